@@ -1,0 +1,213 @@
+"""Set a chapter's results beside the printed ones, and work out what may be claimed for them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from . import records
+from .text import Markdown, num, table
+
+PUBLISHED = records.ROOT / "data" / "published"
+REPRODUCED, DESCRIBED = "reproduced", "reproduced as described"
+DIFFERS, UNAVAILABLE = "differs", "data unavailable"
+
+Values = pd.DataFrame | pd.Series | Mapping[Any, float]
+
+
+@dataclass(frozen=True)
+class Cell:
+    """One printed number, ours, and the gap allowed beyond the rounding of the print."""
+
+    row: str
+    column: str
+    printed: str
+    ours: float
+    tolerance: float
+
+    @property
+    def decimals(self) -> int:
+        return -int(Decimal(self.printed).as_tuple().exponent)
+
+    @property
+    def gap(self) -> float:
+        return abs(self.ours - float(self.printed))
+
+    @property
+    def agrees(self) -> bool:
+        return self.gap <= self.tolerance + 0.5 * 10.0**-self.decimals * (1 + 1e-9)
+
+
+@dataclass(frozen=True)
+class Entry:
+    """The evidence on one table or figure of a source. Its status follows from the evidence."""
+
+    source: str
+    item: str
+    cells: list[Cell] = field(default_factory=list)
+    statements: dict[str, bool] = field(default_factory=dict)
+    basis: str = ""
+    reason: str = ""
+
+    @property
+    def total(self) -> int:
+        return len(self.cells) + len(self.statements)
+
+    @property
+    def matched(self) -> int:
+        return sum(cell.agrees for cell in self.cells) + sum(self.statements.values())
+
+    @property
+    def largest_gap(self) -> float:
+        return max((cell.gap for cell in self.cells if np.isfinite(cell.gap)), default=np.nan)
+
+    @property
+    def status(self) -> str:
+        if not self.total or self.matched < self.total:
+            return DIFFERS
+        return REPRODUCED if self.cells else DESCRIBED
+
+    def table(
+        self,
+        rows: Sequence[str] | None = None,
+        columns: Sequence[str] | None = None,
+        *,
+        labels: Mapping[Any, str] | None = None,
+        digits: int | None = None,
+    ) -> Markdown:
+        """Our values beside the printed ones, in bold where the gap exceeds the tolerance."""
+        if not self.cells:
+            return table(pd.Series(self.statements, name="Holds here").rename_axis("Statement"))
+        pairs = {(c.row, c.column): _pair(c, digits) for c in self.cells}
+        rows = rows or list(dict.fromkeys(row for row, _ in pairs))
+        columns = columns or list(dict.fromkeys(column for _, column in pairs))
+        return table(_side_by_side(pairs, rows, columns), labels=labels)
+
+    def _repr_markdown_(self) -> str:
+        return self.table()
+
+    def __repr__(self) -> str:
+        return f"<{self.source}, {self.item}: {self.status}, {self.matched} of {self.total}>"
+
+
+def inventory() -> pd.DataFrame:
+    """Every table and figure of every source, with the chapter that answers for it."""
+    files = sorted(PUBLISHED.glob("*/inventory.csv"))
+    empty = pd.DataFrame(columns=["source", "item", "title", "chapter", "unavailable"], dtype=str)
+    return pd.concat([empty, *(_read(f).assign(source=f.parent.name) for f in files)])
+
+
+def printed_cells(source: str, item: str) -> pd.DataFrame:
+    """An item's printed values as text, one to a row."""
+    files = [f for f in sorted((PUBLISHED / source).glob("*.csv")) if f.name != "inventory.csv"]
+    empty = pd.DataFrame(columns=["item", "row", "column", "value"], dtype=str)
+    values = pd.concat([empty, *map(_read, files)])
+    return values[values["item"] == item]
+
+
+def published(source: str, item: str) -> pd.DataFrame:
+    """An item's printed values as numbers, laid out as in the source."""
+    cells = _required_cells(source, item)
+    wide = cells.pivot(index="row", columns="column", values="value").astype(float)
+    wide = wide.loc[cells["row"].unique(), cells["column"].unique()]
+    return wide.rename_axis(index=None, columns=None)
+
+
+def reproduce(
+    source: str,
+    item: str,
+    ours: Values,
+    *,
+    tolerance: float | Values = 0.0,
+    basis: str = "",
+    reason: str = "",
+) -> Entry:
+    """Enter our values for a printed table in the ledger.
+
+    `ours` needs every printed row and column; NaN marks a value that we cannot compute.
+    `tolerance` is the gap allowed beyond the rounding of the print, and `basis` says where it
+    comes from. `reason` explains a difference, should there be one.
+    """
+    cells = [
+        Cell(row, column, value, _pick(ours, row, column), _pick(tolerance, row, column))
+        for row, column, value in _required_cells(source, item)[["row", "column", "value"]].values
+    ]
+    if any(np.isfinite(c.ours) and not 0 <= c.tolerance < np.inf for c in cells):
+        raise ValueError(f"{item}: every tolerance must be finite and not negative")
+    if any(c.tolerance > 0 for c in cells) and not basis:
+        raise ValueError(f"{item}: say where the tolerance comes from, with basis=")
+    return _enter(Entry(source, item, cells=cells, basis=basis, reason=reason))
+
+
+def described(source: str, item: str, statements: Mapping[str, Any], *, reason: str = "") -> Entry:
+    """Enter a figure in the ledger: what its caption and text state, and whether ours agrees."""
+    if not statements or not all(isinstance(v, bool | np.bool_) for v in statements.values()):
+        raise ValueError(f"{item}: give at least one statement, each with a computed True or False")
+    if len(printed_cells(source, item)):
+        raise ValueError(f"{item} has printed values, so it must go through reproduce()")
+    verdicts = {text: bool(holds) for text, holds in statements.items()}
+    return _enter(Entry(source, item, statements=verdicts, reason=reason))
+
+
+def erratum(source: str, where: str, correction: str, *, evidence: str, confirmed: Any) -> None:
+    """List an error of a source in the errata, provided that the chapter's computation shows it."""
+    if not (PUBLISHED / source).is_dir():
+        raise ValueError(f"There is no source {source!r} in data/published")
+    if not confirmed:
+        raise AssertionError(f"The computation does not confirm the erratum on {source}, {where}")
+    records.current.errata.append(
+        {"source": source, "where": where, "correction": correction, "evidence": evidence}
+    )
+
+
+def _enter(entry: Entry) -> Entry:
+    if not inventory()[["source", "item"]].eq([entry.source, entry.item]).all(axis=1).any():
+        raise ValueError(f"{entry.item!r} is not in data/published/{entry.source}/inventory.csv")
+    records.current.entries.append(asdict(entry))
+    return entry
+
+
+def _read(path: Any) -> pd.DataFrame:
+    return pd.read_csv(path, dtype=str, keep_default_na=False, encoding="utf-8")
+
+
+def _required_cells(source: str, item: str) -> pd.DataFrame:
+    cells = printed_cells(source, item)
+    if cells.empty or cells.duplicated(["row", "column"]).any():
+        raise ValueError(f"data/published/{source} must give each value of {item!r} exactly once")
+    return cells
+
+
+def _pick(values: float | Values, row: str, column: str) -> float:
+    """The value for one cell, from a frame, from a value per row or column, or from one number."""
+    if isinstance(values, pd.DataFrame):
+        values = {(str(r), str(c)): v for c in values for r, v in values[c].items()}
+    if not isinstance(values, Mapping | pd.Series):
+        return float(values)
+    named = {key if isinstance(key, tuple) else str(key): v for key, v in values.items()}
+    for key in ((row, column), row, column):
+        if key in named:
+            return float(named[key])
+    raise KeyError(f"No value for the printed row {row!r} and column {column!r}")
+
+
+def _pair(cell: Cell, digits: int | None) -> tuple[str, str]:
+    ours = num(cell.ours, cell.decimals if digits is None else digits)
+    plain = cell.agrees or np.isnan(cell.ours)
+    return ours if plain else f"**{ours}**", num(float(cell.printed), cell.decimals)
+
+
+def _side_by_side(
+    pairs: Mapping[tuple[str, str], tuple[str, str]], rows: Sequence[str], columns: Sequence[str]
+) -> pd.DataFrame:
+    """Pair the columns of a narrow table, and the rows of a wide one."""
+    sides = ["ours", "printed"]
+    text = np.array([[pairs.get((row, column), ("", "")) for column in columns] for row in rows])
+    if len(columns) <= 3:
+        header = pd.MultiIndex.from_product([columns, sides])
+        return pd.DataFrame(text.reshape(len(rows), -1), index=list(rows), columns=header)
+    stub = pd.MultiIndex.from_product([rows, sides])
+    return pd.DataFrame(text.swapaxes(1, 2).reshape(-1, len(columns)), stub, list(columns))
