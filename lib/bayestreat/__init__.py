@@ -1,0 +1,36 @@
+"""Bayesian treatment effects: the library behind the book of the same name."""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+from bayestreat.errors import FitWarning, InputError
+
+__version__ = "0.1.0"
+
+# Each name is imported on first use, which keeps `import bayestreat` quick.
+_HOMES = {
+    "load": "inputs.datasets",
+    "probit": "models.binary",
+    "logit": "models.binary",
+    "roy_joint": "models.roy",
+    "roy_marginal": "models.roy",
+    "heckman": "models.roy",
+    "roy_panel": "models.panel",
+    "gp_mte": "models.gp",
+    "compare": "results.comparison",
+    "NormalPrior": "models.priors",
+    "Hyper": "models.gp",
+    "HyperPrior": "models.gp",
+}
+
+__all__ = [*_HOMES, "FitWarning", "InputError"]
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'bayestreat' has no attribute {name!r}")
+    return getattr(_import_module(f"bayestreat.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

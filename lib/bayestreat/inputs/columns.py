@@ -1,0 +1,169 @@
+"""Read one column as numbers, as 0/1 or as labels. Missing values stay missing."""
+
+import re
+from collections.abc import Hashable
+from decimal import Decimal
+from numbers import Real
+
+import numpy as np
+import pandas as pd
+from pandas.api import types
+
+from bayestreat.errors import InputError, listing
+
+_TRUTH = {"yes": 1.0, "no": 0.0, "true": 1.0, "false": 0.0}
+_BINARY = {**_TRUTH, "1": 1.0, "0": 0.0, "1.0": 1.0, "0.0": 0.0}
+_MISSING_MARKS = {".", "..", "-", "--", "?", "n/a", "na", "n.a.", "nan", "null", "#n/a", "#null!"}
+_PLAIN_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE)
+_DRESSED_NUMBER = re.compile(
+    r"""['=("]*[-+−–]?\s*([A-Z]{3}\s|R?[$€£¥₹])?\s*[-+−–]?[.,]?\d[\d.,'’\s]*([eE][-+]?\d+)?"""
+    r"""\s*([%$€£¥₹]|[A-Z]{3}|kr\.?|zł)?[-)"]*"""
+)
+
+
+def numeric(series: pd.Series) -> pd.Series:
+    """Read a column as float64. Booleans, yes/no and true/false become 0/1."""
+    values = _as_numbers(series)
+    if values is None:
+        raise InputError(_not_numbers(series))
+    return values
+
+
+def covariate(series: pd.Series) -> pd.Series:
+    """Read a column as numbers if it holds numbers, and as labels if it holds words.
+
+    Text that looks like numbers is refused, since dummy-coding it would go unnoticed.
+    """
+    if isinstance(series.dtype, pd.CategoricalDtype) and _all_numbers(series.cat.categories):
+        return labels(series)
+    values = _as_numbers(series)
+    if values is not None:
+        return values
+    cells = labels(series)
+    counts = cells.value_counts()
+    numeric_looking = [bool(_DRESSED_NUMBER.fullmatch(str(level))) for level in counts.index]
+    mostly_numbers = max(np.mean(numeric_looking), counts[numeric_looking].sum() / counts.sum())
+    marked = any(str(level).casefold() in _MISSING_MARKS for level in counts.index)
+    if mostly_numbers >= 0.5 or marked or _is_time(series):
+        raise InputError(
+            f"{_not_numbers(series)} If its values are categories, "
+            f"write C({_quoted(series.name)}) in the formula."
+        )
+    return cells
+
+
+def labels(series: pd.Series) -> pd.Series:
+    """Read a column as categories: stray spaces trimmed, blanks missing, unused ones gone."""
+    coded = series.astype("category").cat.remove_unused_categories()
+    tidy = [_tidy(level) for level in coded.cat.categories]
+    levels = list(dict.fromkeys(level for level in tidy if level is not None))
+    if not isinstance(series.dtype, pd.CategoricalDtype):
+        levels.sort(key=lambda level: (type(level) is str, level))
+    position = {level: code for code, level in enumerate(levels)}
+    codes = np.array([*(position.get(level, -1) for level in tidy), -1])[coded.cat.codes]
+    return pd.Series(pd.Categorical.from_codes(codes, levels), series.index, name=series.name)
+
+
+def binary(series: pd.Series, treated: Hashable | None = None) -> pd.Series:
+    """Read a column with two values as 0.0/1.0; ``treated`` names the value that is 1."""
+    cells = labels(series)
+    keys = [_key(level) for level in cells.cat.categories]
+    coding = _binary_coding(series.name, list(cells.cat.categories), treated)
+    values = np.array([*(coding[key] for key in keys), np.nan])[cells.cat.codes]
+    return pd.Series(values, series.index, name=series.name)
+
+
+def _binary_coding(name: Hashable, levels: list, treated: Hashable | None) -> dict[object, float]:
+    keys = {_key(level) for level in levels}
+    if len(keys) != 2:
+        marks = [level for level in levels if _key(level) in _MISSING_MARKS]
+        remedy = (
+            f"Read the file with pandas.read_csv(..., na_values={marks})."
+            if marks
+            else "The models compare two groups: recode it, or select other rows."
+        )
+        raise InputError(
+            f"{name!r} must take exactly two values, but takes {len(keys)}: "
+            f"{listing(levels) or 'all are missing'}. {remedy}"
+        )
+    if treated is None and keys != {0, 1}:
+        raise InputError(
+            f"{name!r} takes the values {listing(levels)}. Which one is treated? "
+            "Say so with treated=..., or recode it as 0/1."
+        )
+    one = 1 if treated is None else _key(_tidy(treated))
+    if one not in keys:
+        raise InputError(f"treated={treated!r} is not among {name!r}'s values, {listing(levels)}.")
+    return {key: float(key == one) for key in keys}
+
+
+def _key(level: object) -> object:
+    return _BINARY.get(level.casefold(), level.casefold()) if isinstance(level, str) else level
+
+
+def _tidy(cell: object) -> object:
+    if isinstance(cell, bytes):
+        cell = cell.decode(errors="replace")
+    if isinstance(cell, str):
+        return cell.strip() or None
+    if isinstance(cell, float | np.floating) and float(cell).is_integer():
+        return int(cell)
+    return cell.item() if isinstance(cell, np.generic) else cell
+
+
+def _as_numbers(series: pd.Series) -> pd.Series | None:
+    if types.is_numeric_dtype(series) and not types.is_complex_dtype(series):
+        values = series.to_numpy(dtype=float, na_value=np.nan)
+    else:
+        cells = labels(series)
+        levels = [_TRUTH.get(str(level).casefold(), level) for level in cells.cat.categories]
+        if not _all_numbers(levels):
+            return None
+        values = np.array([*levels, np.nan], dtype=float)[cells.cat.codes]
+    if np.isinf(values).any():
+        raise InputError(
+            f"{series.name!r} is infinite in row {np.isinf(values).argmax() + 1}. "
+            "Correct the value, or set it to missing to drop the row."
+        )
+    return pd.Series(values, series.index, name=series.name)
+
+
+def _all_numbers(levels: list | pd.Index) -> bool:
+    return all(isinstance(level, Real | Decimal) for level in levels)
+
+
+def _is_time(series: pd.Series) -> bool:
+    kind = types.infer_dtype(series, skipna=True)
+    return kind.startswith(("date", "time", "period"))
+
+
+def _quoted(name: Hashable) -> str:
+    return str(name) if str(name).isidentifier() else f"`{name}`"
+
+
+def _not_numbers(series: pd.Series) -> str:
+    """Say which cell keeps a column from being numeric, and how to read it."""
+    if _is_time(series):
+        return f"{series.name!r} holds dates or times. Convert it to a number, such as years."
+    text = labels(series).dropna().astype(str)
+    bad = text[text.str.casefold().isin(_MISSING_MARKS)]
+    if bad.empty:
+        bad = text[[not _PLAIN_NUMBER.fullmatch(cell) for cell in text]]
+    if bad.empty:
+        return f"{series.name!r} holds numbers stored as text. Convert it with pandas.to_numeric."
+    cell = bad.iloc[0]
+    remedy = _remedy(cell, labelled=isinstance(series.dtype, pd.CategoricalDtype))
+    return f"{series.name!r} is not numeric: row {bad.index[0] + 1} holds {cell!r}. {remedy}"
+
+
+def _remedy(cell: str, labelled: bool) -> str:
+    if labelled:
+        return "If these are Stata's value labels, pass convert_categoricals=False to read_stata."
+    if not _DRESSED_NUMBER.fullmatch(cell):
+        return f"If that marks a missing value, pass na_values=[{cell!r}] to pandas.read_csv."
+    if re.fullmatch(r"[-+]?[\d.,]+([eE][-+]?\d+)?", cell):
+        return "Pass decimal=',' or thousands=',' to pandas.read_csv, whichever the file means."
+    return (
+        "Remove the symbols, for instance with converters= in pandas.read_csv; "
+        "thousands= and decimal= handle the separators."
+    )

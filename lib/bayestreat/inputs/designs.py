@@ -1,0 +1,209 @@
+"""Design matrices: built from a formula, checked, and rebuilt on other values."""
+
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from formulaic import ModelSpec, SimpleFormula
+from formulaic.errors import FormulaicError
+from formulaic.parser.types import Factor, Term
+
+from bayestreat.arrays import Array, Mask
+from bayestreat.errors import InputError, listing
+from bayestreat.inputs import columns, formulas, frames
+from bayestreat.inputs.formulas import Equation
+from bayestreat.inputs.options import check_memory
+
+MOST_COLUMNS = 300
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """The right-hand side of one equation: ``matrix`` has a column for each of ``names``.
+
+    ``matrix == basis @ root``, where ``basis' basis = n I`` and ``root`` is upper triangular.
+    Coefficients on ``basis`` are ``root @ beta``. They are of unit scale, and do not change
+    when a covariate is shifted or rescaled. With an intercept, ``basis[:, 0]`` is all ones.
+    """
+
+    equation: Equation
+    names: tuple[str, ...]
+    matrix: Array
+    frame: pd.DataFrame
+    spec: ModelSpec
+
+    @cached_property
+    def root(self) -> Array:
+        """The Cholesky factor of ``matrix' matrix / n``, found without forming that product."""
+        upper = np.linalg.qr(self.matrix, mode="r") / math.sqrt(len(self.matrix))
+        return upper * np.sign(np.diag(upper))[:, None]
+
+    @cached_property
+    def inverse_root(self) -> Array:
+        """Takes coefficients on ``basis`` back to the data's units."""
+        return np.triu(np.linalg.inv(self.root))
+
+    @property
+    def basis(self) -> Array:
+        """Orthogonal columns of unit mean square that span the same space as ``matrix``."""
+        return self.matrix @ self.inverse_root
+
+    def columns_using(self, variable: str) -> list[int]:
+        """The positions of the columns that depend on one variable of the data."""
+        return [
+            position
+            for term, positions in self.spec.term_indices.items()
+            if any(variable in formulas.variables(factor) for factor in term.factors)
+            for position in positions
+        ]
+
+    def with_values(self, changes: Mapping[str, Any]) -> Array:
+        """The matrix with some variables set to other values, one for all rows or one each."""
+        frame = self.frame.copy()
+        for name, values in changes.items():
+            frame[name] = self._like(name, pd.Series(values, frame.index, name=name))
+        return _materialise(self.spec, frame, self.equation.role)[0]
+
+    def on(self, data: Any) -> Array:
+        """The matrix for new rows, coded as the fitted ones were."""
+        given = frames.as_frame(data)
+        frame = pd.DataFrame(index=given.index)
+        for series in formulas.read_columns(given, self.equation.factors):
+            frame[series.name] = self._like(str(series.name), series)
+        return _materialise(self.spec, frame, self.equation.role)[0]
+
+    def _like(self, name: str, series: pd.Series) -> pd.Series:
+        fitted = frames.column(self.frame, name)
+        if series.isna().any():
+            raise InputError(f"{name!r} is missing in row {series.isna().argmax() + 1}.")
+        labelled = isinstance(fitted.dtype, pd.CategoricalDtype)
+        if labelled or name in _factor_variables(self.equation):
+            unseen = series[~series.isin(fitted.unique())].unique()
+            if len(unseen):
+                raise InputError(f"The fitted data has no level {listing(unseen)} of {name!r}.")
+        return series.astype(object).astype(fitted.dtype) if labelled else columns.numeric(series)
+
+
+def build(equation: Equation, frame: pd.DataFrame) -> Design:
+    """Build and check a right-hand side on cleaned, complete rows."""
+    frame = frame[equation.variables].copy()
+    for name in frame.select_dtypes("category"):
+        frame[name] = frame[name].cat.remove_unused_categories()
+        _check_levels(frame[name], explicit=name in _factor_variables(equation))
+    _check_width(equation, frame)
+    matrix, spec = _materialise(equation.terms, frame, equation.role)
+    design = Design(equation, _column_names(spec), matrix, frame, spec)
+    check_rank(design)
+    return design
+
+
+def evaluate(factor: Factor, frame: pd.DataFrame, role: str) -> pd.Series:
+    """The values of a left-hand side, such as ``y``, ``log(y)`` or ``I(educ > 12)``."""
+    if factor.eval_method is Factor.EvalMethod.LOOKUP:
+        return frame[factor.expr]
+    matrix, _ = _materialise(SimpleFormula([Term([factor])]), frame, role)
+    if matrix.shape[1] != 1:
+        raise InputError(f"{factor.expr} must give one number for each row of the {role} formula.")
+    return pd.Series(matrix[:, 0], frame.index, name=factor.expr)
+
+
+def _materialise(
+    terms: SimpleFormula | ModelSpec, frame: pd.DataFrame, role: str
+) -> tuple[Array, ModelSpec]:
+    try:
+        with np.errstate(all="ignore"):  # what is not finite is refused below, by name
+            built = terms.get_model_matrix(frame, context={}, output="numpy", na_action="ignore")
+        matrix = np.ascontiguousarray(built, dtype=float)
+    except (FormulaicError, ValueError, TypeError) as error:
+        raise InputError(f"Cannot evaluate the {role} formula: {error}") from None
+    if not np.isfinite(matrix).all():
+        bad = ~np.isfinite(matrix)
+        position = int(bad.any(axis=0).argmax())
+        raise InputError(
+            f"{built.model_spec.column_names[position]} in the {role} formula is infinite or "
+            f"undefined in {bad[:, position].sum():,} rows. Change the term, or drop those rows."
+        )
+    return matrix, built.model_spec
+
+
+def _column_names(spec: ModelSpec) -> tuple[str, ...]:
+    """Formulaic's names, with whole-number levels written ``[T.2]`` and not ``[T.2.0]``."""
+    return tuple(re.sub(r"(\[(?:T\.)?-?\d+)\.0\]", r"\1]", name) for name in spec.column_names)
+
+
+def _factor_variables(equation: Equation) -> set[str]:
+    """The columns that appear as ``C(column)``."""
+    plain = re.compile(r"C\((\w+|`[^`]*`)[,)]")
+    found = (plain.match(factor.expr) for factor in equation.factors)
+    return {match[1].strip("`") for match in found if match}
+
+
+def _check_levels(series: pd.Series, explicit: bool) -> None:
+    levels = pd.Series(series.cat.categories.astype(str))
+    twins = levels[levels.str.casefold().duplicated(keep=False)]
+    if len(twins) and not explicit:
+        raise InputError(
+            f"{series.name!r} has levels that differ only in case: {listing(twins)}. "
+            "Make them agree, or wrap the column in C(...) if they are distinct."
+        )
+    if len(levels) == 1:
+        raise InputError(f"{series.name!r} is always {levels[0]!r}. Drop it from the formula.")
+
+
+def _check_width(equation: Equation, frame: pd.DataFrame) -> None:
+    """Refuse a design that would be too wide, before any of it is built."""
+    labelled = {*frame.select_dtypes("category"), *_factor_variables(equation)}
+    levels = {name: frame[name].nunique() for name in labelled}
+
+    def width(factor: Factor) -> int:
+        coded = formulas.is_categorical(factor) or factor.expr in levels
+        return math.prod(levels.get(v, 2) - 1 for v in formulas.variables(factor)) if coded else 1
+
+    widths = {term: math.prod(map(width, term.factors)) for term in equation.terms}
+    if sum(widths.values()) > MOST_COLUMNS:
+        widest = max(widths, key=widths.__getitem__)
+        raise InputError(
+            f"The {equation.role} formula makes {sum(widths.values()):,} columns, "
+            f"{widths[widest]:,} of them from {str(widest)!r}; the limit is {MOST_COLUMNS}. "
+            "If that is an identifier, drop it; otherwise merge its levels."
+        )
+    check_memory(len(frame) * sum(widths.values()), f"The {equation.role} equation's design")
+
+
+def check_rank(design: Design, rows: Mask | None = None, among: str = "") -> None:
+    """Refuse collinear columns, by name. ``among`` describes ``rows``: "among the treated"."""
+    matrix = design.matrix if rows is None else design.matrix[rows]
+    where = f"the {design.equation.role} equation {among}".strip()
+    if len(matrix) <= matrix.shape[1]:
+        raise InputError(
+            f"There are {len(matrix)} rows for the {matrix.shape[1]} coefficients of {where}. "
+            "Use fewer terms or more rows."
+        )
+    guilty = [design.names[position] for position in _collinear(matrix)]
+    if len(guilty) == 1:
+        raise InputError(f"{guilty[0]!r} is constant in {where}. Drop it, or merge its level.")
+    if guilty:
+        raise InputError(f"{listing(guilty)} are collinear in {where}. Drop one of them.")
+
+
+def _collinear(matrix: Array) -> list[int]:
+    """The first column that earlier ones explain, after those that explain it."""
+    if (matrix[:, 0] == 1).all():  # centring makes the test indifferent to shifts
+        size = np.abs(matrix).max(axis=0)
+        matrix = matrix - matrix.mean(axis=0)
+        matrix[:, np.abs(matrix).max(axis=0) <= 1e-12 * size] = 0
+        matrix[:, 0] = 1
+    upper = np.linalg.qr(matrix, mode="r")
+    upper /= np.maximum(np.linalg.norm(upper, axis=0), np.finfo(float).tiny)
+    # Single precision, as in Stata's files, keeps a dependency only to about 1e-7.
+    dependent = np.flatnonzero(np.abs(np.diag(upper)) < 3e-7)
+    if not len(dependent):
+        return []
+    first = int(dependent[0])
+    weights = np.linalg.solve(upper[:first, :first], upper[:first, first])
+    return [*np.flatnonzero(np.abs(weights) > 1e-5).tolist(), first]

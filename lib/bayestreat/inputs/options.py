@@ -1,0 +1,107 @@
+"""Check the arguments that are not data."""
+
+import math
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from numbers import Integral, Real
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from bayestreat.errors import InputError, listing
+
+Seed: TypeAlias = int | np.random.Generator | None
+
+MOST_BYTES = 2 * 1024**3
+
+
+@dataclass(frozen=True)
+class Settings:
+    """How to sample. Every random number of a fit follows from ``seed``."""
+
+    method: str = "auto"
+    draws: int = 1000
+    burn: int = 1000
+    chains: int = 4
+    seed: int = 0
+    progress: bool | None = None
+
+    def rng(self, purpose: str) -> np.random.Generator:
+        """A generator that is the same for the same purpose and independent of all others."""
+        key = zlib.crc32(purpose.encode())
+        return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=[key]))
+
+    def chain_rngs(self) -> list[np.random.Generator]:
+        """One generator for each chain."""
+        return self.rng("chains").spawn(self.chains)
+
+    def derive(self, purpose: str, **changes: Any) -> "Settings":
+        """Settings for a further, independent run, such as a reduced run for the evidence."""
+        return replace(self, seed=int(self.rng(purpose).integers(2**63)), **changes)
+
+
+def check_settings(
+    method: str,
+    draws: int,
+    burn: int | None,
+    chains: int,
+    seed: Seed,
+    progress: bool | None,
+    methods: Sequence[str] = ("auto", "gibbs"),
+) -> Settings:
+    """Check a sampler's common arguments. The default route needs little burn-in."""
+    one_of("method", method, methods)
+    if burn is None:
+        burn = 50 if method == "auto" else 1000
+    if progress not in (None, True, False):
+        raise InputError(f"progress must be True, False or None, not {progress!r}.")
+    counts = whole("draws", draws, 1), whole("burn", burn, 0), whole("chains", chains, 1)
+    check_memory(counts[0] * counts[2], f"Keeping {draws:,} draws in each of {chains:,} chains")
+    return Settings(method, *counts, check_seed(seed), progress)
+
+
+def check_seed(seed: Seed) -> int:
+    """A whole number from a seed, a generator or, given None, the operating system."""
+    if seed is None or isinstance(seed, np.random.Generator):
+        return int(np.random.default_rng(seed).integers(2**63))
+    return whole("seed", seed, 0)
+
+
+def whole(name: str, value: Any, least: int) -> int:
+    """Require a whole number of at least ``least``."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+    return int(value)
+
+
+def positive(name: str, value: Any, *, infinite: bool = False) -> float:
+    """Require a positive number; ``infinite`` admits ``math.inf``."""
+    number = float(value) if isinstance(value, Real) and not isinstance(value, bool) else math.nan
+    if not number > 0 or (math.isinf(number) and not infinite):
+        also = " or math.inf" if infinite else ""
+        raise InputError(f"{name} must be a positive number{also}, not {value!r}.")
+    return number
+
+
+def fraction(name: str, value: Any) -> float:
+    """Require a number strictly between 0 and 1."""
+    if not isinstance(value, Real) or not 0 < float(value) < 1:
+        raise InputError(f"{name} must lie strictly between 0 and 1, not {value!r}.")
+    return float(value)
+
+
+def one_of(name: str, value: Any, allowed: Sequence[str]) -> str:
+    """Require one of a few words."""
+    if not isinstance(value, str) or value not in allowed:
+        raise InputError(f"{name} must be one of {listing(allowed, most=12)}, not {value!r}.")
+    return value
+
+
+def check_memory(values: int, what: str) -> None:
+    """Refuse to allocate one array of more than `MOST_BYTES`."""
+    if 8 * values > MOST_BYTES:
+        raise InputError(
+            f"{what} needs {8 * values / 1024**3:,.1f} GB; the limit is "
+            f"{MOST_BYTES / 1024**3:.0f} GB. Ask for fewer draws, rows or terms."
+        )

@@ -1,0 +1,1 @@
+"""Sampling machinery that knows no model."""

@@ -1,0 +1,46 @@
+"""Compile with numba: cached on disk where possible, and never in silence."""
+
+import sys
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+from bayestreat.mcmc import progress
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+#: Lets sums be reordered and fused, which vectorises them, but keeps NaN and infinity.
+REORDER = {"reassoc", "contract", "arcp", "nsz"}
+
+
+def compiled(**options: Any) -> Callable[[F], F]:
+    """``numba.njit`` with a disk cache, or without one if no folder can be written."""
+
+    def decorate(function: F) -> F:
+        settings = {"error_model": "numpy", **options}
+        try:
+            return cast(F, numba.njit(cache=True, **settings)(function))
+        except RuntimeError:  # numba found nowhere to keep the cache
+            return cast(F, numba.njit(**settings)(function))
+
+    return decorate
+
+
+class _Notice(event.Listener):
+    """Says once why the first fit is slow. Loading cached code raises no event."""
+
+    said = False
+
+    def on_start(self, started: event.Event) -> None:
+        ours = started.data["dispatcher"].py_func.__module__.startswith("bayestreat.")
+        if ours and not self.said and progress.wanted():
+            self.said = True
+            print("bayestreat: compiling the sampler; later fits reuse it.", file=sys.stderr)
+
+    def on_end(self, ended: event.Event) -> None:
+        pass
+
+
+event.register("numba:compile", _Notice())

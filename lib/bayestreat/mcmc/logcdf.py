@@ -1,0 +1,117 @@
+"""Log distribution functions from tables of polynomials.
+
+Nearly all the time of a default fit goes into one log cdf for each row and draw. Within
+32 of zero we read it from quintics on intervals of width 1/32, which agree with SciPy to
+rounding error and are about ten times quicker. SciPy gives the values beyond.
+"""
+
+import math
+from collections.abc import Callable
+from functools import cache, partial
+
+import numpy as np
+from scipy import special
+
+from bayestreat.arrays import Array, blocks
+from bayestreat.mcmc.jit import REORDER, compiled
+
+REACH = 32.0
+_PER_UNIT = 32.0
+
+
+class LogCdf:
+    """A fast stand-in for the function ``exact``. Compiled code uses `lookup` on ``table``."""
+
+    def __init__(self, exact: Callable[[Array], Array]) -> None:
+        nodes = (1 - np.cos(np.pi * (np.arange(6) + 0.5) / 6)) / 2
+        edges = np.arange(2 * REACH * _PER_UNIT + 1)  # one more, for rounding at the end
+        values = exact((edges[:, None] + nodes) / _PER_UNIT - REACH)
+        powers = np.vander(nodes, increasing=True)
+        self.exact = exact
+        self.table = np.linalg.solve(powers, values.T).T.ravel()
+
+    def __call__(self, x: Array) -> Array:
+        """The log cdf of every element."""
+        flat = np.ascontiguousarray(x, dtype=float).ravel()
+        values, beyond = _each(self.table, flat)
+        if beyond:
+            far = ~(np.abs(flat) < REACH)
+            values[far] = self.exact(flat[far])
+        return values.reshape(np.shape(x))
+
+    def row_sums(self, x: Array) -> Array:
+        """The sum of the log cdfs in each row of a matrix."""
+        sums, beyond = _row_sums(self.table, np.ascontiguousarray(x, dtype=float))
+        if beyond:
+            rows, positions = np.nonzero(~(np.abs(x) < REACH))
+            sums += np.bincount(rows, self.exact(x[rows, positions]), len(x))
+        return sums
+
+    def linear_sums(self, coefficients: Array, columns: Array) -> Array:
+        """``row_sums(coefficients @ columns)`` for (m, k) by (k, n), in blocks that stay cached."""
+        sums = np.zeros(len(coefficients))
+        for part in blocks(columns.shape[1], 1, cells=2048):
+            some = columns[:, part]
+            for batch in blocks(len(coefficients), some.shape[1]):
+                sums[batch] += self.row_sums(coefficients[batch] @ some)
+        return sums
+
+
+@cache
+def normal() -> LogCdf:
+    """log Φ."""
+    return LogCdf(special.log_ndtr)
+
+
+@cache
+def logistic() -> LogCdf:
+    """-log(1 + exp(-x))."""
+    return LogCdf(special.log_expit)
+
+
+@cache
+def student(nu: float) -> LogCdf:
+    """The log cdf of Student's t; the normal's if ``nu`` is infinite."""
+    return normal() if math.isinf(nu) else LogCdf(partial(_log_student, nu))
+
+
+def _log_student(nu: float, x: Array) -> Array:
+    tail = special.stdtr(nu, -np.abs(x))
+    return np.where(x < 0, special.xlogy(1, tail), np.log1p(-tail))
+
+
+@compiled(inline="always", fastmath=REORDER)
+def lookup(table: Array, x: float) -> float:
+    """The tabulated function at ``x``. The caller must see to it that ``abs(x) < REACH``."""
+    position = (x + REACH) * _PER_UNIT
+    interval = int(position)
+    t, at = position - interval, np.uint64(6 * interval)
+    value = table[at + np.uint64(5)]
+    for power in range(4, -1, -1):
+        value = value * t + table[at + np.uint64(power)]
+    return value
+
+
+@compiled(fastmath=REORDER)
+def _each(table: Array, x: Array) -> tuple[Array, bool]:
+    values, beyond = np.empty(len(x)), False
+    for i in range(len(x)):
+        if abs(x[i]) < REACH:
+            values[i] = lookup(table, x[i])
+        else:
+            beyond = True
+    return values, beyond
+
+
+@compiled(fastmath=REORDER)
+def _row_sums(table: Array, x: Array) -> tuple[Array, bool]:
+    sums, beyond = np.empty(len(x)), False
+    for row in range(x.shape[0]):
+        total = 0.0
+        for i in range(x.shape[1]):
+            if abs(x[row, i]) < REACH:
+                total += lookup(table, x[row, i])
+            else:
+                beyond = True
+        sums[row] = total
+    return sums, beyond

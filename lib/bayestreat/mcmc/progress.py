@@ -1,0 +1,21 @@
+"""Tell a waiting user what is going on. ``BAYESTREAT_PROGRESS=0`` turns that off."""
+
+import os
+import sys
+
+from tqdm import tqdm
+
+_PATIENCE = 2.0  # seconds before an automatic bar appears
+
+
+def wanted() -> bool:
+    """Whether the environment allows unrequested messages."""
+    return os.environ.get("BAYESTREAT_PROGRESS") != "0"
+
+
+def bar(total: int | None, label: str, progress: bool | None) -> tqdm:
+    """A bar that shows always (True), never (False), or on long interactive runs (None)."""
+    interactive = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+    shown = (interactive and wanted()) if progress is None else progress
+    delay = 0 if progress else _PATIENCE
+    return tqdm(total=total, desc=label, unit=" draws", disable=not shown, delay=delay, leave=False)

@@ -1,0 +1,1 @@
+"""One folder per family of models, and the pieces that they share."""

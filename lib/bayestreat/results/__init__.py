@@ -1,0 +1,1 @@
+"""The fit, its tables and its plots."""
