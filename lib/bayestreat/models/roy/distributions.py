@@ -1,0 +1,75 @@
+"""Distributions of the potential outcomes and of the gain, one value for each draw.
+
+Each is a mixture, over the sample's covariates, of one error distribution moved to different
+centres. A large sample's centres are sorted and merged into 512 runs of neighbours, which
+moves a probability by less than 1/512 at worst and by about 1e-5 in ordinary data.
+"""
+
+import numpy as np
+from bayestreat.arrays import Array
+from bayestreat.models.roy.law import Law
+from bayestreat.models.roy.parameters import Parameters
+from scipy.optimize.elementwise import find_root
+
+_MOST_CENTRES = 512
+_PARTIALS = np.cos(np.linspace(0, np.pi, 17))
+
+
+class Mixture:
+    """The distribution of x'b + scale * error over the rows x, for each row b of ``slopes``."""
+
+    def __init__(self, slopes: Array, x: Array, law: Law) -> None:
+        edges = np.linspace(0, len(x), min(len(x), _MOST_CENTRES) + 1).round().astype(int)
+        sizes = np.diff(edges)
+        self.centres = np.array([np.add.reduceat(np.sort(x @ b), edges[:-1]) for b in slopes])
+        self.centres /= sizes
+        self.weights = sizes / len(x)
+        self.law = law
+
+    def cdf(self, value: float | Array, scale: Array, draws: slice | Array = slice(None)) -> Array:
+        standard = (np.reshape(value, (-1, 1)) - self.centres[draws]) / scale[draws, None]
+        return self.law.cdf(standard) @ self.weights
+
+    def quantile(self, probability: float, scale: Array) -> Array:
+        offset = scale * self.law.quantile(np.array(probability))
+        bracket = self.centres[:, 0] + offset - scale, self.centres[:, -1] + offset + scale
+        return find_root(
+            lambda value, draws: self.cdf(value, scale, draws.astype(int)) - probability,
+            bracket,
+            args=(np.arange(len(scale)),),
+            tolerances={"fatol": 1e-10},
+        ).x
+
+
+def outcome_quantiles(parameters: Parameters, x: Array, law: Law, probabilities: Array) -> Array:
+    """Quantiles of Y0 and Y1, as (2, draws, len(probabilities))."""
+    mixtures = [Mixture(parameters.beta[:, j], x, law) for j in (0, 1)]
+    return np.array(
+        [
+            np.column_stack([mixture.quantile(p, scale) for p in probabilities])
+            for mixture, scale in zip(mixtures, parameters.sigma.T, strict=True)
+        ]
+    )
+
+
+def gain_cdf(parameters: Parameters, x: Array, law: Law, values: Array) -> Array:
+    """Pr(Y1 - Y0 <= value): least over rho10, at the drawn rho10, and greatest over rho10.
+
+    The shape is (3, draws, len(values)). When covariates put some people's expected gain on
+    each side of the value, the extreme can lie inside rho10's range, so a grid searches it.
+    """
+    mixture = Mixture(parameters.beta_gap, x, law)
+    scales = [parameters.gain_scale(r) for r in (parameters.partial, *_PARTIALS)]
+    table = np.array([[mixture.cdf(value, scale) for value in values] for scale in scales])
+    return np.array([table.min(0).T, table[0].T, table.max(0).T])
+
+
+def new_people(
+    rng: np.random.Generator, parameters: Parameters, x: Array, law: Law
+) -> tuple[Array, Array]:
+    """(Y0, Y1) and V_D of one new person for each draw and matching row of ``x``."""
+    size, r = len(parameters), parameters.partial
+    v, first, second = rng.standard_normal((3, size)) / np.sqrt(law.draw_scales(rng, size))
+    own = np.column_stack([first, r * first + np.sqrt(1 - r**2) * second])
+    expected = np.einsum("ijk,ik->ij", parameters.beta, x)
+    return expected + parameters.omega * v[:, None] + parameters.tau * own, v

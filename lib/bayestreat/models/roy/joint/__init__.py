@@ -1,0 +1,1 @@
+"""The Roy model with the joint distribution of the outcomes."""

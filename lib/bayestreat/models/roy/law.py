@@ -1,0 +1,54 @@
+"""The distribution of the treatment equation's error: standard normal or Student-t."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from bayestreat.arrays import Array
+from bayestreat.mcmc import logcdf
+from scipy import special
+
+
+@dataclass(frozen=True)
+class Law:
+    """Student's t with ``nu`` degrees of freedom, and the normal when ``nu`` is infinite."""
+
+    nu: float = math.inf
+
+    @property
+    def is_normal(self) -> bool:
+        return math.isinf(self.nu)
+
+    @property
+    def log_height(self) -> float:
+        """The log density at zero."""
+        if self.is_normal:
+            return -math.log(2 * math.pi) / 2
+        return -float(special.betaln(self.nu / 2, 0.5)) - math.log(self.nu) / 2
+
+    def log_pdf(self, v: Array) -> Array:
+        if self.is_normal:
+            return self.log_height - v**2 / 2
+        return self.log_height - (self.nu + 1) / 2 * np.log1p(v**2 / self.nu)
+
+    def cdf(self, v: Array) -> Array:
+        return np.exp(logcdf.student(self.nu)(v))
+
+    def quantile(self, probability: Array) -> Array:
+        return (
+            special.ndtri(probability) if self.is_normal else special.stdtrit(self.nu, probability)
+        )
+
+    def tail_moment(self, index: Array) -> Array:
+        """E[V 1{V > -index}], which is f(index) (nu + index^2) / (nu - 1)."""
+        density = np.exp(self.log_pdf(index))
+        return density if self.is_normal else density * (self.nu + index**2) / (self.nu - 1)
+
+    def draw_scales(self, rng: np.random.Generator, size: int) -> Array:
+        """lambda ~ Gamma(nu/2, rate nu/2), which makes N(0, 1/lambda) this distribution."""
+        return np.ones(size) if self.is_normal else rng.chisquare(self.nu, size) / self.nu
+
+
+def mills(index: Array) -> Array:
+    """The inverse Mills ratio phi(index) / Phi(index), for any index however large."""
+    return math.sqrt(2 / math.pi) / special.erfcx(-index / math.sqrt(2))

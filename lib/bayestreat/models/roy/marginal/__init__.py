@@ -1,0 +1,1 @@
+"""The Roy model without the joint distribution of the outcomes."""

@@ -1,0 +1,78 @@
+"""A batch of values of the Roy model's parameters."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from bayestreat.arrays import Array, blocks
+
+
+@dataclass(frozen=True)
+class Parameters:
+    """One row for each draw. Axes of length two run over the untreated and treated states.
+
+    Each outcome error is written V_j = omega_j V_D + tau_j e_j, where e_j is uncorrelated
+    with V_D. ``partial`` is the correlation of e_0 with e_1; it is zero in a model that says
+    nothing about the joint distribution of the outcomes.
+    """
+
+    beta: Array  # (draws, 2, outcome columns)
+    theta: Array  # (draws, treatment columns)
+    omega: Array  # (draws, 2)
+    tau: Array  # (draws, 2)
+    partial: Array  # (draws,)
+
+    @classmethod
+    def from_rows(cls, rows: Array, k: int) -> "Parameters":
+        """Split rows of (beta0, beta1, theta, omega, tau, partial), with k columns in x."""
+        beta = rows[:, : 2 * k].reshape(len(rows), 2, k)
+        return cls(beta, rows[:, 2 * k : -5], rows[:, -5:-3], rows[:, -3:-1], rows[:, -1])
+
+    def __len__(self) -> int:
+        return len(self.theta)
+
+    def __getitem__(self, rows: slice | Array) -> "Parameters":
+        return Parameters(*(value[rows] for value in vars(self).values()))
+
+    @property
+    def coefficients(self) -> Array:
+        """(beta0, beta1, theta) side by side."""
+        return np.hstack([self.beta[:, 0], self.beta[:, 1], self.theta])
+
+    @property
+    def sigma(self) -> Array:
+        return np.hypot(self.omega, self.tau)
+
+    @property
+    def rho(self) -> Array:
+        return self.omega / self.sigma
+
+    @property
+    def beta_gap(self) -> Array:
+        """beta1 - beta0."""
+        return self.beta[:, 1] - self.beta[:, 0]
+
+    @property
+    def omega_gap(self) -> Array:
+        """omega1 - omega0: how the gain from treatment rises with V_D."""
+        return self.omega[:, 1] - self.omega[:, 0]
+
+    def rho10(self, partial: float | Array) -> Array:
+        """The correlation of the outcomes; ``partial`` = -1 and 1 give its bounds."""
+        return (self.omega.prod(1) + partial * self.tau.prod(1)) / self.sigma.prod(1)
+
+    def gain_scale(self, partial: float | Array) -> Array:
+        """The scale of V_1 - V_0."""
+        gap = self.tau[:, 1] - self.tau[:, 0]
+        return np.sqrt(self.omega_gap**2 + gap**2 + 2 * (1 - partial) * self.tau.prod(1))
+
+    def thinned(self, most: int) -> "Parameters":
+        """At most this many draws, evenly spaced."""
+        return self[:: -(-len(self) // most)]
+
+
+def tiles(draws: int, rows: int) -> Iterator[tuple[slice, slice]]:
+    """Cover a draws-by-rows table with pieces that fit in the processor's cache."""
+    for across in blocks(rows, 1, cells=2048):
+        for down in blocks(draws, across.stop - across.start, cells=2**15):
+            yield down, across
