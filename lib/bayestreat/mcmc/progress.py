@@ -1,4 +1,4 @@
-"""Tell a waiting user what is going on. ``BAYESTREAT_PROGRESS=0`` turns that off."""
+"""Tell a waiting user what is going on. ``BAYESTREAT_QUIET=1`` turns that off."""
 
 import os
 import sys
@@ -10,7 +10,7 @@ _PATIENCE = 2.0  # seconds before an automatic bar appears
 
 def wanted() -> bool:
     """Whether the environment allows unrequested messages."""
-    return os.environ.get("BAYESTREAT_PROGRESS") != "0"
+    return os.environ.get("BAYESTREAT_QUIET", "0") in ("", "0")
 
 
 def bar(total: int | None, label: str, progress: bool | None) -> tqdm:

@@ -1,0 +1,129 @@
+"""Find the peaks of a log density, and the curvature at each.
+
+Derivatives are finite differences, evaluated as one batch, so a model need only supply
+its log density.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import optimize
+
+from bayestreat.arrays import Array, LogDensity, blocks
+
+
+@dataclass(frozen=True, eq=False)
+class Mode:
+    """A peak. ``factor`` is the Cholesky factor of the inverse of minus the Hessian."""
+
+    point: Array
+    log_density: float
+    factor: Array
+
+    @property
+    def log_mass(self) -> float:
+        """Laplace's approximation to the log of the integral under this peak."""
+        volume = np.log(np.diag(self.factor)).sum() + len(self.point) / 2 * math.log(2 * math.pi)
+        return self.log_density + float(volume)
+
+    def covers(self, point: Array, log_density: float) -> bool:
+        """Whether a point is no higher than the peak and within half a deviation of it."""
+        distance = np.linalg.norm(np.linalg.solve(self.factor, point - self.point))
+        return bool(distance < 0.5 and log_density < self.log_density + 1e-3)
+
+
+def find_modes(log_density: LogDensity, starts: Array) -> list[Mode]:
+    """Climb from each start; return the distinct peaks, the heaviest first."""
+    modes: list[Mode] = []
+    flat: list[Mode] = []
+    starts = np.atleast_2d(np.asarray(starts, dtype=float))
+    for start in starts[np.isfinite(log_density(starts))]:
+        scale = modes[0].factor if modes else _axis_scales(log_density, start)
+        point, height, scale = _climb(log_density, start, scale, modes)
+        if not any(mode.covers(point, height) for mode in modes):
+            found, is_peak = _polish(log_density, point, scale)
+            if not any(mode.covers(found.point, found.log_density) for mode in modes):
+                (modes if is_peak else flat).append(found)
+    if not modes and not flat:
+        raise ValueError("The log density is not finite at any starting point.")
+    best = max(modes + flat, key=lambda mode: mode.log_density)
+    if not modes or best.log_density > max(mode.log_density for mode in modes) + 1:
+        modes.append(best)  # the top of a ridge, or an edge, is still the best place to start
+    return sorted(modes, key=lambda mode: -mode.log_mass)
+
+
+def _axis_scales(log_density: LogDensity, point: Array) -> Array:
+    """Rough conditional standard deviations, from the curvature along each axis."""
+    steps = 1e-3 * np.eye(len(point))
+    values = log_density(np.vstack([point, point + steps, point - steps]))
+    curvature = np.abs(values[1:].reshape(2, -1).sum(axis=0) - 2 * values[0]) / 1e-6
+    return np.diag(1 / np.sqrt(np.clip(np.nan_to_num(curvature, posinf=1e4), 1, None)))
+
+
+def _climb(
+    log_density: LogDensity, start: Array, scale: Array, known: list[Mode]
+) -> tuple[Array, float, Array]:
+    """BFGS in the coordinates ``start + scale @ z``, abandoned on reaching a known peak."""
+    step = 1e-5
+    offsets = np.vstack([np.zeros(len(start)), step * scale.T])
+
+    def descent(z: Array) -> tuple[float, Array]:
+        values = log_density(start + scale @ z + offsets)
+        if not np.isfinite(values).all():
+            return math.inf, np.zeros(len(z))
+        return -values[0], (values[0] - values[1:]) / step
+
+    def stop_if_known(intermediate_result: optimize.OptimizeResult) -> None:
+        point = start + scale @ intermediate_result.x
+        if any(mode.covers(point, -intermediate_result.fun) for mode in known):
+            raise StopIteration
+
+    options = {"gtol": 1e-3, "maxiter": 100 + 10 * len(start)}
+    result = optimize.minimize(
+        descent, offsets[0], jac=True, method="BFGS", callback=stop_if_known, options=options
+    )
+    learned = _square_root(result.hess_inv, power=0.5)
+    return start + scale @ result.x, -result.fun, scale @ learned
+
+
+def _polish(log_density: LogDensity, point: Array, scale: Array) -> tuple[Mode, bool]:
+    """Newton steps in whitened coordinates. Also says whether the point is a true peak."""
+    is_peak = False
+    for _ in range(6):
+        height, gradient, hessian = derivatives(log_density, point, scale)
+        if not np.isfinite(hessian).all():
+            break
+        curvatures = np.linalg.eigvalsh(-hessian)
+        whiten = _square_root(-hessian, power=-0.5)
+        step, scale = whiten @ gradient, scale @ whiten
+        moves = point + np.outer([1, 0.3, 0.1, 0], scale @ step)
+        point = moves[np.argmax(log_density(moves))]
+        is_peak = bool(curvatures[0] > 0 and np.linalg.norm(step) < 0.02)
+        if np.linalg.norm(step) < 0.02 and np.abs(curvatures).min() > 0.01:
+            break
+    height = float(log_density(point[None])[0])
+    upper = np.linalg.qr(scale.T, mode="r")
+    return Mode(point, height, upper.T * np.sign(np.diag(upper))), is_peak
+
+
+def derivatives(log_density: LogDensity, point: Array, scale: Array) -> tuple[float, Array, Array]:
+    """Value, gradient and Hessian of ``z -> log_density(point + scale @ z)`` at zero."""
+    k, step = len(point), 0.02
+    axes = step * scale.T
+    rows, columns = np.tril_indices(k, -1)
+    centre = float(log_density(point[None])[0])
+    up, down = log_density(np.vstack([point + axes, point - axes])).reshape(2, k) - centre
+    hessian = np.diag(up + down)
+    for part in blocks(len(rows), k, cells=2**18):
+        i, j = rows[part], columns[part]
+        both = axes[i] + axes[j]
+        pairs = log_density(np.vstack([point + both, point - both])).reshape(2, -1) - centre
+        hessian[i, j] = hessian[j, i] = (pairs.sum(axis=0) - hessian[i, i] - hessian[j, j]) / 2
+    return centre, (up - down) / (2 * step), hessian / step**2
+
+
+def _square_root(matrix: Array, power: float) -> Array:
+    """A symmetric matrix to the power ±1/2, with its eigenvalues made safely positive."""
+    values, vectors = np.linalg.eigh(np.nan_to_num(matrix))
+    return (vectors * np.clip(np.abs(values), 1e-4, 1e4) ** power) @ vectors.T

@@ -1,0 +1,172 @@
+"""The normal prior on regression coefficients, which every regression model uses."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from bayestreat.arrays import Array
+from bayestreat.errors import InputError, listing
+from bayestreat.inputs import options
+from bayestreat.inputs.designs import Design
+from bayestreat.results.prior import Prior
+
+
+@dataclass(frozen=True, eq=False)
+class Gaussian:
+    """N(mean, factor @ factor.T), in the form that samplers want."""
+
+    mean: Array
+    factor: Array
+
+    @cached_property
+    def _whitener(self) -> Array:
+        return np.linalg.inv(self.factor)
+
+    @cached_property
+    def _log_constant(self) -> float:
+        return -np.linalg.slogdet(self.factor)[1] - len(self.mean) / 2 * math.log(2 * math.pi)
+
+    @cached_property
+    def precision(self) -> Array:
+        """The inverse of the covariance."""
+        return self._whitener.T @ self._whitener
+
+    def log_density(self, points: Array) -> Array:
+        """The normalised log density; the last axis of ``points`` runs over coefficients."""
+        return self._log_constant - (((points - self.mean) @ self._whitener.T) ** 2).sum(-1) / 2
+
+    def draw(self, rng: np.random.Generator, count: int) -> Array:
+        """Independent draws, shape (count, k)."""
+        return self.mean + rng.standard_normal((count, len(self.mean))) @ self.factor.T
+
+    def transformed(self, matrix: Array, shift: ArrayLike = 0.0) -> "Gaussian":
+        """The distribution of ``matrix @ x + shift``."""
+        return Gaussian(matrix @ self.mean + shift, matrix @ self.factor)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class NormalPrior(Prior):
+    """A normal prior on coefficients, in the data's own units.
+
+    Parameters
+    ----------
+    mean, sd
+        A number for all coefficients, or a vector in the order of ``fit.summary()``.
+    correlation_root
+        A square matrix whose product with its transpose is the correlation matrix.
+        Without it the coefficients are independent.
+    names
+        The coefficients' names. A fit fills them in.
+
+    Examples
+    --------
+    >>> import bayestreat as bt
+    >>> prior = bt.NormalPrior(mean=0, sd=[10, 1])
+    >>> prior.scaled(0.5).sd
+    array([5. , 0.5])
+    >>> prior.sample(100, seed=1).shape
+    (100, 2)
+    """
+
+    mean: ArrayLike = 0.0
+    sd: ArrayLike = 10.0
+    correlation_root: Array | None = field(default=None, kw_only=True)
+    names: tuple[str, ...] | None = field(default=None, kw_only=True)
+
+    def __post_init__(self) -> None:
+        for name in ("mean", "sd"):
+            object.__setattr__(self, name, _vector(name, getattr(self, name)))
+        if np.any(np.asarray(self.sd) <= 0):
+            raise InputError(f"The prior's sd must be positive, not {self.sd}.")
+        self._check_size(self._names)
+        if self.correlation_root is not None:
+            root, k = np.asarray(self.correlation_root, dtype=float), len(self._names)
+            unit_rows = root.shape == (k, k) and np.allclose((root**2).sum(axis=1), 1)
+            if not unit_rows or np.linalg.slogdet(root)[0] == 0:
+                raise InputError(
+                    f"correlation_root must be an invertible {k} by {k} matrix with rows of "
+                    "length one, such as the Cholesky factor of a correlation matrix."
+                )
+
+    @classmethod
+    def from_gaussian(cls, gaussian: Gaussian, names: Sequence[str]) -> Self:
+        """The prior with this distribution."""
+        sd = np.linalg.norm(gaussian.factor, axis=1)
+        root = gaussian.factor / sd[:, None]
+        return cls(gaussian.mean, sd, correlation_root=root, names=tuple(names))
+
+    @classmethod
+    def following(cls, design: Design, sd: float, level: float = 0.0) -> Self:
+        """The prior N(·, sd² (X'X / n)⁻¹), centred where every fitted value is ``level``.
+
+        It speaks only of fitted values, so no change of a covariate's units or origin, or of
+        a factor's reference level, alters it.
+        """
+        centre = level * design.matrix.mean(axis=0) @ design.inverse_root
+        on_basis = Gaussian(centre, sd * np.eye(len(centre)))
+        return cls.from_gaussian(on_basis.transformed(design.inverse_root), design.names)
+
+    def named(self, names: Sequence[str]) -> Self:
+        """This prior for the given coefficients, which it must fit."""
+        self._check_size(names)
+        if self.names is not None and len(self.names) != len(names):
+            raise InputError(f"The prior is for {listing(self.names)}, not for {listing(names)}.")
+        if self.names and set(self.names) == set(names) and self.names != tuple(names):
+            raise InputError(f"The prior lists {listing(self.names)}; the formula's order differs.")
+        return self.replace(names=tuple(names))
+
+    def gaussian(self) -> Gaussian:
+        """The distribution, in the data's units."""
+        k = len(self._names)
+        root = np.eye(k) if self.correlation_root is None else np.asarray(self.correlation_root)
+        sd = np.broadcast_to(self.sd, k)
+        return Gaussian(np.broadcast_to(self.mean, k).copy(), sd[:, None] * root)
+
+    def scaled(self, factor: float) -> Self:
+        """The same prior with every standard deviation multiplied by ``factor``."""
+        return self.replace(sd=np.asarray(self.sd) * options.positive("factor", factor))
+
+    def sample(self, n: int = 1000, seed: options.Seed = None) -> pd.DataFrame:
+        """Independent draws, a column for each coefficient."""
+        rng = np.random.default_rng(options.check_seed(seed))
+        draws = self.gaussian().draw(rng, options.whole("n", n, 1))
+        return pd.DataFrame(draws, columns=list(self._names))
+
+    def __repr__(self) -> str:
+        if self.names is None and self.correlation_root is None:
+            mean, sd = np.asarray(self.mean).tolist(), np.asarray(self.sd).tolist()
+            return f"NormalPrior(mean={mean}, sd={sd})"
+        table = pd.DataFrame({"mean": self.mean, "sd": self.sd}, index=list(self._names))
+        kind = "independent" if self.correlation_root is None else "correlated"
+        return f"Normal prior, {kind}\n" + table.to_string(float_format="{:z.4g}".format)
+
+    @property
+    def _names(self) -> tuple[str, ...]:
+        size = max(np.size(self.mean), np.size(self.sd))
+        if self.correlation_root is not None:
+            size = len(self.correlation_root)
+        return self.names or tuple(f"coefficient {j + 1}" for j in range(size))
+
+    def _check_size(self, names: Sequence[str]) -> None:
+        for label, values in (("mean", self.mean), ("sd", self.sd)):
+            if np.ndim(values) and np.size(values) != len(names):
+                raise InputError(
+                    f"The prior's {label} has {np.size(values)} entries for {len(names)} "
+                    f"coefficients ({listing(names)}). Give one number, or one for each."
+                )
+
+
+def _vector(name: str, value: ArrayLike) -> Array | float:
+    try:
+        values = np.array(value, dtype=float)
+    except (TypeError, ValueError):
+        values = np.array(math.nan)
+    if values.ndim > 1 or not values.size or not np.isfinite(values).all():
+        raise InputError(f"The prior's {name} must be a finite number or vector, not {value!r}.")
+    return values if values.ndim else float(values)

@@ -1,0 +1,84 @@
+"""Compare fits by their marginal likelihoods."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+from scipy.special import softmax
+
+from bayestreat.errors import InputError
+from bayestreat.inputs.options import positive
+from bayestreat.results.fit import Fit
+
+
+def compare(
+    fits: Mapping[str, Fit] | Sequence[Fit], prior_weights: Sequence[float] | None = None
+) -> pd.DataFrame:
+    """Bayes factors and posterior probabilities for several models of the same data.
+
+    Parameters
+    ----------
+    fits
+        Fits by name, or a list of them. All must describe the same responses on the same
+        rows. Marginal likelihoods depend on the priors' widths, however much data there is.
+    prior_weights
+        The models' prior probabilities, up to a constant. They are equal by default.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each fit, in the order given: ``log_evidence``, its Monte Carlo ``se``,
+        ``log_bayes_factor`` and ``bayes_factor`` against the model with the most evidence,
+        and the posterior ``probability``.
+
+    Examples
+    --------
+    >>> import bayestreat as bt
+    >>> mroz = bt.load("mroz")
+    >>> small = bt.probit("inlf ~ educ", data=mroz, seed=1)
+    >>> large = bt.probit("inlf ~ educ + exper", data=mroz, seed=1)
+    >>> bt.compare({"small": small, "large": large})["probability"].round(2).to_dict()
+    {'small': 0.0, 'large': 1.0}
+    """
+    if isinstance(fits, Sequence):
+        fits = {f"model {number}": fit for number, fit in enumerate(fits, start=1)}
+    if (
+        not isinstance(fits, Mapping)
+        or not fits
+        or not all(isinstance(f, Fit) for f in fits.values())
+    ):
+        raise InputError("compare takes a dict or a list of Bayesian fits.")
+    weights = [1.0] * len(fits) if prior_weights is None else list(prior_weights)
+    if len(weights) != len(fits):
+        raise InputError(f"There are {len(weights)} prior_weights for {len(fits)} fits.")
+    _require_same_data(fits)
+    evidence = [fit.log_evidence() for fit in fits.values()]
+    values = np.array([estimate.value for estimate in evidence])
+    columns = {
+        "log_evidence": values,
+        "se": [estimate.se for estimate in evidence],
+        "log_bayes_factor": values - values.max(),
+        "bayes_factor": np.exp(values - values.max()),
+        "probability": softmax(values + [math.log(positive("prior_weights", w)) for w in weights]),
+    }
+    return pd.DataFrame(columns, index=pd.Index(list(fits), name="model"))
+
+
+def _require_same_data(fits: Mapping[str, Fit]) -> None:
+    def responses(fit: Fit) -> list[np.ndarray]:
+        return [np.sort(np.ravel(values).astype(float)) for values in fit.observed.values()]
+
+    (first, reference), *others = fits.items()
+    for name, fit in others:
+        ours, theirs = responses(reference), responses(fit)
+        same = [a.shape for a in ours] == [b.shape for b in theirs] and all(
+            np.allclose(a, b, rtol=1e-9, atol=0, equal_nan=True)
+            for a, b in zip(ours, theirs, strict=True)
+        )
+        if not same:
+            raise InputError(
+                f"{first!r} ({reference.rows}) and {name!r} ({fit.rows}) describe different data, "
+                "so their marginal likelihoods cannot be compared. Use the same responses, in "
+                "the same units, and drop incomplete rows before fitting."
+            )

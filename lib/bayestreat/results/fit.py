@@ -1,0 +1,203 @@
+"""What every model returns."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import InitVar, dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bayestreat.arrays import Array
+from bayestreat.errors import FitWarning, InputError, listing, warn
+from bayestreat.inputs import options
+from bayestreat.inputs.frames import Rows
+from bayestreat.inputs.options import Settings
+from bayestreat.results import report, tables
+from bayestreat.results.prior import Prior
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from bayestreat.mcmc.evidence import Evidence
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class Fit:
+    """A posterior, with its tables, plots and diagnostics. Print it for a short report.
+
+    Attributes
+    ----------
+    draws
+        Maps each row of `summary` to an array of shape (chain, draw).
+    effect_draws
+        The same for each row of `effects`.
+    prior
+        The prior that was used, in the data's units.
+    warnings
+        Each `FitWarning` that the fit raised.
+    diagnostics
+        The sampler's own figures, such as its acceptance rate.
+    """
+
+    title: str
+    method: str
+    rows: Rows
+    settings: Settings
+    prior: Prior
+    draws: dict[str, Array]
+    observed: dict[str, Array]  # the responses, whose density the likelihood is
+    diagnostics: dict[str, float] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    doubts: InitVar[Sequence[str]] = ()
+    warnings: list[FitWarning] = field(init=False)
+
+    def __post_init__(self, doubts: Sequence[str]) -> None:
+        self.warnings = [warn(message) for message in (*doubts, *self._mixing_doubts())]
+
+    def __repr__(self) -> str:
+        return report.report(self)
+
+    def summary(self, level: float = 0.95) -> pd.DataFrame:
+        """A row for each parameter: ``mean sd lower upper mcse ess r_hat``."""
+        return tables.describe(self.draws, level).join(self._mixing)
+
+    def effects(self, level: float = 0.95) -> pd.DataFrame:
+        """Average effects over the sample's covariates: ``mean sd lower upper``."""
+        return tables.describe(self.effect_draws, level)
+
+    @cached_property
+    def effect_draws(self) -> dict[Any, Array]:
+        """Maps each row of `effects` to an array of shape (chain, draw)."""
+        return self._effect_draws()
+
+    def classical(self) -> pd.DataFrame:
+        """The classical estimates to set beside the posterior: ``estimate se``."""
+        raise NotImplementedError
+
+    def log_evidence(self) -> "Evidence":
+        """The log marginal likelihood in the data's units, with ``.value`` and ``.se``."""
+        return self._stored_evidence
+
+    def sensitivity(
+        self, factors: Sequence[float] = (0.25, 4), level: float = 0.95
+    ) -> pd.DataFrame:
+        """Refit under priors ``factors`` times as wide, and tabulate each effect.
+
+        The last index level, ``prior``, is the factor; 1 is this fit. The column ``shift``
+        is how far the mean moved, in this fit's posterior standard deviations.
+        """
+        base = self.effects(level)
+        widths = sorted({1.0, *(options.positive("factors", f) for f in np.ravel(factors))})
+        refits = {
+            width: base if width == 1 else self._refit(self.prior.scaled(width)).effects(level)
+            for width in widths
+        }
+        table = pd.concat(
+            {w: t.assign(shift=(t["mean"] - base["mean"]) / base["sd"]) for w, t in refits.items()},
+            names=["prior"],
+        )
+        by_effect = np.arange(len(table)).reshape(len(widths), -1).T.ravel()
+        return table.iloc[by_effect].reorder_levels([*range(1, table.index.nlevels), 0])
+
+    def to_arviz(self) -> Any:
+        """The posterior, the effects and the pointwise log likelihood, for ArviZ.
+
+        Save a fit for the long term with the result's ``to_netcdf``. Needs the ``arviz`` extra.
+        """
+        from bayestreat.results import export
+
+        return export.to_arviz(self)
+
+    def plot_trace(self, name: Hashable | None = None, ax: "Axes | None" = None) -> "Axes":
+        """Each chain's path for a parameter or effect; by default the one that mixes worst."""
+        from bayestreat.results import plots
+
+        return plots.trace(*self._pick(name), ax)
+
+    def plot_autocorrelation(
+        self, name: Hashable | None = None, lags: int = 40, ax: "Axes | None" = None
+    ) -> "Axes":
+        """Each chain's autocorrelations for a parameter or effect."""
+        from bayestreat.results import plots
+
+        return plots.autocorrelation(*self._pick(name), options.whole("lags", lags, 1), ax)
+
+    def plot_density(self, name: Hashable | None = None, ax: "Axes | None" = None) -> "Axes":
+        """The posterior density of a parameter or effect, with its 95% interval shaded."""
+        from bayestreat.results import plots
+
+        return plots.density(*self._pick(name), ax)
+
+    def plot_effects(self, level: float = 0.95, ax: "Axes | None" = None) -> "Axes":
+        """Each effect's posterior mean and interval."""
+        from bayestreat.results import plots
+
+        return plots.intervals(self.effects(level), level, ax)
+
+    def plot_predictive(self, replicates: int = 50, ax: "Axes | None" = None) -> "Axes":
+        """The observed outcomes against those of data sets simulated from the posterior."""
+        from bayestreat.results import plots
+
+        rng, name = self.settings.rng("predictive"), next(iter(self.observed))
+        chains, length = next(iter(self.draws.values())).shape
+        picks = rng.integers((chains, length), size=(options.whole("replicates", replicates, 1), 2))
+        simulated = [self._replicate(rng, chain, draw) for chain, draw in picks]
+        return plots.predictive(name, self.observed[name], simulated, ax)
+
+    # A model supplies these five, and `classical`.
+
+    def _effect_draws(self) -> dict[Any, Array]:
+        raise NotImplementedError
+
+    def _evidence(self) -> "Evidence":
+        raise NotImplementedError
+
+    def _log_likelihood(self) -> Array:
+        """Shape (chain, draw, observation)."""
+        raise NotImplementedError
+
+    def _replicate(self, rng: np.random.Generator, chain: int, draw: int) -> Array:
+        """New values of the first response in ``observed``, simulated at one draw."""
+        raise NotImplementedError
+
+    def _refit(self, prior: Any) -> "Fit":
+        raise NotImplementedError
+
+    # A model may change these four.
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        """The report's tables, by heading."""
+        return {
+            "Average effects, with 95% posterior intervals": self.effects(),
+            "Classical estimates, for comparison": self.classical(),
+        }
+
+    def _sampling(self) -> str:
+        chains, length = next(iter(self.draws.values())).shape
+        return f"{chains} x {length:,} draws by {self.method}."
+
+    def _mixing_doubts(self) -> list[str]:
+        return tables.mixing_doubts(self._mixing, self.settings.method)
+
+    def _all_clear(self) -> str:
+        r_hat, ess = self._mixing["r_hat"].max(), self._mixing["ess"].min()
+        return f"No warnings. Largest R-hat {r_hat:.2f}; least effective sample size {ess:,.0f}."
+
+    @cached_property
+    def _mixing(self) -> pd.DataFrame:
+        return tables.mixing(self.draws)
+
+    @cached_property
+    def _stored_evidence(self) -> "Evidence":
+        return self._evidence()
+
+    def _pick(self, name: Hashable | None) -> tuple[str, Array]:
+        if name is None:
+            name = self._mixing["ess"].fillna(np.inf).idxmin()
+        if name in self.draws:
+            return str(name), self.draws[str(name)]
+        if name not in self.effect_draws:
+            known = listing(dict.fromkeys([*self.draws, *self.effect_draws]), most=30)
+            raise InputError(f"There is no parameter or effect {name!r}. There are {known}.")
+        return tables.label(name), self.effect_draws[name]

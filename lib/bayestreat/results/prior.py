@@ -1,0 +1,30 @@
+"""What every prior can do."""
+
+import dataclasses
+from abc import ABC, abstractmethod
+from typing import Any, Self
+
+import pandas as pd
+
+from bayestreat.errors import InputError, listing
+from bayestreat.inputs.options import Seed
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Prior(ABC):
+    """A prior prints itself, makes changed copies of itself, and can be simulated from."""
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some settings changed."""
+        known = [field.name for field in dataclasses.fields(self)]
+        if unknown := set(changes) - set(known):
+            raise InputError(f"This prior has no {listing(unknown)}; it has {listing(known, 12)}.")
+        return dataclasses.replace(self, **changes)
+
+    @abstractmethod
+    def scaled(self, factor: float) -> Self:
+        """A copy that is about ``factor`` times as wide."""
+
+    @abstractmethod
+    def sample(self, n: int = 1000, seed: Seed = None) -> pd.DataFrame:
+        """Independent draws, a column for each parameter."""

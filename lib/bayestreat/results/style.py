@@ -1,0 +1,72 @@
+"""One look for every figure: Okabe and Ito's colours, each with its own dash and marker."""
+
+from typing import Any
+
+import matplotlib as mpl
+import matplotlib.pyplot as plt
+from cycler import cycler
+from matplotlib.axes import Axes
+from numpy.typing import ArrayLike
+
+BLUE, RED, GREEN, ORANGE, PURPLE, SKY = COLOURS = (
+    "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9",
+)  # fmt: skip
+GREY = "#6E6E6E"
+DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 2)))
+MARKERS = ("o", "s", "^", "D", "v", "P")
+
+SETTINGS: dict[str, Any] = {
+    "figure.figsize": (6.0, 3.4),
+    "figure.constrained_layout.use": True,
+    "font.size": 9,
+    "axes.titlesize": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.prop_cycle": cycler(color=COLOURS) + cycler(linestyle=DASHES),
+    "lines.linewidth": 1.4,
+    "legend.frameon": False,
+    "legend.fontsize": 8,
+}
+
+
+def use() -> None:
+    """Give all later figures this look."""
+    mpl.rcParams.update(SETTINGS)  # type: ignore[arg-type]
+
+
+def axes(ax: Axes | None) -> Axes:
+    """The given axes, or new ones in this style."""
+    if ax is not None:
+        return ax
+    with mpl.rc_context(SETTINGS):  # type: ignore[arg-type]
+        return plt.subplots()[1]
+
+
+def line(index: int) -> dict[str, Any]:
+    """The colour and dash of the ``index``-th line of a plot."""
+    return {"color": COLOURS[index % len(COLOURS)], "linestyle": DASHES[index % len(DASHES)]}
+
+
+def plain(text: object) -> str:
+    """Keep a user's name from being read as mathematics."""
+    return str(text).replace("$", r"\$")
+
+
+def band(
+    ax: Axes,
+    x: ArrayLike,
+    centre: ArrayLike,
+    lower: ArrayLike,
+    upper: ArrayLike,
+    label: str | None = None,
+    index: int = 0,
+) -> None:
+    """A curve inside its shaded interval."""
+    look = line(index)
+    ax.fill_between(x, lower, upper, color=look["color"], alpha=0.18, linewidth=0)
+    ax.plot(x, centre, label=label, **look)
+
+
+def zero_line(ax: Axes, *, vertical: bool = False) -> None:
+    """A thin reference line at zero."""
+    (ax.axvline if vertical else ax.axhline)(0, color=GREY, linewidth=0.6, linestyle="-", zorder=0)

@@ -1,0 +1,75 @@
+"""Summaries of draws, and the diagnostics that say whether to trust them."""
+
+from collections.abc import Hashable, Mapping
+from typing import TypeVar
+
+import numpy as np
+import pandas as pd
+
+from bayestreat.arrays import Array
+from bayestreat.errors import listing
+from bayestreat.inputs.options import fraction
+
+Key = TypeVar("Key", bound=Hashable)
+
+MOST_R_HAT = 1.01
+LEAST_ESS = 400
+
+
+def describe(draws: Mapping[Key, Array], level: float = 0.95) -> pd.DataFrame:
+    """Mean, standard deviation and equal-tailed interval. Tuple keys give a MultiIndex."""
+    tail = (1 - fraction("level", level)) / 2
+    values = np.array([np.ravel(chains) for chains in draws.values()], dtype=float)
+    lower, upper = np.quantile(values, [tail, 1 - tail], axis=1)
+    sd = values.std(axis=1, ddof=min(1, values.shape[1] - 1))
+    columns = {"mean": values.mean(axis=1), "sd": sd, "lower": lower, "upper": upper}
+    return pd.DataFrame(columns, index=pd.Index(list(draws)))
+
+
+def mixing(draws: Mapping[Key, Array]) -> pd.DataFrame:
+    """The mean's Monte Carlo standard error, bulk ESS and rank-normalised split R-hat.
+
+    They are missing for a quantity that never varies, and for fewer than 8 draws a chain.
+    A single chain is compared with itself, in two halves.
+    """
+    from arviz_stats.base import array_stats
+
+    values = np.array(list(draws.values()), dtype=float)
+    table = np.full((len(values), 3), np.nan)
+    half = values.shape[2] // 2
+    if half >= 4:
+        halves = np.concatenate([values[:, :, :half], values[:, :, -half:]], axis=1)
+        moving = np.ptp(halves, axis=2).max(axis=1) > 0
+        table[~moving & (np.ptp(halves, axis=(1, 2)) > 0), 2] = np.inf
+        if moving.any():
+            spread = values[moving].std(axis=(1, 2))
+            standard = values[moving] / spread[:, None, None]  # ArviZ takes tiny for constant
+            table[moving, 0] = array_stats.mcse(standard) * spread
+            table[moving, 1] = array_stats.ess(standard)
+            with np.errstate(divide="ignore", invalid="ignore"):  # stuck chains give infinity
+                table[moving, 2] = array_stats.rhat(
+                    (values if len(values[0]) > 1 else halves)[moving]
+                )
+    return pd.DataFrame(table, pd.Index(list(draws)), ["mcse", "ess", "r_hat"])
+
+
+def mixing_doubts(table: pd.DataFrame, method: str) -> list[str]:
+    """A warning, if the result of `mixing` falls short of Vehtari and others' (2021) limits."""
+    remedy = "Ask for more draws" + ("." if method == "auto" else ", or use method='auto'.")
+    if table["ess"].isna().all():
+        return [f"Poor mixing: the chains are too short to judge, or never moved. {remedy}"]
+    faults = []
+    if len(apart := table["r_hat"][table["r_hat"] > MOST_R_HAT].sort_values(ascending=False)):
+        faults.append(
+            f"R-hat exceeds {MOST_R_HAT} for {listing(apart.index, 3)} (up to {apart.max():.2f})"
+        )
+    if len(few := table["ess"][table["ess"] < LEAST_ESS].sort_values()):
+        faults.append(
+            f"ESS is below {LEAST_ESS} for {listing(few.index, 3)} (down to {few.min():.0f})"
+        )
+    return [f"Poor mixing: {'; '.join(faults)}. {remedy}"] if faults else []
+
+
+def label(key: Hashable) -> str:
+    """A row's key as one name: ``("ATE", 1989)`` becomes ``ATE[1989]``."""
+    return f"{key[0]}[{', '.join(map(str, key[1:]))}]" if isinstance(key, tuple) else str(key)
