@@ -6,9 +6,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import integrate, stats
 
+from bayestreat.models.law import Law
 from bayestreat.models.roy.coordinates import Coordinates
 from bayestreat.models.roy.data import RoyData
-from bayestreat.models.roy.law import Law
 from bayestreat.models.roy.likelihood import Likelihood, pointwise
 from bayestreat.models.roy.parameters import Parameters
 

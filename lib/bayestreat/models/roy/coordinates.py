@@ -15,9 +15,10 @@ import itertools
 from typing import NamedTuple
 
 import numpy as np
+
 from bayestreat.arrays import Array
+from bayestreat.models.law import mills
 from bayestreat.models.roy.data import Arm, RoyData
-from bayestreat.models.roy.law import mills
 from bayestreat.models.roy.parameters import Parameters
 
 _STARTING_RHO = (0.0, -0.8, 0.8)

@@ -6,10 +6,11 @@ moves a probability by less than 1/512 at worst and by about 1e-5 in ordinary da
 """
 
 import numpy as np
-from bayestreat.arrays import Array
-from bayestreat.models.roy.law import Law
-from bayestreat.models.roy.parameters import Parameters
 from scipy.optimize.elementwise import find_root
+
+from bayestreat.arrays import Array
+from bayestreat.models.law import Law
+from bayestreat.models.roy.parameters import Parameters
 
 _MOST_CENTRES = 512
 _PARTIALS = np.cos(np.linspace(0, np.pi, 17))

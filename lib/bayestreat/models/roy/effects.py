@@ -9,8 +9,9 @@ covariates, with the errors integrated out.
 from dataclasses import dataclass
 
 import numpy as np
+
 from bayestreat.arrays import Array
-from bayestreat.models.roy.law import Law
+from bayestreat.models.law import Law
 from bayestreat.models.roy.parameters import Parameters, tiles
 
 

@@ -12,11 +12,12 @@ Neither form contains rho10.
 import math
 
 import numpy as np
+
 from bayestreat.arrays import Array, blocks
 from bayestreat.mcmc import logcdf
 from bayestreat.mcmc.jit import REORDER, compiled
+from bayestreat.models.law import Law
 from bayestreat.models.roy.data import Arm, RoyData
-from bayestreat.models.roy.law import Law
 from bayestreat.models.roy.parameters import Parameters, tiles
 
 

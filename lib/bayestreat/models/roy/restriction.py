@@ -8,6 +8,7 @@ produces is not a posterior.
 """
 
 import numpy as np
+
 from bayestreat.arrays import Array
 from bayestreat.errors import InputError
 from bayestreat.models.roy.data import RoyData

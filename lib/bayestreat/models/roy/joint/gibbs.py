@@ -10,13 +10,14 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.random import Generator
+from scipy import stats
+
 from bayestreat.arrays import Array
 from bayestreat.mcmc.draws import normal_from_precision, truncated_normal
 from bayestreat.models.roy.data import RoyData
 from bayestreat.models.roy.joint.nobile import restricted_inverse_wishart
 from bayestreat.models.roy.restriction import Restriction
-from numpy.random import Generator
-from scipy import stats
 
 
 class State(NamedTuple):

@@ -1,6 +1,7 @@
 """Nobile's (2000) draw from an inverse Wishart whose last diagonal entry is one."""
 
 import numpy as np
+
 from bayestreat.arrays import Array
 
 

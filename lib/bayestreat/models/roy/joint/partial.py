@@ -15,8 +15,9 @@ log-concave densities exp(p s - c cosh s) / (2 K_p(c)), where K is a Bessel func
 """
 
 import numpy as np
-from bayestreat.arrays import Array
 from scipy import special
+
+from bayestreat.arrays import Array
 
 
 class PartialCorrelation:

@@ -14,10 +14,11 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.random import Generator
+
 from bayestreat.arrays import Array
 from bayestreat.mcmc.draws import normal_from_precision, truncated_normal, truncated_t
 from bayestreat.models.roy.data import Arm, RoyData
-from numpy.random import Generator
 
 
 class State(NamedTuple):

@@ -9,6 +9,8 @@ sampler does. Without the projection this is a Gibbs sampler for Chib's posterio
 import math
 
 import numpy as np
+from numpy.random import Generator
+
 from bayestreat.arrays import Array
 from bayestreat.mcmc.draws import truncated_normal
 from bayestreat.models.roy.data import Arm
@@ -19,7 +21,6 @@ from bayestreat.models.roy.marginal.gibbs import (
     draw_covariances,
 )
 from bayestreat.models.roy.restriction import Restriction
-from numpy.random import Generator
 
 
 def draw_counterfactuals(rng: Generator, model: Model, state: State) -> Array:

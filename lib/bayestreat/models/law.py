@@ -4,9 +4,10 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
+
 from bayestreat.arrays import Array
 from bayestreat.mcmc import logcdf
-from scipy import special
 
 
 @dataclass(frozen=True)
