@@ -30,7 +30,7 @@ def setup(chapter: str) -> None:
     if not (records.ROOT / "chapters" / f"{chapter}.qmd").exists():
         raise ValueError(f"setup() takes the chapter's file name: chapters/{chapter}.qmd is absent")
     records.current.begin(chapter)
-    os.environ["BAYESTREAT_QUIET"] = "1"
+    os.environ["BAYESTREAT_PROGRESS"] = "0"
     warnings.filterwarnings("error", append=True)
 
 

@@ -1,0 +1,41 @@
+project:
+  type: book
+  output-dir: _book
+  execute-dir: project
+  pre-render: python -m tools.book check
+  post-render: python -m tools.book notebooks
+
+book:
+  title: Bayesian Treatment Effects
+  output-file: bayesian-treatment-effects
+  downloads: [pdf]
+  chapters:
+    - index.qmd
+    - chapters/references.qmd
+  appendices:
+    - chapters/ledger.qmd
+    - chapters/errata.qmd
+    - chapters/reference.qmd
+
+lang: en-GB
+bibliography: references.bib
+number-depth: 2
+toc-depth: 2
+
+execute:
+  daemon: false
+
+filters:
+  - theme/book.lua
+
+format:
+  html:
+    theme: default
+    css: theme/book.css
+    html-math-method: mathml
+  typst:
+    citeproc: true
+    syntax-highlighting: idiomatic
+    include-in-header: theme/book.typ
+    template-partials:
+      - theme/typst-show.typ

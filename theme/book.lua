@@ -1,0 +1,79 @@
+-- For both renderers: solutions, links to notebooks, and tables and images that fit the page.
+
+local typst = FORMAT == "typst"
+local TEXT_WIDTH = 620 -- of the PDF, in pixels at 96 to the inch
+local LONG_CELL = 45 -- characters; a table with a longer cell wraps its text
+
+local function Div(div)
+  if not div.classes:includes("worked-solution") then return nil end
+  local format, open, close = "typst", "#worked-solution[", "]"
+  if not typst then
+    format, close = "html", "</details>"
+    open = '<details class="worked-solution"><summary>Solution</summary>'
+  end
+  div.content:insert(1, pandoc.RawBlock(format, open))
+  div.content:insert(pandoc.RawBlock(format, close))
+  return div.content
+end
+
+-- For each column, its longest cell and its longest word, in characters.
+local function extents(tbl)
+  local cells, words = {}, {}
+  local function formula(math) return pandoc.Str((math.text:gsub("\\%a+", "x"):gsub("[%s{}_^]", ""))) end
+  for _, row in ipairs(tbl.head.rows .. (tbl.bodies[1] and tbl.bodies[1].body or {})) do
+    for i, cell in ipairs(row.cells) do
+      local text = pandoc.utils.stringify(cell.contents:walk({ Math = formula }))
+      cells[i], words[i] = math.max(cells[i] or 1, utf8.len(text)), words[i] or 1
+      for word in text:gmatch("[^ ]+") do words[i] = math.max(words[i], utf8.len(word)) end
+    end
+  end
+  return cells, words
+end
+
+-- Pandoc takes widths from the dashes in the source; take them from the contents instead.
+local function Table(tbl)
+  local cells, words = extents(tbl)
+  local wordy, weights, total = math.max(table.unpack(cells)) > LONG_CELL, {}, 0
+  for i, length in ipairs(cells) do
+    weights[i] = math.max(words[i] + 3, 2.2 * length ^ 0.55)
+    total = total + weights[i]
+  end
+  local specs = {}
+  for i, spec in ipairs(tbl.colspecs) do
+    local align = spec[1] == "AlignDefault" and "AlignLeft" or spec[1]
+    specs[i] = { align, wordy and typst and weights[i] / total or nil }
+  end
+  tbl.colspecs = specs
+  if wordy and not typst then tbl.classes:insert("wordy") end
+  return tbl
+end
+
+local function Image(image)
+  local pixels = tonumber(image.attributes.width)
+  if not (typst and pixels) then return nil end
+  image.attributes.width = ("%.0f%%"):format(100 * math.min(1, 0.92 * pixels / TEXT_WIDTH))
+  image.attributes.height = nil
+  return image
+end
+
+local function notebook_link(path)
+  local link = '<p><a href="%s" download>Download this chapter as a notebook</a>, '
+    .. "with self-checks in place of the solutions.</p>"
+  return pandoc.RawBlock("html", link:format(path))
+end
+
+-- The preview sets the whole book at once and marks each chapter's heading.
+local function Header(header)
+  local path = header.attributes.notebook
+  header.attributes.notebook = nil
+  return path and not typst and { header, notebook_link(path) } or header
+end
+
+-- Quarto sets one page at a time.
+local function Pandoc(doc)
+  local stem = quarto and not typst and quarto.doc.input_file:match("[/\\](%d%d%-[^/\\]*)%.qmd$")
+  if stem then doc.blocks:insert(1, notebook_link("../notebooks/" .. stem .. ".ipynb")) end
+  return doc
+end
+
+return { { Div = Div, Table = Table, Image = Image, Header = Header, Pandoc = Pandoc } }

@@ -1,0 +1,120 @@
+// The PDF's design, for both renderers. Names that Quarto's output calls keep Quarto's spelling.
+
+#let accent = rgb("#0b5c8a")
+#let in-appendix = state("appendix-state", none)
+#let floats = ("quarto-float-fig", "quarto-float-tbl")
+
+#let by-chapter(n) = {
+  let pattern = if in-appendix.get() == none { "1.1" } else { "A.1" }
+  let chapter = counter(heading).get().first()
+  if chapter == 0 { str(n) } else { numbering(pattern, chapter, n) }
+}
+#let equation-numbering(n) = [(#by-chapter(n))]
+
+#let sections(pattern) = (..n) => if n.pos().len() <= 2 { numbering(pattern, ..n) }
+
+#let appendices(..options) = {
+  in-appendix.update("Appendices")
+  counter(heading).update(0)
+  set heading(numbering: sections("A.1"))
+  show heading.where(level: 1): set heading(supplement: [Appendix])
+  options.pos().last()
+}
+
+#let titled(title, body, ..style) = block(width: 100%, ..style, {
+  block(sticky: true, below: 0.8em, strong(title))
+  body
+})
+
+#let theorem-render(full-title: none, ..parts) = {
+  set align(left)
+  titled(full-title, parts.pos().last(), above: 1.8em)
+}
+
+#let worked-solution(body) = titled(
+  text(luma(70))[Solution], text(0.95em, body),
+  stroke: (left: 2pt + luma(160)), inset: (left: 9pt, y: 3pt),
+)
+
+#let callout(title: none, body: none, ..colours) = titled(
+  text(accent, title), body,
+  fill: accent.lighten(93%), stroke: (left: 2pt + accent), inset: 9pt,
+)
+
+// Shrink the type of something that is too wide for the line, rather than clip it.
+#let fitted(it) = layout(space => {
+  let ratio = calc.min(1, space.width / calc.max(measure(it).width, 1pt))
+  set text(size: if ratio < 1 { 0.99 * ratio * 1em } else { 1em })
+  block(width: 100%, align(center, it))
+})
+
+#let running-head = context {
+  let chapters = query(heading.where(level: 1)).filter(h => h.location().page() <= here().page())
+  if chapters != () and chapters.last().location().page() < here().page() {
+    align(right, text(9pt, luma(90), emph(chapters.last().body)))
+  }
+}
+
+#let book(title: none, body) = {
+  set document(title: title)
+  set page(paper: "a4", margin: (x: 23mm, y: 25mm), numbering: "1", header: running-head)
+  set text(font: "Libertinus Serif", size: 11pt, lang: "en", region: "gb")
+  set par(justify: true, leading: 0.6em, spacing: 1em)
+  show link: set text(accent)
+  show ref: set text(accent)
+
+  set heading(numbering: sections("1.1"))
+  show heading: set block(above: 1.7em, below: 0.9em)
+  show heading: set par(justify: false)
+  show heading.where(level: 1): set heading(supplement: [Chapter])
+  show heading.where(level: 1): it => {
+    pagebreak(weak: true)
+    for kind in floats { counter(figure.where(kind: kind)).update(0) }
+    counter(math.equation).update(0)
+    block(inset: (top: 2em), below: 1.6em, text(22pt, accent, it))
+  }
+
+  // A line of 100 characters fits, in a solution too.
+  show raw.where(block: true): set text(7.2pt)
+  show raw.where(block: true): set par(justify: false)
+  show raw.where(block: true): set block(width: 100%, inset: 6pt, radius: 2pt, fill: luma(245))
+  show raw.where(block: true, lang: none): set block(fill: none, stroke: 0.4pt + luma(200))
+  show math.equation.where(block: true): fitted
+  show quote.where(block: true): it => block(
+    stroke: (left: 2pt + rgb("#d9a441")), inset: (left: 9pt, y: 3pt), text(0.95em, it.body),
+  )
+  show terms.item: it => {
+    block(sticky: true, below: 0.6em, strong(it.term))
+    block(inset: (left: 1.5em), above: 0.6em, it.description)
+  }
+
+  set table(inset: (x: 0.55em, y: 0.35em), stroke: none)
+  set table.hline(stroke: 0.4pt)
+  show table: set text(9.5pt, number-width: "tabular")
+  show table: set par(justify: false)
+  show table.cell.where(y: 0): strong
+  show table: it => {
+    let ruled = block(stroke: (y: 0.7pt), it)
+    if it.columns.all(width => width == auto) { fitted(ruled) } else { ruled }
+  }
+
+  set figure(numbering: by-chapter)
+  show figure: set block(breakable: true)
+  show figure.where(kind: floats.last()): set figure.caption(position: top)
+  show figure.caption: it => block(width: 100%, sticky: it.position == top, align(left, text(9.5pt)[
+    *#it.supplement #context it.counter.display(it.numbering).* #it.body
+  ]))
+  // A figure or table stays whole, with its caption, unless it is a table of half a page or more.
+  show figure: it => if it.kind not in floats { it } else {
+    layout(space => {
+      let long = it.kind == floats.last() and measure(it, width: space.width).height > 120mm
+      block(width: 100%, breakable: long, inset: (y: 0.5em), it)
+    })
+  }
+
+  page(numbering: none, align(horizon, text(30pt, accent, strong(title))))
+  show outline.entry.where(level: 1): set block(above: 1.1em)
+  show outline.entry.where(level: 1): strong
+  outline(depth: 2)
+  body
+}

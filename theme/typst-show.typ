@@ -1,0 +1,1 @@
+#show: book.with(title: [$title$])

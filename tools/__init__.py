@@ -1,0 +1,1 @@
+"""Builds and checks the book. Not part of the wheel."""

@@ -1,0 +1,93 @@
+"""A plain HTML and PDF from pandoc and typst, for machines where Quarto cannot be installed."""
+
+import shutil
+import subprocess
+from pathlib import Path
+from typing import Any
+
+import pypandoc
+import typst
+
+from ..project import BuildError, is_chapter, read, write
+
+_HERE = Path(__file__).parent
+
+
+def render(stage: Path, settings: dict[str, Any]) -> None:
+    """Set the woven pages in `stage`, writing to its output folder as Quarto would."""
+    book, output = settings["book"], stage / settings["project"]["output-dir"]
+    pdf = f"{book['output-file']}.pdf"
+    write(stage / "book.md", _joined(stage, book))
+    for folder in stage.glob("*/figures"):
+        shutil.copytree(folder, stage / "figures", dirs_exist_ok=True)
+    common = [
+        "book.md",
+        "--from=markdown-auto_identifiers",
+        f"--lua-filter={_HERE / 'quarto.lua'}",
+        *(f"--lua-filter={name}" for name in settings["filters"]),
+        "--citeproc",
+        f"--bibliography={settings['bibliography']}",
+        f"--metadata=title:{book['title']}",
+        f"--metadata=lang:{settings['lang']}",
+        "--metadata=link-citations",
+        "--fail-if-warnings",
+    ]
+    _html(stage, output, [*common, f"--variable=pdf:{pdf}"])
+    _pdf(stage, output / pdf, common)
+
+
+def _joined(stage: Path, book: dict[str, Any]) -> str:
+    """All pages as one document, each in a div that tells the filter which file it was."""
+    pages = []
+    for part in ("chapters", "appendices"):
+        for name in book.get(part, []):
+            path = stage / name
+            notebook = f' notebook="notebooks/{path.stem}.ipynb"' if is_chapter(path) else ""
+            attributes = f'.page stem="{path.stem}" part="{part}"{notebook}'
+            pages.append(f"::: {{{attributes}}}\n\n{_own_notes(path)}\n\n:::\n")
+    return "\n".join(pages)
+
+
+def _own_notes(path: Path) -> str:
+    """The page with footnote names that no other page shares."""
+    text = read(path)
+    for line in text.splitlines():
+        if line.startswith("[^") and "]:" in line:
+            name = line[2 : line.index("]:")]
+            text = text.replace(f"[^{name}]", f"[^{path.stem}-{name}]")
+    return text
+
+
+def _html(stage: Path, output: Path, common: list[str]) -> None:
+    _pandoc(
+        stage,
+        *common,
+        "--to=chunkedhtml",
+        "--chunk-template=%i.html",
+        f"--template={_HERE / 'page.html'}",
+        "--toc",
+        "--toc-depth=2",
+        "--mathml",
+        f"--output={output}",
+    )
+    write(output / "book.css", read(_HERE / "page.css") + read(stage / "theme" / "book.css"))
+
+
+def _pdf(stage: Path, pdf: Path, common: list[str]) -> None:
+    template = f"--template={_HERE / 'document.typ'}"
+    _pandoc(stage, *common, "--to=typst-citations", template, "--wrap=none", "--output=book.typ")
+    try:
+        _, warnings = typst.compile_with_warnings(
+            str(stage / "book.typ"), output=str(pdf), ignore_system_fonts=True
+        )
+    except typst.TypstError as error:
+        raise BuildError(f"Typst failed:\n{error.diagnostic}") from None
+    if warnings:
+        raise BuildError("Typst warned:\n" + "\n".join(w.diagnostic for w in warnings))
+
+
+def _pandoc(stage: Path, *arguments: str) -> None:
+    command = [pypandoc.get_pandoc_path(), *arguments]
+    done = subprocess.run(command, cwd=stage, capture_output=True, encoding="utf-8", check=False)
+    if done.returncode:
+        raise BuildError(f"Pandoc failed:\n{done.stderr}")

@@ -1,0 +1,4 @@
+#import "theme/book.typ": *
+#show: book.with(title: [$title$])
+
+$body$

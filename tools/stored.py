@@ -1,0 +1,58 @@
+"""The stored outputs in tests/notebooks/, against which nbval checks each page."""
+
+import copy
+import hashlib
+from pathlib import Path
+
+import nbformat
+from nbformat import NotebookNode, v4
+
+from . import qmd
+from .execute import same_code
+from .project import ROOT, read, write
+
+FOLDER = ROOT / "tests" / "notebooks"
+
+
+def path(page: Path) -> Path:
+    return FOLDER / f"{page.stem}.ipynb"
+
+
+def save(page: Path, executed: NotebookNode) -> None:
+    """Store the outputs without their images, which have a fingerprint as their text."""
+    notebook = copy.deepcopy(executed)
+    notebook.metadata = {"kernelspec": qmd.KERNEL, "source": _digest(page)}
+    # nbval starts the kernel beside the notebook, but cells run in the root.
+    notebook.cells.insert(0, v4.new_code_cell("%cd -q ../.."))
+    for cell in notebook.cells:
+        # Without ids and running counts, adding a cell changes no other.
+        cell.execution_count = 1
+        for output in cell.outputs:
+            for part in ("data", "metadata"):
+                output.get(part, {}).pop("image/png", None)
+            if "execution_count" in output:
+                output.execution_count = 1
+        del cell["id"]
+    notebook.nbformat_minor = 4
+    write(path(page), nbformat.writes(notebook) + "\n")
+
+
+def load(page: Path) -> NotebookNode | None:
+    """The stored outputs, provided that the page's code has not changed since."""
+    if not path(page).exists():
+        return None
+    notebook = nbformat.reads(read(path(page)), nbformat.NO_CONVERT)
+    del notebook.cells[0]
+    return notebook if same_code(notebook, qmd.notebook(qmd.parse(page))) else None
+
+
+def is_accepted(page: Path) -> bool:
+    """Whether the page is as it was at the last `make accept`, or has nothing to run."""
+    if not any(block.code for block in qmd.parse(page)):
+        return True
+    notebook = load(page)
+    return notebook is not None and notebook.metadata.source == _digest(page)
+
+
+def _digest(page: Path) -> str:
+    return hashlib.sha256(read(page).encode()).hexdigest()[:16]
