@@ -1,7 +1,6 @@
 """Bayesian treatment effects: the library behind the book of the same name."""
 
 from importlib import import_module as _import_module
-from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 from bayestreat.errors import FitWarning, InputError
 
@@ -19,6 +18,7 @@ _HOMES = {
     "gp_mte": "models.gp",
     "compare": "results.comparison",
     "NormalPrior": "models.priors",
+    "PanelPrior": "models.panel",
     "Hyper": "models.gp",
     "HyperPrior": "models.gp",
 }

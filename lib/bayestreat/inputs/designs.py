@@ -62,6 +62,13 @@ class Design:
             for position in positions
         ]
 
+    def levels(self, variable: str) -> list[Any]:
+        """The values of a category or of a 0/1 variable; nothing for any other."""
+        values = columns.labels(self.frame[variable]).cat.categories.tolist()
+        labelled = isinstance(self.frame[variable].dtype, pd.CategoricalDtype)
+        coded = labelled or variable in _factor_variables(self.equation)
+        return values if coded or values == [0, 1] else []
+
     def with_values(self, changes: Mapping[str, Any]) -> Array:
         """The matrix with some variables set to other values, one for all rows or one each."""
         frame = self.frame.copy()

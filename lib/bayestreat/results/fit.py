@@ -139,11 +139,8 @@ class Fit:
         """The observed outcomes against those of data sets simulated from the posterior."""
         from bayestreat.results import plots
 
-        rng, name = self.settings.rng("predictive"), next(iter(self.observed))
-        chains, length = next(iter(self.draws.values())).shape
-        picks = rng.integers((chains, length), size=(options.whole("replicates", replicates, 1), 2))
-        simulated = [self._replicate(rng, chain, draw) for chain, draw in picks]
-        return plots.predictive(name, self.observed[name], simulated, ax)
+        name, observed = next(iter(self.observed.items()))
+        return plots.predictive(name, observed, self._replicates(replicates), ax)
 
     # A model supplies these five, and `classical`.
 
@@ -191,6 +188,11 @@ class Fit:
     @cached_property
     def _stored_evidence(self) -> "Evidence":
         return self._evidence()
+
+    def _replicates(self, count: int) -> list[Array]:
+        rng, shape = self.settings.rng("predictive"), next(iter(self.draws.values())).shape
+        picks = rng.integers(shape, size=(options.whole("replicates", count, 1), 2))
+        return [self._replicate(rng, chain, draw) for chain, draw in picks]
 
     def _pick(self, name: Hashable | None) -> tuple[str, Array]:
         if name is None:

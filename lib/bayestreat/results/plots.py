@@ -80,6 +80,21 @@ def predictive(name: str, observed: Array, simulated: Sequence[Array], ax: Axes 
     return ax
 
 
+def calibration(
+    name: str, fitted: Array, observed: Array, simulated: Sequence[Array], ax: Axes | None
+) -> Axes:
+    """The share of ones by tenth of the fitted probability, within the simulated 95% range."""
+    ax = style.axes(ax)
+    tenths = np.searchsorted(np.quantile(fitted, np.arange(1, 10) / 10), fitted)
+    shares = pd.DataFrame(np.array([fitted, observed, *simulated]).T).groupby(tenths).mean()
+    lower, upper = np.quantile(shares.iloc[:, 2:], [0.025, 0.975], axis=1)
+    ax.vlines(shares[0], lower, upper, style.SKY, "-", linewidth=4, label="Simulated, 95% range")
+    ax.plot(shares[0], shares[1], "ko", linestyle="none", markersize=4, label="Observed")
+    ax.set(xlabel="Fitted probability", ylabel=f"Share with {style.plain(name)} = 1")
+    ax.legend(frameon=False)
+    return ax
+
+
 def _require_spread(name: str, draws: Array) -> None:
     if not np.ptp(draws) > 0:
         raise InputError(

@@ -19,6 +19,8 @@ LEAST_ESS = 400
 def describe(draws: Mapping[Key, Array], level: float = 0.95) -> pd.DataFrame:
     """Mean, standard deviation and equal-tailed interval. Tuple keys give a MultiIndex."""
     tail = (1 - fraction("level", level)) / 2
+    if not draws:
+        return pd.DataFrame(columns=["mean", "sd", "lower", "upper"], dtype=float)
     values = np.array([np.ravel(chains) for chains in draws.values()], dtype=float)
     lower, upper = np.quantile(values, [tail, 1 - tail], axis=1)
     sd = values.std(axis=1, ddof=min(1, values.shape[1] - 1))

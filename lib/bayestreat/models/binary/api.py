@@ -1,0 +1,156 @@
+"""The entry points: from a formula and data to a fit."""
+
+from collections.abc import Hashable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from bayestreat.errors import InputError
+from bayestreat.inputs import options
+from bayestreat.inputs.options import Seed, Settings
+from bayestreat.inputs.selection import Choices, read_choices
+from bayestreat.mcmc import engine
+from bayestreat.models import classical, doubts
+from bayestreat.models.binary import gibbs, random_walk
+from bayestreat.models.binary.fit import BinaryFit
+from bayestreat.models.binary.posterior import LOGIT, PROBIT, Link, Posterior
+from bayestreat.models.priors import NormalPrior
+
+
+def probit(
+    formula: str,
+    data: Any,
+    *,
+    prior: NormalPrior | None = None,
+    treated: Hashable | None = None,
+    method: str = "auto",
+    draws: int = 1000,
+    burn: int | None = None,
+    chains: int = 4,
+    seed: Seed = None,
+    progress: bool | None = None,
+) -> BinaryFit:
+    """Fit the probit model, P(D = 1 | w) = Φ(w'θ).
+
+    Parameters
+    ----------
+    formula
+        Such as ``"d ~ x + I(x**2) + C(region)"``. Write unusual column names between
+        backticks. Rows with a missing value are dropped and counted.
+    data
+        A pandas or polars frame, or a dict of columns.
+    prior
+        A `NormalPrior` in the data's units. The default is N(0, 2.5² (W'W / n)⁻¹), which
+        does not depend on the covariates' units or origins.
+    treated
+        The value that counts as 1, if the response is not 0/1, true/false or yes/no.
+    method
+        ``"auto"``, independence Metropolis with a fitted proposal, or ``"gibbs"``, the
+        sampler of Albert and Chib (1993). Both draw from the same posterior.
+    draws, burn, chains
+        Draws kept in each chain, draws discarded before them (by default 50 for ``"auto"``
+        and 1,000 otherwise), and the number of chains.
+    seed
+        The same seed gives the same draws, on any number of cores.
+    progress
+        True or False. By default a bar appears on long runs in terminals and notebooks.
+
+    Examples
+    --------
+    >>> import bayestreat as bt
+    >>> fit = bt.probit("inlf ~ educ + age + kidslt6", data=bt.load("mroz"), seed=1)
+    >>> fit.effects()["mean"].round(1).loc[["kidslt6"]].to_dict()
+    {'kidslt6': -0.3}
+    """
+    settings = options.check_settings(method, draws, burn, chains, seed, progress)
+    return _fit(PROBIT, read_choices(formula, data, treated), settings, None, prior)
+
+
+def logit(
+    formula: str,
+    data: Any,
+    *,
+    prior: NormalPrior | None = None,
+    treated: Hashable | None = None,
+    method: str = "auto",
+    step: float | None = None,
+    draws: int = 1000,
+    burn: int | None = None,
+    chains: int = 4,
+    seed: Seed = None,
+    progress: bool | None = None,
+) -> BinaryFit:
+    """Fit the logit model, P(D = 1 | w) = 1 / (1 + exp(-w'θ)).
+
+    Parameters
+    ----------
+    formula, data, treated, draws, burn, chains, seed, progress
+        As in `probit`.
+    prior
+        A `NormalPrior` in the data's units. The default is N(0, 4² (W'W / n)⁻¹).
+    method
+        ``"auto"``, independence Metropolis with a fitted proposal, or ``"random_walk"``.
+    step
+        For the random walk: the standard deviation of each coefficient's proposed move,
+        in the data's units. By default the step is shaped by the design, and its size is
+        tuned during burn-in.
+
+    Examples
+    --------
+    >>> import bayestreat as bt
+    >>> fit = bt.logit("diabetes ~ glu + bmi", data=bt.load("pima"), seed=1)
+    >>> fit.predict({"glu": [90, 170], "bmi": [25, 40]})["mean"].round(1).tolist()
+    [0.1, 0.8]
+    """
+    methods = ("auto", "random_walk")
+    settings = options.check_settings(method, draws, burn, chains, seed, progress, methods)
+    if step is not None:
+        step = options.positive("step", step)
+        if method != "random_walk":
+            raise InputError("step belongs to the random walk: pass method='random_walk' too.")
+    return _fit(LOGIT, read_choices(formula, data, treated), settings, step, prior)
+
+
+def _fit(
+    link: Link, choices: Choices, settings: Settings, step: float | None, prior: NormalPrior | None
+) -> BinaryFit:
+    """Sample on the design's orthonormal basis, and report in the data's units."""
+    w, d = choices.w, choices.d
+    if prior is None:
+        prior = NormalPrior.following(w, link.prior_sd)
+    if not isinstance(prior, NormalPrior):
+        raise InputError(f"prior must be a NormalPrior, not {type(prior).__name__}.")
+    prior = prior.named(w.names)
+    posterior = Posterior(link, w.basis, d, prior.gaussian().transformed(w.root))
+    ml = classical.binary_ml(w, d, link.slopes)
+    if settings.method == "auto":
+        start = w.root @ ml.coefficients * ml.exists
+        run = engine.sample(posterior.log_density, start[None], settings)
+        points, evidence, method, figures = run.points, run.evidence, run.method, run.diagnostics
+    elif settings.method == "gibbs":
+        points, evidence = gibbs.sample(posterior, settings)
+        method, figures = "Albert and Chib's Gibbs sampler", {}
+    else:
+        factor = None if step is None else step * w.root
+        points, evidence, acceptance = random_walk.sample(posterior, settings, factor)
+        method, figures = "random-walk Metropolis", {"acceptance": acceptance}
+    if ml.exists:
+        index = w.root @ ml.coefficients @ posterior.signed
+        figures["max_log_likelihood"] = float(link.log_cdf()(index).sum())
+    return BinaryFit(
+        title=f"{link.name} of {choices.treatment}",
+        method=method,
+        rows=choices.rows,
+        settings=settings,
+        prior=prior,
+        draws=dict(zip(w.names, np.moveaxis(points @ w.inverse_root.T, -1, 0), strict=True)),
+        observed={choices.treatment: d},
+        diagnostics=figures,
+        doubts=doubts.separation(w, d, ml),
+        _choices=choices,
+        _link=link,
+        _ml=ml,
+        _log_evidence=evidence,
+        _again=partial(_fit, link, choices, settings, step),
+    )

@@ -1,0 +1,97 @@
+"""What `probit` and `logit` return."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bayestreat.arrays import Array, blocks
+from bayestreat.inputs.selection import Choices
+from bayestreat.mcmc.evidence import Evidence
+from bayestreat.models.binary.effects import marginal_effects
+from bayestreat.models.binary.posterior import Link
+from bayestreat.models.classical import Estimate
+from bayestreat.models.priors import NormalPrior
+from bayestreat.results import tables
+from bayestreat.results.fit import Fit
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class BinaryFit(Fit):
+    """A probit or logit posterior.
+
+    Its `effects` are average marginal effects on the probability, a row for each variable:
+    a derivative through every term that uses the variable, or for a category or a 0/1
+    variable, the change from its first level. They are causal only if the variable is
+    as good as randomly assigned.
+    """
+
+    prior: NormalPrior
+    _choices: Choices
+    _link: Link
+    _ml: Estimate
+    _log_evidence: Evidence
+    _again: Callable[[NormalPrior], "BinaryFit"]
+
+    def classical(self) -> pd.DataFrame:
+        """Maximum likelihood: ``estimate se``, which are missing under separation.
+
+        The maximised log likelihood is ``fit.diagnostics["max_log_likelihood"]``.
+        """
+        estimate = self._ml.coefficients if self._ml.exists else np.nan
+        return pd.DataFrame({"estimate": estimate, "se": self._ml.se}, index=list(self.draws))
+
+    def predict(self, data: Any = None, level: float = 0.95) -> pd.DataFrame:
+        """The probability of a 1 in each row of ``data``, or in each row that was fitted."""
+        design, thetas = self._choices.w, self._thetas
+        matrix = design.matrix if data is None else design.on(data)
+        parts = [
+            tables.describe(dict(enumerate(self._link.cdf(matrix[rows] @ thetas.T))), level)
+            for rows in blocks(len(matrix), len(thetas), cells=2**21)
+        ]
+        table = pd.concat(parts, ignore_index=True)
+        return table.set_axis(data.index) if isinstance(data, pd.DataFrame) else table
+
+    def plot_predictive(self, replicates: int = 200, ax: "Axes | None" = None) -> "Axes":
+        """The share of ones in tenths of the fitted probability, observed and simulated."""
+        from bayestreat.results import plots
+
+        fitted = self._link.cdf(self._choices.w.matrix @ self._thetas.mean(axis=0))
+        simulated = self._replicates(replicates)
+        return plots.calibration(self._choices.treatment, fitted, self._choices.d, simulated, ax)
+
+    @property
+    def _thetas(self) -> Array:
+        return np.column_stack([chains.ravel() for chains in self.draws.values()])
+
+    def _effect_draws(self) -> dict[str, Array]:
+        effects = marginal_effects(self._choices.w, self._link, self._thetas)
+        return {name: values.reshape(self.settings.chains, -1) for name, values in effects.items()}
+
+    def _evidence(self) -> Evidence:
+        return self._log_evidence
+
+    def _log_likelihood(self) -> Array:
+        signed = self._choices.w.matrix.T * np.where(self._choices.d, 1, -1)
+        values = self._link.log_cdf()(self._thetas @ signed)
+        return values.reshape(self.settings.chains, self.settings.draws, -1)
+
+    def _replicate(self, rng: np.random.Generator, chain: int, draw: int) -> Array:
+        theta = np.array([chains[chain, draw] for chains in self.draws.values()])
+        return rng.random(self.rows.used) < self._link.cdf(self._choices.w.matrix @ theta)
+
+    def _refit(self, prior: NormalPrior) -> "BinaryFit":
+        return self._again(prior)
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        ml = self.classical().rename(columns={"estimate": "ML"})
+        heading = "Coefficients, with 95% posterior intervals and maximum likelihood"
+        shown = {heading: tables.describe(self.draws).join(ml)}
+        if self.effect_draws:
+            shown["Average marginal effects on the probability"] = self.effects()
+        return shown
