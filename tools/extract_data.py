@@ -51,6 +51,7 @@ def star() -> pd.DataFrame:
             "pupil": range(1, len(wide) + 1),
             "small": equals("star1", "small"),
             "assigned_small": equals("stark", "small"),
+            "assigned_aide": equals("stark", "regular+aide"),
             "female": equals("gender", "female"),
             "black": equals("ethnicity", "afam"),
             "free_lunch": equals("lunchk", "free"),
