@@ -1,0 +1,222 @@
+"""Rows or counts -> checked cells."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayestreat.arrays import Array, Mask
+from bayestreat.errors import InputError, listing
+from bayestreat.inputs import columns, frames
+from bayestreat.inputs.cells import Cells, Records
+from bayestreat.inputs.options import whole
+
+MOST_GROUPS = 250
+_LEAST_PER_VALUE = 10  # with fewer people for each of its values, a column counts as continuous
+_SMALL_CELL = 5
+_FEW_CLUSTERS = 20
+
+
+@dataclass(frozen=True)
+class Roles:
+    """The column that plays each part."""
+
+    outcome: str
+    treatment: str
+    instrument: str
+    counts: str | None = None
+    covariates: Sequence[str] = ()
+    cluster: str | None = None
+
+
+def read_cells(
+    data: Any, roles: Roles, treated: Hashable | None = None, bins: int | None = None
+) -> tuple[Cells, frames.Rows]:
+    """Check the columns, and collapse the complete rows to cells."""
+    frame, used = _complete(frames.as_frame(data), roles, treated)
+    count = np.ones(len(frame)) if roles.counts is None else frame[roles.counts].to_numpy()
+    frame, count = frame[count > 0], count[count > 0]
+    # Dropping rows may have removed one of the treatment's two values.
+    arm = columns.binary(frame[roles.treatment]).to_numpy().astype(int)
+    instrument = frame[roles.instrument]
+    if bins is not None:
+        instrument = _binned(instrument, count, whole("bins", bins, 2))
+    factors = [_coded(frame[name], count, "Group its values first.") for name in roles.covariates]
+    factors.append(_coded(instrument, count, "Pass bins=10, say, to group it by quantiles."))
+    cluster = None if roles.cluster is None else _dense(frame[roles.cluster].cat.codes)[0]
+    cells = _collapse(factors, arm, frame[roles.outcome].to_numpy(), count, cluster)
+    _check_design(cells, roles)
+    _check_variation(cells, roles)
+    return cells, used
+
+
+def cell_doubts(cells: Cells) -> list[str]:
+    """Reasons to distrust the normal approximation to the cell means."""
+    names = np.array(cells.names, dtype=object)
+    small = cells.size < _SMALL_CELL
+    causes = {
+        f"hold fewer than {_SMALL_CELL} people": small,
+        "have a constant outcome": ~small & _constant(cells, cells.rows.cell),
+    }
+    doubts = [
+        f"Some cells {cause}: {listing(names[which].tolist())}. Their variances lean on the other "
+        "cells', and their means may be far from normal. Merge rare values, or use more data."
+        for cause, which in causes.items()
+        if which.any()
+    ]
+    if cells.rows.cluster is not None:
+        clusters, needed = cells.rows.cluster.max() + 1, max(_FEW_CLUSTERS, 2 * len(names))
+        if clusters < needed:
+            doubts.append(
+                f"There are {clusters} clusters. The cells' covariance needs about {needed}, "
+                "so the intervals may be too narrow."
+            )
+    return doubts
+
+
+@dataclass(frozen=True)
+class _Factor:
+    codes: Array
+    names: list[str]
+
+
+def _complete(
+    frame: pd.DataFrame, roles: Roles, treated: Hashable | None
+) -> tuple[pd.DataFrame, frames.Rows]:
+    read = [
+        columns.numeric(frames.column(frame, roles.outcome)),
+        columns.binary(frames.column(frame, roles.treatment), treated),
+        *(_discrete(frames.column(frame, name)) for name in (roles.instrument, *roles.covariates)),
+    ]
+    if roles.counts is not None:
+        read.append(_counts(frames.column(frame, roles.counts)))
+    if roles.cluster is not None:
+        read.append(columns.labels(frames.column(frame, roles.cluster)))
+    names = [series.name for series in read]
+    if repeated := {name for name in names if names.count(name) > 1}:
+        raise InputError(f"{listing(sorted(repeated))} is given twice. Use each column once.")
+    return frames.complete_rows(read)
+
+
+def _counts(series: pd.Series) -> pd.Series:
+    values = columns.numeric(series)
+    bad = values[(values < 0) | (values % 1 > 0)]
+    if len(bad) or not values.sum() > 0:
+        found = f"row {bad.index[0] + 1} holds {bad.iloc[0]:g}" if len(bad) else "none is positive"
+        raise InputError(
+            f"{series.name!r} must count people, in whole numbers of 0 or more, but {found}. "
+            "Sampling weights cannot serve as counts."
+        )
+    return values
+
+
+def _discrete(series: pd.Series) -> pd.Series:
+    """Numbers, or labels that ignore case. Text that looks like numbers is refused."""
+    try:
+        values = columns.covariate(series)
+    except InputError:
+        declared = isinstance(series.dtype, pd.CategoricalDtype)
+        values = columns.labels(series) if declared else columns.numeric(series)
+    if not isinstance(values.dtype, pd.CategoricalDtype):
+        return values
+    spelling = {str(level).casefold(): level for level in values.cat.categories[::-1]}
+    return values.map({level: spelling[str(level).casefold()] for level in values.cat.categories})
+
+
+def _binned(series: pd.Series, count: Array, bins: int) -> pd.Series:
+    """The number of each value's bin. The bins hold equal numbers of people, ties permitting."""
+    values = columns.numeric(series).to_numpy()
+    cuts = min(bins, len(values))
+    edges = np.quantile(values, np.arange(1, cuts) / cuts, weights=count, method="inverted_cdf")
+    return pd.Series(np.searchsorted(edges, values) + 1, name=f"bin of {series.name}")
+
+
+def _coded(series: pd.Series, count: Array, remedy: str) -> _Factor:
+    values = series.nunique()
+    if values == 1:
+        raise InputError(f"{series.name!r} takes a single value. It needs at least two.")
+    if values > MOST_GROUPS or (values > 2 and count.sum() < _LEAST_PER_VALUE * values):
+        raise InputError(
+            f"{series.name!r} takes {values:,} values among {count.sum():,.0f} people. The limit "
+            f"is {MOST_GROUPS} values, with {_LEAST_PER_VALUE} people to a value. {remedy}"
+        )
+    coded = columns.labels(series).cat
+    names = [f"{series.name}={level}" for level in coded.categories]
+    return _Factor(coded.codes.to_numpy().astype(np.intp), names)
+
+
+def _dense(*keys: Any) -> tuple[Array, Array]:
+    """Number the combinations of codes that occur; also give a row that shows each."""
+    codes = np.zeros(len(keys[0]), dtype=np.intp)
+    for key in map(np.asarray, keys):
+        combined = codes * (int(key.max()) + 1) + key
+        _, example, codes = np.unique(combined, return_index=True, return_inverse=True)
+    return codes, example
+
+
+def _collapse(
+    factors: list[_Factor], arm: Array, outcome: Array, count: Array, cluster: Array | None
+) -> Cells:
+    """``factors`` holds the covariates and then the instrument."""
+    covariates = factors[:-1]
+    stratum, in_stratum = _dense(np.zeros_like(arm), *(f.codes for f in covariates))
+    group, in_group = _dense(stratum, factors[-1].codes)
+    if len(in_group) > MOST_GROUPS:
+        raise InputError(
+            f"The instrument and the covariates form {len(in_group):,} groups; the limit is "
+            f"{MOST_GROUPS}. Use fewer covariates, or merge their values."
+        )
+    cell, in_cell = _dense(group, arm)
+    levels = [f.codes[in_stratum] == code for f in covariates for code in range(len(f.names))]
+    return Cells(
+        rows=Records(cell, outcome, count, cluster),
+        treated=arm[in_cell] == 1,
+        group=group[in_cell],
+        stratum=stratum[in_group],
+        levels=np.array(levels, dtype=bool).reshape(-1, len(in_stratum)).T,
+        level_names=[name for f in covariates for name in f.names],
+        level_owner=np.repeat(np.arange(len(covariates)), [len(f.names) for f in covariates]),
+        group_names=[", ".join(f.names[f.codes[row]] for f in factors) for row in in_group],
+    )
+
+
+def _check_design(cells: Cells, roles: Roles) -> None:
+    if len(cells.stratum) == len(cells.levels):
+        raise InputError(
+            f"{roles.instrument!r} never varies among people who share {listing(roles.covariates)}."
+            " Drop the covariate that determines it."
+        )
+    for arm, people in ((False, "untreated"), (True, "treated")):
+        seen = cells.levels[cells.stratum[cells.group[cells.treated == arm]]]
+        for i in range(len(roles.covariates)):
+            so_far = seen[:, cells.level_owner <= i]
+            if np.linalg.matrix_rank(so_far) < so_far.shape[1] - i:
+                raise InputError(
+                    f"Among the {people}, the values of {listing(roles.covariates[: i + 1])} are "
+                    "collinear, or one of them never occurs. Drop a covariate, or merge values."
+                )
+
+
+def _check_variation(cells: Cells, roles: Roles) -> None:
+    arm = cells.treated[cells.rows.cell].astype(np.intp)
+    # An arm of one cell is left to `cell_doubts`, unless the other arm is constant too.
+    constant = _constant(cells, arm)
+    constant &= constant.all() | (np.bincount(cells.treated) > 1)
+    if constant.any():
+        people = "treated" if constant[1] else "untreated"
+        raise InputError(
+            f"{roles.outcome!r} is constant among the {people}, so its sampling error cannot be "
+            "estimated. Check the column and the rows selected."
+        )
+    cluster = cells.rows.cluster
+    if cluster is not None and len(_dense(cells.rows.cell, cluster)[1]) == len(cells.size):
+        raise InputError(
+            f"Each cell lies within one value of {roles.cluster!r}, so the variation between "
+            "clusters cannot be estimated. Cluster at a finer level."
+        )
+
+
+def _constant(cells: Cells, by: Array) -> Mask:
+    return (pd.Series(cells.rows.outcome).groupby(by).agg(np.ptp) == 0).to_numpy(copy=True)

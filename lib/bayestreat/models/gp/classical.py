@@ -1,0 +1,79 @@
+"""Least squares on the cell means: the naive estimates and the parametric extrapolations."""
+
+import numpy as np
+import pandas as pd
+
+from bayestreat.arrays import Array
+from bayestreat.inputs.cells import Cells
+from bayestreat.models.doubts import WEAK_F
+from bayestreat.models.gp import noise
+from bayestreat.models.gp.kernels import FiniteKernel
+from bayestreat.models.gp.targets import Targets, cell_means
+
+
+def extrapolate(
+    cells: Cells, kernel: FiniteKernel, wanted: Targets, covariance: Array
+) -> tuple[Array, Array]:
+    """Fit ``mu`` and ``tau`` as combinations of the kernel's features, with no prior.
+
+    Returns each target's estimate and its standard error, given the ``covariance`` of the cell
+    means and known propensities. Both are NaN where the cells cannot determine the target.
+    """
+    seen, asked = (
+        t.design(kernel.features(t.lower, t.upper))[0]
+        for t in (cell_means(cells, cells.propensity[None]), wanted)
+    )
+    root = np.sqrt(cells.size)
+    gain = asked @ np.linalg.pinv(root[:, None] * seen, rtol=1e-10) * root
+    gain[np.abs(gain @ seen - asked).max(axis=1) > 1e-7] = np.nan
+    return gain @ cells.mean, np.sqrt(((gain @ covariance) * gain).sum(axis=1))
+
+
+def naive_estimates(cells: Cells) -> pd.DataFrame:
+    """OLS and 2SLS with an indicator for each stratum, and robust standard errors."""
+    treated = cells.treated.astype(float)
+    rows = {
+        "OLS": _slope(cells, instrument=treated),
+        "2SLS": _slope(cells, instrument=cells.propensity[cells.group]),
+    }
+    return pd.DataFrame(rows, index=["estimate", "se"]).T
+
+
+def first_stage_f(cells: Cells) -> float:
+    """The F statistic of the instrument in a linear regression of treatment, given the strata."""
+    p = cells.propensity[cells.group]
+    explained = cells.size @ _within_strata(cells, p) ** 2
+    unexplained = noise.score_products(cells, (cells.treated - p)[cells.rows.cell])
+    # Summing within groups makes the noise cluster-robust; without clusters it is the usual one.
+    variance = unexplained[cells.group[:, None] == cells.group].sum()
+    restrictions = len(cells.propensity) - len(cells.levels)
+    freedom = cells.people - len(cells.propensity)
+    return float(explained / restrictions * freedom / variance) if variance > 0 else np.inf
+
+
+def weak_instrument(cells: Cells, name: str) -> list[str]:
+    """A warning, if the first stage is weak."""
+    if (f := first_stage_f(cells)) >= WEAK_F:
+        return []
+    return [
+        f"Weak instrument ({name!r}, first-stage F = {f:.1f}, below {WEAK_F:.0f}), so the effects "
+        "rest largely on the prior, which expects little selection. Differences between the "
+        "propensities may be noise: propensity_error=True allows for that."
+    ]
+
+
+def _within_strata(cells: Cells, values: Array) -> Array:
+    stratum = cells.stratum[cells.group]
+    means = np.bincount(stratum, cells.size * values) / np.bincount(stratum, cells.size)
+    return values - means[stratum]
+
+
+def _slope(cells: Cells, instrument: Array) -> tuple[float, float]:
+    z, treated = _within_strata(cells, instrument), cells.treated.astype(float)
+    relevance = cells.size @ (z * treated)
+    if relevance < 1e-14 * cells.people:
+        return np.nan, np.nan
+    slope = cells.size @ (z * cells.mean) / relevance
+    fitted = cells.mean - _within_strata(cells, cells.mean - slope * treated)
+    scores = noise.score_products(cells, cells.rows.outcome - fitted[cells.rows.cell])
+    return slope, np.sqrt(max(z @ scores @ z, 0)) / relevance

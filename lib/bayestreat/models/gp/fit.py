@@ -1,0 +1,220 @@
+"""What `gp_mte` returns."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from numbers import Real
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from bayestreat.arrays import Array
+from bayestreat.errors import InputError
+from bayestreat.inputs.options import fraction, whole
+from bayestreat.mcmc.evidence import Evidence
+from bayestreat.models.gp import classical, targets
+from bayestreat.models.gp.hyperparameters import Model
+from bayestreat.models.gp.kernels import Heckit, Polynomial
+from bayestreat.models.gp.posterior import Posterior, Sample
+from bayestreat.models.gp.priors import Hyper, HyperPrior
+from bayestreat.models.gp.targets import EFFECTS, Targets
+from bayestreat.results.fit import Fit
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from bayestreat.models.gp.solving import Request
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class GPFit(Fit):
+    """The posterior of `gp_mte`.
+
+    Effects and curves come from the exact mixture of normals, with no simulation. `summary`
+    describes independent draws of the scale, the length, the mean potential outcomes
+    (``y0:mean``, ``y1:mean``) and each covariate's shifts from the sample's mean. The evidence
+    and the pointwise log likelihood are those of the cell means, given treatment.
+
+    Attributes
+    ----------
+    hyper
+        The `Hyper` that was fixed or estimated, or None under full Bayes.
+    """
+
+    prior: HyperPrior
+    hyper: Hyper | None
+    _model: Model
+    _posterior: Posterior
+    _sample: Sample
+    _request: "Request"
+
+    def effects(self, level: float = 0.95) -> pd.DataFrame:
+        """The six average effects: ``mean sd lower upper``. An empty group's row is NaN."""
+        names, wanted = self._effects()
+        return self._describe(wanted, pd.Index(names), level).reindex(EFFECTS)
+
+    def mte(self, u: ArrayLike | None = None, level: float = 0.95) -> pd.DataFrame:
+        """The marginal treatment effect at each resistance ``u``, with pointwise intervals."""
+        u = _resistances(u)
+        return self._describe(self._curve("tau", u, u), pd.Index(u, name="u"), level)
+
+    def outcomes(self, u: ArrayLike | None = None, level: float = 0.95) -> pd.DataFrame:
+        """The cell means that a propensity ``u`` would give, indexed by (curve, u).
+
+        ``y0`` is the mean untreated outcome of those with resistance above ``u``, and ``y1``
+        the mean treated outcome of those below it.
+        """
+        u = _resistances(u)
+        curves = {"y0": self._curve("mu", u, u**0), "y1": self._curve("mu + tau", 0 * u, u)}
+        tables = {k: self._describe(t, pd.Index(u, name="u"), level) for k, t in curves.items()}
+        return pd.concat(tables, names=["curve"])
+
+    def average(self, lower: float, upper: float, level: float = 0.95) -> pd.Series:
+        """The average effect among people whose resistance lies between two values."""
+        if not (isinstance(lower, Real) and isinstance(upper, Real) and 0 <= lower < upper <= 1):
+            raise InputError(f"Give 0 <= lower < upper <= 1, not {lower!r} and {upper!r}.")
+        wanted = self._curve("tau", np.array([lower], float), np.array([upper], float))
+        return self._describe(wanted, pd.Index([f"{lower:g} < u < {upper:g}"]), level).iloc[0]
+
+    def policy(self, shift: float | Callable[[Array], Array], level: float = 0.95) -> pd.DataFrame:
+        """The effect of a policy that changes take-up and nothing else.
+
+        ``shift`` is added to every propensity, within 0 and 1; or it is a function from an array
+        of propensities to the new ones. The row ``PRTE`` is the effect per person moved, on net,
+        and ``per head`` is the change in the whole population's mean outcome.
+        """
+        cells, now = self._model.cells, self._posterior.propensity
+        if not (callable(shift) or (isinstance(shift, Real) and -1 <= shift <= 1)):
+            raise InputError(f"shift must be a function, or lie between -1 and 1; not {shift!r}.")
+        new = np.clip(shift(now.copy()) if callable(shift) else now + shift, 0, 1)
+        if not (np.abs((new - now) @ cells.share) > 1e-12).all():
+            raise InputError("This policy leaves overall take-up unchanged or undefined.")
+        new = np.broadcast_to(new, now.shape)
+        return self._describe(
+            targets.policy(cells, now, new), pd.Index(["PRTE", "per head"]), level
+        )
+
+    def uncertainty(self, u: ArrayLike | None = None) -> pd.DataFrame:
+        """Standard deviations by source, for the effects or for the MTE at resistances ``u``.
+
+        The squares of three columns add up to that of ``total``. ``extrapolation`` would remain
+        if the cell means were exact, and ``statistical`` would go. ``hyperparameter`` is the
+        spread of the posterior mean over the scale, the length and any uncertain propensities.
+        ``frequentist`` is the posterior mean's standard error, with those held fixed.
+        """
+        if u is None:
+            names, wanted = self._effects()
+            return (
+                pd.DataFrame(self._posterior.variance_parts(wanted), names).reindex(EFFECTS) ** 0.5
+            )
+        u = _resistances(u)
+        parts = self._posterior.variance_parts(self._curve("tau", u, u))
+        return pd.DataFrame(parts, pd.Index(u, name="u")) ** 0.5
+
+    def cells(self) -> pd.DataFrame:
+        """All that the model sees of the data: ``people propensity mean se`` for each cell."""
+        cells = self._model.cells
+        columns = {
+            "people": cells.size.astype(int),
+            "propensity": cells.propensity[cells.group],
+            "mean": cells.mean,
+            "se": np.sqrt(np.diag(self._model.noise)),
+        }
+        return pd.DataFrame(columns, cells.names)
+
+    def extrapolations(self) -> pd.DataFrame:
+        """The classical linear and Heckit estimates of each effect: ``estimate se``.
+
+        They are least squares with robust standard errors, the propensities taken as known, and
+        are NaN where the cells do not determine them.
+        """
+        cells, tables = self._model.cells, {}
+        names, wanted = targets.effects(cells, cells.propensity[None])
+        for kernel in (Polynomial(1), Heckit()):
+            estimate, se = classical.extrapolate(cells, kernel, wanted, self._model.noise)
+            tables[kernel.name] = pd.DataFrame({"estimate": estimate, "se": se}, names).reindex(
+                EFFECTS
+            )
+        return pd.concat(tables, names=["method", "effect"])
+
+    def classical(self) -> pd.DataFrame:
+        """OLS, 2SLS and the two classical extrapolations of the ATE: ``estimate se``."""
+        ate = self.extrapolations().xs("ATE", level="effect").rename(index="ATE, {}".format)
+        return pd.concat([classical.naive_estimates(self._model.cells), ate])
+
+    def plot_mte(self, level: float = 0.95, ax: "Axes | None" = None) -> "Axes":
+        """The MTE with its pointwise interval, and the propensities marked beneath."""
+        from bayestreat.models.gp import plots
+
+        return plots.mte(self.mte(level=level), self._model.cells.propensity, ax)
+
+    def plot_outcomes(self, level: float = 0.95, ax: "Axes | None" = None) -> "Axes":
+        """The curves of `outcomes`, with the cell means less their covariates' shifts."""
+        from bayestreat.models.gp import plots
+
+        cells, observed = self._model.cells, self._posterior.conditioned.observed
+        at_mean = replace(observed, covariates=0 * observed.covariates)
+        shift = self._posterior.mixture(observed).mean - self._posterior.mixture(at_mean).mean
+        return plots.outcomes(
+            self.outcomes(level=level), cells, cells.mean - shift, self._request.roles.outcome, ax
+        )
+
+    def plot_predictive(self, replicates: int = 50, ax: "Axes | None" = None) -> "Axes":
+        """The observed cell means among those of experiments simulated from the posterior."""
+        from bayestreat.models.gp import plots
+
+        rng, n = self.settings.rng("predictive"), whole("replicates", replicates, 1)
+        means = self._posterior.sample(self._posterior.conditioned.observed, n, rng).values
+        means += rng.standard_normal(means.shape) @ np.linalg.cholesky(self._model.noise).T
+        return plots.predictive(self._model.cells, means, self._request.roles.outcome, ax)
+
+    def _effects(self) -> tuple[list[str], Targets]:
+        return targets.effects(self._model.cells, self._posterior.propensity)
+
+    def _curve(self, name: str, lower: Array, upper: Array) -> Targets:
+        return targets.curve(self._model.cells, name, lower, upper)
+
+    def _describe(self, wanted: Targets, index: pd.Index, level: float) -> pd.DataFrame:
+        tail, mixture = (1 - fraction("level", level)) / 2, self._posterior.mixture(wanted)
+        lower, upper = mixture.quantile(tail), mixture.quantile(1 - tail)
+        columns = {"mean": mixture.mean, "sd": mixture.sd, "lower": lower, "upper": upper}
+        return pd.DataFrame(columns, index)
+
+    def _effect_draws(self) -> dict[str, Array]:
+        shape = self.settings.chains, self.settings.draws
+        drawn = dict(zip(self._effects()[0], self._sample.values.T, strict=False))
+        return {name: drawn.get(name, np.full(shape, np.nan)).reshape(shape) for name in EFFECTS}
+
+    def _evidence(self) -> Evidence:
+        return self._posterior.evidence
+
+    def _log_likelihood(self) -> Array:
+        """Each cell mean given the others, with the curves integrated out, as leave-one-out
+        needs for a likelihood that does not factorise."""
+        slices, scale = self._sample.slices, self._sample.scale
+        values = np.empty((len(scale), len(self._model.cells.mean)))
+        for i in np.unique(slices):
+            values[slices == i] = self._posterior.conditioned.leave_one_out(scale[slices == i], i)
+        return values.reshape(self.settings.chains, self.settings.draws, -1)
+
+    def _refit(self, prior: HyperPrior) -> "GPFit":
+        return self._request.solve(replace(self._model, prior=prior))
+
+    def _sampling(self) -> str:
+        return self.method
+
+    def _mixing_doubts(self) -> list[str]:
+        return []
+
+    def _all_clear(self) -> str:
+        return "No warnings."
+
+
+def _resistances(u: ArrayLike | None) -> Array:
+    if u is None:
+        return np.arange(1, 100) / 100
+    values = np.array([fraction("u", value) for value in np.ravel(u).tolist()])
+    if not values.size:
+        raise InputError("u is empty. Give resistances between 0 and 1.")
+    return values

@@ -1,0 +1,171 @@
+"""Integrate over the scale and the length, or maximise over them.
+
+Both work in ``z``, the log of a hyperparameter standardised by its hyperprior, so that a change
+of units changes nothing. The trapezoid rule converges exponentially on a smooth bump, provided
+that the grid covers the bump; ``full_bayes`` moves the grid until it does.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import logsumexp
+
+from bayestreat.arrays import Array
+from bayestreat.errors import InputError
+from bayestreat.inputs.cells import Cells
+from bayestreat.mcmc.evidence import Evidence
+from bayestreat.models.gp import noise, targets
+from bayestreat.models.gp.conditioning import Conditioned
+from bayestreat.models.gp.kernels import Kernel
+from bayestreat.models.gp.posterior import Posterior
+from bayestreat.models.gp.priors import HyperPrior
+from bayestreat.models.gp.process import Process
+
+_NODES = 41  # the least number along each axis
+_STEP = 0.2  # the longest step, in the log of a hyperparameter
+_DEPTH = 20.0  # the grid covers everything within this many log points of the peak
+PROPENSITY_DRAWS = 256
+
+
+@dataclass(frozen=True)
+class Model:
+    """The cells with a kernel and a hyperprior whose every field is filled in."""
+
+    cells: Cells
+    kernel: Kernel
+    prior: HyperPrior
+
+    @cached_property
+    def noise(self) -> Array:
+        return noise.mean_covariance(self.cells)
+
+    @property
+    def spreads(self) -> Array:
+        """Of the log length and the log scale: the order of the grid's axes."""
+        return np.array(
+            [self.prior.length_spread * self.kernel.has_length, self.prior.scale_spread]
+        )
+
+    def lengths(self, z: Array) -> Array:
+        return self.prior.length * np.exp(self.spreads[0] * z)
+
+    def scales(self, z: Array) -> Array:
+        return self.prior.stated("scale") * np.exp(self.spreads[1] * z)
+
+    def condition(self, lengths: Array, propensity: Array | None = None) -> Conditioned:
+        cells, levels = self.cells, map(self.prior.stated, ("level", "level_sd", "covariate_sd"))
+        process = Process(self.kernel, *levels)
+        observed = targets.cell_means(
+            cells, cells.propensity[None] if propensity is None else propensity
+        )
+        return Conditioned(process, observed, cells.mean, self.noise, lengths)
+
+    def log_posterior(self, z_length: Array, z_scale: Array) -> Array:
+        """Equation (19) on a grid, up to a constant."""
+        likelihood = self.condition(self.lengths(z_length)).log_likelihood(self.scales(z_scale))
+        return likelihood - (z_length[:, None] ** 2 + z_scale**2) / 2
+
+
+def full_bayes(model: Model) -> Posterior:
+    """Weight each node of the grid by its posterior density."""
+    axes, log_posterior = _covering_grid(model)
+    log_cell = sum(np.log((z[1] - z[0]) / np.sqrt(2 * np.pi)) for z in axes if len(z) > 1)
+    total = logsumexp(log_posterior)
+    return Posterior(
+        model.condition(model.lengths(axes[0])),
+        model.cells.propensity[None],
+        model.scales(axes[1]),
+        np.exp(log_posterior - total),
+        Evidence(float(total + log_cell)),
+    )
+
+
+def posterior_mode(model: Model) -> HyperPrior:
+    """Empirical Bayes: the hyperprior collapsed on the mode of (log scale, log length)."""
+    axes, log_posterior = _covering_grid(model)
+    peak = np.unravel_index(log_posterior.argmax(), log_posterior.shape)
+    z = np.array([axis[i] for axis, i in zip(axes, peak, strict=True)])
+    reach = max(np.diff(axis).max(initial=0) for axis in axes)
+    for _ in range(50):
+        step = _newton_step(model, z).clip(-reach, reach)
+        z += step
+        if np.abs(step).max() < 1e-7:
+            break
+    length, scale = float(model.lengths(z[0])), float(model.scales(z[1]))
+    return model.prior.replace(scale=scale, scale_spread=0, length=length, length_spread=0)
+
+
+def with_propensity_error(model: Model, known: Posterior) -> tuple[Posterior, float]:
+    """Integrate over the propensities too, by importance sampling on a fixed Sobol' design.
+
+    Propensities come from their posterior given treatment alone and lengths from ``known``; the
+    weights bring in the outcomes. Also returns the weights' effective sample size.
+    """
+    from scipy.stats.qmc import Sobol
+
+    points = Sobol(1 + len(model.cells.propensity), rng=0).random(PROPENSITY_DRAWS)
+    proposal = known.weights.sum(axis=1)
+    chosen = np.searchsorted(np.cumsum(proposal)[:-1], points[:, 0])
+    propensity = noise.propensity_quantiles(model.cells, points[:, 1:])
+    conditioned = model.condition(known.conditioned.lengths[chosen], propensity)
+    before = known.conditioned.log_likelihood(known.scales)[chosen]
+    with np.errstate(divide="ignore"):  # a node of weight zero keeps weight zero
+        log_weights = np.log(known.weights[chosen] / proposal[chosen, None])
+    log_weights += conditioned.log_likelihood(known.scales) - before
+    total = logsumexp(log_weights)
+    weights = np.exp(log_weights - total)
+    effective = float(1 / (weights.sum(axis=1) ** 2).sum())
+    se = np.sqrt(max(1 / effective - 1 / PROPENSITY_DRAWS, 0))
+    ratio = Evidence(float(total - np.log(PROPENSITY_DRAWS)), float(se))
+    return Posterior(
+        conditioned, propensity, known.scales, weights, known.evidence + ratio
+    ), effective
+
+
+def _covering_grid(model: Model) -> tuple[list[Array], Array]:
+    """Start from the hyperprior's range, then widen or narrow each axis to fit the posterior."""
+    spans = [(-8.0, 8.0), (-8.0, 8.0)]
+    for _ in range(20):
+        axes = [_axis(span, spread) for span, spread in zip(spans, model.spreads, strict=True)]
+        if max(np.abs(z).max() * s for z, s in zip(axes, model.spreads, strict=True)) > 100:
+            break
+        log_posterior = model.log_posterior(*axes)
+        high = log_posterior > log_posterior.max() - _DEPTH
+        better = [_better_span(axes[i], high.any(axis=1 - i)) for i in (0, 1)]
+        if not any(better):
+            return axes, log_posterior
+        spans = [new or old for new, old in zip(better, spans, strict=True)]
+    raise InputError(
+        "The hyperprior is too wide, or too far from the data, to integrate over. Its scale and "
+        "level are in the outcome's units; leave `prior` out for one that follows the data."
+    )
+
+
+def _axis(span: tuple[float, float], spread: float) -> Array:
+    if spread == 0:
+        return np.zeros(1)
+    return np.linspace(*span, max(_NODES, round((span[1] - span[0]) * spread / _STEP) + 1))
+
+
+def _better_span(z: Array, high: Array) -> tuple[float, float] | None:
+    """A new range if the bump touches an edge of this one or covers too few nodes."""
+    first, last = np.flatnonzero(high)[[0, -1]]
+    if len(z) == 1 or (first > 0 and last < len(z) - 1 and last - first >= _NODES // 2):
+        return None
+    growth = (z[-1] - z[0]) / 2
+    low = z[first - 1] if first > 0 else z[0] - growth
+    top = z[last + 1] if last < len(z) - 1 else z[-1] + growth
+    margin = (top - low) / 10
+    return low - margin, top + margin
+
+
+def _newton_step(model: Model, z: Array, h: float = 2e-3) -> Array:
+    """Newton's step from central differences, made uphill wherever the surface is not concave."""
+    offsets = np.array([-h, 0, h])
+    f = model.log_posterior(z[0] + offsets, z[1] + offsets)
+    gradient = np.array([f[2, 1] - f[0, 1], f[1, 2] - f[1, 0]]) / (2 * h)
+    cross = (f[2, 2] - f[2, 0] - f[0, 2] + f[0, 0]) / 4
+    hessian = np.array([[np.diff(f[:, 1], 2)[0], cross], [cross, np.diff(f[1], 2)[0]]]) / h**2
+    curvatures, directions = np.linalg.eigh(hessian)
+    return directions @ (gradient @ directions / np.abs(curvatures))

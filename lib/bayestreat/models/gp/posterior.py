@@ -1,0 +1,97 @@
+"""The posterior as a weighted grid of hyperparameters, with a Gaussian process at each node."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayestreat.arrays import Array
+from bayestreat.mcmc.evidence import Evidence
+from bayestreat.models.gp.conditioning import Conditioned
+from bayestreat.models.gp.mixture import Mixture
+from bayestreat.models.gp.process import kernel_root
+from bayestreat.models.gp.targets import Targets
+
+_NEGLIGIBLE = 1e-13
+
+
+@dataclass(frozen=True)
+class Posterior:
+    """Weights on (slices, scales), which sum to one. Fixed hyperparameters make a single node."""
+
+    conditioned: Conditioned
+    propensity: Array  # (1 or slices, groups)
+    scales: Array
+    weights: Array
+    evidence: Evidence
+
+    def mixture(self, targets: Targets) -> Mixture:
+        kept = self.weights > _NEGLIGIBLE
+        mean, variance = self.conditioned.moments(targets, self.scales)
+        return Mixture(self.weights[kept] / self.weights[kept].sum(), mean[kept], variance[kept])
+
+    def variance_parts(self, targets: Targets) -> dict[str, Array]:
+        """Opper's (15) to (17), each averaged over the grid, and the variance between nodes."""
+        mixture, given, kept = self.mixture(targets), self.conditioned, self.weights > _NEGLIGIBLE
+        within = mixture.weights @ mixture.variances
+        exact = given.extrapolation_variance(targets, self.scales, kept)
+        extrapolation = np.minimum(mixture.weights @ exact, within)
+        frequentist = given.frequentist_variance(targets, self.scales)[kept]
+        return {
+            "total": within + mixture.between,
+            "statistical": within - extrapolation,
+            "extrapolation": extrapolation,
+            "hyperparameter": mixture.between,
+            "frequentist": mixture.weights @ frequentist,
+        }
+
+    def sample(self, targets: Targets, n: int, rng: np.random.Generator) -> "Sample":
+        """Independent joint draws. Each lands anywhere in its node's cell, so none are tied."""
+        nodes = rng.choice(self.weights.size, size=n, p=self.weights.ravel())
+        slices, columns = np.unravel_index(nodes, self.weights.shape)
+        lengths = self.conditioned.lengths
+        scale = self.scales[columns] * _jitter(self.scales, n, rng)
+        length = lengths[slices] * _jitter(lengths, n, rng)
+        both = self.conditioned.observed.join(targets)
+        values = np.empty((n, self.conditioned.process.mean(targets).shape[1]))
+        for i in np.unique(slices):
+            values[slices == i] = self._pathwise(i, both.at(i), scale[slices == i], rng)
+        return Sample(slices, scale, length, values)
+
+    def misfit(self) -> float:
+        """The cell means' squared distance from their prior: about chi-square if it suits them."""
+        distance = (self.conditioned.residual**2 / self.conditioned.spectrum(self.scales)).sum(
+            axis=-1
+        )
+        return float((self.weights * distance).sum())
+
+    def _pathwise(self, i: int, both: Targets, scale: Array, rng: np.random.Generator) -> Array:
+        """Draw cell means and targets from the prior, then move each draw by the posterior
+        mean's response to the gap between the real cell means and the drawn ones."""
+        given, process = self.conditioned, self.conditioned.process
+        n, s, basis = len(given.values), scale[:, None], given.basis[i]
+        kernel = process.covariance(both, both, given.lengths[i : i + 1])[0]
+        levels = process.regressors(both)[0]
+        drawn = process.mean(both) + s * _correlated(kernel_root(kernel), len(s), rng)
+        drawn += _correlated(levels, len(s), rng)
+        errors = _correlated(np.linalg.cholesky(given.noise), len(s), rng)
+        pull = ((given.values - drawn[:, :n] - errors) @ basis / given.spectrum(scale, i)) @ basis.T
+        return drawn[:, n:] + s**2 * (pull @ kernel[:n, n:]) + pull @ levels[:n] @ levels[n:].T
+
+
+@dataclass(frozen=True)
+class Sample:
+    """A row for each draw."""
+
+    slices: Array
+    scale: Array
+    length: Array
+    values: Array
+
+
+def _correlated(root: Array, n: int, rng: np.random.Generator) -> Array:
+    return rng.standard_normal((n, root.shape[1])) @ root.T
+
+
+def _jitter(nodes: Array, n: int, rng: np.random.Generator) -> Array:
+    steps = np.diff(np.log(np.unique(nodes)))
+    return np.exp(rng.uniform(-0.5, 0.5, n) * (steps.min() if steps.size else 0.0))

@@ -1,0 +1,56 @@
+"""The joint prior of any targets: Opper's equation (8), plus levels and covariate shifts.
+
+Two targets have covariance ``s² K + R R'``. ``K`` comes from the kernel, and the columns of ``R``
+are the regressors of the levels and the covariate shifts, each times its prior standard deviation.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayestreat.arrays import Array, blocks
+from bayestreat.models.gp.kernels import Kernel
+from bayestreat.models.gp.targets import Targets
+
+
+@dataclass(frozen=True)
+class Process:
+    """Independent Gaussian processes for ``mu`` and ``tau`` that share one kernel."""
+
+    kernel: Kernel
+    level: float = 0.0
+    level_sd: float = 0.0
+    covariate_sd: float = 0.0
+
+    def mean(self, targets: Targets) -> Array:
+        return self.level * targets.design()[..., 0]
+
+    def regressors(self, targets: Targets) -> Array:
+        sd = [self.level_sd] + [self.covariate_sd] * targets.covariates.shape[1]
+        return targets.design() * np.tile(sd, 2)
+
+    def covariance(self, rows: Targets, columns: Targets, lengths: Array) -> Array:
+        """``K`` between two sets of targets, for each slice: (slices, rows, columns)."""
+        shared = np.outer(rows.mu, columns.mu) + np.outer(rows.tau, columns.tau)
+        a, b, c, d = (
+            np.broadcast_to(end, (len(lengths), end.shape[1]))
+            for end in (rows.lower, rows.upper, columns.lower, columns.upper)
+        )
+        pieces = np.empty((len(lengths), *shared.shape))
+        for i in blocks(len(lengths), shared.size):
+            first, second = (a[i, :, None], b[i, :, None]), (c[i, None], d[i, None])
+            pieces[i] = shared * self.kernel(first, second, lengths[i, None, None])
+        return columns.combine(rows.combine(pieces).mT).mT
+
+    def variance(self, targets: Targets, lengths: Array) -> Array:
+        """The diagonal of ``K``: (slices, targets)."""
+        if targets.weights is not None:
+            return np.diagonal(self.covariance(targets, targets, lengths), axis1=1, axis2=2)
+        interval = targets.lower, targets.upper
+        return (targets.mu**2 + targets.tau**2) * self.kernel(interval, interval, lengths[:, None])
+
+
+def kernel_root(covariance: Array) -> Array:
+    """A Cholesky factor of ``K``, which smooth kernels leave singular to rounding error."""
+    size = np.diagonal(covariance, axis1=-2, axis2=-1).max(axis=-1)[..., None, None]
+    return np.linalg.cholesky(covariance + 1e-10 * size * np.eye(covariance.shape[-1]))

@@ -1,0 +1,152 @@
+"""From a model to a fit: the posterior, its draws, and what the report should say."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import chdtrc
+
+from bayestreat.arrays import Array
+from bayestreat.inputs.frames import Rows
+from bayestreat.inputs.grouping import Roles
+from bayestreat.inputs.options import Settings
+from bayestreat.models.gp import classical, hyperparameters, targets
+from bayestreat.models.gp.fit import GPFit
+from bayestreat.models.gp.hyperparameters import Model
+from bayestreat.models.gp.posterior import Posterior, Sample
+from bayestreat.models.gp.priors import Hyper
+
+_LEAST_EFFECTIVE_DRAWS = 50
+_CONFLICT = 1e-4  # the tail probability below which the prior is said not to suit the data
+_COUNTERFACTUALS = ("the treated without treatment", "the untreated with treatment")
+_GROUPS = {"LATE": "compliers", "ATATE": "always-takers", "NTATE": "never-takers"}
+
+
+@dataclass(frozen=True)
+class Request:
+    """What the user asked for, apart from the model."""
+
+    roles: Roles
+    rows: Rows
+    settings: Settings
+    empirical: bool
+    propensity_error: bool
+
+    def solve(self, model: Model, doubts: Sequence[str] = ()) -> GPFit:
+        """Fit the model. ``doubts`` are those already raised about the data."""
+        used, posterior, effective = self._posterior(model)
+        names, effects = targets.effects(model.cells, posterior.propensity)
+        sample, draws = self._draws(used, posterior, effects)
+        hyper, roles = _fixed(used), self.roles
+        diagnostics = {"first_stage_f": classical.first_stage_f(model.cells)}
+        if self.propensity_error:
+            diagnostics["propensity_ess"] = effective
+        return GPFit(
+            title=f"Gaussian-process MTE of {roles.treatment} on {roles.outcome}, "
+            f"with instrument {roles.instrument}",
+            method=self._method(model, hyper),
+            rows=self.rows,
+            settings=self.settings,
+            prior=model.prior,
+            hyper=hyper,
+            draws=draws,
+            observed={f"cell means of {roles.outcome}": model.cells.mean},
+            diagnostics=diagnostics,
+            notes=_notes(model, names, diagnostics["first_stage_f"]),
+            doubts=[*doubts, *_doubts(posterior, effective), *_out_of_range(model, posterior)],
+            _model=model,
+            _posterior=posterior,
+            _sample=sample,
+            _request=self,
+        )
+
+    def _posterior(self, model: Model) -> tuple[Model, Posterior, float]:
+        posterior = hyperparameters.full_bayes(model)
+        if self.empirical:
+            # The likelihood at a fitted mode flatters the model, so keep the integrated evidence.
+            model = replace(model, prior=hyperparameters.posterior_mode(model))
+            posterior = replace(hyperparameters.full_bayes(model), evidence=posterior.evidence)
+        if self.propensity_error:
+            return model, *hyperparameters.with_propensity_error(model, posterior)
+        return model, posterior, np.inf
+
+    def _draws(
+        self, model: Model, posterior: Posterior, effects: targets.Targets
+    ) -> tuple[Sample, dict[str, Array]]:
+        """One joint sample of the effects, followed by the parameters of `summary`."""
+        cells, settings = model.cells, self.settings
+        everyone = np.zeros(1), np.ones(1)
+        wanted = effects.join(targets.curve(cells, "mu", *everyone))
+        wanted = wanted.join(targets.curve(cells, "mu + tau", *everyone)).join(
+            targets.shifts(cells)
+        )
+        sample = posterior.sample(wanted, settings.chains * settings.draws, settings.rng("draws"))
+        names = ["y0:mean", "y1:mean"]
+        names += [f"{curve}:{level}" for curve in ("y0", "effect") for level in cells.level_names]
+        free = zip(("scale", "length"), model.spreads[::-1], strict=True)
+        draws = {name: getattr(sample, name) for name, spread in free if spread > 0}
+        draws |= dict(zip(names, sample.values.T[-len(names) :], strict=True))
+        return sample, {name: v.reshape(settings.chains, -1) for name, v in draws.items()}
+
+    def _method(self, model: Model, hyper: Hyper | None) -> str:
+        how = "full Bayes by quadrature"
+        if hyper is not None:
+            how = f"{'empirical Bayes' if self.empirical else 'fixed'}, scale {hyper.scale:.3g}"
+            how += f" and length {hyper.length:.3g}" * model.kernel.has_length
+        propensities = "uncertain" if self.propensity_error else "taken as known"
+        errors = f" Errors clustered by {self.roles.cluster}." * (self.roles.cluster is not None)
+        given = f" Covariates: {', '.join(self.roles.covariates)}." * bool(self.roles.covariates)
+        return (
+            f"{model.cells.people:,} people in {len(model.cells.size)} cells; {model.kernel.name} "
+            f"kernel; {how}; propensities {propensities}.{given}{errors}"
+        )
+
+
+def _fixed(model: Model) -> Hyper | None:
+    if model.spreads.any():
+        return None
+    return Hyper(*map(model.prior.stated, ("scale", "length", "level", "level_sd")))
+
+
+def _notes(model: Model, defined: list[str], first_stage_f: float) -> list[str]:
+    p = model.cells.propensity
+    notes = [
+        f"The propensities run from {p.min():.3f} to {p.max():.3f} (first-stage F "
+        f"{first_stage_f:,.1f}). Effects outside that range rest on the prior as well as the data: "
+        "see uncertainty() and sensitivity().",
+        "ATATE is the effect on always-takers, and NTATE on never-takers.",
+    ]
+    empty = {name: group for name, group in _GROUPS.items() if name not in defined}
+    return notes + [
+        f"There are no {group}, so {name} is undefined." for name, group in empty.items()
+    ]
+
+
+def _out_of_range(model: Model, posterior: Posterior) -> list[str]:
+    """A Gaussian process knows no bounds, so check the counterfactual means that it implies."""
+    cells = model.cells
+    means = posterior.mixture(targets.counterfactual_means(cells, posterior.propensity)).mean
+    low, high = cells.rows.outcome.min(), cells.rows.outcome.max()
+    return [
+        f"The fit implies a mean outcome of {mean:.3g} for {people}, outside the observed range "
+        f"({low:.3g} to {high:.3g}), so the extrapolation is not credible. Covariates that "
+        "interact, with each other or with resistance, are a common cause."
+        for mean, people in zip(means, _COUNTERFACTUALS, strict=True)
+        if not low <= mean <= high
+    ]
+
+
+def _doubts(posterior: Posterior, effective: float) -> list[str]:
+    doubts = []
+    if chdtrc(len(posterior.conditioned.values), posterior.misfit()) < _CONFLICT:
+        doubts.append(
+            "The cell means are very unlikely under this prior. Check that its scale and level "
+            "are in the outcome's units, and that the kernel is flexible enough. An invalid "
+            "instrument, or errors in the propensities, can have the same effect."
+        )
+    if effective < _LEAST_EFFECTIVE_DRAWS:
+        doubts.append(
+            f"Only {effective:.0f} of {hyperparameters.PROPENSITY_DRAWS} draws of the propensities "
+            "carry weight, so their error is poorly integrated. Merge values of the instrument."
+        )
+    return doubts

@@ -1,0 +1,189 @@
+"""The fit as a user meets it."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.stats import multivariate_normal
+
+import bayestreat as bt
+from tests.models.gp.examples import PAPER, counted, fit, oregon, people
+
+
+@pytest.fixture(scope="module")
+def result():
+    return oregon(seed=1)
+
+
+@settings(max_examples=10)
+@given(
+    st.sampled_from([1e4, 1e-6, -3.0]),
+    st.sampled_from([0, 5, -300]),
+    st.sampled_from([{}, {"hyper": "empirical"}, {"kernel": "heckit"}, {"covariates": "x"}]),
+)
+def test_effects_follow_the_outcomes_units(factor, shift, options):
+    data = people()
+    before, after = fit(data, **options), fit(data.assign(y=factor * (data.y + shift)), **options)
+    expected = before.effects() * [factor, abs(factor), factor, factor]
+    if factor < 0:
+        expected[["lower", "upper"]] = expected[["upper", "lower"]].to_numpy()
+    assert np.allclose(after.effects(), expected, rtol=0, atol=1e-8 * abs(factor))
+    jacobian = len(before.cells()) * np.log(abs(factor))
+    assert after.log_evidence().value == pytest.approx(before.log_evidence().value - jacobian)
+
+
+def test_the_report_says_what_a_newcomer_needs(result):
+    text = " ".join(str(result).split())
+    for phrase in ("medicaid on visit", "17,092 people", "NTATE", "OLS", "2SLS", "No warnings"):
+        assert phrase in text
+
+
+def test_summary_has_only_what_varies(result):
+    assert list(result.summary().index) == ["scale", "length", "y0:mean", "y1:mean"]
+    assert result.draws["scale"].shape == (4, 1000)
+    assert list(oregon(kernel="linear").draws) == ["scale", "y0:mean", "y1:mean"]
+    assert list(oregon(hyper=PAPER).draws) == ["y0:mean", "y1:mean"]
+
+
+def test_the_effects_and_the_curve_agree_with_each_other(result):
+    mean, (p0, p1) = result.effects()["mean"], result.cells()["propensity"].unique()
+    groups = mean[["ATATE", "LATE", "NTATE"]] @ [p0, p1 - p0, 1 - p1]
+    assert groups == pytest.approx(mean["ATE"])
+    assert result.mte((np.arange(50) + 0.5) / 50)["mean"].mean() == pytest.approx(groups, abs=1e-5)
+    assert np.allclose(result.policy(1).loc["PRTE"], result.effects().loc["ATUT"])
+    assert np.allclose(result.policy(np.zeros_like).loc["PRTE"], result.effects().loc["ATT"])
+    parts = result.uncertainty() ** 2
+    assert np.allclose(parts.iloc[:, 1:4].sum(axis=1), result.effects()["sd"] ** 2)
+
+
+def test_a_fit_survives_pickling(result):
+    copy = pickle.loads(pickle.dumps(result))
+    assert str(copy) == str(result)
+    pd.testing.assert_frame_equal(copy.sensitivity([2]), result.sensitivity([2]))
+
+
+@pytest.mark.parametrize("hyper", ["full", "empirical", PAPER])
+def test_a_wider_prior_widens_the_extrapolation(hyper):
+    assert oregon(hyper=hyper).sensitivity([0.5, 2]).loc["NTATE", "sd"].is_monotonic_increasing
+
+
+def test_kernels_can_be_compared_but_different_cells_cannot(result):
+    assert bt.compare([result, oregon(kernel="linear")])["probability"].between(0.1, 0.9).all()
+    with pytest.raises(bt.InputError, match="different data"):
+        bt.compare([fit(people()), fit(people(), covariates="x")])
+
+
+def test_pointwise_log_likelihood_leaves_each_cell_out():
+    result = oregon(hyper=PAPER)
+    given, y = result._posterior.conditioned, result.cells()["mean"].to_numpy()
+    kernel = given.process.covariance(given.observed, given.observed, given.lengths)[0]
+    covariance = PAPER.scale**2 * kernel + given.noise
+    others = multivariate_normal(cov=covariance[1:, 1:]).logpdf(y[1:])
+    assert result._log_likelihood()[0, 0, 0] == pytest.approx(result.log_evidence().value - others)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings(r"ignore:\s*ArviZ is undergoing:FutureWarning")
+def test_arviz_can_summarise_and_cross_validate(result):
+    arviz = pytest.importorskip("arviz")
+    exported = result.to_arviz()
+    assert {"scale", "ATE", "NTATE"} <= set(arviz.summary(exported).index)
+    assert arviz.loo(exported, pointwise=True).pareto_k.max() < 0.7
+
+
+@pytest.mark.slow
+def test_plots_draw_the_fits_numbers_and_keep_names_plain():
+    data = people().rename(columns={"y": "$y_1$"})
+    result = bt.gp_mte("$y_1$", "d", "z", data, covariates="x", seed=1)
+    assert np.allclose(result.plot_mte().lines[0].get_ydata(), result.mte()["mean"])
+    ax = result.plot_outcomes()
+    assert np.allclose(ax.lines[1].get_ydata(), result.outcomes().loc["y1", "mean"])
+    assert ax.get_ylabel() == r"Mean \$y_1\$"
+    assert len(result.plot_predictive(7).collections[0].get_offsets()) == 7 * 8
+    assert result.plot_density("ATE").get_xlabel() == "ATE"
+
+
+@pytest.mark.parametrize("error", [False, True])
+@pytest.mark.parametrize("kernel", ["squared_exponential", "heckit"])
+@pytest.mark.parametrize(
+    ("p", "empty"), [((0, 0.6), ["ATATE"]), ((0.3, 1), ["NTATE"]), ((0, 1), ["ATATE", "NTATE"])]
+)
+def test_an_empty_group_is_undefined(p, empty, kernel, error):
+    result = fit(counted(p), counts="n", kernel=kernel, propensity_error=error)
+    effects = result.effects()
+    assert effects.loc[empty].isna().all(axis=None)
+    assert np.isfinite(effects.drop(empty)).all(axis=None)
+    assert np.isnan(result.effect_draws[empty[0]]).all()
+    assert f"{empty[0]} is undefined" in str(result)
+
+
+def test_without_always_takers_the_att_is_the_late_and_a_line_is_not_identified():
+    result = bt.gp_mte("nettfa", "p401k", "e401k", bt.load("401k"))
+    effects, linear = result.effects(), result.extrapolations().loc["linear", "estimate"]
+    assert np.allclose(effects.loc["ATT"], effects.loc["LATE"])
+    assert linear["LATE"] == pytest.approx(result.classical().loc["2SLS", "estimate"])
+    assert np.isnan(linear["ATE"])
+
+
+@pytest.mark.parametrize("error", [False, True])
+@pytest.mark.parametrize("second", [0.304, 0.301])
+def test_close_propensities_give_a_wide_answer_and_a_warning(second, error):
+    with pytest.warns(bt.FitWarning, match="Weak instrument") as caught:
+        result = fit(counted([0.301, second], 2000), counts="n", propensity_error=error)
+    assert [str(w.message) for w in caught] == [str(w) for w in result.warnings]
+    assert 0.1 < result.effects().loc["ATE", "sd"] < 10
+    assert "2SLS" in str(result)
+
+
+def test_a_prior_in_the_wrong_units_warns():
+    data = people()
+    with pytest.warns(bt.FitWarning) as caught:
+        fit(data.assign(y=1e4 * data.y + 5e4), hyper=PAPER)
+    assert "outcome's units" in str(caught[0].message)
+
+
+def test_an_impossible_extrapolation_warns():
+    data, both = bt.load("oregon_portland"), ["household", "survey_sample"]
+    with pytest.warns(bt.FitWarning, match="outside the observed range"):
+        bt.gp_mte("visit", "medicaid", "lottery", data, counts="n", covariates=both)
+
+
+def test_priors_can_be_changed_and_simulated(result):
+    draws = np.log(result.prior.replace(scale=2, length_spread=0.2).sample(4000, seed=1))
+    assert draws.mean().tolist() == pytest.approx([np.log(2), 0], abs=4 / np.sqrt(4000))
+    assert draws.std().tolist() == pytest.approx([1, 0.2], rel=4 / np.sqrt(8000))
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda _: oregon(hyper="bayes"), "'full', 'empirical'"),
+        (lambda _: oregon(hyper=bt.HyperPrior()), "goes in prior="),
+        (lambda _: oregon(hyper=PAPER, prior=bt.HyperPrior()), "leave out"),
+        (lambda _: oregon(prior=PAPER), "must be a bt.HyperPrior"),
+        (lambda _: oregon(kernel="matern"), "kernel must be one of"),
+        (lambda _: oregon(degree=2), "only with kernel='polynomial'"),
+        (lambda _: oregon(draws=0), "draws"),
+        (lambda _: oregon(propensity_error="no"), "True or False"),
+        (
+            lambda _: fit(counted(np.linspace(0.1, 0.9, 101)), counts="n", propensity_error=True),
+            "at most 100",
+        ),
+        (lambda _: bt.Hyper(scale=-1.97), "not its log"),
+        (lambda _: bt.Hyper(scale=np.nan), "finite number"),
+        (lambda _: bt.HyperPrior(length_spread=-1), "cannot be negative"),
+        (lambda _: bt.HyperPrior().sample(), "fit.prior"),
+        (lambda result: result.mte([0.5, 1.5]), "between 0 and 1"),
+        (lambda result: result.mte([]), "empty"),
+        (lambda result: result.effects(level=95), "between 0 and 1"),
+        (lambda result: result.average(0.6, 0.2), "lower < upper"),
+        (lambda result: result.policy(0), "unchanged"),
+        (lambda result: result.policy(10), "between -1 and 1"),
+    ],
+)
+def test_bad_arguments_are_refused(result, call, message):
+    with pytest.raises(bt.InputError, match=message):
+        call(result)

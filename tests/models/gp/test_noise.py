@@ -1,0 +1,72 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import bayestreat as bt
+from bayestreat.inputs.grouping import Roles, read_cells
+from bayestreat.models.gp.noise import mean_covariance
+from tests.models.gp.examples import fit, oregon, people
+from tests.support.agreement import assert_mean
+
+
+def clustered(rng, clusters=60, size=25):
+    data = people(clusters * size, rng).assign(g=np.arange(clusters * size) // size)
+    return data.assign(y=data.y + rng.standard_normal(clusters)[data.g])
+
+
+def test_clusters_of_one_person_change_nothing():
+    data = people().assign(g=np.arange(600))
+    assert np.allclose(fit(data, cluster="g").effects(), fit(data).effects())
+
+
+@pytest.mark.parametrize("error", [False, True])
+def test_copies_within_a_cluster_add_no_information(error):
+    data, hyper = people().assign(g=np.arange(600), n=5), bt.Hyper(1, level=1)
+    copied = fit(data, cluster="g", counts="n", hyper=hyper, propensity_error=error)
+    plain = fit(data, hyper=hyper, propensity_error=error)
+    assert np.allclose(copied.effects(), plain.effects())
+    assert np.allclose(copied.classical(), plain.classical())
+
+
+@pytest.mark.slow
+def test_clustered_covariance_matches_repeated_samples():
+    rngs = np.random.default_rng(0).spawn(300)
+    samples = [read_cells(clustered(rng), Roles("y", "d", "z", cluster="g"))[0] for rng in rngs]
+    means = np.array([cells.mean for cells in samples])
+    products = np.einsum("ri,rj->rij", *[means - means.mean(axis=0)] * 2)
+    gaps = products - [mean_covariance(cells) for cells in samples]
+    for i, j in zip(*np.triu_indices(4), strict=True):
+        assert_mean(gaps[:, i, j], 0)
+    assert products[:, 0, 1].mean() > 0.01
+
+
+def test_few_clusters_warn_and_still_give_positive_variances():
+    with pytest.warns(bt.FitWarning, match="3 clusters"):
+        result = fit(clustered(np.random.default_rng(0), 3, 200), cluster="g")
+    assert np.linalg.eigvalsh(result._model.noise).min() > 0
+
+
+@pytest.mark.parametrize("cluster", [None, "g"])
+def test_naive_estimates_match_regressions_on_the_rows(cluster):
+    data = clustered(np.random.default_rng(1))
+    x = np.column_stack([data.d, data.x, 1 - data.x])
+    saturated = np.eye(4)[2 * data.x + data.z]
+    table = fit(data, covariates="x", cluster=cluster).classical()
+    for name, z in {"OLS": x, "2SLS": saturated @ np.linalg.lstsq(saturated, x)[0]}.items():
+        bread = np.linalg.inv(z.T @ x)
+        beta = bread @ z.T @ data.y
+        scores = pd.DataFrame(z * (data.y - x @ beta).to_numpy()[:, None])
+        scores = scores.groupby(data.g if cluster else data.index).sum() @ bread[0]
+        assert table.loc[name].tolist() == pytest.approx([beta[0], np.linalg.norm(scores)])
+
+
+def test_first_stage_f_is_the_squared_t_statistic():
+    data = people()
+    r2 = data.d.corr(data.z) ** 2
+    assert fit(data).diagnostics["first_stage_f"] == pytest.approx(598 * r2 / (1 - r2))
+
+
+def test_classical_extrapolations_give_the_estimates_of_table_3():
+    table = oregon().extrapolations()["estimate"].unstack()[["ATE", "ATATE", "LATE", "NTATE"]]
+    assert table.loc["linear"].tolist() == pytest.approx([0.043, 0.097, 0.073, 0.020], abs=5.1e-4)
+    assert table.loc["Heckit"].tolist() == pytest.approx([0.062, 0.087, 0.073, 0.053], abs=5.1e-4)
