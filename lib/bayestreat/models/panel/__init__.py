@@ -1,0 +1,6 @@
+"""A treatment taken at baseline, with outcomes over several periods (Chib and Jacobi, 2007)."""
+
+from bayestreat.models.panel.api import roy_panel
+from bayestreat.models.panel.prior import PanelPrior
+
+__all__ = ["PanelPrior", "roy_panel"]

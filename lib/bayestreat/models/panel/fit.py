@@ -1,0 +1,196 @@
+"""What `roy_panel` returns."""
+
+import math
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from bayestreat.arrays import Array
+from bayestreat.errors import InputError, listing, warn
+from bayestreat.inputs import options
+from bayestreat.mcmc.evidence import Evidence
+from bayestreat.models import classical
+from bayestreat.models.panel import predictive
+from bayestreat.models.panel.effects import Effects
+from bayestreat.models.panel.likelihood import Likelihood
+from bayestreat.models.panel.ordinates import Ordinates, ordinates
+from bayestreat.models.panel.prior import PanelPrior
+from bayestreat.models.panel.problem import Problem
+from bayestreat.models.panel.routes import Run
+from bayestreat.models.roy.population import numbers, resistances
+from bayestreat.results import tables
+from bayestreat.results.fit import Fit
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
+_ENOUGH = 400  # draws behind a quantile effect
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class PanelFit(Fit):
+    """A fitted panel model. Its `effects` are indexed by effect and period.
+
+    The posterior mean of a period's ATE is Chib and Jacobi's predictive ATE. The rows
+    ``var:`` and ``cov:`` of `summary` are the random effects' covariance. In `to_arviz` an
+    observation is a whole unit, so leave-one-out leaves out a unit.
+    """
+
+    prior: PanelPrior
+    _problem: Problem
+    _run: Run
+    _again: Callable[[PanelPrior], "PanelFit"]
+
+    def effects(self, level: float = 0.95) -> pd.DataFrame:
+        """ATE, ATT, ATUT and LATE in each period: ``mean sd lower upper``."""
+        return super().effects(level).rename_axis(["effect", "period"])
+
+    def classical(self) -> pd.DataFrame:
+        """The treatment's coefficient by OLS and by 2SLS, period by period: ``estimate se``."""
+        panel, found = self._problem.panel, {}
+        x, z = panel.x.matrix, panel.w.matrix[:, list(panel.instruments)]
+        for t, period in enumerate(panel.periods):
+            rows, who = panel.period == t, panel.unit[panel.period == t]
+            found[period] = classical.naive_effects(panel.y[rows], panel.d[who], x[rows], z[who])
+        table = pd.concat(found, names=["period", "method"]).swaplevel()
+        return table.iloc[np.argsort(table.index.get_level_values(0) != "OLS", kind="stable")]
+
+    def mte(self, u: ArrayLike | None = None, level: float = 0.95) -> pd.DataFrame:
+        """The marginal treatment effect by period and resistance ``u``, at the mean covariates."""
+        grid = resistances(u)
+        curves = self._effects.mte(grid)
+        return self._describe(curves.transpose(1, 2, 0), grid, "u", level)
+
+    def predictive(self, n: int = 10_000, seed: options.Seed = None) -> pd.DataFrame:
+        """Draws of a new unit's ``y0`` and ``y1``, ``n`` for each ``period``.
+
+        Each column has the right distribution within a period. The model does not say how the
+        two are paired, so ``y1 - y0`` is not a unit's gain.
+        """
+        rng = self.settings.rng("new units")
+        if seed is not None:
+            rng = np.random.default_rng(options.check_seed(seed))
+        options.check_memory(options.whole("n", n, 1) * len(self.draws), f"Simulating {n:,} units")
+        parts = []
+        for t, period in enumerate(self._periods):
+            y0, y1 = predictive.new_outcomes(rng, self._effects, t, n)
+            parts.append(pd.DataFrame({"period": period, "y0": y0, "y1": y1}))
+        return pd.concat(parts, ignore_index=True)
+
+    def quantile_effects(
+        self, quantiles: ArrayLike = _QUANTILES, level: float = 0.95
+    ) -> pd.DataFrame:
+        """Each quantile of Y1 less the same quantile of Y0, by period.
+
+        ``mean sd lower upper`` describe its posterior. ``predictive`` is the same difference
+        between the two predictive distributions, which Chib and Jacobi report.
+        """
+        return self._quantile_effects(quantiles, level, np.positive)
+
+    def original_scale_effects(
+        self, quantiles: ArrayLike = _QUANTILES, level: float = 0.95
+    ) -> pd.DataFrame:
+        """Effects on ``exp(Y)``, for an outcome in logarithms, by effect and period.
+
+        The effects are ATE, ATT and ATUT, and then each quantile, as in ``Q0.05``. With Student-t
+        errors ``exp(Y)`` has no mean, so the averages are left out, with a warning.
+        """
+        panel = self._problem.panel
+        if np.abs(panel.y).max() > 100:
+            raise InputError(
+                f"{panel.outcome!r} reaches {np.abs(panel.y).max():,.0f}, so it is not a natural "
+                "logarithm. Use effects() and quantile_effects(), or fit its logarithm."
+            )
+        table = self._quantile_effects(quantiles, level, np.exp).drop(columns="predictive")
+        groups = table.groupby("quantile", sort=False)
+        parts = {f"Q{p:g}": rows.droplevel("quantile") for p, rows in groups}
+        table = pd.concat(parts, names=["effect"])
+        if math.isinf(self._problem.nu):
+            averages = tables.describe(self._effects.exponentiated(), level)
+            return pd.concat([averages.rename_axis(table.index.names), table])
+        warn(
+            f"With Student-t errors the mean of exp({panel.outcome}) is infinite, so no average "
+            "effect exists on that scale. These are quantile effects; nu=math.inf gives averages."
+        )
+        return table
+
+    def plot_periods(
+        self, effect: str = "ATE", level: float = 0.95, ax: "Axes | None" = None
+    ) -> "Axes":
+        """One effect's posterior mean and interval, period by period."""
+        from bayestreat.models.panel import plots
+
+        table = self.effects(level)
+        options.one_of("effect", effect, list(table.index.unique("effect")))
+        return plots.over_time(table.xs(effect), effect, self._periods.name, level, ax)
+
+    def plot_outcomes(self, period: Hashable | None = None, ax: "Axes | None" = None) -> "Axes":
+        """The predictive densities of Y0 and Y1 in one period; by default the last."""
+        from bayestreat.models.panel import plots
+
+        names = [str(label) for label in self._periods]
+        if period is not None and str(period) not in names:
+            raise InputError(f"There is no period {period!r}. There are {listing(self._periods)}.")
+        t = -1 if period is None else names.index(str(period))
+        draws = predictive.new_outcomes(self.settings.rng("densities"), self._effects, t, 50_000)
+        return plots.outcomes(draws, self._problem.panel.outcome, ax)
+
+    @property
+    def _periods(self) -> pd.Index:
+        return self._problem.panel.periods
+
+    @cached_property
+    def _effects(self) -> Effects:
+        return Effects(self._problem, self._run.pooled)
+
+    @cached_property
+    def _ordinates(self) -> Ordinates:
+        return ordinates(self._problem.model, self._run, self.settings)
+
+    def _describe(self, values: Array, grid: Array, name: str, level: float) -> pd.DataFrame:
+        """Summarise an array (period, grid, draw)."""
+        index = pd.MultiIndex.from_product([self._periods, grid], names=["period", name])
+        rows = dict(enumerate(values.reshape(len(index), -1)))
+        return tables.describe(rows, level).set_axis(index)
+
+    def _quantile_effects(
+        self, quantiles: ArrayLike, level: float, transform: np.ufunc
+    ) -> pd.DataFrame:
+        grid, pooled = numbers("quantiles", quantiles, fractions=True), self._run.pooled
+        some = Effects(self._problem, pooled.at(slice(None, None, -(-len(pooled.G) // _ENOUGH))))
+        rng = self.settings.rng("quantiles")
+        found = [predictive.quantiles(rng, some, t, grid) for t in range(len(self._periods))]
+        by_draw, overall = (transform(part) @ [-1, 1] for part in zip(*found, strict=True))
+        table = self._describe(by_draw.swapaxes(1, 2), grid, "quantile", level)
+        return table.assign(predictive=overall.ravel())
+
+    def _effect_draws(self) -> dict[Any, Array]:
+        averages = self._effects.averages()
+        return {key: values.reshape(self.settings.chains, -1) for key, values in averages.items()}
+
+    def _evidence(self) -> Evidence:
+        scaled = self._run.evidence or self._ordinates.evidence()
+        return scaled + Evidence(float(self._problem.log_jacobians.sum()))
+
+    def _log_likelihood(self) -> Array:
+        terms = Likelihood(self._problem.model).by_unit(*self._run.pooled.factored())
+        terms += self._problem.log_jacobians
+        return terms.reshape(self.settings.chains, self.settings.draws, -1)
+
+    def _replicate(self, rng: np.random.Generator, chain: int, draw: int) -> Array:
+        return self._problem.simulate(rng, self._run.psi.at(chain).at(draw))[0]
+
+    def _refit(self, prior: PanelPrior) -> "PanelFit":
+        return self._again(prior)
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        effects, comparison = super()._tables().items()
+        rho = {name: values for name, values in self.draws.items() if name.startswith("rho")}
+        heading = "Correlation of each outcome's error with the treatment's"
+        return dict([effects, *([(heading, tables.describe(rho))] if rho else []), comparison])

@@ -1,0 +1,147 @@
+"""From the user's data and prior to a model of unit scale, and back.
+
+The samplers see the outcome less a rough fit in each arm, divided by the residuals' scale, and
+orthonormal covariates. So they do the same arithmetic whatever the data's units.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from bayestreat.arrays import Array, Mask
+from bayestreat.errors import InputError
+from bayestreat.inputs.panels import Panel, Units
+from bayestreat.models.panel.densities import InverseWishart, JointPrior
+from bayestreat.models.panel.layout import Layout
+from bayestreat.models.panel.model import Model, Parameters
+from bayestreat.models.panel.prior import PanelPrior
+from bayestreat.models.panel.simulation import simulate
+from bayestreat.models.priors import Gaussian, NormalPrior
+
+_OUTCOME_SD, _TREATMENT_SD = 2.5, 2.5  # of coefficients on orthonormal covariates
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """One specification on one data set. ``stated`` is the prior as the user gave it."""
+
+    panel: Panel
+    restricted: bool
+    nu: float
+    stated: PanelPrior
+
+    @cached_property
+    def layout(self) -> Layout:
+        return Layout.of(self.panel, self.restricted)
+
+    @cached_property
+    def prior(self) -> PanelPrior:
+        """The stated prior, with defaults for whatever it leaves out."""
+        panel, q = self.panel, len(self._r_back)
+        outcome = NormalPrior.following(panel.x, _OUTCOME_SD * self._spread, panel.y.mean())
+        y, d = outcome.gaussian(), NormalPrior.following(panel.w, _TREATMENT_SD).gaussian()
+        joint = Gaussian(np.r_[y.mean, y.mean, d.mean], block_diag(y.factor, y.factor, d.factor))
+        defaults = PanelPrior(
+            NormalPrior.from_gaussian(joint, self.layout.coefficients),
+            log_sigma_mean=math.log(self.scale),
+            rho_sd=len(panel.periods) ** -0.5,
+            g_df=q + 1,
+            g_scale=self._r_back @ self._r_back.T / 10,
+            layout=self.layout,
+        )
+        return self.stated.filled(defaults)
+
+    @cached_property
+    def model(self) -> Model:
+        """The data and the prior on the samplers' scale."""
+        panel, given = self.panel, self.prior.joint()
+        units = Units(
+            y=panel.spread((panel.y - self._fitted(panel.d)) / self.scale),
+            seen=panel.spread(np.ones(len(panel.y))),
+            x=panel.spread(panel.x.basis),
+            r=panel.spread(panel.r.basis if panel.r else np.empty((len(panel.y), 0))),
+            w=panel.w.basis.T.copy(),
+            d=panel.d,
+        )
+        forth, r_forth = np.linalg.inv(self._back), np.linalg.inv(self._r_back)
+        prior = JointPrior(
+            given.coefficients.transformed(forth, -forth @ self._origin),
+            replace(given.zeta, log_sigma_mean=given.zeta.log_sigma_mean - math.log(self.scale)),
+            InverseWishart(given.G.df, r_forth @ given.G.scale @ r_forth.T),
+        )
+        return Model(units, self.nu, prior)
+
+    @property
+    def scale(self) -> float:
+        """The scale of the residuals, in the outcome's units."""
+        return self._rough_fit[1]
+
+    @property
+    def log_jacobians(self) -> Array:
+        """What to add to each unit's log likelihood to put it in the data's units."""
+        return -math.log(self.scale) * self.model.periods_seen
+
+    def in_data_units(self, psi: Parameters) -> Parameters:
+        """Undo the scaling of the parameters."""
+        zeta = psi.zeta.copy()
+        zeta[..., : self.model.prior.zeta.sigmas] += math.log(self.scale)
+        G = self._r_back @ psi.G @ self._r_back.T
+        return Parameters(self._origin + psi.coefficients @ self._back.T, zeta, G)
+
+    def named(self, psi: Parameters) -> dict[str, Array]:
+        """The rows of ``fit.summary()``, from parameters on the samplers' scale."""
+        return self.layout.named(*self.in_data_units(psi))
+
+    def simulate(self, rng: np.random.Generator, psi: Parameters) -> tuple[Array, Mask]:
+        """New values of ``panel.y`` and ``panel.d``, at one value on the samplers' scale."""
+        units = simulate(rng, self.model, psi).observed(self.model.units)
+        residuals = units.y[self.panel.period, self.panel.unit]
+        return self._fitted(units.d) + self.scale * residuals, units.d
+
+    def _fitted(self, d: Mask) -> Array:
+        untreated, treated = self._rough_fit[0] @ self.panel.x.basis.T
+        return np.where(d[self.panel.unit], treated, untreated)
+
+    @cached_property
+    def _spread(self) -> float:
+        """The outcome's spread about the default prior's centre."""
+        y, x = self.panel.y, self.panel.x.basis
+        return float(np.sqrt(np.mean((y - y.mean() * (x @ x.mean(axis=0))) ** 2)))
+
+    @cached_property
+    def _rough_fit(self) -> tuple[Array, float]:
+        """Regress in each arm, with the weights of Student's t to keep outliers in check."""
+        panel, x = self.panel, self.panel.x.basis
+        arms = ~panel.d[panel.unit], panel.d[panel.unit]
+        slopes, weight, residuals = np.zeros((2, x.shape[1])), np.ones(len(x)), panel.y.copy()
+        for _ in range(1 if math.isinf(self.nu) else 15):
+            for slope, rows in zip(slopes, arms, strict=True):
+                weighted = x[rows].T * weight[rows]
+                step = np.linalg.solve(weighted @ x[rows], weighted @ residuals[rows])
+                slope += step
+                residuals[rows] -= x[rows] @ step
+            scale = math.sqrt(np.average(residuals**2, weights=weight))
+            if scale < 1e-9 * panel.y.std():
+                raise InputError(
+                    f"The covariates fit {panel.outcome!r} exactly, in all or most rows. Drop "
+                    "those that it was computed from."
+                )
+            weight = 1 / (10 + (residuals / scale) ** 2)
+        return slopes, scale
+
+    @cached_property
+    def _origin(self) -> Array:
+        beta = self._rough_fit[0] @ self.panel.x.inverse_root.T
+        return np.append(beta, np.zeros(len(self.panel.w.names)))
+
+    @cached_property
+    def _back(self) -> Array:
+        outcome = self.scale * self.panel.x.inverse_root
+        return block_diag(outcome, outcome, self.panel.w.inverse_root)
+
+    @cached_property
+    def _r_back(self) -> Array:
+        return self.scale * self.panel.r.inverse_root if self.panel.r else np.empty((0, 0))
