@@ -151,8 +151,9 @@ def _dense(*keys: Any) -> tuple[Array, Array]:
     """Number the combinations of codes that occur; also give a row that shows each."""
     codes = np.zeros(len(keys[0]), dtype=np.intp)
     for key in map(np.asarray, keys):
-        combined = codes * (int(key.max()) + 1) + key
-        _, example, codes = np.unique(combined, return_index=True, return_inverse=True)
+        codes = pd.factorize(codes * (int(key.max()) + 1) + key, sort=True)[0]
+    example = np.empty(codes.max() + 1, dtype=np.intp)
+    example[codes] = np.arange(len(codes))
     return codes, example
 
 
@@ -219,4 +220,7 @@ def _check_variation(cells: Cells, roles: Roles) -> None:
 
 
 def _constant(cells: Cells, by: Array) -> Mask:
-    return (pd.Series(cells.rows.outcome).groupby(by).agg(np.ptp) == 0).to_numpy(copy=True)
+    """Whether the outcome takes one value within each code of ``by``."""
+    outcome, example = cells.rows.outcome, np.empty(by.max() + 1)
+    example[by] = outcome
+    return np.bincount(by, outcome != example[by]) == 0

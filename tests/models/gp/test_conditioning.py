@@ -137,10 +137,10 @@ def test_remark_3_a_polynomial_is_pinned_down_by_one_more_propensity_than_its_de
     def extrapolation(points):
         data = counted(np.linspace(0.1, 0.9, points))
         result = fit(data, counts="n", kernel="polynomial", degree=degree + 1, hyper=bt.Hyper(1))
-        return result.uncertainty([0.05])["extrapolation"].item() ** 2
+        parts = result.uncertainty([0.05]).iloc[0]
+        return (parts["extrapolation"] / parts["total"]) ** 2
 
-    assert extrapolation(degree + 2 + spare) < 1e-9  # "exact" means keep 1e-12 of their variance
-    assert extrapolation(degree + 1) > 1e-7
+    assert extrapolation(degree + 2 + spare) < 1e-6 < extrapolation(degree + 1)
 
 
 @given(designs.map(lambda p: p[:2]), st.sampled_from(["linear", "Heckit"]))

@@ -49,13 +49,20 @@ def test_quadrature_matches_the_papers_accept_reject(prior):
 
 
 @pytest.mark.slow
-def test_propensity_error_matches_accept_reject_and_widens_a_precise_late():
+def test_propensity_error_matches_accept_reject():
     data = counted([0.3, 0.6], people=100)
     data["y"] = 0.1 * data.y + data.d * (1 - 0.2 * data.z) + 0.05 * data.z * (1 - data.d)
     result, rng = fit(data, counts="n", propensity_error=True), np.random.default_rng(2)
     assert_matches_accept_reject(result, rng, rng.beta([30, 60], [70, 40], (20_000, 2)))
-    late = result.effects().loc["LATE", "sd"]
-    assert late > 2 * fit(data, counts="n").effects().loc["LATE", "sd"]
+
+
+def test_propensity_error_gives_the_late_the_standard_error_of_2sls():
+    data = counted([0.3, 0.6], people=100_000)
+    data["y"] = 0.1 * data.y + data.d * (1 - 0.2 * data.z) + 0.05 * data.z * (1 - data.d)
+    known, uncertain = (fit(data, counts="n", propensity_error=error) for error in (False, True))
+    se = known.classical().loc["2SLS", "se"]
+    assert uncertain.effects().loc["LATE", "sd"] == pytest.approx(se, rel=0.02)
+    assert known.effects().loc["LATE", "sd"] < 0.8 * se
 
 
 def test_oregon_full_bayes_matches_a_separate_implementation():

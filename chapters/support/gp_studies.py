@@ -1,0 +1,197 @@
+"""The repeated fits behind the Gaussian-process chapter's tables and figures.
+
+They call the model's parts directly, since they need thousands of posterior moments and no draws.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from scipy.linalg import block_diag
+
+from bayestreat.arrays import Array
+from bayestreat.inputs.cells import Cells
+from bayestreat.inputs.grouping import Roles, read_cells
+from bayestreat.models.gp import HyperPrior, classical, targets
+from bayestreat.models.gp.fit import GPFit
+from bayestreat.models.gp.hyperparameters import Model, full_bayes, posterior_mode
+from bayestreat.models.gp.kernels import Heckit, Polynomial, SquaredExponential
+from bayestreat.models.gp.priors import Hyper, follow_data
+from bayestreat.models.gp.simulate import draw_curves
+
+FOUR = ["ATE", "ATATE", "LATE", "NTATE"]
+OREGON = Roles("visit", "medicaid", "lottery", counts="n")
+INSTRUMENTS = {
+    "2 values, 0.25 and 0.75": np.array([0.25, 0.75]),
+    "10 values, 0.10 to 0.55": np.linspace(0.1, 0.55, 10),
+    "20 values, 0.025 to 0.975": np.linspace(0.025, 0.975, 20),
+}
+
+
+def resample(counts: pd.DataFrame, people: int, seed: int | np.random.Generator) -> pd.DataFrame:
+    """A sample with replacement from the people whom the counts describe."""
+    shares = counts["n"] / counts["n"].sum()
+    return counts.assign(n=np.random.default_rng(seed).multinomial(people, shares))
+
+
+def uncertainty(counts: pd.DataFrame, hyper: Hyper) -> pd.DataFrame:
+    """A panel of Opper's Table 2."""
+    model = _model(read_cells(counts, OREGON)[0], hyper.as_prior())
+    names, wanted = _effects(model)
+    parts = pd.DataFrame(full_bayes(model).variance_parts(wanted), names)
+    return parts.loc[FOUR].drop(columns="hyperparameter") ** 0.5
+
+
+def three_ways(counts: pd.DataFrame, prior: HyperPrior) -> pd.DataFrame:
+    """A panel of Opper's Table 3. As there, least squares assumes one variance for all cells."""
+    model = _model(read_cells(counts, OREGON)[0], prior)
+    names, wanted = _effects(model)
+    mixture = full_bayes(model).mixture(wanted)
+    columns = {"GP mean": mixture.mean, "GP sd": mixture.sd}
+    for name, (estimate, se) in _least_squares(model.cells, wanted).items():
+        columns |= {f"{name} mean": estimate, f"{name} sd": se}
+    return pd.DataFrame(columns, names).loc[FOUR]
+
+
+def classical_curves(fit: GPFit, u: Array) -> dict[str, tuple[Array, Array]]:
+    """The linear and Heckit MTE, each with its standard error."""
+    return _least_squares(fit._model.cells, targets.curve(fit._model.cells, "tau", u, u))
+
+
+def over_resamples(panels: list[pd.DataFrame]) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Each entry's mean and standard deviation."""
+    grouped = pd.concat(panels).groupby(level=0, sort=False)
+    return grouped.mean(), grouped.std()
+
+
+def stacked(**panels: pd.DataFrame) -> pd.DataFrame:
+    """Panels one above another, labelled as in the file of printed values."""
+    return pd.concat([p.rename(index=f"{name} {{}}".format) for name, p in panels.items()])
+
+
+def at_hyperparameters(fit: GPFit, pairs: pd.DataFrame) -> tuple[Array, pd.DataFrame, pd.DataFrame]:
+    """At each scale and length: the log likelihood, and the effects' means and variances."""
+    model, results = fit._model, []
+    names, wanted = _effects(model)
+    for block in np.array_split(pairs[["scale", "length"]].to_numpy(), len(pairs) // 20 + 1):
+        given, own = model.condition(block[:, 1]), np.diag_indices(len(block))
+        parts = given.log_likelihood(block[:, 0]), *given.moments(wanted, block[:, 0])
+        results.append([part[own] for part in parts])
+    likelihood, mean, variance = map(np.concatenate, zip(*results, strict=True))
+    return likelihood, pd.DataFrame(mean, columns=names), pd.DataFrame(variance, columns=names)
+
+
+def profiles(fit: GPFit) -> dict[str, pd.DataFrame]:
+    """For each log hyperparameter, three densities maximised over the other and scaled to one."""
+    model, logs = fit._model, {"length": np.linspace(-3, 3, 121), "scale": np.linspace(-4, 2, 121)}
+    likelihood = model.condition(np.exp(logs["length"])).log_likelihood(np.exp(logs["scale"]))
+    z_length = (logs["length"] - np.log(fit.prior.length)) / fit.prior.length_spread
+    prior = -(z_length[:, None] ** 2 + _z_scale(fit.prior, logs["scale"]) ** 2) / 2
+    surfaces = {"Likelihood": likelihood, "Prior": prior, "Posterior": likelihood + prior}
+    return {
+        name: pd.DataFrame({k: np.exp(s.max(axis=1 - i) - s.max()) for k, s in surfaces.items()}, x)
+        for i, (name, x) in enumerate(logs.items())
+    }
+
+
+def variance_by_length(fit: GPFit) -> pd.DataFrame:
+    """Posterior variances at each log length, with the scale at its best for that length."""
+    logs, variances = np.linspace(-5, 5, 81), []
+    for length in np.exp(logs):
+        model = replace(fit._model, prior=fit.prior.replace(length=length, length_spread=0))
+        variances.append(_variances(model, empirical=True))
+    return pd.DataFrame(variances, logs)
+
+
+def variance_by_spread(fit: GPFit, empirical: bool) -> pd.DataFrame:
+    """Posterior variances as the prior sd of the log length grows, relative to their largest."""
+    spreads = np.linspace(0.125, 2, 16)
+    models = [replace(fit._model, prior=fit.prior.replace(length_spread=s)) for s in spreads]
+    variances = pd.DataFrame([_variances(model, empirical) for model in models], spreads)
+    return variances / variances.max()
+
+
+def variance_by_size(fit: GPFit) -> pd.DataFrame:
+    """Posterior variances in samples of other sizes with the same proportions in every cell."""
+    cells, sizes, variances = fit._model.cells, np.logspace(2, 6, 17), []
+    for size in sizes:
+        rows = replace(cells.rows, count=cells.rows.count * size / cells.people)
+        variances.append(_variances(replace(fit._model, cells=replace(cells, rows=rows))))
+    return pd.DataFrame(variances, sizes)
+
+
+def length_likelihoods(prior: HyperPrior, runs: int, people: int, seed: int) -> pd.DataFrame:
+    """The average profile likelihood of the log length, over experiments drawn from the prior."""
+    logs, scales = np.linspace(-3, 3, 25), np.exp(np.linspace(-3, 3, 61))
+    average = pd.DataFrame(0.0, logs, list(INSTRUMENTS))
+    for rng in np.random.default_rng(seed).spawn(runs):
+        curves = draw_curves(prior, rng)
+        for name, propensities in INSTRUMENTS.items():
+            data = curves.experiment(propensities, people, noise_sd=0.1**0.5, seed=rng)
+            model = _model(read_cells(data, Roles("y", "d", "z"))[0], prior)
+            profile = model.condition(np.exp(logs)).log_likelihood(scales).max(axis=1)
+            average[name] += np.exp(profile - profile.max()) / runs
+    return average
+
+
+def outcome_draws(fit: GPFit, u: Array, n: int, seed: int) -> Array:
+    """Posterior draws of the curves y0 and y1: (draws, 2, len(u))."""
+    both = fit._curve("mu", u, u**0).join(fit._curve("mu + tau", 0 * u, u))
+    return fit._posterior.sample(both, n, np.random.default_rng(seed)).values.reshape(n, 2, -1)
+
+
+def on_a_grid(fit: GPFit, hyper: Hyper, transposed: bool) -> tuple[pd.DataFrame, float]:
+    """The effects and the log likelihood, from 101 resistances and rounded propensities.
+
+    ``transposed`` swaps the two arguments of the covariance between y0 and y1.
+    """
+    cells, u = fit.cells().iloc[[0, 2, 1, 3]], np.linspace(0, 1, 101)
+    p = np.array([0, *cells["propensity"].iloc[:2].round(2), 1])
+    above, below = (
+        m / m.sum(axis=1, keepdims=True) for m in (u > p[:, None] - 1e-9, u < p[:, None] + 1e-9)
+    )
+    kernel = hyper.scale**2 * np.exp(-((u[:, None] - u) ** 2) / (2 * hyper.length**2))
+    averages = np.block([[above, 0 * above], [below, below]])
+    prior = averages @ block_diag(kernel, kernel) @ averages.T
+    if transposed:
+        prior[:4, 4:], prior[4:, :4] = prior[4:, :4].copy(), prior[:4, 4:].copy()
+    seen, y = [1, 2, 5, 6], cells["mean"].to_numpy()
+    marginal = prior[np.ix_(seen, seen)] + np.diag(cells["se"] ** 2)
+    gain = np.linalg.solve(marginal, prior[seen]).T
+    overall = np.hstack([np.diag(1 - p), np.diag(p)])  # the mean outcome at each propensity
+    wald = np.array(
+        [(overall[b] - overall[a]) / (p[b] - p[a]) for a, b in [(0, 3), (0, 1), (1, 2), (2, 3)]]
+    )
+    variance = np.diag(wald @ (prior - gain @ prior[seen]) @ wald.T)
+    likelihood = (
+        -(y @ np.linalg.solve(marginal, y) + np.linalg.slogdet(2 * np.pi * marginal)[1]) / 2
+    )
+    return pd.DataFrame({"mean": wald @ gain @ y, "sd": np.sqrt(variance)}, FOUR), likelihood
+
+
+def _model(cells: Cells, prior: HyperPrior) -> Model:
+    return Model(
+        cells, SquaredExponential(), follow_data(prior, cells.outcome_mean, cells.outcome_sd)
+    )
+
+
+def _effects(model: Model) -> tuple[list[str], targets.Targets]:
+    return targets.effects(model.cells, model.cells.propensity[None])
+
+
+def _variances(model: Model, empirical: bool = False) -> pd.Series:
+    if empirical:
+        model = replace(model, prior=posterior_mode(model))
+    names, wanted = _effects(model)
+    return pd.Series(full_bayes(model).mixture(wanted).sd ** 2, names)[FOUR]
+
+
+def _least_squares(cells: Cells, wanted: targets.Targets) -> dict[str, tuple[Array, Array]]:
+    pooled = np.diag(cells.residual_sd**2 / cells.size)
+    return {
+        k.name: classical.extrapolate(cells, k, wanted, pooled) for k in (Polynomial(1), Heckit())
+    }
+
+
+def _z_scale(prior: HyperPrior, log_scale: Array) -> Array:
+    return (log_scale - np.log(prior.stated("scale"))) / prior.scale_spread
