@@ -48,8 +48,3 @@ class Law:
     def draw_scales(self, rng: np.random.Generator, size: int) -> Array:
         """lambda ~ Gamma(nu/2, rate nu/2), which makes N(0, 1/lambda) this distribution."""
         return np.ones(size) if self.is_normal else rng.chisquare(self.nu, size) / self.nu
-
-
-def mills(index: Array) -> Array:
-    """The inverse Mills ratio phi(index) / Phi(index), for any index however large."""
-    return math.sqrt(2 / math.pi) / special.erfcx(-index / math.sqrt(2))

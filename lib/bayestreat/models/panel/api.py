@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from bayestreat.errors import InputError
-from bayestreat.inputs import options
+from bayestreat.inputs import instruments, options
 from bayestreat.inputs.options import Seed, Settings
 from bayestreat.inputs.panels import Panel, check_every_period, read_panel
 from bayestreat.mcmc.chains import one_thread
@@ -19,7 +19,6 @@ from bayestreat.models.panel.fit import PanelFit
 from bayestreat.models.panel.prior import PanelPrior
 from bayestreat.models.panel.problem import Problem
 from bayestreat.models.priors import NormalPrior
-from bayestreat.models.roy import instruments
 from bayestreat.models.roy.fitting import flag
 
 

@@ -14,10 +14,10 @@ from functools import cached_property
 import numpy as np
 
 from bayestreat.arrays import Array, blocks
+from bayestreat.inputs import instruments
 from bayestreat.models.law import Law
 from bayestreat.models.panel.model import Parameters
 from bayestreat.models.panel.problem import Problem
-from bayestreat.models.roy import instruments
 
 
 class Effects:

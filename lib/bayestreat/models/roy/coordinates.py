@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayestreat.arrays import Array
-from bayestreat.models.law import mills
+from bayestreat.models.classical import probit_slopes
 from bayestreat.models.roy.data import Arm, RoyData
 from bayestreat.models.roy.parameters import Parameters
 
@@ -93,9 +93,8 @@ def _probit(data: RoyData, b0: Array, precision: Array) -> tuple[Array, Array]:
     """The treatment equation's posterior mode on its own, and a root of its covariance."""
     theta = np.zeros_like(b0)
     for _ in range(50):
-        index = data.sign * (data.w @ theta)
-        ratio = mills(index)
-        curvature = precision + (data.w.T * (ratio * (ratio + index))) @ data.w
+        ratio, weight = probit_slopes(data.sign * (data.w @ theta))
+        curvature = precision + (data.w.T * weight) @ data.w
         score = data.w.T @ (data.sign * ratio) - precision @ (theta - b0)
         step = np.linalg.solve(curvature, score)
         theta = theta + step
@@ -108,9 +107,7 @@ def _curves(arm: Arm, sign: int, nu: float, theta: Array, b0: Array, precision: 
     weight, variance = arm.regress(nu)
     weighted = arm.x.T * (weight / variance)
     covariance = np.linalg.inv(precision + weighted @ arm.x)
-    index = sign * (arm.w @ theta)
-    ratio = mills(index)
-    shrinkage = ratio * (ratio + index)  # 1 - Var(V_D | D)
+    ratio, shrinkage = probit_slopes(sign * (arm.w @ theta))  # |E[V_D | D]|, 1 - Var(V_D | D)
     bias = covariance @ (weighted @ (sign * ratio))
     return _Curves(
         line=covariance @ (precision @ b0 + weighted @ arm.y),

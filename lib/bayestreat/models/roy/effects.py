@@ -64,12 +64,6 @@ def compliers(theta: Array, x: Array, before: Array, after: Array, law: Law) -> 
     return _group(sums / len(x))
 
 
-def share_above(propensity: Array, u: Array) -> Array:
-    """The share of each row's propensities that exceed each resistance ``u``."""
-    ordered = np.sort(propensity, axis=1)
-    return 1 - np.array([np.searchsorted(row, u, "right") for row in ordered]) / ordered.shape[1]
-
-
 def _sums(probability: Array, moment: Array, x: Array) -> Array:
     return np.column_stack([probability.sum(1), probability @ x, moment.sum(1)])
 

@@ -49,6 +49,15 @@ class Parameters:
         return self.omega / self.sigma
 
     @property
+    def covariance(self) -> Array:
+        """Sigma, the covariance (for Student-t errors, the scale) of (V_0, V_1, V_D)."""
+        with_v = np.column_stack([self.omega, np.ones(len(self))])
+        Sigma = with_v[:, :, None] * with_v[:, None, :]
+        Sigma[:, [0, 1], [0, 1]] += self.tau**2
+        Sigma[:, [0, 1], [1, 0]] += (self.partial * self.tau.prod(1))[:, None]
+        return Sigma
+
+    @property
     def beta_gap(self) -> Array:
         """beta1 - beta0."""
         return self.beta[:, 1] - self.beta[:, 0]

@@ -49,7 +49,7 @@ def contrast(
         ends = values.cat.categories[[0, -1]].tolist()
     else:
         ends = [values.quantile(0.25, "lower"), values.quantile(0.75, "higher")]
-        if np.array_equal(*(_basis(selection, instrument, end) for end in ends)):
+        if ends[0] == ends[1]:
             ends = [values.min(), values.max()]
     return Contrast(instrument, ends[0] if low is None else low, ends[1] if high is None else high)
 

@@ -1,0 +1,179 @@
+"""`heckman`: the classical two-step estimate of the normal Roy model."""
+
+from collections.abc import Hashable
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy import special
+
+from bayestreat.arrays import Array
+from bayestreat.errors import InputError, warn
+from bayestreat.inputs import instruments, options
+from bayestreat.inputs.selection import Selection, read_selection
+from bayestreat.models import classical, doubts
+from bayestreat.models.law import Law
+from bayestreat.models.roy.parameters import Parameters
+from bayestreat.models.roy.population import Population, resistances
+from bayestreat.results import report
+
+_NUDGE = 1e-4  # in standard errors
+
+
+def heckman(
+    outcome: str, treatment: str, data: Any, *, treated: Hashable | None = None
+) -> "HeckmanFit":
+    """Heckman's two-step control function for the model of `roy_joint`.
+
+    A probit gives each person's E[V_D | D], an inverse Mills ratio. Least squares in each arm,
+    with that ratio as one more regressor, gives beta_j and omega_j = rho_j sigma_j. The
+    standard errors are the sandwich of both steps together, so they allow for the first.
+
+    Parameters
+    ----------
+    outcome, treatment, data, treated
+        As for `roy_joint`.
+
+    Returns
+    -------
+    HeckmanFit
+
+    Raises
+    ------
+    InputError
+        If the probit has no maximum, or an arm's inverse Mills ratio is collinear with its
+        covariates, so that the second step is singular.
+
+    Examples
+    --------
+    >>> import bayestreat as bt
+    >>> from bayestreat.inputs.roy_designs import prototypical
+    >>> people = prototypical(5000, seed=1)  # simulated, with an ATE of 5
+    >>> round(bt.heckman("y ~ x", "d ~ x + z", people).effects().loc["ATE", "mean"])
+    5
+    """
+    return HeckmanFit(read_selection(outcome, treatment, data, treated))
+
+
+class HeckmanFit:
+    """Two-step estimates. Print it for a short report.
+
+    The tables have a Bayesian fit's columns, so that the two can be set side by side: ``mean``
+    is the estimate, ``sd`` its standard error, and ``lower`` and ``upper`` a normal confidence
+    interval. The effects are defined as in `RoyFit`.
+    """
+
+    def __init__(self, selection: Selection) -> None:
+        s = self._selection = selection
+        concerns, self.notes = doubts.selection_model(s.w, s.d, s.instruments, s.y, s.outcome)
+        estimate, root = _both_steps(selection)
+        # The delta method: the estimate, then a small step each way along each column of root.
+        rows = estimate + _NUDGE * np.vstack([0 * estimate, root.T, -root.T])
+        self._psi = Parameters.from_rows(np.pad(rows, [(0, 0), (0, 3)]), len(s.x.names))
+        self._population = Population(selection, Law(), self._psi.theta)
+        if s.instruments:
+            self.notes.append(f"LATE is for those who switch when {instruments.contrast(s)}.")
+        self.rows = s.rows
+        self.warnings = [warn(message) for message in concerns]
+
+    def __repr__(self) -> str:
+        s = self._selection
+        title = f"Heckman's two-step estimate of the effect of {s.treatment} on {s.outcome}"
+        parts = [
+            report.paragraph(f"{title}, on {self.rows}."),
+            "Average effects, with 95% confidence intervals\n" + report.table_text(self.effects()),
+            "Other classical estimates\n" + report.table_text(self.classical()),
+            "\n".join(map(report.paragraph, self.notes)),
+            "\n".join(report.paragraph(f"Warning: {w}") for w in self.warnings) or "No warnings.",
+        ]
+        return "\n\n".join(part for part in parts if part)
+
+    def summary(self, level: float = 0.95) -> pd.DataFrame:
+        """Each coefficient. ``omega0`` and ``omega1`` are those of the inverse Mills ratios."""
+        x, w, psi = self._selection.x, self._selection.w, self._psi
+        names = [f"treatment:{name}" for name in w.names]
+        names += [f"y{j}:{name}" for j in (0, 1) for name in x.names]
+        betas = (psi.beta @ x.inverse_root.T).reshape(len(psi), -1)
+        values = np.hstack([psi.theta @ w.inverse_root.T, betas, psi.omega])
+        return _table(pd.Index([*names, "omega0", "omega1"]), values, level)
+
+    def effects(self, level: float = 0.95) -> pd.DataFrame:
+        """ATE, ATT, ATUT and, given an instrument, LATE."""
+        names = self._population.names
+        values = np.column_stack([self._population.group(n).effect(self._psi) for n in names])
+        return _table(pd.Index(names), values, level)
+
+    def mte(self, u: ArrayLike | None = None, level: float = 0.95) -> pd.DataFrame:
+        """The marginal treatment effect at each resistance ``u``, at the mean covariates."""
+        grid = resistances(u)
+        values = self._population.group("ATE").mte(self._psi, -special.ndtri(grid))
+        return _table(pd.Index(grid, name="u"), values, level)
+
+    def classical(self) -> pd.DataFrame:
+        """The treatment's coefficient by OLS and by 2SLS: ``estimate se``."""
+        return self._population.naive_effects()
+
+
+class _Step(NamedTuple):
+    """An estimate, and each row's contribution to its sampling error."""
+
+    estimate: Array
+    influence: Array
+
+
+def _both_steps(s: Selection) -> tuple[Array, Array]:
+    """(beta0, beta1, theta, omega0, omega1), and a square root of their covariance."""
+    first = _probit(s)
+    (b0, i0), (b1, i1) = (_control_function(s, first, state) for state in (0, 1))
+    estimate = np.concatenate([b0[:-1], b1[:-1], first.estimate, b0[-1:], b1[-1:]])
+    influence = np.hstack([i0[:, :-1], i1[:, :-1], first.influence, i0[:, -1:], i1[:, -1:]])
+    return estimate, np.transpose(np.linalg.qr(influence, mode="r"))
+
+
+def _probit(s: Selection) -> _Step:
+    ml = classical.binary_ml(s.w, s.d)
+    if causes := doubts.separation(s.w, s.d, ml):
+        raise InputError(
+            f"Heckman's first step has no solution. {causes[0].split('. The maximum')[0]}. "
+            "Drop that term, or use roy_joint, whose prior keeps the coefficients finite."
+        )
+    theta, signed = s.w.root @ ml.coefficients, s.w.basis * np.where(s.d, 1, -1)[:, None]
+    score, curvature = classical.probit_slopes(signed @ theta)
+    return _Step(theta, score[:, None] * signed @ np.linalg.inv((signed.T * curvature) @ signed))
+
+
+def _control_function(s: Selection, first: _Step, state: int) -> _Step:
+    """Least squares on x and E[V_D | D] in one arm, with the first step's error passed on."""
+    rows, sign = s.d == state, 2 * state - 1
+    y, x, w = s.y[rows], s.x.basis[rows], s.w.basis[rows]
+    ratio, curvature = classical.probit_slopes(sign * (w @ first.estimate))
+    if np.linalg.norm(classical.residuals(ratio, x)) < 1e-8 * np.linalg.norm(ratio):
+        raise InputError(_singular(state))
+    X, slope = np.column_stack([x, sign * ratio]), -curvature[:, None] * w
+    solver = np.linalg.pinv(X)
+    estimate = solver @ y
+    residual = y - X @ estimate
+    # How the estimate moves with theta: through the fitted values, and through the regressor.
+    moves = -estimate[-1] * solver @ slope + np.outer(solver @ solver[-1], residual @ slope)
+    influence = first.influence @ moves.T
+    influence[rows] += residual[:, None] * solver.T
+    return _Step(estimate, influence)
+
+
+def _singular(state: int) -> str:
+    return (
+        f"Heckman's second step is singular among the {('untreated', 'treated')[state]}: their "
+        "inverse Mills ratio is constant, or a combination of the outcome's covariates, so "
+        f"selection cannot be told from the level of y{state}. It needs an instrument that moves "
+        "the probability of treatment within that arm."
+    )
+
+
+def _table(index: pd.Index, values: Array, level: float) -> pd.DataFrame:
+    """Estimates and standard errors, from the values at the estimate and at each step."""
+    up, down = np.split(values[1:], 2)
+    estimate, se = values[0], np.linalg.norm(up - down, axis=0) / (2 * _NUDGE)
+    reach = special.ndtri((1 + options.fraction("level", level)) / 2) * se
+    columns = {"mean": estimate, "sd": se, "lower": estimate - reach, "upper": estimate + reach}
+    return pd.DataFrame(columns, index)
