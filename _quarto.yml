@@ -33,6 +33,9 @@ format:
     theme: default
     css: theme/book.css
     html-math-method: mathml
+    grid:
+      body-width: 900px
+      margin-width: 200px
   typst:
     citeproc: true
     syntax-highlighting: idiomatic

@@ -57,7 +57,7 @@ local function Image(image)
 end
 
 local function notebook_link(path)
-  local link = '<p><a href="%s" download>Download this chapter as a notebook</a>, '
+  local link = '<p><a href="%s" download data-noresolveinput="true">Download this chapter as a notebook</a>, '
     .. "with self-checks in place of the solutions.</p>"
   return pandoc.RawBlock("html", link:format(path))
 end

@@ -26,10 +26,9 @@
   body
 })
 
-#let theorem-render(full-title: none, ..parts) = {
-  set align(left)
-  titled(full-title, parts.pos().last(), above: 1.8em)
-}
+#let numbered-exercise(title: none, body) = figure(
+  kind: "book-exercise", supplement: [Exercise], caption: title, outlined: false, body,
+)
 
 #let worked-solution(body) = titled(
   text(luma(70))[Solution], text(0.95em, body),
@@ -69,7 +68,7 @@
   show heading.where(level: 1): set heading(supplement: [Chapter])
   show heading.where(level: 1): it => {
     pagebreak(weak: true)
-    for kind in floats { counter(figure.where(kind: kind)).update(0) }
+    for kind in (..floats, "book-exercise") { counter(figure.where(kind: kind)).update(0) }
     counter(math.equation).update(0)
     block(inset: (top: 2em), below: 1.6em, text(22pt, accent, it))
   }
@@ -104,6 +103,10 @@
   show figure.caption: it => block(width: 100%, sticky: it.position == top, align(left, text(9.5pt)[
     *#it.supplement #context it.counter.display(it.numbering).* #it.body
   ]))
+  show figure.where(kind: "book-exercise"): it => align(left, titled(
+    [Exercise #context it.counter.display(it.numbering) #if it.caption != none [(#it.caption.body)]],
+    it.body, above: 1.8em,
+  ))
   // A figure or table stays whole, with its caption, unless it is a table of half a page or more.
   show figure: it => if it.kind not in floats { it } else {
     layout(space => {

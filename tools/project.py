@@ -7,6 +7,7 @@ import yaml
 
 ROOT = Path(__file__).resolve().parents[1]
 BUILD = ROOT / "_build"
+BIBLIOGRAPHY = ROOT / "references.bib"
 OUTPUT = ROOT / "_book"
 
 

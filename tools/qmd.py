@@ -54,7 +54,8 @@ def split(text: str) -> list[Block]:
 
 def notebook(blocks: list[Block]) -> NotebookNode:
     """A notebook with one cell for each block that has something to run."""
-    sources = [block.code for block in blocks if block.code]
+    # A closing semicolon hides a cell's value, but not under nbval; a closing None does.
+    sources = [re.sub(r";( +#.*)?\Z", "\nNone", block.code) for block in blocks if block.code]
     cells = [v4.new_code_cell(source, id=f"cell-{i}") for i, source in enumerate(sources)]
     return v4.new_notebook(cells=cells, metadata={"kernelspec": KERNEL})
 

@@ -3,9 +3,11 @@
 import re
 from collections import Counter
 from collections.abc import Iterable, Mapping
+from pathlib import Path
 
-from .project import ROOT, BuildError, read
+from .project import BIBLIOGRAPHY, BuildError, is_chapter, read
 
+_WORDS = {"eq": "Equation", "fig": "Figure", "tbl": "Table", "exr": "Exercise"}
 _KINDS = r"(?:sec|eq|fig|tbl|exr)-"
 _LABEL = re.compile(rf"(?:\{{[^{{}}\n]*#|^#\| label: *)({_KINDS}[\w-]+)", re.MULTILINE)
 _CODE = r"^(?P<fence>`{3,}).*?^(?P=fence)[ \t]*$|`[^`\n]+`"
@@ -22,9 +24,25 @@ def mentions(text: str) -> set[str]:
     return {match["key"] for match in _MENTION.finditer(text) if match["key"]}
 
 
+def names(page: Path) -> dict[str, str]:
+    """What each of a page's labels is called in words, for a page read outside the book."""
+    text, counts, found = read(page), Counter[str](), {}
+    chapter = int(page.stem[:2]) if is_chapter(page) else None
+    for label in labels(text):
+        kind = label.partition("-")[0]
+        counts[kind] += 1
+        if kind == "sec":
+            title = re.findall(rf"^#+ (.*?) *\{{[^}}]*#{label}[ }}]", text, re.MULTILINE)[0]
+            found[label] = f"Chapter {chapter}" if chapter and counts[kind] == 1 else f"“{title}”"
+        elif chapter is None:
+            found[label] = f"the {_WORDS[kind].lower()} in the book"
+        else:
+            found[label] = f"{_WORDS[kind]} {chapter}.{counts[kind]}"
+    return found
+
+
 def citable() -> set[str]:
-    files = ROOT.glob("references.bib")
-    return {key for f in files for key in re.findall(r"^@\w+\s*\{\s*([^,\s]+)", read(f), re.M)}
+    return set(re.findall(r"^@\w+\s*\{\s*([^,\s]+)", read(BIBLIOGRAPHY), re.MULTILINE))
 
 
 def check(texts: Mapping[str, str]) -> None:

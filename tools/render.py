@@ -34,7 +34,7 @@ def render(texts: Mapping[str, str], stage: Path, output: Path, quarto: str | No
         write(stage / name, text)
     write(stage / "_quarto.yml", yaml.safe_dump(settings, sort_keys=False))
     shutil.copytree(ROOT / "theme", stage / "theme")
-    (stage / "references.bib").write_bytes(b"".join(map(Path.read_bytes, ROOT.glob("*.bib"))))
+    shutil.copy(ROOT / settings["bibliography"], stage)
     if not quarto:
         preview.render(stage, settings)
     elif subprocess.run([quarto, "render"], cwd=stage, check=False).returncode:

@@ -32,7 +32,7 @@ def save(page: Path, executed: NotebookNode) -> None:
                 output.get(part, {}).pop("image/png", None)
             if "execution_count" in output:
                 output.execution_count = 1
-        del cell["id"]
+        cell.pop("id", None)
     notebook.nbformat_minor = 4
     write(path(page), nbformat.writes(notebook) + "\n")
 

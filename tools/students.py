@@ -1,1 +1,133 @@
-def write_all(executed, folder): ...
+"""A notebook for each chapter, with self-checks in place of its solutions.
+
+Each is one file that needs only the package and Jupyter: it carries the book's support code.
+"""
+
+import base64
+import io
+import re
+import textwrap
+import zipfile
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import nbformat
+import pypandoc
+from nbformat import NotebookNode, v4
+
+from chapters.support.exercises import seal
+
+from . import qmd, references
+from .project import BIBLIOGRAPHY, ROOT, all_sources, is_chapter, read, write
+from .weave import fill
+
+_FOLDED = {"jupyter": {"source_hidden": True}}
+_BREAK = "\n\nCELLBREAK\n\n"
+_INTRODUCTION = """\
+*A notebook of one chapter of* Bayesian Treatment Effects. *It needs only Jupyter and the
+`bayestreat` package. Run the cells in order: the first unpacks the book's table and plotting code
+into the folder `book-support`. Numbers in the text are those of the book's own run.*"""
+_UNPACK = '''\
+# Unpack the book's support code beside this notebook.
+import base64, io, pathlib, sys, zipfile
+
+folder = pathlib.Path("book-support").resolve()
+zipfile.ZipFile(io.BytesIO(base64.b64decode("""
+{}
+"""))).extractall(folder)
+sys.path.insert(0, str(folder))
+from chapters.support.exercises import check as self_check'''
+
+
+def write_all(executed: Mapping[Path, NotebookNode], folder: Path) -> None:
+    for page, outputs in executed.items():
+        if is_chapter(page):
+            write(folder / f"{page.stem}.ipynb", nbformat.writes(notebook(page, outputs)))
+
+
+def notebook(page: Path, executed: NotebookNode) -> NotebookNode:
+    """The student's notebook, taking the prose's numbers and the answers from `executed`."""
+    names = {k: v for source in all_sources() for k, v in references.names(source).items()}
+    cells = [
+        v4.new_markdown_cell(_INTRODUCTION),
+        v4.new_code_cell(_UNPACK.format(_support()), metadata=_FOLDED),
+        *_cells(qmd.with_outputs(qmd.parse(page), executed), names),
+        v4.new_markdown_cell("## References"),
+    ]
+    prose = [cell for cell in cells if cell.cell_type == "markdown"]
+    for cell, text in zip(prose, _plain([cell.source for cell in prose], names), strict=True):
+        cell.source = text
+    kept = [cell for cell in cells if cell.source]
+    return v4.new_notebook(cells=kept, metadata={"kernelspec": qmd.KERNEL})
+
+
+def _cells(
+    blocks: list[tuple[qmd.Block, list[Any]]], names: Mapping[str, str]
+) -> Iterator[NotebookNode]:
+    divs: list[str] = []
+    for block, outputs in blocks:
+        if isinstance(block, qmd.Prose):
+            yield v4.new_markdown_cell("\n".join(_unsolved(fill(block, outputs), divs)))
+        elif _in_solution(divs):
+            keys = [o.metadata.answer for o in outputs if "answer" in o.get("metadata", {})]
+            yield from map(_self_check, keys)
+        else:
+            shown = block.options.get("echo", True) and block.options.get("include", True)
+            yield v4.new_code_cell(block.code, metadata={} if shown else _FOLDED)
+            if caption := block.options.get("tbl-cap") or block.options.get("fig-cap"):
+                yield v4.new_markdown_cell(f"**{names[block.options['label']]}.** {caption}")
+
+
+def _unsolved(text: str, divs: list[str]) -> Iterator[str]:
+    """The lines outside solutions. `divs` holds those still open, from one block to the next."""
+    for line in text.splitlines():
+        if re.fullmatch(r":{3,}\s*", line):
+            divs.pop()
+            yield ""
+            continue
+        if line.startswith(":::"):
+            divs.append(line)
+        if not _in_solution(divs):
+            yield line
+
+
+def _in_solution(divs: list[str]) -> bool:
+    return any("worked-solution" in div for div in divs)
+
+
+def _self_check(key: dict[str, Any]) -> NotebookNode:
+    count = len(key["value"])
+    wanted = f"{key['what']}{f' ({count} numbers)' if count > 1 else ''}"
+    return v4.new_code_cell(
+        f"# Self-check: {wanted}, to within {key['tolerance']:g}.\n"
+        f'my_answer = ...\nself_check(my_answer, "{seal(key)}")'
+    )
+
+
+def _plain(texts: list[str], names: Mapping[str, str]) -> list[str]:
+    """Rewrite Quarto's labels, references and citations as Markdown that Jupyter can show."""
+    text = _BREAK.join(texts)
+    for pattern, replacement in [
+        (r"^:::.*#(exr-[\w-]+).*\s+(#+ (.*))?", lambda m: f"### {names[m[1]]}. {m[3] or ''}\n\n"),
+        (r'^:::(.*title="([^"]*)")?.*', lambda m: f"**{m[2]}**\n" if m[2] else ""),
+        (r"\$\$\s*\{#(eq-[\w-]+)\}", lambda m: rf"\tag{{{names[m[1]].split()[-1]}}}$$"),
+        (r"^: ((?:.+\n)*?.*)\{#(tbl-[\w-]+)\}", lambda m: f"**{names[m[2]]}.** {m[1]}"),
+        (r"(?<![\w\\])@((?:sec|eq|fig|tbl|exr)-[\w-]*\w)", lambda m: names.get(m[1], m[1])),
+    ]:
+        text = re.sub(pattern, replacement, text, flags=re.MULTILINE)
+    options = [f"--bibliography={BIBLIOGRAPHY}", "--citeproc", "--wrap=none", "--quiet"]
+    target = "gfm-tex_math_gfm-raw_html-footnotes"
+    converted = pypandoc.convert_text(text, target, "markdown", extra_args=options)
+    return [part.strip() for part in converted.split(_BREAK.strip())]
+
+
+def _support() -> str:
+    """The support code and the printed values, as a zip file in base 64."""
+    archive = io.BytesIO()
+    with zipfile.ZipFile(archive, "w") as files:
+        for pattern in ("chapters/support/**/*.py", "data/published/**/*.csv"):
+            for path in sorted(ROOT.glob(pattern)):
+                entry = zipfile.ZipInfo(path.relative_to(ROOT).as_posix())
+                files.writestr(entry, read(path), zipfile.ZIP_DEFLATED)
+    return textwrap.fill(base64.b64encode(archive.getvalue()).decode(), 96)

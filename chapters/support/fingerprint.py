@@ -21,9 +21,7 @@ def fingerprint(figure: Figure) -> str:
 
 
 def _panel(axes: Axes) -> str:
-    marks = [np.ma.filled(np.ma.asarray(m, dtype=float), np.nan) for m in _marks(axes)]
-    marks = [m[np.isfinite(m).all(axis=1)] for m in marks if m.size]
-    marks = [m for m in marks if m.size]
+    marks = [points for points in map(_finite, _marks(axes)) if points.size]
     name = f"[{axes.get_xlabel()} | {axes.get_ylabel()}] {len(marks)} marks"
     if not marks:
         return name
@@ -56,13 +54,23 @@ def _collected(collection: Collection) -> Iterator[ArrayLike]:
 
 
 def _numbered(colours: ArrayLike | None) -> ArrayLike:
-    values = np.ma.ravel(np.ma.asarray(colours))
-    return np.ma.column_stack([np.linspace(0, 1, values.size), values])
+    values = np.ravel(_unmasked(colours))
+    return np.column_stack([np.linspace(0, 1, values.size), values])
+
+
+def _unmasked(values: ArrayLike | None) -> NDArray[np.float64]:
+    return np.ma.filled(np.ma.asarray(values, dtype=float), np.nan)
+
+
+def _finite(mark: ArrayLike) -> NDArray[np.float64]:
+    points = _unmasked(mark).reshape(-1, 2)
+    return points[np.isfinite(points).all(axis=1)]
 
 
 def _moments(points: NDArray[np.float64]) -> NDArray[np.float64]:
-    trend = np.linspace(-1, 1, len(points)) @ points / len(points)
-    return np.array([points.mean(axis=0), points.std(axis=0), trend])
+    """The mean and the spread of each coordinate, and how both drift along the mark."""
+    mean, ramp = points.mean(axis=0), np.linspace(-1, 1, len(points)) / len(points)
+    return np.array([mean, points.std(axis=0), ramp @ points, ramp @ np.abs(points - mean)])
 
 
 def _rounded(values: NDArray[np.float64]) -> str:

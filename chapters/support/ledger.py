@@ -3,7 +3,8 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from decimal import Decimal
-from typing import Any
+from pathlib import Path
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -15,7 +16,7 @@ PUBLISHED = records.ROOT / "data" / "published"
 REPRODUCED, DESCRIBED = "reproduced", "reproduced as described"
 DIFFERS, UNAVAILABLE = "differs", "data unavailable"
 
-Values = pd.DataFrame | pd.Series | Mapping[Any, float]
+Values: TypeAlias = pd.DataFrame | pd.Series | Mapping[Any, float]
 
 
 @dataclass(frozen=True)
@@ -156,7 +157,7 @@ def erratum(source: str, where: str, correction: str, *, evidence: str, confirme
     """List an error of a source in the errata, provided that the chapter's computation shows it."""
     if not (PUBLISHED / source).is_dir():
         raise ValueError(f"There is no source {source!r} in data/published")
-    if not confirmed:
+    if records.IN_BOOK and not confirmed:
         raise AssertionError(f"The computation does not confirm the erratum on {source}, {where}")
     records.current.errata.append(
         {"source": source, "where": where, "correction": correction, "evidence": evidence}
@@ -170,7 +171,7 @@ def _enter(entry: Entry) -> Entry:
     return entry
 
 
-def _read(path: Any) -> pd.DataFrame:
+def _read(path: Path) -> pd.DataFrame:
     return pd.read_csv(path, dtype=str, keep_default_na=False, encoding="utf-8")
 
 

@@ -8,6 +8,8 @@ from pathlib import Path
 from typing import Any
 
 ROOT = Path(__file__).resolve().parents[2]
+# False in a student's notebook, where a warning or a changed result should not stop the work.
+IN_BOOK = (ROOT / "_quarto.yml").exists()
 RECORDS = ROOT / "_build" / "records"
 _INPUTS = ("lib/**/*.py", "data/**/*.csv", "chapters/support/**/*.py", "requirements.txt")
 

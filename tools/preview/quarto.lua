@@ -4,7 +4,7 @@
 local html = FORMAT ~= "typst"
 local WORDS = { fig = "Figure", tbl = "Table", exr = "Exercise", eq = "Equation" }
 local CALLOUTS = { note = "Note", tip = "Tip", warning = "Warning", important = "Important" }
-local PLAIN = pandoc.List({ "cell", "cell-output", "worked-solution", "notebook-link" })
+local PLAIN = pandoc.List({ "cell", "cell-output", "worked-solution" })
 
 local names = {} -- label -> "Table 8.1"
 local chapter, counts = "", {}
@@ -44,16 +44,15 @@ end
 
 local function exercise(div)
   number(div.identifier)
-  local title = pandoc.Inlines(names[div.identifier])
-  if div.content[1].t == "Header" then
-    title = title .. pandoc.Inlines(" (") .. div.content:remove(1).content .. pandoc.Inlines(")")
-  end
+  if div.content[1].t ~= "Header" then refuse("an exercise without a title: " .. div.identifier) end
+  local title = div.content:remove(1).content
   if html then
+    title = pandoc.Inlines(names[div.identifier] .. " (") .. title .. pandoc.Inlines(")")
     div.content:insert(1, pandoc.Para(pandoc.Strong(title)))
     div.classes:insert("exercise")
     return div
   end
-  return between("#theorem-render(full-title: [", { pandoc.Plain(title) }, "])[")
+  return between("#numbered-exercise(title: [", { pandoc.Plain(title) }, "])[")
     .. div.content .. { raw("] <" .. div.identifier .. ">") }
 end
 
