@@ -18,6 +18,8 @@ _HOMES = {
     "gp_mte": "models.gp",
     "compare": "results.comparison",
     "NormalPrior": "models.priors",
+    "RoyJointPrior": "models.roy",
+    "RoyMarginalPrior": "models.roy",
     "PanelPrior": "models.panel",
     "Hyper": "models.gp",
     "HyperPrior": "models.gp",

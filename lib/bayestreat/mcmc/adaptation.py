@@ -2,16 +2,30 @@
 
 import math
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import logsumexp, softmax
 
 from bayestreat.arrays import Array, LogDensity
-from bayestreat.mcmc.mixture import Mixture
+from bayestreat.mcmc.mixture import Mixture, Scout
 
 _GOOD = 0.7  # an efficiency at which a better proposal would not repay its cost
 _ROUNDS = 7
 _MOST_COMPONENTS = 10
+MOST_THINNING = 10
+# Where the target is this many times the proposal, for each proposal behind a kept draw,
+# a run may never come. At most `_MOST_MISSED` of the target may lie in such places.
+_OUT_OF_REACH = 20.0
+_MOST_MISSED = 0.002
+
+
+class Quality(NamedTuple):
+    """A proposal's efficiency, the thinning that it needs, and whether that covers the tails."""
+
+    efficiency: float
+    thinning: int
+    covers: bool
 
 
 def efficiency(log_weights: Array) -> float:
@@ -25,42 +39,62 @@ def efficiency(log_weights: Array) -> float:
 class Pilot:
     """Every point tried so far, weighted as one sample from the blend of their proposals."""
 
-    proposals: list[Mixture] = field(default_factory=list)
-    points: list[Array] = field(default_factory=list)
-    log_targets: list[Array] = field(default_factory=list)
+    points: Array
+    log_target: Array = field(default_factory=lambda: np.empty(0))
+    log_blend: Array = field(default_factory=lambda: np.empty(0))
+    batches: list[tuple[Mixture | Scout, int]] = field(default_factory=list)
 
-    def add(self, proposal: Mixture, points: Array, log_target: Array) -> None:
+    def add(self, proposal: Mixture | Scout, points: Array, log_target: Array) -> None:
         """Keep one more batch."""
-        self.proposals.append(proposal)
-        self.points.append(points)
-        self.log_targets.append(log_target)
+        earlier = [q.log_density(points) + math.log(count) for q, count in self.batches]
+        blend = np.logaddexp.reduce([np.full(len(points), -np.inf), *earlier])
+        self.batches.append((proposal, len(points)))
+        self.points = np.vstack([self.points, points])
+        self.log_target = np.concatenate([self.log_target, log_target])
+        newest = proposal.log_density(self.points) + math.log(len(points))
+        self.log_blend = np.logaddexp(np.concatenate([self.log_blend, blend]), newest)
 
-    def weighted(self) -> tuple[Array, Array]:
-        """The points and their log weights."""
-        points = np.vstack(self.points)
-        parts = [
-            proposal.log_density(points) + math.log(len(batch) / len(points))
-            for proposal, batch in zip(self.proposals, self.points, strict=True)
-        ]
-        return points, np.concatenate(self.log_targets) - logsumexp(parts, axis=0)
+    @property
+    def log_weights(self) -> Array:
+        """Their exponentials sum to an estimate of the target's integral."""
+        return self.log_target - self.log_blend
+
+    def judge(self, proposal: Mixture) -> Quality:
+        """How a proposal would do, by the evidence of all the points."""
+        total = logsumexp(self.log_weights)
+        shares = np.exp(self.log_weights - total)
+        log_ratios = self.log_target - total - proposal.log_density(self.points)
+        ratios = np.exp(np.minimum(log_ratios, math.log(_OUT_OF_REACH * MOST_THINNING) + 1))
+        kish = 1 / (shares @ np.minimum(ratios, _OUT_OF_REACH))
+        thin = min(math.ceil(0.6 / kish), MOST_THINNING)
+        while (missed := shares[ratios > _OUT_OF_REACH * thin].sum()) > _MOST_MISSED:
+            if thin == MOST_THINNING:
+                break
+            thin += 1
+        return Quality(kish, thin, bool(missed <= _MOST_MISSED))
 
 
 def adapt(
     rng: np.random.Generator, log_density: LogDensity, proposal: Mixture, pilot: Pilot
-) -> tuple[Mixture, float]:
-    """Improve the proposal until it is good or stops gaining; return it and its efficiency."""
-    size = max(500, 25 * proposal.dimension)
+) -> tuple[Mixture, Quality]:
+    """Improve the proposal until it is good or stops gaining, and say how good it is."""
+    size, gain = max(400, 20 * proposal.dimension), math.inf
+    components = len(proposal.weights)
     for round_ in range(_ROUNDS):
-        points = proposal.draw(rng, size)
-        pilot.add(proposal, points, log_density(points))
-        achieved = efficiency(pilot.log_targets[-1] - proposal.log_density(points))
-        if achieved > _GOOD or round_ == _ROUNDS - 1:
+        for source, count in ((proposal, size), (Scout(proposal), size // 2)):
+            points = source.draw(rng, count)
+            pilot.add(source, points, log_density(points))
+        quality = pilot.judge(proposal)
+        # A proposal that needed more components may fit only the part of a curved ridge that
+        # it has seen, and is not trusted until refitting stops gaining.
+        simple = len(proposal.weights) == components and quality.efficiency > _GOOD
+        if (simple and quality.thinning == 1) or (gain < 0.03 and quality.thinning <= 3):
             break
-        proposal, gain = improve(proposal, *pilot.weighted())
-        if gain < 0.03 and achieved > 0.3:
-            break
-        size = min(int(1.5 * size), max(4000, 40 * proposal.dimension))
-    return proposal, achieved
+        if round_ == _ROUNDS - 1:
+            return proposal, quality._replace(covers=quality.covers and gain < 0.03)
+        proposal, gain = improve(proposal, pilot.points, pilot.log_weights)
+        size = min(int(1.5 * size), max(2000, 40 * proposal.dimension))
+    return proposal, quality
 
 
 def improve(proposal: Mixture, points: Array, log_weights: Array) -> tuple[Mixture, float]:

@@ -44,7 +44,7 @@ def _truncated(
         s, df = scale[i if len(scale) > 1 else 0], nu[i if len(nu) > 1 else 0]
         side = 1.0 if positive[i] else -1.0
         bound = -side * mean[i] / s
-        if not (abs(bound) < 1e150 and df > 0):
+        if not (abs(bound) < 1e150 and s > 0 and df > 0):
             raise ValueError("A truncated draw needs a finite mean and positive scale and nu.")
         normal, excess = df == math.inf, 0.0
         while excess <= 0:

@@ -14,14 +14,13 @@ from tqdm import tqdm
 from bayestreat.arrays import Array, LogDensity, blocks
 from bayestreat.inputs.options import Settings, check_memory
 from bayestreat.mcmc import progress, tempering
-from bayestreat.mcmc.adaptation import Pilot, adapt, improve
+from bayestreat.mcmc.adaptation import Pilot, adapt
 from bayestreat.mcmc.chains import one_thread
 from bayestreat.mcmc.evidence import Evidence, log_mean
 from bayestreat.mcmc.metropolis import independence_chain
 from bayestreat.mcmc.mixture import Mixture
 from bayestreat.mcmc.modes import Mode, find_modes
 
-_MOST_THINNING = 10
 _LEAST_PROPOSALS = 1000  # enough to judge the proposal, however few draws are wanted
 _NEGLIGIBLE = 25.0  # log units of mass below the best mode
 
@@ -62,16 +61,16 @@ def sample(log_density: LogDensity, starts: Array, settings: Settings) -> Sample
         target = _guarded(log_density, bar)
         modes = find_modes(target, starts)
         modes = [mode for mode in modes if mode.log_mass > modes[0].log_mass - _NEGLIGIBLE]
-        proposal, pilot = Mixture.at(modes), Pilot()
+        proposal, pilot = Mixture.at(modes), Pilot(np.empty((0, k)))
         for attempt in range(2):
             run = settings.derive(f"attempt {attempt}")
-            proposal, efficiency = adapt(run.rng("pilot"), target, proposal, pilot)
-            thin = math.ceil(0.6 / max(efficiency, 0.6 / _MOST_THINNING))
-            thin = min(thin, max(1, 2**26 // (total * k)))
+            proposal, quality = adapt(run.rng("pilot"), target, proposal, pilot)
+            if not quality.covers:
+                continue
+            thin = min(quality.thinning, max(1, 2**26 // (total * k)))
             bar.total, bar.desc = bar.n + total * thin, "Sampling"
             if sampled := _independence(target, proposal, thin, run, pilot, modes):
                 return sampled
-            proposal, _ = improve(proposal, *pilot.weighted())
         bar.total, bar.desc = None, "Tempering"
         return _tempered(target, proposal, settings, modes)
 
@@ -137,8 +136,8 @@ def _tempered(
     target: LogDensity, proposal: Mixture, settings: Settings, modes: list[Mode]
 ) -> Sampled:
     """Each chain is its own run, so R-hat compares independent attempts at the posterior."""
-    bridge = tempering.Bridge(proposal.widened(by=2.0), target)
-    runs = [tempering.run(rng, bridge, proposal, settings.draws) for rng in settings.chain_rngs()]
+    bridge = tempering.Bridge(proposal.enclosing(), target)
+    runs = [tempering.run(rng, bridge, settings.draws) for rng in settings.chain_rngs()]
     draws = np.array([points for points, _ in runs])
     pooled = log_mean(np.array([evidence.value for _, evidence in runs]))
     within = math.hypot(*(evidence.se for _, evidence in runs)) / len(runs)

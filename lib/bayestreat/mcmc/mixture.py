@@ -3,9 +3,9 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from scipy.linalg import solve_triangular
 from scipy.special import gammaln, softmax
 
 from bayestreat.arrays import Array
@@ -13,6 +13,8 @@ from bayestreat.mcmc.modes import Mode
 
 _HEAVY_NU = 4.0
 _HEAVY_SHARE = 0.04
+_SCOUT_NU = 10.0
+_STRETCH = 5.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,26 +51,38 @@ class Mixture:
         nu = np.where(rng.random(count) < _HEAVY_SHARE, _HEAVY_NU, self._light_nu)
         points = rng.standard_normal((count, self.dimension))
         points *= np.sqrt(nu / rng.chisquare(nu))[:, None]
-        for index, (centre, factor) in enumerate(zip(self.centres, self.factors, strict=True)):
-            points[component == index] = centre + points[component == index] @ factor.T
-        return points
+        return self.unwhiten(component, points)
 
     def log_density(self, points: Array) -> Array:
         """The normalised log density at each point."""
-        return np.logaddexp.reduce(self.log_parts(points), axis=0)
+        return _log_sum(self.log_parts(points))
 
     def log_parts(self, points: Array) -> Array:
         """The log of weight times density, shape (component, point)."""
         squares = np.array([(self.whiten(c, points) ** 2).sum(1) for c in range(len(self.weights))])
         light = math.log1p(-_HEAVY_SHARE) + _log_t(squares, self._light_nu, self.dimension)
         heavy = math.log(_HEAVY_SHARE) + _log_t(squares, _HEAVY_NU, self.dimension)
-        volumes = np.log(np.diagonal(self.factors, axis1=1, axis2=2)).sum(axis=1)
-        return np.logaddexp(light, heavy) + (np.log(self.weights) - volumes)[:, None]
+        return np.logaddexp(light, heavy) + self.log_heights[:, None]
+
+    @property
+    def log_heights(self) -> Array:
+        """The log of each component's weight over its volume."""
+        return np.log(self.weights) - np.log(np.diagonal(self.factors, 0, 1, 2)).sum(axis=1)
+
+    def unwhiten(self, components: Array, z: Array) -> Array:
+        """Take each standard point to the component that it was drawn for."""
+        points = np.empty_like(z)
+        for c, (centre, factor) in enumerate(zip(self.centres, self.factors, strict=True)):
+            points[components == c] = centre + z[components == c] @ factor.T
+        return points
 
     def whiten(self, component: int, points: Array) -> Array:
         """Points in the coordinates where one component is standard."""
-        offsets = (points - self.centres[component]).T
-        return solve_triangular(self.factors[component], offsets, lower=True, check_finite=False).T
+        return (points - self.centres[component]) @ self._whiteners[component].T
+
+    @cached_property
+    def _whiteners(self) -> Array:
+        return np.linalg.inv(self.factors)
 
     def refit(self, points: Array, weights: Array, inertia: float, steps: int = 4) -> "Mixture":
         """Move towards weighted points by EM; ``weights`` sum to one.
@@ -112,10 +126,56 @@ class Mixture:
         factors = np.concatenate([self.factors, self.factors[[like]]])
         return Mixture(weights, np.vstack([self.centres, centre]), factors)
 
-    def widened(self, by: float) -> "Mixture":
-        """Half this mixture, and half a copy with every scale multiplied."""
-        factors = np.concatenate([self.factors, by * self.factors])
-        return Mixture(np.tile(self.weights, 2) / 2, np.tile(self.centres, (2, 1)), factors)
+    def enclosing(self) -> "Mixture":
+        """One component, twice as wide as the whole and at least of unit size."""
+        centre = self.weights @ self.centres
+        offsets = self.centres - centre
+        within = np.einsum("c,cij,ckj->ik", self.weights, self.factors, self.factors)
+        covariance = 4 * (within + (offsets.T * self.weights) @ offsets)
+        covariance += np.eye(self.dimension) * 2 / self.dimension
+        return Mixture(np.ones(1), centre[None], np.linalg.cholesky(covariance)[None])
+
+
+@dataclass(frozen=True, eq=False)
+class Scout:
+    """A mixture stretched along one coordinate at a time, to look for mass that it misses.
+
+    A posterior's long tail usually belongs to a single weakly identified parameter, which
+    stretching every coordinate at once would never find.
+    """
+
+    mixture: Mixture
+
+    def draw(self, rng: np.random.Generator, count: int) -> Array:
+        """Independent points, shape (count, dimension)."""
+        q, k = self.mixture, self.mixture.dimension
+        component = np.searchsorted(np.cumsum(q.weights)[:-1], rng.random(count))
+        axes = self._axes[component, rng.integers(k, size=count)]
+        z = rng.standard_normal((count, k))
+        z *= np.sqrt(_SCOUT_NU / rng.chisquare(_SCOUT_NU, (count, 1)))
+        z += (_STRETCH - 1) * (z * axes).sum(axis=1, keepdims=True) * axes
+        return q.unwhiten(component, z)
+
+    def log_density(self, points: Array) -> Array:
+        """The normalised log density at each point."""
+        q, k, parts = self.mixture, self.mixture.dimension, []
+        for c, axes in enumerate(self._axes):
+            z = q.whiten(c, points)
+            squares = (z**2).sum(axis=1) - (1 - _STRETCH**-2) * (axes @ z.T) ** 2
+            parts.append(_log_sum(_log_t(squares, _SCOUT_NU, k)))
+        return _log_sum(parts + q.log_heights[:, None]) - math.log(k * _STRETCH)
+
+    @cached_property
+    def _axes(self) -> Array:
+        """Each coordinate's direction in each component's whitened space."""
+        factors = self.mixture.factors
+        return factors / np.linalg.norm(factors, axis=2, keepdims=True)
+
+
+def _log_sum(terms: Array) -> Array:
+    """Log-sum-exp down the rows of finite terms; SciPy's costs several times as much."""
+    largest = terms.max(axis=0)
+    return largest + np.log(np.exp(terms - largest).sum(axis=0))
 
 
 def _log_t(squares: Array, nu: float, k: int) -> Array:

@@ -15,10 +15,10 @@ from scipy.special import softmax
 from bayestreat.arrays import Array, LogDensity
 from bayestreat.mcmc.adaptation import efficiency, improve
 from bayestreat.mcmc.evidence import Evidence, log_mean
-from bayestreat.mcmc.mixture import Mixture
+from bayestreat.mcmc.mixture import Mixture, Scout
 
 _WALKERS = 50
-_THIN = 10
+_THIN = 16
 
 
 class Particles(NamedTuple):
@@ -45,11 +45,10 @@ class Bridge:
         return Particles(points, self.start.log_density(points), self.target(points))
 
 
-def run(
-    rng: np.random.Generator, bridge: Bridge, proposal: Mixture, draws: int
-) -> tuple[Array, Evidence]:
+def run(rng: np.random.Generator, bridge: Bridge, draws: int) -> tuple[Array, Evidence]:
     """One independent run: ``draws`` points in the order of their chains, and the evidence."""
-    length = max(60, 6 * proposal.dimension)
+    proposal = bridge.start
+    length = max(40, 2 * proposal.dimension)
     particles = bridge.at(bridge.start.draw(rng, _WALKERS * length))
     heat, evidence = 0.0, Evidence(0.0)
     while heat < 1:
@@ -59,8 +58,11 @@ def run(
         by_walker = np.logaddexp.reduce((rise * gap).reshape(_WALKERS, -1), axis=1)
         evidence += log_mean(by_walker - math.log(length))
         proposal, _ = improve(proposal, particles.points, rise * gap)
-        steps, thin = (length, 1) if heat < 1 else (math.ceil(draws / _WALKERS), _THIN)
-        particles = _move(rng, bridge, proposal, particles, softmax(rise * gap), heat, steps, thin)
+        particles = _move(rng, bridge, proposal, particles, softmax(rise * gap), heat, length, 2)
+    equal = np.zeros(len(particles.points))
+    proposal, _ = improve(proposal, particles.points, equal)
+    steps = math.ceil(draws / _WALKERS)
+    particles = _move(rng, bridge, proposal, particles, softmax(equal), 1, steps, _THIN)
     return particles.points[:draws], evidence
 
 
@@ -84,15 +86,19 @@ def _move(
 ) -> Particles:
     """Resample, then alternate two Metropolis moves, all walkers at once.
 
-    One draws afresh from the proposal, and can cross between modes. The other adds a random
-    multiple of the difference between two particles, and so follows the target's own shape.
+    One draws afresh from the proposal or its scout, and can cross between modes and into the
+    tails. The other adds a random multiple of the difference between two particles, and so
+    follows the target's own shape.
     """
     pool = particles.take(rng.choice(len(weights), len(weights), p=weights))
     now, kept = pool.take(np.arange(_WALKERS)), []
+    scout = Scout(proposal)
     for step in range(steps * thin):
         if step % 2:
-            points = proposal.draw(rng, _WALKERS)
-            log_ratio = proposal.log_density(now.points) - proposal.log_density(points)
+            source = proposal if step % 4 == 1 else scout
+            points = source.draw(rng, _WALKERS)
+            here, there = source.log_density(np.vstack([now.points, points])).reshape(2, -1)
+            log_ratio = here - there
         else:
             first, second = pool.points[rng.integers(len(weights), size=(2, _WALKERS))]
             size = np.exp(rng.uniform(-3, 0.7, (_WALKERS, 1))) / math.sqrt(proposal.dimension)
