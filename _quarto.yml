@@ -11,10 +11,20 @@ book:
   downloads: [pdf]
   chapters:
     - index.qmd
+    - chapters/01-markov-chains.qmd
+    - chapters/02-probit.qmd
+    - chapters/03-logit.qmd
+    - chapters/04-roy-joint.qmd
+    - chapters/05-iv-restricted.qmd
+    - chapters/06-roy-marginal.qmd
+    - chapters/07-panel.qmd
+    - chapters/08-gp-mte.qmd
+    - chapters/09-your-own-data.qmd
     - chapters/references.qmd
   appendices:
     - chapters/ledger.qmd
     - chapters/errata.qmd
+    - chapters/calibration.qmd
     - chapters/reference.qmd
 
 lang: en-GB

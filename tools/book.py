@@ -15,6 +15,8 @@ from .weave import weave
 
 def check(_: argparse.Namespace) -> None:
     """Check every page's cell options, references and citations, without running it."""
+    if absent := [_name(page) for page in project.pages() if not page.exists()]:
+        raise BuildError(f"_quarto.yml lists pages that do not exist: {', '.join(absent)}")
     for page in project.pages():
         parse(page)
     references.check({_name(page): read(page) for page in project.pages()})
