@@ -6,6 +6,7 @@ needs only its size, its mean x and its mean V_D. Every average here is over the
 covariates, with the errors integrated out.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -46,27 +47,36 @@ def everybody(x: Array, draws: int) -> Group:
 
 def takers(theta: Array, x: Array, w: Array, law: Law) -> Group:
     """Those who take treatment when the treatment equation's covariates are ``w``."""
-    sums = np.zeros((len(theta), x.shape[1] + 2))
-    for draws, rows in tiles(len(theta), len(x)):
-        index = theta[draws] @ w[rows].T
-        sums[draws] += _sums(law.cdf(index), law.tail_moment(index), x[rows])
-    return _group(sums / len(x))
+
+    def terms(some: Array, rows: slice) -> tuple[Array, Array]:
+        probability, moment = law.cdf_and_tail_moment(some @ w[rows].T)
+        return probability, moment.sum(1)
+
+    return _average(terms, theta, x)
 
 
 def compliers(theta: Array, x: Array, before: Array, after: Array, law: Law) -> Group:
     """Those whose choice changes, in either direction, between two versions of ``w``."""
-    sums = np.zeros((len(theta), x.shape[1] + 2))
-    for draws, rows in tiles(len(theta), len(x)):
-        old, new = theta[draws] @ before[rows].T, theta[draws] @ after[rows].T
-        change = law.cdf(new) - law.cdf(old)
-        moment = (law.tail_moment(new) - law.tail_moment(old)) * np.sign(change)
-        sums[draws] += _sums(np.abs(change), moment, x[rows])
-    return _group(sums / len(x))
+
+    def terms(some: Array, rows: slice) -> tuple[Array, Array]:
+        old, new = (law.cdf_and_tail_moment(some @ w[rows].T) for w in (before, after))
+        change = new[0] - old[0]
+        return np.abs(change), np.vecdot(new[1] - old[1], np.copysign(1, change))
+
+    return _average(terms, theta, x)
 
 
-def _sums(probability: Array, moment: Array, x: Array) -> Array:
-    return np.column_stack([probability.sum(1), probability @ x, moment.sum(1)])
+def _average(terms: Callable[[Array, slice], tuple[Array, Array]], theta: Array, x: Array) -> Group:
+    """``terms`` gives some draws' E[G] for each of some rows, and their sum of E[G V_D].
 
-
-def _group(means: Array) -> Group:
+    A Metropolis chain repeats draws, and each is worked out once.
+    """
+    distinct, position = np.unique(theta, axis=0, return_inverse=True)
+    one_and_x = np.column_stack([np.ones(len(x)), x])
+    sums = np.zeros((len(distinct), x.shape[1] + 2))
+    for draws, rows in tiles(len(distinct), len(x)):
+        probability, moment = terms(distinct[draws], rows)
+        sums[draws, :-1] += probability @ one_and_x[rows]
+        sums[draws, -1] += moment
+    means = sums[position.ravel()] / len(x)
     return Group(means[:, 0], means[:, 1:-1], means[:, -1])

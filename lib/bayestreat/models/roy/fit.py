@@ -50,7 +50,17 @@ class RoyFit(Fit):
         Unlike `effects`, these use each person's observed outcome, so they rest a little on
         ``rho10``, and differ from `effects` where the model does not fit.
         """
-        return tables.describe(self._imputed, level)
+        return tables.describe(self.imputed_draws, level)
+
+    @cached_property
+    def imputed_draws(self) -> dict[str, Array]:
+        """Maps each row of `imputed_effects` to an array of shape (chain, draw)."""
+        kept = self._run.imputed
+        if kept is None:
+            kept = self._posterior.impute(self.settings.rng("counterfactuals"), self._psi)
+        # Without the last few digits, an effect that the restrictions pin down is constant.
+        kept = kept.round(10 - int(np.log10(np.abs(self._posterior.data.y).max())))
+        return dict(zip(("ATE", "ATT", "ATUT"), map(self._by_chain, kept.T), strict=True))
 
     def late(
         self, instrument: str | None = None, low: Any = None, high: Any = None, level: float = 0.95
@@ -105,12 +115,9 @@ class RoyFit(Fit):
 
     def propensity(self) -> pd.Series:
         """The posterior mean probability of treatment for each row that was used."""
-        w, law, some = (
-            self._posterior.selection.w.basis,
-            self._posterior.law,
-            self._psi.thinned(200),
-        )
-        return pd.Series(sum(law.cdf(w @ t) for t in some.theta) / len(some), name="propensity")
+        w, thetas = self._posterior.selection.w.basis, self._psi.thinned(200).theta
+        total = sum(self._posterior.law.cdf(w @ theta) for theta in thetas)
+        return pd.Series(total / len(thetas), name="propensity")
 
     def predictive(self, n: int = 10_000, seed: options.Seed = None) -> pd.DataFrame:
         """Simulate new people: ``y0 y1 gain treated u`` and, given an instrument, ``complier``.
@@ -212,18 +219,10 @@ class RoyFit(Fit):
     def _by_chain(self, values: Array) -> Array:
         return values.reshape(self.settings.chains, self.settings.draws, *values.shape[1:])
 
-    @cached_property
-    def _imputed(self) -> dict[str, Array]:
-        kept = self._run.imputed
-        if kept is None:
-            kept = self._posterior.impute(self.settings.rng("counterfactuals"), self._psi)
-        columns = map(self._by_chain, kept.T)
-        return dict(zip(("ATE", "ATT", "ATUT"), columns, strict=True))
-
     def _effect_draws(self) -> dict[Any, Array]:
         groups = {name: self._population.group(name) for name in self._population.names}
         found = {name: self._by_chain(group.effect(self._psi)) for name, group in groups.items()}
-        return found | self._imputed if self._restricted else found
+        return found | self.imputed_draws if self._restricted else found
 
     def _evidence(self) -> Evidence:
         """Both routes have one posterior, so a Gibbs fit takes the default route's estimate."""

@@ -83,6 +83,6 @@ class Parameters:
 
 def tiles(draws: int, rows: int) -> Iterator[tuple[slice, slice]]:
     """Cover a draws-by-rows table with pieces that fit in the processor's cache."""
-    for across in blocks(rows, 1, cells=2048):
-        for down in blocks(draws, across.stop - across.start, cells=2**15):
+    for across in blocks(rows, 1, cells=1024):
+        for down in blocks(draws, across.stop - across.start, cells=15_000):
             yield down, across

@@ -57,11 +57,7 @@ class Population:
         for theta in self.theta:
             p, *pair = (self.law.cdf(design @ theta) for design in (w, *moved))
             zero, one = np.zeros(1), np.ones(1)
-            limits = [
-                (zero, one),
-                (zero, p),
-                (p, one),
-            ]
+            limits = [(zero, one), (zero, p), (p, one)]
             limits += [(np.minimum(*pair), np.maximum(*pair))] if pair else []
             total += [_density_between(low, high, u) for low, high in limits]
         return pd.DataFrame(total.T / len(self.theta), pd.Index(u, name="u"), self.names)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from bayestreat.arrays import Array
-from bayestreat.inputs.options import Seed, Settings
+from bayestreat.inputs.options import Seed, Settings, flag
 from bayestreat.inputs.selection import read_selection
 from bayestreat.mcmc.chains import run_chains
 from bayestreat.mcmc.draws import truncated_normal
@@ -64,7 +64,7 @@ def roy_joint(
         The treatment column's label for the treated, unless it is 0/1, yes/no or true/false.
     method
         ``"gibbs"`` augments the data with counterfactuals and latent utility. ``"auto"``
-        samples the same posterior far faster, and finds all of its modes.
+        samples the same posterior far faster, and searches it for several modes.
     draws, burn, chains
         Draws kept and discarded in each chain, and the number of chains.
     seed, progress
@@ -83,10 +83,10 @@ def roy_joint(
     >>> round(fit.effects().loc["ATE", "mean"])
     5
     """
-    restricted = fitting.flag("restrict_instruments", restrict_instruments)
+    restricted = flag("restrict_instruments", restrict_instruments)
     settings = fitting.check_settings(restricted, method, draws, burn, chains, seed, progress)
     chosen = RoyJointPrior.checked(prior)
-    if not fitting.flag("confounded", confounded):
+    if not flag("confounded", confounded):
         chosen = chosen.replace(treatment_scale=math.inf)
     selection = read_selection(outcome, treatment, data, treated)
     return fitting.fit(JointPosterior(selection, Law(), chosen), settings, restricted)

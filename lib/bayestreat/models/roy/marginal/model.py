@@ -8,7 +8,7 @@ import numpy as np
 
 from bayestreat.arrays import Array
 from bayestreat.errors import InputError
-from bayestreat.inputs.options import Seed, Settings, positive
+from bayestreat.inputs.options import Seed, Settings, flag, positive
 from bayestreat.inputs.selection import read_selection
 from bayestreat.mcmc.chains import run_chains
 from bayestreat.models.law import Law
@@ -55,7 +55,7 @@ def roy_marginal(
         A `RoyMarginalPrior`, or a `NormalPrior` for every coefficient. The default is weak.
     method
         ``"gibbs"`` is Chib's three-block sampler. ``"auto"`` samples the same posterior far
-        faster, and finds all of its modes.
+        faster, and searches it for several modes.
     confounded, restrict_instruments, treated, draws, burn, chains, seed, progress
         As for `roy_joint`.
 
@@ -72,13 +72,13 @@ def roy_marginal(
     >>> round(fit.effects().loc["ATE", "mean"])
     5
     """
-    restricted = fitting.flag("restrict_instruments", restrict_instruments)
+    restricted = flag("restrict_instruments", restrict_instruments)
     settings = fitting.check_settings(restricted, method, draws, burn, chains, seed, progress)
     law = Law(positive("nu", nu, infinite=True))
     if law.nu <= 1:
         raise InputError(f"With nu={nu} the outcomes have no mean, nor any ATE. Choose nu above 1.")
     chosen = RoyMarginalPrior.checked(prior)
-    if not fitting.flag("confounded", confounded):
+    if not flag("confounded", confounded):
         chosen = chosen.replace(omega_mean=0, omega_variance=0)
     selection = read_selection(outcome, treatment, data, treated)
     return fitting.fit(MarginalPosterior(selection, law, chosen), settings, restricted)
