@@ -1,0 +1,85 @@
+"""The experiments of the chapter on the Roy model without the joint distribution."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+from scipy.integrate import quad
+
+from bayestreat.models.binary import probit
+from bayestreat.models.priors import NormalPrior
+from bayestreat.models.roy import RoyFit, RoyMarginalPrior, roy_marginal
+
+from .roy_printed import warnings_on_fits
+
+
+def two_stage(outcome: str, treatment: str, data: pd.DataFrame, prior: RoyMarginalPrior) -> RoyFit:
+    """Fit a probit, then the Roy model with theta held at the probit's posterior mean."""
+    first = probit(treatment, data=data, prior=prior.treatment, seed=1)
+    held = NormalPrior(mean=first.summary()["mean"].to_numpy(), sd=1e-4)
+    return roy_marginal(outcome, treatment, data, prior=prior.replace(treatment=held), seed=1)
+
+
+def spoiled(people: pd.DataFrame, size: float, count: int = 20) -> pd.DataFrame:
+    """Add ``size`` to the outcomes of the first ``count`` treated people."""
+    wrong = people.index.isin(people.index[people["d"] == 1][:count])
+    return people.assign(y=people["y"] + size * wrong)
+
+
+def outlier_effects(
+    people: pd.DataFrame, sizes: Sequence[float], nus: Sequence[float]
+) -> pd.DataFrame:
+    """Effects and correlations, indexed by (nu, size of the outliers, quantity)."""
+    found = {}
+    for nu in nus:
+        for size in sizes:
+            fit = roy_marginal("y ~ x", "d ~ x + z", spoiled(people, size), nu=nu, seed=1)
+            found[nu, size] = effects_and_correlations(fit)
+    return pd.concat(found, names=["nu", "size", "quantity"]).sort_index()
+
+
+def effects_and_correlations(fit: RoyFit) -> pd.DataFrame:
+    """The rows of `effects`, then those of rho0 and rho1."""
+    effects = fit.effects()
+    return pd.concat([effects, fit.summary().loc[["rho0", "rho1"], effects.columns]])
+
+
+def side_by_side(fits: Mapping[str, RoyFit]) -> pd.DataFrame:
+    """Means and standard deviations, with a pair of columns for each fit."""
+    tables = {name: effects_and_correlations(fit)[["mean", "sd"]] for name, fit in fits.items()}
+    return pd.concat(tables, axis=1)
+
+
+def wage_residuals(card: pd.DataFrame) -> pd.Series:
+    """Residuals from the least-squares regression of log wages on college and the covariates."""
+    x = card[["college", "age", "black", "smsa", "south"]].assign(one=1).to_numpy(float)
+    return card["lwage"] - x @ np.linalg.lstsq(x, card["lwage"])[0]
+
+
+def placebos(outcome: str, treatment: str, card: pd.DataFrame, count: int) -> pd.DataFrame:
+    """Fits to wages whose residuals are shuffled among all the men, so that nothing confounds."""
+    residuals, rows = wage_residuals(card), []
+    for rng in np.random.default_rng(1).spawn(count):
+        data = card.assign(lwage=card["lwage"] - residuals + rng.permutation(residuals.to_numpy()))
+        with warnings_on_fits():
+            free = roy_marginal(outcome, treatment, data, seed=1)
+            fixed = roy_marginal(outcome, treatment, data, confounded=False, seed=1)
+        factor = free.log_evidence().value - fixed.log_evidence().value
+        means = effects_and_correlations(free)["mean"].drop("LATE")
+        rows.append({**means, "log Bayes factor": factor, "warned": bool(free.warnings)})
+    return pd.DataFrame(rows, pd.RangeIndex(1, count + 1, name="Shuffle"))
+
+
+def power_of_tau2(df: float, n: int) -> float:
+    """The p in (tau^2)^-p that is left when omega is integrated out of block 1 numerically.
+
+    With every outcome error zero and a prior scale of zero, that power is the whole kernel.
+    """
+
+    def kernel(omega: float, tau2: float) -> float:
+        prior = tau2 ** (-df / 2 - 1) * tau2**-0.5 * math.exp(-(omega**2) / (20 * tau2))
+        return float(prior * tau2 ** (-n / 2) * math.exp(-n * omega**2 / (2 * tau2)))
+
+    one, two = (quad(kernel, -math.inf, math.inf, args=(tau2,))[0] for tau2 in (1.0, 2.0))
+    return math.log2(one / two)
