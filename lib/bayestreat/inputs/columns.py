@@ -35,7 +35,8 @@ def covariate(series: pd.Series) -> pd.Series:
     Text that looks like numbers is refused, since dummy-coding it would go unnoticed.
     """
     if isinstance(series.dtype, pd.CategoricalDtype) and _all_numbers(series.cat.categories):
-        return labels(series)
+        coded = labels(series)
+        return numeric(series) if set(coded.cat.categories) == {0, 1} else coded
     values = _as_numbers(series)
     if values is not None:
         return values
@@ -75,6 +76,8 @@ def binary(series: pd.Series, treated: Hashable | None = None) -> pd.Series:
 
 def _binary_coding(name: Hashable, levels: list, treated: Hashable | None) -> dict[object, float]:
     keys = {_key(level) for level in levels}
+    if not keys:
+        raise InputError(f"There is nothing to fit: {name!r} has no values.")
     if len(keys) != 2:
         marks = [level for level in levels if _key(level) in _MISSING_MARKS]
         remedy = (
@@ -84,7 +87,7 @@ def _binary_coding(name: Hashable, levels: list, treated: Hashable | None) -> di
         )
         raise InputError(
             f"{name!r} must take exactly two values, but takes {len(keys)}: "
-            f"{listing(levels) or 'all are missing'}. {remedy}"
+            f"{listing(levels)}. {remedy}"
         )
     if treated is None and keys != {0, 1}:
         raise InputError(

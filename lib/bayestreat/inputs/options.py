@@ -91,6 +91,13 @@ def fraction(name: str, value: Any) -> float:
     return float(value)
 
 
+def flag(name: str, value: Any) -> bool:
+    """Require True or False."""
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
+
+
 def one_of(name: str, value: Any, allowed: Sequence[str]) -> str:
     """Require one of a few words."""
     if not isinstance(value, str) or value not in allowed:

@@ -43,6 +43,7 @@ class Pilot:
     log_target: Array = field(default_factory=lambda: np.empty(0))
     log_blend: Array = field(default_factory=lambda: np.empty(0))
     batches: list[tuple[Mixture | Scout, int]] = field(default_factory=list)
+    log_integrals: list[float] = field(default_factory=list)
 
     def add(self, proposal: Mixture | Scout, points: Array, log_target: Array) -> None:
         """Keep one more batch."""
@@ -53,15 +54,21 @@ class Pilot:
         self.log_target = np.concatenate([self.log_target, log_target])
         newest = proposal.log_density(self.points) + math.log(len(points))
         self.log_blend = np.logaddexp(np.concatenate([self.log_blend, blend]), newest)
+        self.log_integrals.append(float(logsumexp(self.log_weights)))
 
     @property
     def log_weights(self) -> Array:
         """Their exponentials sum to an estimate of the target's integral."""
         return self.log_target - self.log_blend
 
+    @property
+    def settled(self) -> bool:
+        """Whether the later half of the batches left the estimated integral much as it was."""
+        return abs(self.log_integrals[-1] - self.log_integrals[len(self.batches) // 2]) < 0.2
+
     def judge(self, proposal: Mixture) -> Quality:
         """How a proposal would do, by the evidence of all the points."""
-        total = logsumexp(self.log_weights)
+        total = self.log_integrals[-1]
         shares = np.exp(self.log_weights - total)
         log_ratios = self.log_target - total - proposal.log_density(self.points)
         ratios = np.exp(np.minimum(log_ratios, math.log(_OUT_OF_REACH * MOST_THINNING) + 1))
@@ -86,12 +93,13 @@ def adapt(
             pilot.add(source, points, log_density(points))
         quality = pilot.judge(proposal)
         # A proposal that needed more components may fit only the part of a curved ridge that
-        # it has seen, and is not trusted until refitting stops gaining.
+        # it has seen, and is not trusted until refitting stops gaining and no more mass turns up.
         simple = len(proposal.weights) == components and quality.efficiency > _GOOD
-        if (simple and quality.thinning == 1) or (gain < 0.03 and quality.thinning <= 3):
+        stable = gain < 0.03 and pilot.settled
+        if (simple and quality.thinning == 1) or (stable and quality.thinning <= 3):
             break
         if round_ == _ROUNDS - 1:
-            return proposal, quality._replace(covers=quality.covers and gain < 0.03)
+            return proposal, quality._replace(covers=quality.covers and stable)
         proposal, gain = improve(proposal, pilot.points, pilot.log_weights)
         size = min(int(1.5 * size), max(2000, 40 * proposal.dimension))
     return proposal, quality

@@ -65,6 +65,8 @@ def sample(log_density: LogDensity, starts: Array, settings: Settings) -> Sample
         for attempt in range(2):
             run = settings.derive(f"attempt {attempt}")
             proposal, quality = adapt(run.rng("pilot"), target, proposal, pilot)
+            if not pilot.settled and not quality.covers:
+                break  # still creeping along a ridge, which it may take for the whole
             if not quality.covers:
                 continue
             thin = min(quality.thinning, max(1, 2**26 // (total * k)))
@@ -106,16 +108,16 @@ def _independence(
     by_chain = log_weights.reshape(settings.chains, length)
     paths = np.array([independence_chain(r, w) for r, w in zip(rngs, by_chain, strict=True)])
     acceptance = float((paths == np.arange(length)).mean())
-    pareto_k = _pareto_k(log_weights) if acceptance > 0.1 else math.inf
+    shape = pareto_k(log_weights) if acceptance > 0.1 else math.inf
     # A chain lingers at a point for about its weight over the mean weight. A large k is
     # harmless if even the heaviest point would hold a chain for only a few kept draws.
-    if acceptance <= 0.1 or (pareto_k > 0.7 and _heaviest(log_weights) > 15 * thin):
+    if acceptance <= 0.1 or (shape > 0.7 and _heaviest(log_weights) > 15 * thin):
         every = slice(None, None, max(1, len(points) // 20_000))
         pilot.add(proposal, points[every], log_target[every])
         return None
     kept = paths[:, length - 1 - thin * np.arange(settings.draws)[::-1]]
     draws = points[kept + length * np.arange(settings.chains)[:, None]]
-    diagnostics = {"acceptance": acceptance, "pareto_k": pareto_k, "thinning": thin}
+    diagnostics = {"acceptance": acceptance, "pareto_k": shape, "thinning": thin}
     method = "independence Metropolis with a fitted proposal"
     return Sampled(draws, log_mean(log_weights), method, diagnostics, modes, _masses(draws, modes))
 
@@ -124,7 +126,7 @@ def _heaviest(log_weights: Array) -> float:
     return float(softmax(log_weights).max() * len(log_weights))
 
 
-def _pareto_k(log_weights: Array) -> float:
+def pareto_k(log_weights: Array) -> float:
     """The shape of the weights' upper tail; above 0.7 their mean converges too slowly."""
     from arviz_stats.base import array_stats
 

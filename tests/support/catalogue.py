@@ -1,0 +1,52 @@
+"""Every model behind one signature, and one simulated frame that suits them all."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import bayestreat as bt
+
+SAMPLERS = ["probit", "logit", "roy_joint", "roy_marginal", "roy_panel"]
+BAYESIAN = [*SAMPLERS, "gp_mte"]
+WITH_FORMULAS = [*SAMPLERS, "heckman"]
+WITH_OUTCOMES = ["roy_joint", "roy_marginal", "roy_panel", "heckman", "gp_mte"]
+MODELS = [*BAYESIAN, "heckman"]
+
+
+def people(units=300, seed=0):
+    """Two rows for each unit. The values are multiples of 1/8, which every format keeps."""
+    rng = np.random.default_rng(seed)
+    x, z, v = rng.integers(-20, 21, units), rng.integers(2, size=units), rng.normal(size=units)
+    d = (0.04 * x + 1.4 * z - 0.7 + v > 0).astype(int)
+    frame = pd.DataFrame({"id": np.arange(units), "x": x, "z": z, "d": d})
+    frame["y"] = 0.05 * x + d + 0.4 * v + 0.5 * rng.normal(size=units)
+    frame = frame.merge(pd.DataFrame({"t": [1, 2]}), how="cross")
+    return frame.assign(y=np.round(8 * (frame["y"] + rng.normal(size=2 * units))) / 8)
+
+
+def fit(model, data, y="y", d="d", x="x", z="z", **options):
+    """``x`` and ``z`` are formula text. `gp_mte` has no use for ``x``."""
+    if model != "heckman":
+        options = {"seed": 1, **options}
+    if model == "gp_mte":
+        return bt.gp_mte(*(name.strip("`") for name in (y, d, z)), data, **options)
+    choice = f"{d} ~ {x} + {z}"
+    if model in ("probit", "logit"):
+        return getattr(bt, model)(choice, data, **options)
+    if model == "roy_panel":
+        options = {"unit": "id", "time": "t", "restricted": True, **options}
+    return getattr(bt, model)(f"{y} ~ {x}", choice, data, **options)
+
+
+def brief(model, data, **options):
+    """A fit too short to trust, which still depends on every number in the data."""
+    if model not in SAMPLERS:
+        return fit(model, data, **options)
+    method = "random_walk" if model == "logit" else "gibbs"
+    with pytest.warns(bt.FitWarning):
+        return fit(model, data, method=method, draws=6, burn=4, chains=1, **options)
+
+
+def numbers(result):
+    """A fit's results without their labels."""
+    return result.effects().to_numpy()
