@@ -21,8 +21,8 @@ book: setup $(if $(filter preview,$(RENDERER)),,.venv/quarto.log)
 
 # The chapters go first, so that the appendices and the ledger's tests find fresh records.
 test: lint
-	$(PYTEST) $(NBVAL) $(sort $(CHAPTER_OUTPUTS)) tests/book/test_pages.py
-	$(PYTEST) $(NBVAL) --ignore-glob='tests/notebooks/[0-9]*' --ignore=tests/book/test_pages.py
+	$(PYTEST) $(NBVAL) $(sort $(CHAPTER_OUTPUTS)) tests/book/test_students.py
+	$(PYTEST) $(NBVAL) --ignore-glob='tests/notebooks/[0-9]*' --ignore=tests/book/test_students.py
 
 quick: lint
 	$(PYTEST) -m "not slow"

@@ -15,9 +15,14 @@ jobs:
       - uses: actions/checkout@v4
       - uses: actions/setup-python@v5
         with:
-          python-version: "3.11"
+          # The book runs on 3.11. `make wheel` finds 3.12 and tries ArviZ 1.x there.
+          python-version: |
+            3.12
+            3.11
           cache: pip
       - run: .ci/run
+        env:
+          EVERY_NOTEBOOK: "1"
 
   quarto:
     runs-on: ubuntu-latest

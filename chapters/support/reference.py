@@ -5,7 +5,7 @@ import re
 import textwrap
 from collections.abc import Iterator
 from functools import cached_property
-from typing import Any
+from typing import Any, get_type_hints
 
 import bayestreat as bt
 from bayestreat.results.fit import Fit
@@ -26,7 +26,7 @@ def classes() -> dict[str, Any]:
 
 def fits() -> dict[str, Any]:
     """The library's classes that its functions return, each after those it extends."""
-    returned = [inspect.signature(f).return_annotation for f in functions().values()]
+    returned = [get_type_hints(f)["return"] for f in functions().values()]
     family = [base for kind in [Fit, *returned] for base in reversed(getattr(kind, "__mro__", ()))]
     return {kind.__name__: kind for kind in family if _is_ours(kind)}
 

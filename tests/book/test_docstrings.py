@@ -4,7 +4,10 @@ import doctest
 import importlib
 import inspect
 import pkgutil
+import re
+import typing
 
+import pandas as pd
 import pytest
 
 import bayestreat as bt
@@ -40,3 +43,14 @@ def test_every_public_method_is_documented():
         if name[0] != "_" and not inspect.getdoc(method)
     ]
     assert undocumented == []
+
+
+def test_the_appendix_has_a_section_for_every_public_name():
+    text = reference.entries(reference.functions() | reference.classes())
+    assert sorted(re.findall(r"^### `bt\.(\w+)`", text, re.MULTILINE)) == sorted(bt.__all__)
+
+
+@pytest.mark.parametrize("name", reference.functions())
+def test_what_a_function_returns_is_in_the_appendix(name):
+    returned = typing.get_type_hints(reference.functions()[name])["return"]
+    assert returned is pd.DataFrame or returned in reference.fits().values()

@@ -2,12 +2,9 @@
 
 import re
 
-import numpy as np
 import pytest
 
-from chapters.support.exercises import check, seal
-from tools import book, project, qmd, references, stored, students
-from tools.execute import run
+from tools import book, project, references, stored
 from tools.project import read
 
 PAGES = project.pages()
@@ -57,40 +54,3 @@ def test_exercises_are_graded_solved_and_of_every_kind(page):
         assert grade[1] != "Computation" or "answer(" in solution, label
         kinds.add(grade[1])
     assert len(kinds) == 3
-
-
-@each(CHAPTERS)
-def test_self_checks_pass_the_solutions_and_fail_wrong_answers(page):
-    outputs = [output for cell in stored.load(page).cells for output in cell.outputs]
-    answers = [output for output in outputs if "answer" in output.get("metadata", {})]
-    notebook = students.notebook(page, stored.load(page))
-    seals = re.findall(r'self_check\(my_answer, "(\w+)"', "".join(c.source for c in notebook.cells))
-    assert seals
-    assert seals == [seal(output.metadata.answer) for output in answers]
-    for output, sealed in zip(answers, seals, strict=True):
-        # The numbers that the solution prints, which nbval checks.
-        printed = output.data["text/markdown"].rpartition("): ")[2].removesuffix(".").split(", ")
-        solution = np.array([float(n.replace("−", "-").replace(",", "")) for n in printed])
-        check(solution, sealed)
-        for miss in np.vstack([np.eye(len(solution)), -np.eye(len(solution))]):
-            with pytest.raises(AssertionError, match="Not yet"):
-                check(solution + 1.2 * output.metadata.answer["tolerance"] * miss, sealed)
-
-
-@each(CHAPTERS)
-def test_no_solution_reaches_the_students_notebook(page):
-    cells = students.notebook(page, stored.load(page)).cells[2:]
-    text = "\n".join(cell.source for cell in cells)
-    assert not re.search(r"^answer\(|worked-solution|^:::|`\{python\}", text, re.MULTILINE)
-    for block in qmd.parse(page):
-        if "answer(" in block.code:
-            assert block.code not in text
-
-
-@pytest.mark.slow
-@each(CHAPTERS[:2])
-def test_a_students_notebook_runs_outside_the_checkout(page, tmp_path):
-    notebook = students.notebook(page, stored.load(page))
-    run(notebook, tmp_path)
-    checks = [cell for cell in notebook.cells if cell.source.startswith("# Self-check")]
-    assert {cell.outputs[0].text[:13] for cell in checks} == {"Not attempted"}

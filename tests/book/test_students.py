@@ -1,0 +1,131 @@
+"""The students' notebooks, made from the stored outputs."""
+
+import ast
+import os
+import re
+import subprocess
+import sys
+import tomllib
+from functools import cache
+
+import numpy as np
+import pytest
+from nbformat import v4
+
+from chapters import support
+from tools import project, qmd, stored, students
+from tools.execute import run
+from tools.project import ROOT, read
+
+CHAPTERS = [page for page in project.all_sources() if project.is_chapter(page)]
+# nbval already runs every chapter's code once, which is most of the suite's time.
+RUN_WHOLE = CHAPTERS if os.environ.get("EVERY_NOTEBOOK") else CHAPTERS[:1]
+COME_WITH_JUPYTER = {"IPython", "matplotlib_inline"}
+
+
+def each(pages):
+    return pytest.mark.parametrize("page", pages, ids=[page.stem for page in pages])
+
+
+def outputs_of(page):
+    executed = stored.load(page)
+    assert executed, f"Run `make accept C={page.stem}`"
+    return executed
+
+
+@cache
+def code_of(page):
+    cells = students.notebook(page, outputs_of(page)).cells
+    return [cell.source for cell in cells if cell.cell_type == "code"]
+
+
+def imports(code):
+    nodes = ast.walk(ast.parse(code))
+    return [node for node in nodes if isinstance(node, ast.Import | ast.ImportFrom)]
+
+
+def packages(code):
+    for node in imports(code):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.partition(".")[0] for alias in node.names)
+        elif node.level == 0:
+            yield node.module.partition(".")[0]
+
+
+def solutions(page):
+    """The numbers that each solution prints, which nbval checks, and their tolerance."""
+    for output in (output for cell in outputs_of(page).cells for output in cell.outputs):
+        if "answer" in output.get("metadata", {}):
+            printed = output.data["text/markdown"].rpartition("): ")[2].removesuffix(".")
+            numbers = [float(n.replace("−", "-").replace(",", "")) for n in printed.split(", ")]
+            yield np.array(numbers), output.metadata.answer["tolerance"]
+
+
+def attempt(blank, numbers):
+    """A cell that fills in a self-check and prints the verdict."""
+    filled = blank.replace("my_answer = ...", f"my_answer = {numbers.tolist()}")
+    return f"try:\n    exec({filled!r})\nexcept AssertionError as error:\n    print(error)\n"
+
+
+@pytest.mark.slow
+def test_elsewhere_self_checks_pass_the_solutions_and_fail_wrong_answers(tmp_path):
+    cells, expected = [], []
+    for page in CHAPTERS:
+        unpack, *code = code_of(page)
+        cells += [unpack, "\n".join(map(ast.unparse, imports("\n".join(code))))]
+        blanks = [source for source in code if source.startswith("# Self-check")]
+        assert blanks, page.stem
+        attempts = []
+        for blank, (right, tolerance) in zip(blanks, solutions(page), strict=True):
+            misses = 1.2 * tolerance * np.vstack([np.eye(len(right)), -np.eye(len(right))])
+            attempts += [attempt(blank, numbers) for numbers in (right, *(right + misses))]
+            expected += ["Correct"] + ["Not yet"] * len(misses)
+        cells.append("".join(attempts))
+    cells.append("import chapters.support as s; assert not s.records.IN_BOOK, s.__file__")
+    notebook = v4.new_notebook(cells=list(map(v4.new_code_cell, cells)))
+    run(notebook, tmp_path)
+    said = "".join(output.text for cell in notebook.cells for output in cell.outputs)
+    assert [line[:7] for line in said.splitlines()] == expected
+
+
+@pytest.mark.slow
+@each(RUN_WHOLE)
+def test_a_notebook_runs_outside_the_checkout(page, tmp_path):
+    notebook = students.notebook(page, outputs_of(page))
+    run(notebook, tmp_path)
+    checks = [cell for cell in notebook.cells if cell.source.startswith("# Self-check")]
+    assert {cell.outputs[0].text[:13] for cell in checks} == {"Not attempted"}
+
+
+@each(CHAPTERS)
+def test_no_solution_reaches_the_notebook(page):
+    cells = students.notebook(page, outputs_of(page)).cells[2:]
+    text = "\n".join(cell.source for cell in cells)
+    assert not re.search(r"^answer\(|worked-solution|^:::|`\{python\}", text, re.MULTILINE)
+    for block in qmd.parse(page):
+        if "answer(" in block.code:
+            assert block.code not in text
+
+
+@each(CHAPTERS)
+def test_the_notebook_uses_no_name_that_only_a_solution_defines(page):
+    code = "\n".join(code_of(page))
+    code = code.replace("support import *", f"support import {', '.join(support.__all__)}")
+    lint = ["ruff", "check", "--isolated", "--select=F821", "--stdin-filename=notebook.py"]
+    done = subprocess.run(
+        [sys.executable, "-m", *lint, "--config=builtins=['display']"],
+        input=code,
+        capture_output=True,
+        encoding="utf-8",
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+
+
+def test_the_notebooks_import_only_what_comes_with_the_package_and_jupyter():
+    needs = tomllib.loads(read(ROOT / "pyproject.toml"))["project"]["dependencies"]
+    allowed = {re.match(r"[\w-]+", need)[0].replace("-", "_") for need in needs}
+    allowed |= {"bayestreat", "chapters", *COME_WITH_JUPYTER, *sys.stdlib_module_names}
+    sources = {path.name: read(path) for path in ROOT.glob("chapters/support/**/*.py")}
+    sources |= {page.name: "\n".join(b.code for b in qmd.parse(page)) for page in CHAPTERS}
+    used = {(name, package) for name, code in sources.items() for package in packages(code)}
+    assert {(name, package) for name, package in used if package not in allowed} == set()

@@ -1,0 +1,127 @@
+"""What check_wheel.py runs in a new environment: `python wheel_trials.py TRIAL ARGUMENTS...`.
+
+The library is imported inside each trial, so that importing it is part of what is timed.
+"""
+
+import importlib.util
+import pickle
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+DATA = ("mroz", "vaso", "pima", "card", "401k", "star", "oregon", "oregon_portland")
+BOOK_ONLY = ("IPython", "jupyter_core", "ipykernel", "quarto_cli", "pypandoc", "arviz", "dask")
+_BINARY = "inlf ~ educ + age + kidslt6"
+_ROY = ("lwage ~ exper + black", "college ~ exper + black + nearc4")
+
+
+def _card(bt: Any) -> Any:
+    return bt.load("card").eval("college = educ > 12")
+
+
+MODELS: dict[str, Callable[[Any], Any]] = {
+    "probit": lambda bt: bt.probit(_BINARY, bt.load("mroz"), seed=1),
+    "logit": lambda bt: bt.logit(_BINARY, bt.load("mroz"), seed=1),
+    "heckman": lambda bt: bt.heckman(*_ROY, _card(bt)),
+    "roy_joint": lambda bt: bt.roy_joint(*_ROY, _card(bt), seed=1),
+    "roy_marginal": lambda bt: bt.roy_marginal(*_ROY, _card(bt), seed=1),
+    "roy_panel": lambda bt: bt.roy_panel(
+        "math ~ C(grade)",
+        "small ~ assigned_small",
+        bt.load("star"),
+        unit="pupil",
+        time="grade",
+        restricted=True,
+        seed=1,
+    ),
+    "gp_mte": lambda bt: bt.gp_mte(
+        "visit", "medicaid", "lottery", bt.load("oregon"), counts="n", seed=1
+    ),
+}
+
+
+@contextmanager
+def timed(what: str) -> Iterator[None]:
+    wall, cpu = time.perf_counter(), time.process_time()
+    yield
+    print(f"{what}: {time.perf_counter() - wall:.2f} s ({time.process_time() - cpu:.2f} s of CPU)")
+
+
+def alone() -> None:
+    """The installed copy has its data and every public name, and none of the book's tools."""
+    with timed(f"import on Python {sys.version.split()[0]}"):
+        bt = importlib.import_module("bayestreat")
+    assert Path(str(bt.__file__)).is_relative_to(sys.prefix), bt.__file__
+    assert not [name for name in BOOK_ONLY if importlib.util.find_spec(name)]
+    assert all(len(bt.load(name)) for name in DATA)
+    functions = {name for name in bt.__all__ if not isinstance(getattr(bt, name), type)}
+    assert functions - {"load", "compare"} == set(MODELS), "MODELS must list every model"
+
+
+def locked(*folders: str) -> None:
+    """These folders really refuse to be written."""
+    for folder in folders:
+        try:
+            Path(folder, "probe").touch()
+        except PermissionError:
+            continue
+        raise AssertionError(f"{folder} can be written")
+    print("neither the package nor the home folder can be written")
+
+
+def fit(*models: str) -> None:
+    """Each model fits, reports its effects and can be saved."""
+    for model in models:
+        with timed(f"first {model}"):
+            result = MODELS[model](importlib.import_module("bayestreat"))
+            effects = result.effects()
+        assert effects["mean"].notna().any() and str(result)
+        Path(f"{model}.pickle").write_bytes(pickle.dumps(result))
+
+
+def refit(*models: str) -> None:
+    """A later process compiles nothing, and gets the same effects."""
+    from numba.core import event
+
+    with event.install_recorder("numba:compile") as recorder:
+        for model in models:
+            with timed(f"later {model}"):
+                effects = MODELS[model](importlib.import_module("bayestreat")).effects()
+            assert effects.equals(_saved(model).effects()), model
+    compiled = {started.data["dispatcher"].py_func.__name__ for _, started in recorder.buffer}
+    assert not compiled, f"Compiled again: {sorted(compiled)}"
+
+
+def export(*models: str) -> None:
+    """ArviZ summarises, plots and cross-validates each Bayesian fit, and NetCDF keeps it."""
+    import arviz
+    import numpy as np
+
+    is_new = not arviz.__version__.startswith("0.")
+    assert is_new == (sys.version_info >= (3, 12)), arviz.__version__
+    for model in [model for model in models if model != "heckman"]:
+        result = _saved(model)
+        exported = result.to_arviz()
+        name, draws = next(iter(result.draws.items()))
+        summary = arviz.summary(exported, var_names=[name], round_to=12)
+        assert np.isclose(float(summary["mean"].iloc[0]), draws.mean()), model
+        arviz.plot_trace(exported, var_names=[name])
+        loo = arviz.loo(exported)
+        assert np.isfinite(loo.elpd if is_new else loo.elpd_loo), model
+        exported.to_netcdf(f"{model}.nc")
+        restored = arviz.from_netcdf(f"{model}.nc")
+        for group in ("posterior", "log_likelihood", "observed_data"):
+            assert restored[group].equals(exported[group]), (model, group)
+    print(f"summary, trace plot, leave-one-out and NetCDF work on ArviZ {arviz.__version__}")
+
+
+def _saved(model: str) -> Any:
+    return pickle.loads(Path(f"{model}.pickle").read_bytes())
+
+
+if __name__ == "__main__":
+    trials: tuple[Callable[..., None], ...] = (alone, locked, fit, refit, export)
+    {trial.__name__: trial for trial in trials}[sys.argv[1]](*sys.argv[2:])
