@@ -62,12 +62,12 @@ def placebos(outcome: str, treatment: str, card: pd.DataFrame, count: int) -> pd
     residuals, rows = wage_residuals(card), []
     for rng in np.random.default_rng(1).spawn(count):
         data = card.assign(lwage=card["lwage"] - residuals + rng.permutation(residuals.to_numpy()))
-        with warnings_on_fits():
+        with warnings_on_fits():  # the instrument is as weak as in the real data
             free = roy_marginal(outcome, treatment, data, seed=1)
             fixed = roy_marginal(outcome, treatment, data, confounded=False, seed=1)
         factor = free.log_evidence().value - fixed.log_evidence().value
         means = effects_and_correlations(free)["mean"].drop("LATE")
-        rows.append({**means, "log Bayes factor": factor, "warned": bool(free.warnings)})
+        rows.append({**means, "log Bayes factor": factor})
     return pd.DataFrame(rows, pd.RangeIndex(1, count + 1, name="Shuffle"))
 
 
