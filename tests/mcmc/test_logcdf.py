@@ -25,15 +25,19 @@ def test_tables_agree_with_scipy_inside_and_beyond_their_reach(name):
     np.testing.assert_allclose(ours()(x), law.logcdf(x), rtol=1e-13, atol=1e-13)
 
 
+@pytest.mark.parametrize(
+    ("ours", "law"), [(logcdf.normal, stats.norm), (logcdf.logistic, stats.logistic)]
+)
 @given(st.integers(1, 70), st.integers(1, 5000), st.sampled_from([0.5, 30]))
-def test_blocked_sums_equal_the_plain_sum(m, n, size):
+def test_blocked_sums_equal_the_plain_sum(ours, law, m, n, size):
     rng = np.random.default_rng(m * n)
     coefficients, columns = size * rng.normal(size=(m, 3)), rng.normal(size=(3, n))
-    plain = stats.norm.logcdf(coefficients @ columns).sum(axis=1)
-    ours = logcdf.normal().linear_sums(coefficients, columns)
-    np.testing.assert_allclose(ours, plain, rtol=1e-11, atol=1e-11)
+    plain = law.logcdf(coefficients @ columns).sum(axis=1)
+    summed = ours().linear_sums(coefficients, columns)
+    np.testing.assert_allclose(summed, plain, rtol=1e-11, atol=1e-11)
 
 
-def test_undefined_indices_stay_undefined():
+@pytest.mark.parametrize("ours", [logcdf.normal, logcdf.logistic])
+def test_undefined_indices_stay_undefined(ours):
     x = np.array([[math.nan, 0], [-math.inf, 0], [math.inf, 0]])
-    np.testing.assert_allclose(logcdf.normal().row_sums(x), [math.nan, -math.inf, math.log(0.5)])
+    np.testing.assert_allclose(ours().row_sums(x), [math.nan, -math.inf, math.log(0.5)])

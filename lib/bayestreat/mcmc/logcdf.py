@@ -17,6 +17,7 @@ from bayestreat.mcmc.jit import REORDER, compiled
 
 REACH = 32.0
 _PER_UNIT = 32.0
+_TAYLOR = tuple(1 / math.factorial(power) for power in range(11, -1, -1))
 
 
 class LogCdf:
@@ -57,6 +58,13 @@ class LogCdf:
         return sums
 
 
+class _Logistic(LogCdf):
+    """Sums of this log cdf are logs of products, which need no table and so vectorise."""
+
+    def row_sums(self, x: Array) -> Array:
+        return _logistic_row_sums(np.ascontiguousarray(x, dtype=float))
+
+
 @cache
 def normal() -> LogCdf:
     """log Φ."""
@@ -66,7 +74,7 @@ def normal() -> LogCdf:
 @cache
 def logistic() -> LogCdf:
     """-log(1 + exp(-x))."""
-    return LogCdf(special.log_expit)
+    return _Logistic(special.log_expit)
 
 
 @cache
@@ -115,3 +123,23 @@ def _row_sums(table: Array, x: Array) -> tuple[Array, bool]:
                 beyond = True
         sums[row] = total
     return sums, beyond
+
+
+@compiled(fastmath=REORDER)
+def _logistic_row_sums(x: Array) -> Array:
+    """Sum min(x, 0) - log(1 + exp(-|x|)), with the exponential as the 32nd power of a series."""
+    sums = np.zeros(len(x))
+    for row in range(x.shape[0]):
+        for start in range(0, x.shape[1], 512):  # the product stays below 2 ** 512
+            part, negative, product = x[row, start : start + 512], 0.0, 1.0
+            for i in range(len(part)):
+                size = abs(part[i])
+                small, power = -(size if size < 36 else 36.0) / 32, 0.0
+                for coefficient in _TAYLOR:
+                    power = power * small + coefficient
+                for _ in range(5):
+                    power *= power
+                negative += 0.0 if part[i] > 0 else part[i]
+                product *= 1 + power
+            sums[row] += negative - math.log(product)
+    return sums

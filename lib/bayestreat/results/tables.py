@@ -5,6 +5,7 @@ from typing import TypeVar
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from bayestreat.arrays import Array
 from bayestreat.errors import listing
@@ -47,12 +48,30 @@ def mixing(draws: Mapping[Key, Array]) -> pd.DataFrame:
             spread = values[moving].std(axis=(1, 2))
             standard = values[moving] / spread[:, None, None]  # ArviZ takes tiny for constant
             table[moving, 0] = array_stats.mcse(standard) * spread
-            table[moving, 1] = array_stats.ess(standard)
-            with np.errstate(divide="ignore", invalid="ignore"):  # stuck chains give infinity
-                table[moving, 2] = array_stats.rhat(
-                    (values if len(values[0]) > 1 else halves)[moving]
-                )
+            table[moving, 1:] = _ess_and_r_hat(halves[moving])
     return pd.DataFrame(table, pd.Index(list(draws)), ["mcse", "ess", "r_hat"])
+
+
+def _ess_and_r_hat(halves: Array) -> Array:
+    """ArviZ's bulk ESS and rank R-hat, which would otherwise rank the same draws twice."""
+    from arviz_stats.base import array_stats
+
+    bulk = _normal_scores(halves)
+    tail = _normal_scores(np.abs(halves - np.median(halves, axis=(1, 2), keepdims=True)))
+    with np.errstate(divide="ignore", invalid="ignore"):  # stuck chains give infinity
+        r_hat = np.fmax(*array_stats.rhat(np.array([bulk, tail]), method="identity"))
+    whole = np.concatenate(np.split(bulk, 2, axis=1), axis=2)
+    return np.column_stack([array_stats.ess(whole, method="mean"), r_hat])
+
+
+def _normal_scores(values: Array) -> Array:
+    """Blom's scores of each quantity's draws; ties share their average rank."""
+    scores, count = np.empty(values.shape), values[0].size
+    for row, draws in enumerate(values):
+        _, position, ties = np.unique(draws, return_inverse=True, return_counts=True)
+        ranks = np.cumsum(ties) - (ties - 1) / 2
+        scores[row] = special.ndtri((ranks - 3 / 8) / (count + 1 / 4))[position]
+    return scores
 
 
 def mixing_doubts(table: pd.DataFrame, method: str) -> list[str]:
