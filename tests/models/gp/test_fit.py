@@ -146,9 +146,49 @@ def test_a_prior_in_the_wrong_units_warns():
 
 
 def test_an_impossible_extrapolation_warns():
-    data, both = bt.load("oregon_portland"), ["household", "survey_sample"]
+    data = bt.load("oregon_portland").query("survey_sample == 0")
     with pytest.warns(bt.FitWarning, match="outside the observed range"):
-        bt.gp_mte("visit", "medicaid", "lottery", data, counts="n", covariates=both)
+        bt.gp_mte("visit", "medicaid", "lottery", data, counts="n", covariates="household")
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_interacting_covariates_warn_and_additive_or_combined_ones_do_not(seed):
+    data = people(4000, seed).assign(w=np.arange(4000) % 2)
+    fit(data.assign(y=data.y + data.x + data.w), covariates=["x", "w"])
+    data["y"] += 2 * data.x * data.w
+    with pytest.warns(bt.FitWarning) as caught:
+        fit(data, covariates=["x", "w"])
+    assert "covariates interact" in str(caught[0].message)
+    combined = fit(data.assign(both=2 * data.x + data.w), covariates="both")
+    assert combined.residuals().z.abs().max() < 4
+
+
+def test_fitted_cell_means_lie_on_the_outcome_curves(result):
+    cells, residuals = result.cells(), result.residuals()
+    curves = result.outcomes(cells.propensity.unique())["mean"].to_numpy()
+    assert np.allclose(residuals.fitted, curves[[0, 2, 1, 3]])
+    assert np.allclose(residuals.fitted + residuals.z * cells.se, cells["mean"])
+
+
+def test_prior_predictive_has_the_moments_of_the_prior():
+    prior = bt.HyperPrior(scale=2, scale_spread=0.3, length=0.4, level=5, level_sd=0.5)
+    small = fit(people(200), prior=prior)
+    drawn, first = small.prior_predictive(40_000), small.cells().iloc[0]
+
+    def variance(lower, upper):
+        """Of a curve's average over an interval, by brute force over the lengths and resistance."""
+        u = lower + (upper - lower) * (np.arange(200) + 0.5) / 200
+        z, weights = np.polynomial.hermite_e.hermegauss(20)
+        kernel = [np.exp(-((u[:, None] - u) ** 2) / 2 / x**2).mean() for x in 0.4 * np.exp(z / 2)]
+        return 4 * np.exp(2 * 0.3**2) * np.average(kernel, weights=weights) + 0.5**2
+
+    for values, mean, expected in [
+        (drawn["ATE"], 0, variance(0, 1)),
+        (drawn[first.name], 5, variance(first.propensity, 1) + first.se**2),
+    ]:
+        squares = (values - mean) ** 2
+        assert values.mean() == pytest.approx(mean, abs=4 * values.sem())
+        assert squares.mean() == pytest.approx(expected, abs=4 * squares.sem())
 
 
 def test_priors_can_be_changed_and_simulated(result):
@@ -160,6 +200,7 @@ def test_priors_can_be_changed_and_simulated(result):
 @pytest.mark.parametrize(
     ("call", "message"),
     [
+        (lambda r: r.prior_predictive(0), "n must"),
         (lambda _: oregon(hyper="bayes"), "'full', 'empirical'"),
         (lambda _: oregon(hyper=bt.HyperPrior()), "goes in prior="),
         (lambda _: oregon(hyper=PAPER, prior=bt.HyperPrior()), "leave out"),

@@ -11,13 +11,14 @@ from numpy.typing import ArrayLike
 
 from bayestreat.arrays import Array
 from bayestreat.errors import InputError
-from bayestreat.inputs.options import fraction, whole
+from bayestreat.inputs.options import check_memory, fraction, whole
 from bayestreat.mcmc.evidence import Evidence
 from bayestreat.models.gp import classical, targets
 from bayestreat.models.gp.hyperparameters import Model
 from bayestreat.models.gp.kernels import Heckit, Polynomial
 from bayestreat.models.gp.posterior import Posterior, Sample
 from bayestreat.models.gp.priors import Hyper, HyperPrior
+from bayestreat.models.gp.process import correlated
 from bayestreat.models.gp.targets import EFFECTS, Targets
 from bayestreat.results.fit import Fit
 
@@ -123,6 +124,26 @@ class GPFit(Fit):
         }
         return pd.DataFrame(columns, cells.names)
 
+    def residuals(self) -> pd.DataFrame:
+        """Each cell's ``mean``, its ``fitted`` value, and their gap ``z`` in standard errors.
+
+        A gap much beyond 2 marks a cell that the model cannot follow.
+        """
+        cells = self.cells()
+        fitted = self._posterior.mixture(self._posterior.conditioned.observed).mean
+        return cells[["mean"]].assign(fitted=fitted, z=(cells["mean"] - fitted) / cells["se"])
+
+    def prior_predictive(self, n: int = 4000) -> pd.DataFrame:
+        """Simulate from the prior alone: a column for each effect, then for each cell's mean.
+
+        The experiments have this one's propensities and sampling errors.
+        """
+        cells, rng = self._model.cells, self.settings.rng("prior")
+        names, wanted = targets.effects(cells, cells.propensity[None])
+        columns = [*names, *cells.names]
+        check_memory(whole("n", n, 1) * len(columns), f"Simulating {n:,} experiments")
+        return pd.DataFrame(self._model.prior_sample(wanted, n, rng), columns=columns)
+
     def extrapolations(self) -> pd.DataFrame:
         """The classical linear and Heckit estimates of each effect: ``estimate se``.
 
@@ -133,9 +154,8 @@ class GPFit(Fit):
         names, wanted = targets.effects(cells, cells.propensity[None])
         for kernel in (Polynomial(1), Heckit()):
             estimate, se = classical.extrapolate(cells, kernel, wanted, self._model.noise)
-            tables[kernel.name] = pd.DataFrame({"estimate": estimate, "se": se}, names).reindex(
-                EFFECTS
-            )
+            found = pd.DataFrame({"estimate": estimate, "se": se}, names)
+            tables[kernel.name] = found.reindex(EFFECTS)
         return pd.concat(tables, names=["method", "effect"])
 
     def classical(self) -> pd.DataFrame:
@@ -166,7 +186,7 @@ class GPFit(Fit):
 
         rng, n = self.settings.rng("predictive"), whole("replicates", replicates, 1)
         means = self._posterior.sample(self._posterior.conditioned.observed, n, rng).values
-        means += rng.standard_normal(means.shape) @ np.linalg.cholesky(self._model.noise).T
+        means += correlated(np.linalg.cholesky(self._model.noise), n, rng)
         return plots.predictive(self._model.cells, means, self._request.roles.outcome, ax)
 
     def _effects(self) -> tuple[list[str], Targets]:

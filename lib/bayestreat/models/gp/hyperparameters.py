@@ -20,7 +20,7 @@ from bayestreat.models.gp.conditioning import Conditioned
 from bayestreat.models.gp.kernels import Kernel
 from bayestreat.models.gp.posterior import Posterior
 from bayestreat.models.gp.priors import HyperPrior
-from bayestreat.models.gp.process import Process
+from bayestreat.models.gp.process import Process, correlated
 
 _NODES = 41  # the least number along each axis
 _STEP = 0.2  # the longest step, in the log of a hyperparameter
@@ -65,6 +65,22 @@ class Model:
         """Equation (19) on a grid, up to a constant."""
         likelihood = self.condition(self.lengths(z_length)).log_likelihood(self.scales(z_scale))
         return likelihood - (z_length[:, None] ** 2 + z_scale**2) / 2
+
+    def prior_sample(self, wanted: targets.Targets, n: int, rng: np.random.Generator) -> Array:
+        """Joint prior draws of the targets, followed by the cell means with their sampling error.
+
+        Log lengths are rounded to a fine grid, so that many draws share one factorisation.
+        """
+        z_length, z_scale = rng.standard_normal((2, n))
+        lengths, slices = np.unique(self.lengths(z_length.round(1)), return_inverse=True)
+        given = self.condition(lengths)
+        both, draws = wanted.join(given.observed), []
+        for i, length in enumerate(lengths):
+            kernel = given.process.covariance(both, both, np.array([length]))[0]
+            draws.append(given.process.sample(both, kernel, self.scales(z_scale[slices == i]), rng))
+        values = rng.permutation(np.concatenate(draws))
+        values[:, -len(self.noise) :] += correlated(np.linalg.cholesky(self.noise), n, rng)
+        return values
 
 
 def full_bayes(model: Model) -> Posterior:

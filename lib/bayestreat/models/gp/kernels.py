@@ -69,6 +69,8 @@ class SquaredExponential:
         (a, b), (c, d) = first, second
         gap = (a + b - c - d) / 2 / length
         narrow, wide = np.minimum(b - a, d - c) / length, np.maximum(b - a, d - c) / length
+        if not np.any(wide):
+            return _bell(gap)
         return _average_twice(np.asarray(gap), np.asarray(narrow), np.asarray(wide))
 
 

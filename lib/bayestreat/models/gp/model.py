@@ -140,9 +140,7 @@ def _names(covariates: str | Sequence[str] | None) -> tuple[str, ...]:
 
 
 def _check_propensity_error(wanted: bool, groups: int) -> None:
-    if wanted not in (True, False):
-        raise InputError(f"propensity_error must be True or False, not {wanted!r}.")
-    if wanted and groups > _MOST_UNCERTAIN_PROPENSITIES:
+    if options.flag("propensity_error", wanted) and groups > _MOST_UNCERTAIN_PROPENSITIES:
         raise InputError(
             f"propensity_error handles at most {_MOST_UNCERTAIN_PROPENSITIES} propensities, and "
             f"there are {groups}. Merge values of the instrument or of the covariates."

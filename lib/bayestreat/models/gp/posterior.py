@@ -8,7 +8,7 @@ from bayestreat.arrays import Array
 from bayestreat.mcmc.evidence import Evidence
 from bayestreat.models.gp.conditioning import Conditioned
 from bayestreat.models.gp.mixture import Mixture
-from bayestreat.models.gp.process import kernel_root
+from bayestreat.models.gp.process import correlated
 from bayestreat.models.gp.targets import Targets
 
 _NEGLIGIBLE = 1e-13
@@ -59,9 +59,8 @@ class Posterior:
 
     def misfit(self) -> float:
         """The cell means' squared distance from their prior: about chi-square if it suits them."""
-        distance = (self.conditioned.residual**2 / self.conditioned.spectrum(self.scales)).sum(
-            axis=-1
-        )
+        given = self.conditioned
+        distance = (given.residual**2 / given.spectrum(self.scales)).sum(axis=-1)
         return float((self.weights * distance).sum())
 
     def _pathwise(self, i: int, both: Targets, scale: Array, rng: np.random.Generator) -> Array:
@@ -71,9 +70,8 @@ class Posterior:
         n, s, basis = len(given.values), scale[:, None], given.basis[i]
         kernel = process.covariance(both, both, given.lengths[i : i + 1])[0]
         levels = process.regressors(both)[0]
-        drawn = process.mean(both) + s * _correlated(kernel_root(kernel), len(s), rng)
-        drawn += _correlated(levels, len(s), rng)
-        errors = _correlated(np.linalg.cholesky(given.noise), len(s), rng)
+        drawn = process.sample(both, kernel, scale, rng)
+        errors = correlated(np.linalg.cholesky(given.noise), len(s), rng)
         pull = ((given.values - drawn[:, :n] - errors) @ basis / given.spectrum(scale, i)) @ basis.T
         return drawn[:, n:] + s**2 * (pull @ kernel[:n, n:]) + pull @ levels[:n] @ levels[n:].T
 
@@ -86,10 +84,6 @@ class Sample:
     scale: Array
     length: Array
     values: Array
-
-
-def _correlated(root: Array, n: int, rng: np.random.Generator) -> Array:
-    return rng.standard_normal((n, root.shape[1])) @ root.T
 
 
 def _jitter(nodes: Array, n: int, rng: np.random.Generator) -> Array:

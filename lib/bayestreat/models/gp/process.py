@@ -49,6 +49,19 @@ class Process:
         interval = targets.lower, targets.upper
         return (targets.mu**2 + targets.tau**2) * self.kernel(interval, interval, lengths[:, None])
 
+    def sample(
+        self, targets: Targets, kernel: Array, scales: Array, rng: np.random.Generator
+    ) -> Array:
+        """A row of prior draws for each scale, given ``K`` for one slice of the targets."""
+        shapes = scales[:, None] * correlated(kernel_root(kernel), len(scales), rng)
+        levels = correlated(self.regressors(targets)[0], len(scales), rng)
+        return self.mean(targets) + shapes + levels
+
+
+def correlated(root: Array, n: int, rng: np.random.Generator) -> Array:
+    """``n`` rows from a normal with mean zero and covariance ``root root'``."""
+    return rng.standard_normal((n, root.shape[1])) @ root.T
+
 
 def kernel_root(covariance: Array) -> Array:
     """A Cholesky factor of ``K``, which smooth kernels leave singular to rounding error."""

@@ -15,7 +15,7 @@ from bayestreat.arrays import Array
 from bayestreat.inputs.options import Seed
 from bayestreat.models.gp.kernels import Kernel, SquaredExponential
 from bayestreat.models.gp.priors import HyperPrior
-from bayestreat.models.gp.process import kernel_root
+from bayestreat.models.gp.process import correlated, kernel_root
 
 STEPS = 400
 RESISTANCE = (np.arange(STEPS) + 0.5) / STEPS
@@ -60,11 +60,7 @@ def draw_curves(prior: HyperPrior, seed: Seed = None, kernel: Kernel | None = No
     """Draw the hyperparameters, then both curves. The prior must state its scale and levels."""
     rng, points = np.random.default_rng(seed), RESISTANCE[:, None]
     scale, length = prior.sample(1, rng).iloc[0]
-    root = kernel_root(
-        (kernel or SquaredExponential())((points, points), (points.T, points.T), length)
-    )
-    levels = np.array([prior.stated("level"), 0]) + prior.stated("level_sd") * rng.standard_normal(
-        2
-    )
-    mu, tau = levels[:, None] + scale * rng.standard_normal((2, STEPS)) @ root.T
+    covariance = (kernel or SquaredExponential())((points, points), (points.T, points.T), length)
+    levels = rng.normal([prior.stated("level"), 0], prior.stated("level_sd"))
+    mu, tau = levels[:, None] + scale * correlated(kernel_root(covariance), 2, rng)
     return Curves(mu, tau, scale, length)

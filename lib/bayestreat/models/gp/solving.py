@@ -4,21 +4,17 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import chdtrc
 
 from bayestreat.arrays import Array
 from bayestreat.inputs.frames import Rows
 from bayestreat.inputs.grouping import Roles
 from bayestreat.inputs.options import Settings
-from bayestreat.models.gp import classical, hyperparameters, targets
+from bayestreat.models.gp import checks, classical, hyperparameters, targets
 from bayestreat.models.gp.fit import GPFit
 from bayestreat.models.gp.hyperparameters import Model
 from bayestreat.models.gp.posterior import Posterior, Sample
 from bayestreat.models.gp.priors import Hyper
 
-_LEAST_EFFECTIVE_DRAWS = 50
-_CONFLICT = 1e-4  # the tail probability below which the prior is said not to suit the data
-_COUNTERFACTUALS = ("the treated without treatment", "the untreated with treatment")
 _GROUPS = {"LATE": "compliers", "ATATE": "always-takers", "NTATE": "never-takers"}
 
 
@@ -53,7 +49,7 @@ class Request:
             observed={f"cell means of {roles.outcome}": model.cells.mean},
             diagnostics=diagnostics,
             notes=_notes(model, names, diagnostics["first_stage_f"]),
-            doubts=[*doubts, *_doubts(posterior, effective), *_out_of_range(model, posterior)],
+            doubts=[*doubts, *checks.doubts(model, posterior, effective)],
             _model=model,
             _posterior=posterior,
             _sample=sample,
@@ -76,10 +72,8 @@ class Request:
         """One joint sample of the effects, followed by the parameters of `summary`."""
         cells, settings = model.cells, self.settings
         everyone = np.zeros(1), np.ones(1)
-        wanted = effects.join(targets.curve(cells, "mu", *everyone))
-        wanted = wanted.join(targets.curve(cells, "mu + tau", *everyone)).join(
-            targets.shifts(cells)
-        )
+        y0, y1 = (targets.curve(cells, name, *everyone) for name in ("mu", "mu + tau"))
+        wanted = effects.join(y0).join(y1).join(targets.shifts(cells))
         sample = posterior.sample(wanted, settings.chains * settings.draws, settings.rng("draws"))
         names = ["y0:mean", "y1:mean"]
         names += [f"{curve}:{level}" for curve in ("y0", "effect") for level in cells.level_names]
@@ -120,33 +114,3 @@ def _notes(model: Model, defined: list[str], first_stage_f: float) -> list[str]:
     return notes + [
         f"There are no {group}, so {name} is undefined." for name, group in empty.items()
     ]
-
-
-def _out_of_range(model: Model, posterior: Posterior) -> list[str]:
-    """A Gaussian process knows no bounds, so check the counterfactual means that it implies."""
-    cells = model.cells
-    means = posterior.mixture(targets.counterfactual_means(cells, posterior.propensity)).mean
-    low, high = cells.rows.outcome.min(), cells.rows.outcome.max()
-    return [
-        f"The fit implies a mean outcome of {mean:.3g} for {people}, outside the observed range "
-        f"({low:.3g} to {high:.3g}), so the extrapolation is not credible. Covariates that "
-        "interact, with each other or with resistance, are a common cause."
-        for mean, people in zip(means, _COUNTERFACTUALS, strict=True)
-        if not low <= mean <= high
-    ]
-
-
-def _doubts(posterior: Posterior, effective: float) -> list[str]:
-    doubts = []
-    if chdtrc(len(posterior.conditioned.values), posterior.misfit()) < _CONFLICT:
-        doubts.append(
-            "The cell means are very unlikely under this prior. Check that its scale and level "
-            "are in the outcome's units, and that the kernel is flexible enough. An invalid "
-            "instrument, or errors in the propensities, can have the same effect."
-        )
-    if effective < _LEAST_EFFECTIVE_DRAWS:
-        doubts.append(
-            f"Only {effective:.0f} of {hyperparameters.PROPENSITY_DRAWS} draws of the propensities "
-            "carry weight, so their error is poorly integrated. Merge values of the instrument."
-        )
-    return doubts
