@@ -28,10 +28,10 @@ def updating(groups: Mapping[str, tuple[int, int]]) -> Figure:
 
 
 def forgetting(matrices: Mapping[str, Array], stationary: Array) -> Figure:
-    """The first chain's shares from its second state, and each chain's distance from its limit."""
+    """The first chain's shares from its last state, and each chain's distance from its limit."""
     figure, (left, right) = plt.subplots(1, 2, figsize=(7, 2.8))
     steps = np.arange(31)
-    paths = [np.array([np.linalg.matrix_power(m, r)[1] for r in steps]) for m in matrices.values()]
+    paths = [np.array([np.linalg.matrix_power(m, r)[-1] for r in steps]) for m in matrices.values()]
     for index, state in enumerate(["Employed", "Unemployed", "Inactive"]):
         left.plot(steps, paths[0][:, index], label=state, **style.line(index))
         left.axhline(stationary[index], color=style.GREY, linewidth=0.5, linestyle="-")
@@ -40,7 +40,7 @@ def forgetting(matrices: Mapping[str, Array], stationary: Array) -> Figure:
         right.semilogy(steps, distance, label=name, color="black", linestyle=style.DASHES[index])
     left.set(xlabel="Step $r$", ylabel="Probability of each state")
     right.set(xlabel="Step $r$", ylabel=r"Distance from $\pi$")
-    left.legend(loc="upper right")
+    left.legend(loc="upper right", borderaxespad=0)
     right.legend()
     return figure
 

@@ -1,0 +1,110 @@
+"""The logit chapter's experiments: step sizes, the slides' acceptance rate, and a hard target."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit, log_expit, ndtr, softmax
+from scipy.stats import norm
+
+from bayestreat.arrays import Array, LogDensity
+from bayestreat.inputs.options import check_settings
+from bayestreat.mcmc import engine, tempering
+from bayestreat.mcmc.evidence import Evidence
+from bayestreat.mcmc.mixture import Mixture
+from bayestreat.results.tables import mixing
+
+LEFT_MASS = 0.7
+
+
+def simulate(theta: pd.Series, n: int, rng: np.random.Generator) -> pd.DataFrame:
+    """Logit choices ``d``, with an independent standard normal covariate for each coefficient."""
+    w = pd.DataFrame(rng.standard_normal((n, len(theta))), columns=theta.index)
+    return w.assign(d=rng.random(n) < expit(w @ theta))
+
+
+def beside(ours: pd.DataFrame, printed: pd.DataFrame) -> pd.DataFrame:
+    """Each printed row under ours."""
+    both = pd.concat({"ours": ours, "printed": printed}).swaplevel()
+    return both.loc[list(printed.index)]
+
+
+def walks(
+    people: pd.DataFrame, start: Array, steps: Sequence[float], rng: np.random.Generator
+) -> dict[float, Array]:
+    """Four random walks of 5,000 steps at each step size, under the prior N(0, 10² I).
+
+    They advance together, which is much quicker than one fit after another.
+    """
+    signed = people.drop(columns="d").to_numpy().T * np.where(people["d"], 1, -1)
+
+    def log_posterior(thetas: Array) -> Array:
+        return log_expit(thetas @ signed).sum(axis=1) - (thetas**2).sum(axis=1) / 200
+
+    sizes = np.repeat(steps, 4)[:, None]
+    points = np.tile(start, (len(sizes), 1))
+    heights, paths = log_posterior(points), np.empty((len(sizes), 5000, len(start)))
+    for draw in range(paths.shape[1]):
+        proposals = points + sizes * rng.standard_normal(points.shape)
+        proposed = log_posterior(proposals)
+        moves = np.log(rng.random(len(sizes))) < proposed - heights
+        points[moves], heights[moves] = proposals[moves], proposed[moves]
+        paths[:, draw] = points
+    return dict(zip(steps, np.split(paths, len(steps)), strict=True))
+
+
+def performance(paths: Array) -> dict[str, float]:
+    """The acceptance rate, and the least ESS in 1,000 steps, of (chain, draw, k) paths."""
+    ess = mixing(dict(enumerate(np.moveaxis(paths, -1, 0))))["ess"].min()
+    moved = np.diff(paths[..., 0], axis=1) != 0
+    return {"acceptance": moved.mean(), "ess": 1000 * ess / paths[..., 0].size}
+
+
+def acceptance_given(sds: Array, steps: Sequence[float], rng: np.random.Generator) -> pd.DataFrame:
+    """A random walk's acceptance rate on normal targets with these standard deviations.
+
+    A step e is accepted with probability 2 Φ(-δ / 2) on average, where δ² = e' Σ⁻¹ e. Whatever
+    the correlations, δ is at least the largest |e_j| / sd_j.
+    """
+    z = rng.standard_normal((100_000, len(sds))) / sds
+    distances = {
+        "Uncorrelated": np.linalg.norm(z, axis=1),
+        "All correlations 0.5": np.sqrt(2 * ((z**2).sum(1) - z.sum(1) ** 2 / (len(sds) + 1))),
+        "Upper bound": np.abs(z).max(axis=1),
+    }
+    rates = {k: [2 * ndtr(-step * d / 2).mean() for step in steps] for k, d in distances.items()}
+    return pd.DataFrame(rates, index=pd.Index(steps, name="Step s.d."))
+
+
+def two_islands(gap: float) -> LogDensity:
+    """A normalised density: a crescent holding `LEFT_MASS`, and a small peak ``gap`` away."""
+
+    def log_density(points: Array) -> Array:
+        x, y = points.T
+        crescent = norm.logpdf(x, -gap / 2) + norm.logpdf(y, (x + gap / 2) ** 2 / 2 - 1, 0.5)
+        peak = norm.logpdf(x, gap / 2, 0.4) + norm.logpdf(y, 1, 0.4)
+        return np.logaddexp(np.log(LEFT_MASS) + crescent, np.log1p(-LEFT_MASS) + peak)
+
+    return log_density
+
+
+def by_engine(target: LogDensity, starts: Array, seed: int) -> tuple[Array, Evidence]:
+    """Draws and evidence from the default engine, with its default settings."""
+    run = engine.sample(target, starts, check_settings("auto", 1000, None, 4, seed, False))
+    return run.points, run.evidence
+
+
+def by_tempering(target: LogDensity, sd: float, seed: int) -> tuple[Array, Evidence]:
+    """The same from one tempered run, which starts from a round density of scale ``sd``."""
+    start = Mixture(np.ones(1), np.zeros((1, 2)), sd * np.eye(2)[None])
+    points, evidence = tempering.run(
+        np.random.default_rng(seed), tempering.Bridge(start, target), 4000
+    )
+    return points[None], evidence
+
+
+def bridge_densities(grid: Array, heats: Sequence[float]) -> dict[float, Array]:
+    """Densities on the way from a wide normal to the first chapter's two peaks."""
+    start = norm.logpdf(grid, 0, 7)
+    end = np.logaddexp(np.log(0.7) + norm.logpdf(grid, -6), np.log(0.3) + norm.logpdf(grid, 6))
+    return {g: softmax((1 - g) * start + g * end) / (grid[1] - grid[0]) for g in heats}
