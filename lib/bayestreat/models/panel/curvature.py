@@ -20,7 +20,7 @@ from bayestreat.mcmc.logcdf import lookup
 from bayestreat.models.law import Law
 
 _NORMAL = 1e15  # with this many degrees of freedom the formulas give the normal's
-_STEP = 1e-3  # of the differences that give the derivatives of the log cdf
+_STEP = 1e-6  # of the difference that gives the derivative of the log cdf
 _REACH = logcdf.REACH - 2 * _STEP
 
 
@@ -31,7 +31,8 @@ class Arm(NamedTuple):
     sign: float
     nu: float
     kind: Array  # of each unit
-    df: Array  # nu + T, for each kind
+    df: Array  # nu + T, for each unit
+    last: Array  # the position of each kind's last unit
     log_height: Array  # of each kind's density at zero
     tables: Array  # of each kind's log cdf
 
@@ -41,13 +42,14 @@ class Arm(NamedTuple):
         periods, kind = np.unique(seen.sum(axis=0), return_inverse=True)
         heights = np.array([Law(nu + t).log_height for t in periods])
         tables = np.array([logcdf.student(nu + t).table for t in periods], ndmin=2)
-        nu = min(nu, _NORMAL)
-        return cls(seen, 1.0 if treated else -1.0, nu, kind, nu + periods, heights, tables)
+        last = np.array([np.flatnonzero(kind == k)[-1] for k in range(len(periods))], dtype=int)
+        nu, sign = min(nu, _NORMAL), 1.0 if treated else -1.0
+        return cls(seen, sign, nu, kind, nu + periods[kind], last, heights, tables)
 
 
 @compiled()
-def _far_log_cdf(z: float, df: float, log_height: float) -> tuple[float, float, float]:
-    """The log cdf and its two derivatives beyond the table, from a series in ``1 / z^2``."""
+def _far_log_cdf(z: float, df: float, log_height: float) -> tuple[float, float]:
+    """The log cdf and its derivative beyond the table, from a series in ``1 / z^2``."""
     log_pdf = log_height - (df + 1) / 2 * math.log1p(z * z / df)
     series, term = 1.0, 1.0
     for k in range(1, 7):
@@ -55,8 +57,7 @@ def _far_log_cdf(z: float, df: float, log_height: float) -> tuple[float, float, 
         series += term
     log_tail = log_pdf + math.log(series * (1 + z * z / df) / abs(z))
     value = log_tail if z < 0 else math.log1p(-math.exp(log_tail))
-    hazard = math.exp(log_pdf - value)
-    return value, hazard, -hazard * (hazard + z * (df + 1) / (df + z * z))
+    return value, math.exp(log_pdf - value)
 
 
 @compiled(fastmath=REORDER)
@@ -72,6 +73,7 @@ def log_conditional(
     nu: float,
     kind: Array,
     df: Array,
+    last: Array,
     log_height: Array,
     tables: Array,
     derivatives: bool,
@@ -90,10 +92,8 @@ def log_conditional(
         for t in range(2 * periods):
             if tie[a, t]:
                 full[t], free[t] = zeta[a], a
-    u, terms, length = np.empty((periods, n)), np.zeros((7, n)), 0.0
-    squares, eta2, z, slope, weight, hazard, bend = (
-        terms[0], terms[1], terms[2], terms[3], terms[4], terms[5], terms[6]
-    )  # fmt: skip
+    u, terms, length = np.empty((periods, n)), np.zeros((6, n)), 0.0
+    squares, eta2, z, slope, hazard = terms[0], terms[1], terms[2], terms[3], terms[4]
     for t in range(periods):
         scale, rho, count = math.exp(-full[t]), full[periods + t], 0.0
         for i in range(n):
@@ -108,23 +108,25 @@ def log_conditional(
     if not length < 1:
         return -math.inf, gradient, curvature
     for i in range(n):
-        k = kind[i]
-        weight[i], eta2[i] = df[k], 1 - eta2[i]
-        slope[i] = sign * math.sqrt(df[k] / ((nu + squares[i]) * eta2[i]))
+        eta2[i] = 1 - eta2[i]
+        slope[i] = sign * math.sqrt(df[i] / ((nu + squares[i]) * eta2[i]))
         z[i] = slope[i] * (index[i] + z[i])
+    excess = np.zeros(len(tables))  # each kind's product of 1 + u'u / nu, less one
+    for i in range(n):
+        k, ratio = kind[i], squares[i] / nu
         if abs(z[i]) < _REACH:
             at = lookup(tables[k], z[i])
             if derivatives:
-                above, below = lookup(tables[k], z[i] + _STEP), lookup(tables[k], z[i] - _STEP)
-                hazard[i], bend[i] = (
-                    (above - below) / (2 * _STEP),
-                    (above + below - 2 * at) / _STEP**2,
-                )
+                hazard[i] = (lookup(tables[k], z[i] + _STEP) - at) / _STEP
         else:
-            at, hazard[i], bend[i] = _far_log_cdf(z[i], df[k], log_height[k])
-        value += at - df[k] / 2 * math.log1p(squares[i] / nu)
+            at, hazard[i] = _far_log_cdf(z[i], df[i], log_height[k])
+        value += at
+        excess[k] += ratio * (1 + excess[k])
+        if excess[k] > 1e100 or last[k] == i:
+            value -= df[i] / 2 * math.log1p(excess[k])
+            excess[k] = 0.0
     if derivatives:
-        _differentiate(gradient, curvature, free, full[periods:], u, seen, nu, terms)
+        _differentiate(gradient, curvature, free, full[periods:], u, seen, nu, df, terms)
     return value, gradient, curvature
 
 
@@ -137,6 +139,7 @@ def _differentiate(
     u: Array,
     seen: Array,
     nu: float,
+    df: Array,
     terms: Array,
 ) -> None:
     """Add the units' derivatives, by the chain rule through ``z = slope * m``.
@@ -146,9 +149,10 @@ def _differentiate(
     ``free`` gives the free value that each of the 2T entries copies, or -1.
     """
     periods, n = u.shape
-    squares, eta2, z, slope, df, hazard, bend = (
-        terms[0], terms[1], terms[2], terms[3], terms[4], terms[5], terms[6]
-    )  # fmt: skip
+    squares, eta2, z, slope = terms[0], terms[1], terms[2], terms[3]
+    hazard, bend = terms[4], terms[5]  # the first two derivatives of the log cdf
+    for i in range(n):
+        bend[i] = -hazard[i] * (hazard[i] + z[i] * (df[i] + 1) / (df[i] + z[i] * z[i]))
     dm, dg = np.empty((2 * periods, n)), np.empty((2 * periods, n))
     for t in range(periods):
         on_sigma, pull, flat = 0.0, 0.0, 0.0

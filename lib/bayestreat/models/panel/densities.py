@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy import special
+from scipy.linalg import lapack
 
 from bayestreat.arrays import Array
 from bayestreat.models.priors import Gaussian
@@ -30,14 +31,16 @@ class InverseWishart:
         log_size = np.log(np.diagonal(root, axis1=-2, axis2=-1)).sum(-1)
         return constant - (self.df + q + 1) * log_size - trace / 2
 
-    def draw(self, rng: np.random.Generator, size: tuple[int, ...] = ()) -> Array:
+    def draw(self, rng: np.random.Generator) -> Array:
         """Draw by Bartlett's decomposition of the Wishart."""
         q = len(self.scale)
-        bartlett = np.tril(rng.standard_normal((*size, q, q)), -1)
-        diagonal = np.arange(q)
-        bartlett[..., diagonal, diagonal] = np.sqrt(rng.chisquare(self.df - diagonal, (*size, q)))
-        root = np.linalg.solve(bartlett, np.linalg.cholesky(self.scale).T)
-        return root.mT @ root
+        if not q:
+            return np.empty((0, 0))
+        bartlett = rng.standard_normal((q, q))  # only the lower triangle is read
+        for k in range(q):
+            bartlett[k, k] = math.sqrt(rng.chisquare(self.df - k))
+        root = lapack.dtrtrs(bartlett, lapack.dpotrf(self.scale)[0], lower=1)[0]
+        return root.T.dot(root)
 
 
 @dataclass(frozen=True)
@@ -134,4 +137,5 @@ class JointPrior:
     def draw(self, rng: np.random.Generator, count: int) -> tuple[Array, Array, Array]:
         """The parts of ``count`` independent values of the parameters."""
         coefficients = self.coefficients.draw(rng, count)
-        return coefficients, self.zeta.draw(rng, (count, 2)), self.G.draw(rng, (count,))
+        G = np.array([self.G.draw(rng) for _ in range(count)])
+        return coefficients, self.zeta.draw(rng, (count, 2)), G

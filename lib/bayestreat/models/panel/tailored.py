@@ -28,10 +28,10 @@ class Proposal:
         return self.centre + spread * lapack.dtrtrs(self.root, noise, lower=1, trans=1)[0]
 
     def log_density(self, zeta: Array) -> float:
-        df, size, white = _PROPOSAL_DF, len(zeta), (zeta - self.centre) @ self.root
+        df, size, white = _PROPOSAL_DF, len(zeta), (zeta - self.centre).dot(self.root)
         constant = math.lgamma((df + size) / 2) - math.lgamma(df / 2)
-        constant += np.log(self.root.diagonal()).sum() - size / 2 * math.log(df * math.pi)
-        return constant - (df + size) / 2 * math.log1p(white @ white / df)
+        constant += sum(map(math.log, self.root.diagonal())) - size / 2 * math.log(df * math.pi)
+        return constant - (df + size) / 2 * math.log1p(white.dot(white) / df)
 
 
 @dataclass(frozen=True)
@@ -63,9 +63,9 @@ class ZetaConditional:
         root, shrink = _root(curvature), 1.0
         for _ in range(_MOST_STEPS):
             step = lapack.dpotrs(root, gradient, lower=1)[0]
-            if step @ gradient < _NEAR**2:
+            if step.dot(gradient) < _NEAR**2:
                 return Proposal(zeta + step, root)
-            trial = zeta + step * (shrink / max(1.0, math.sqrt(step @ step)))
+            trial = zeta + step * (shrink / max(1.0, math.sqrt(step.dot(step))))
             higher, slope, curvature = self.expansion(trial)
             if higher > value:
                 zeta, value, gradient, root, shrink = trial, higher, slope, _root(curvature), 1.0
