@@ -10,6 +10,7 @@ import stat
 import subprocess
 import sys
 import tempfile
+import tomllib
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -44,9 +45,9 @@ class Installation:
     def package(self) -> Path:
         return next(self.venv.glob("**/site-packages/bayestreat"))
 
-    def install(self, requirement: str, *options: str) -> None:
+    def install(self, *requirements: str) -> None:
         pip = (sys.executable, "-m", "pip", "--python", self.python)
-        run(*pip, "install", "--quiet", *options, requirement, cwd=self.work)
+        run(*pip, "install", "--quiet", *requirements, cwd=self.work)
 
     def trial(self, *arguments: str, prefix: tuple[str, ...] = ()) -> None:
         env = {k: v for k, v in os.environ.items() if not k.startswith(_INHERITED_BY_MISTAKE)}
@@ -54,24 +55,24 @@ class Installation:
         said = run(*prefix, self.python, "wheel_trials.py", *arguments, cwd=self.work, env=env)
         print("\n".join(f"{self.name}: {line}" for line in said.splitlines()), flush=True)
 
-    def try_arviz(self, requirement: str) -> None:
-        self.install(f"bayestreat[arviz] @ {requirement}", "--no-compile")
+    def try_arviz(self) -> None:
+        project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+        self.install(*project["optional-dependencies"]["arviz"])
         self.trial("export", *MODELS)
 
 
 def check_wheel(folder: Path) -> None:
     """Every model fits from a cold start, and a second process compiles nothing."""
     run(sys.executable, "-m", "pip", "wheel", "--no-deps", f"--wheel-dir={folder}", ROOT)
-    wheel = next(folder.glob("bayestreat-*.whl")).as_uri()
     site = Installation("wheel", folder, sys.executable)
-    site.install(wheel)
+    site.install(str(next(folder.glob("bayestreat-*.whl"))))
     site.trial("alone")
     for model in MODELS:
         for compiled in site.package.rglob("*.nb[ic]"):
             compiled.unlink()
         site.trial("fit", model)
         site.trial("refit", model)
-    site.try_arviz(wheel)
+    site.try_arviz()
 
 
 def check_git(folder: Path) -> None:
@@ -79,9 +80,8 @@ def check_git(folder: Path) -> None:
     python = newer_python()
     if python is None:
         print("There is no Python 3.12 or later here, so ArviZ 1.x is NOT checked.", flush=True)
-    address = f"git+{ROOT.as_uri()}"
     site = Installation("git", folder, python or sys.executable)
-    site.install(address)
+    site.install(f"git+{ROOT.as_uri()}")
     site.trial("alone")
     # Root writes whatever the permissions say, until it gives up the right to override them.
     is_root = hasattr(os, "geteuid") and os.geteuid() == 0
@@ -89,12 +89,12 @@ def check_git(folder: Path) -> None:
     set_writable(site.package, False)
     set_writable(site.home, False)
     site.trial("locked", str(site.package), str(site.home), prefix=humble)
-    site.trial("fit", "probit", prefix=humble)
+    site.trial("fit", "roy_marginal", prefix=humble)
     set_writable(site.home, True)
     site.trial("fit", *MODELS, prefix=humble)
     site.trial("refit", *MODELS, prefix=humble)
     set_writable(site.package, True)
-    site.try_arviz(address)
+    site.try_arviz()
 
 
 def set_writable(folder: Path, writable: bool) -> None:

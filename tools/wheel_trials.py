@@ -109,6 +109,7 @@ def export(*models: str) -> None:
         summary = arviz.summary(exported, var_names=[name], round_to=12)
         assert np.isclose(float(summary["mean"].iloc[0]), draws.mean()), model
         arviz.plot_trace(exported, var_names=[name])
+        exported = exported.isel(observation=slice(100))  # all would take minutes
         loo = arviz.loo(exported)
         assert np.isfinite(loo.elpd if is_new else loo.elpd_loo), model
         exported.to_netcdf(f"{model}.nc")

@@ -3,12 +3,13 @@
 import inspect
 import re
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 from typing import Any, get_type_hints
 
 import bayestreat as bt
 from bayestreat.results.fit import Fit
+from bayestreat.results.prior import Prior
 
 from .text import Markdown, escape
 
@@ -41,8 +42,10 @@ def entries(items: dict[str, Any], *, constructed: bool = True) -> Markdown:
         elif parents := [f"`{base.__name__}`" for base in item.__bases__ if _is_ours(base)]:
             blocks.append(f"Has everything that {' and '.join(parents)} has.")
         blocks.append(markdown(item.__doc__))
-        if inspect.isclass(item):
-            blocks += _members(item, inherited=constructed)
+        if not constructed:
+            blocks += _members(item, vars(item))
+        elif inspect.isclass(item) and issubclass(item, Prior):
+            blocks += _members(item, vars(Prior))  # its other methods serve the samplers
     return Markdown("\n\n".join(blocks))
 
 
@@ -64,10 +67,9 @@ def _is_ours(kind: type) -> bool:
     return kind.__module__.startswith("bayestreat.")
 
 
-def _members(kind: type, *, inherited: bool) -> Iterator[str]:
-    """The documented public methods and properties, as a definition list."""
-    owners = filter(_is_ours, kind.__mro__) if inherited else [kind]
-    for name in dict.fromkeys(name for owner in owners for name in vars(owner)):
+def _members(kind: type, names: Iterable[str]) -> Iterator[str]:
+    """The documented public methods and properties among `names`, as a definition list."""
+    for name in names:
         member = inspect.getattr_static(kind, name)
         is_property = isinstance(member, property | cached_property)
         if name[0] != "_" and (is_property or inspect.isfunction(member)):
