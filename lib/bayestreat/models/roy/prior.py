@@ -55,7 +55,7 @@ class RoyPrior(Prior):
         return self.replace(
             treatment=treatment.named(w.names),
             outcome=outcome.named(x.names),
-            outcome_scale=self.outcome_scale or variances,
+            outcome_scale=self.outcome_scale or variances * max(1, self._rows_of_variance),
         )
 
     def coefficients(self) -> Gaussian:
@@ -123,6 +123,11 @@ class RoyPrior(Prior):
     @abstractmethod
     def log_density_of_errors(self, parameters: Parameters) -> Array:
         """The normalised log density of (tau_0^2, tau_1^2) and, if confounded, of omega."""
+
+    @property
+    @abstractmethod
+    def _rows_of_variance(self) -> float:
+        """How many rows the default scale is worth, so that more ``df`` is firmer, not smaller."""
 
     @abstractmethod
     def _confounding_scaled(self, factor: float) -> Self: ...

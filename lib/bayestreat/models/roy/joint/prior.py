@@ -30,7 +30,7 @@ class RoyJointPrior(RoyPrior):
         A whole number, at least 2.
     outcome_scale
         The scale matrix's entries for V_0 and V_1: one number or two. By default, each
-        arm's residual variance.
+        arm's residual variance times ``max(1, df - 2)``.
     treatment_scale
         Its entry for V_D. Each rho_j / sqrt(1 - rho_j^2) is then N(0, 1 / treatment_scale),
         so a large value pulls the correlations to zero, and ``math.inf`` fixes them there.
@@ -89,6 +89,10 @@ class RoyJointPrior(RoyPrior):
             minus = minus + self.treatment_scale * (first - second) ** 2
             plus = plus + self.treatment_scale * (first + second) ** 2
         return PartialCorrelation(self.df + 1 + self.confounded, minus, plus)
+
+    @property
+    def _rows_of_variance(self) -> float:
+        return self.df - 2
 
     def _confounding_scaled(self, factor: float) -> Self:
         return self.replace(treatment_scale=self.treatment_scale / factor**2)

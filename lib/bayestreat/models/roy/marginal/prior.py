@@ -31,7 +31,8 @@ class RoyMarginalPrior(RoyPrior):
     df
         A positive number.
     outcome_scale
-        One number, or one for each state. By default, each arm's residual variance.
+        One number, or one for each state. By default, each arm's residual variance times
+        ``max(1, df - 1)``.
     omega_mean
         One number, or one for each state.
     omega_variance
@@ -84,6 +85,10 @@ class RoyMarginalPrior(RoyPrior):
             squares = (parameters.omega - self.omega_mean) ** 2 / variance
             terms -= (squares + np.log(2 * math.pi * variance)) / 2
         return terms.sum(1)
+
+    @property
+    def _rows_of_variance(self) -> float:
+        return self.df - 1
 
     def _confounding_scaled(self, factor: float) -> Self:
         return self.replace(omega_variance=self.omega_variance * factor**2)
