@@ -70,3 +70,17 @@ def test_classical_extrapolations_give_the_estimates_of_table_3():
     table = oregon().extrapolations()["estimate"].unstack()[["ATE", "ATATE", "LATE", "NTATE"]]
     assert table.loc["linear"].tolist() == pytest.approx([0.043, 0.097, 0.073, 0.020], abs=5.1e-4)
     assert table.loc["Heckit"].tolist() == pytest.approx([0.062, 0.087, 0.073, 0.053], abs=5.1e-4)
+
+
+def test_the_wald_late_weights_strata_by_compliers_and_has_an_honest_standard_error():
+    def by_hand(data):
+        means = data.groupby(["x", "z"])[["y", "d"]].mean()
+        gaps = data.x.value_counts().sort_index() @ (
+            means.xs(2, level="z") - means.xs(0, level="z")
+        )
+        return gaps["y"] / gaps["d"]
+
+    samples = [people(2000, seed, propensities=(0.1, 0.5, 0.8)) for seed in range(150)]
+    estimate, se = fit(samples[0], covariates="x").classical().loc["LATE, Wald"]
+    assert estimate == pytest.approx(by_hand(samples[0]))
+    assert se == pytest.approx(np.std([by_hand(s) for s in samples]), rel=4 / np.sqrt(2 * 150))

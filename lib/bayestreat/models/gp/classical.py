@@ -39,6 +39,22 @@ def naive_estimates(cells: Cells) -> pd.DataFrame:
     return pd.DataFrame(rows, index=["estimate", "se"]).T
 
 
+def wald_late(cells: Cells) -> tuple[float, float]:
+    """The LATE and its standard error, with no assumption that strata share the curves' shape.
+
+    It is IV with an instrument that contrasts each stratum's highest and lowest propensities, and
+    so weights the strata by their compliers.
+    """
+    stratum, size = cells.stratum, cells.group_size
+    contrast = np.zeros(len(size))
+    for sign in (1, -1):
+        signed = pd.Series(sign * cells.propensity)
+        end = (signed == signed.groupby(stratum).transform("max")).to_numpy()
+        weight = np.bincount(stratum, size) / np.bincount(stratum, size * end)
+        contrast += sign * end * weight[stratum]
+    return _slope(cells, instrument=contrast[cells.group])
+
+
 def first_stage_f(cells: Cells) -> float:
     """The F statistic of the instrument in a linear regression of treatment, given the strata."""
     p = cells.propensity[cells.group]

@@ -159,9 +159,17 @@ class GPFit(Fit):
         return pd.concat(tables, names=["method", "effect"])
 
     def classical(self) -> pd.DataFrame:
-        """OLS, 2SLS and the two classical extrapolations of the ATE: ``estimate se``."""
+        """OLS, 2SLS and the two classical extrapolations of the ATE: ``estimate se``.
+
+        With covariates or a many-valued instrument, 2SLS weights people differently from the
+        ``LATE``. The row ``LATE, Wald`` then estimates that same effect with no model.
+        """
+        cells = self._model.cells
+        naive = classical.naive_estimates(cells)
+        if len(cells.propensity) > 2:
+            naive.loc["LATE, Wald"] = classical.wald_late(cells)
         ate = self.extrapolations().xs("ATE", level="effect").rename(index="ATE, {}".format)
-        return pd.concat([classical.naive_estimates(self._model.cells), ate])
+        return pd.concat([naive, ate])
 
     def plot_mte(self, level: float = 0.95, ax: "Axes | None" = None) -> "Axes":
         """The MTE with its pointwise interval, and the propensities marked beneath."""

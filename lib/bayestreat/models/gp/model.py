@@ -54,7 +54,8 @@ def gp_mte(
         A column that says how many people each row stands for.
     covariates
         Discrete columns. Each of their values shifts both curves by a constant, and each
-        combination has its own propensities. Curves are reported at the sample's mean.
+        combination has its own propensities. Curves are reported at the sample's mean. All values
+        share the curves' shape, which sharpens even the LATE: compare it with ``fit.classical()``.
     cluster
         A column within whose values the errors may be correlated.
     bins
