@@ -53,7 +53,12 @@ def expect_warning(match: str = "", category: type[Warning] = FitWarning) -> Ite
     if not any(re.search(match, message) for message in kinds):
         raise AssertionError(f"Expected a {category.__name__} matching {match!r}; got {[*kinds]}")
     for message, kind in kinds.items():
-        display(Markdown(f"> **{kind}:** {escape(' '.join(message.split()))}"))
+        display(Markdown(f"> **{kind}:** {_verbatim(message)}"))
+
+
+def _verbatim(message: str) -> str:
+    """Keep Pandoc from curling the quotes and joining the dots of code that a reader may copy."""
+    return re.sub(r"""(?<!\\)(['"]|\.(?=\.)|-(?=-))""", r"\\\1", escape(" ".join(message.split())))
 
 
 def _prepare_figures() -> None:

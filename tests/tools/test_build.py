@@ -1,5 +1,6 @@
 """The small book of sample/, built from end to end."""
 
+import html
 import json
 import re
 import shutil
@@ -14,7 +15,7 @@ pytestmark = pytest.mark.slow
 
 
 def words(path):
-    return " ".join(re.sub(r"<[^>]*>", "", read(path)).split())
+    return " ".join(html.unescape(re.sub(r"<[^>]*>", "", read(path))).split())
 
 
 def test_numbers_and_references_are_filled_in(built):
@@ -24,7 +25,7 @@ def test_numbers_and_references_are_filled_in(built):
         "See Equation 1.1, Table 1.1, Figure 1.1, Table 1.2, Exercise 1.1 and Section 1.1 of "
         "Chapter 1, after Chib (1995)."
     ) in text
-    assert "FitWarning: There is some doubt about rho_0." in text
+    assert "FitWarning: There is some doubt about rho_0. Try f('x', ...)." in text
     assert "setup(" not in text
 
 
