@@ -1,0 +1,83 @@
+"""Clocks, effective sample sizes and agreement: one definition of each, for every sampler."""
+
+import resource
+import sys
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from statistics import NormalDist
+from typing import TypeVar
+
+import numpy as np
+from arviz_stats.base import array_stats
+
+from benchmarks.speed.names import Row
+from benchmarks.speed.targets.shared import Array
+
+Result = TypeVar("Result")
+
+_FALSE_ALARM = 0.001  # the chance that two exact samplers are said to differ
+_MOST_R_HAT = 1.02  # beyond it, Monte Carlo standard errors cannot be trusted
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """One sampler's draws, by name and as (chain, draw), and what they cost.
+
+    ``passes`` counts sweeps over the data, or evaluations of the density, and ``warm_up``
+    those of them that came before the first kept draw.
+    """
+
+    sampler: str
+    draws: Mapping[str, Array]
+    cpu: float
+    wall: float
+    passes: int
+    warm_up: int | None = None
+
+    def figures(self) -> Row:
+        values = np.array(list(self.draws.values()))
+        ess = array_stats.ess(values)
+        halves = np.concatenate(np.split(values, 2, axis=2), axis=1)
+        return {
+            "sampler": self.sampler,
+            "draws": values[0].size,
+            "cpu": self.cpu,
+            "wall": self.wall,
+            "passes": self.passes,
+            "warm_up": self.warm_up,
+            "ess": float(ess.min()),
+            "slowest": list(self.draws)[ess.argmin()],
+            "r_hat": float(array_stats.rhat(values if len(values[0]) > 1 else halves).max()),
+        }
+
+
+def timed(task: Callable[[], Result]) -> tuple[Result, float, float]:
+    """The result, the CPU seconds of all this process's threads, and the wall seconds."""
+    cpu, wall = time.process_time(), time.perf_counter()
+    result = task()
+    return result, time.process_time() - cpu, time.perf_counter() - wall
+
+
+def peak_megabytes() -> float:
+    """The most memory that this process has held so far."""
+    unit = 1 if sys.platform == "darwin" else 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6
+
+
+def compared(run: Run, reference: Run) -> Row:
+    """The run's figures, and whether it has mixed and matches every mean and variance."""
+    if set(run.draws) != set(reference.draws):
+        raise ValueError(f"{run.sampler} and {reference.sampler} name different parameters.")
+    pair = [np.array([each.draws[name] for name in run.draws]) for each in (run, reference)]
+    centre, spread = (f(pair[1], axis=(1, 2), keepdims=True) for f in (np.mean, np.std))
+    scores = np.r_[tuple(_z(*(((v - centre) / spread) ** power for v in pair)) for power in (1, 2))]
+    limit, z = -NormalDist().inv_cdf(_FALSE_ALARM / (2 * len(scores))), float(np.abs(scores).max())
+    figures = run.figures()
+    agrees = z < limit and figures["r_hat"] < _MOST_R_HAT
+    return figures | {"z": z, "limit": limit, "agrees": agrees}
+
+
+def _z(first: Array, second: Array) -> Array:
+    gap = first.mean(axis=(1, 2)) - second.mean(axis=(1, 2))
+    return gap / np.hypot(array_stats.mcse(first), array_stats.mcse(second))
