@@ -3,13 +3,11 @@
 from functools import partial
 from typing import Any
 
-import numpy as np
-
-from bayestreat.errors import InputError
 from bayestreat.inputs import instruments, options
 from bayestreat.inputs.options import Settings
 from bayestreat.mcmc.chains import one_thread
 from bayestreat.models import doubts
+from bayestreat.models.roy import specification
 from bayestreat.models.roy.fit import RoyFit
 from bayestreat.models.roy.posterior import Posterior
 from bayestreat.models.roy.restriction import Restriction
@@ -19,13 +17,6 @@ _NOT_A_POSTERIOR = (
     "The spread of these draws is not posterior uncertainty: it is zero for an effect that the "
     "restrictions pin down, however small the sample."
 )
-
-
-def flag(name: str, value: Any) -> bool:
-    """Require True or False."""
-    if not isinstance(value, bool | np.bool_):
-        raise InputError(f"{name} must be True or False, not {value!r}.")
-    return bool(value)
 
 
 def check_settings(restricted: bool, method: str, *others: Any) -> Settings:
@@ -39,6 +30,8 @@ def fit(posterior: Posterior, settings: Settings, restricted: bool) -> RoyFit:
         concerns, notes = doubts.selection_model(s.w, s.d, s.instruments, s.y, s.outcome)
         if settings.method == "auto":
             run = posterior.by_default_route(settings)
+            if s.instruments and posterior.prior.confounded:
+                concerns += specification.doubts(posterior.data, posterior.law, run.parameters)
         else:
             run = posterior.by_gibbs(settings, Restriction(posterior.data) if restricted else None)
     if s.instruments:

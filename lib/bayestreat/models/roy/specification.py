@@ -1,0 +1,53 @@
+"""A check that the instrument, and not the shape of the errors, measures the confounding.
+
+The likelihood learns omega_j from two things: how the mean outcome moves with the instrument,
+and how skewed each arm's residuals are. Errors that are skewed for any other reason are read
+as selection. A control function uses only the first, so the two estimates are compared, in the
+manner of Hausman (1978).
+"""
+
+import numpy as np
+
+from bayestreat.arrays import Array
+from bayestreat.models.classical import residuals
+from bayestreat.models.law import Law
+from bayestreat.models.roy.data import Arm, RoyData
+from bayestreat.models.roy.parameters import Parameters
+
+_LIMIT = 10.6  # exceeded by one chi-square(2) variate in 200
+
+
+def doubts(data: RoyData, law: Law, psi: Parameters) -> list[str]:
+    """A warning, if the posterior of (omega_0, omega_1) is far from the control function's."""
+    thetas = psi.thinned(25).theta
+    pairs = zip(data.arms, (-1, 1), strict=True)
+    omega, variance = np.transpose([_control_function(*pair, law, thetas) for pair in pairs])
+    posterior = psi.omega.mean(0)
+    # Hausman's variance is a difference, which must not come near zero by chance.
+    of_gap = np.maximum(variance - psi.omega.var(0), variance / 2)
+    if ((posterior - omega) ** 2 / of_gap).sum() < _LIMIT:
+        return []
+    return [
+        "The instrument and the posterior disagree about the confounding: rho * sigma in the "
+        f"two arms is {_both(omega)} by a control function (standard errors "
+        f"{_both(np.sqrt(variance))}), but {_both(posterior)} in the posterior. The assumed shape "
+        "of the errors, or the prior, drives the effects; skewed errors are read as selection. "
+        "Transform the outcome, or compare with heckman and gp_mte."
+    ]
+
+
+def _control_function(arm: Arm, sign: int, law: Law, thetas: Array) -> tuple[float, float]:
+    """The slope of y on E[V_D | D] given x, and its variance, which includes that of theta."""
+    index = sign * (arm.w @ thetas.T)
+    controls = sign * law.tail_moment(index) / np.maximum(law.cdf(index), 1e-300)
+    own, y = residuals(controls, arm.x), residuals(arm.y, arm.x)
+    spread = (own**2).sum(0)
+    if (spread <= 1e-16 * (controls**2).sum(0)).any():  # the instrument is constant in this arm
+        return 0.0, np.inf
+    slopes = y @ own / spread
+    variances = ((own * (y[:, None] - own * slopes)) ** 2).sum(0) / spread**2
+    return slopes.mean(), variances.mean() + slopes.var()
+
+
+def _both(values: Array) -> str:
+    return " and ".join(f"{value:z.3g}" for value in values)
