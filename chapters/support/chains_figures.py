@@ -61,7 +61,7 @@ def ridge(together: Array, apart: Array) -> Figure:
     figure, axes = plt.subplots(1, 2, figsize=(7, 2.8), sharex=True, sharey=True)
     corners = np.repeat(apart[0, :41, :2], 2, axis=0)
     paths = {
-        "Both coefficients at once": together[0, :41, :2].T,
+        "Both coefficients at once": (together[0, :41, 0], together[0, :41, 1]),
         "One at a time": (corners[1:, 0], corners[:-1, 1]),
     }
     for ax, (title, path) in zip(axes, paths.items(), strict=True):
