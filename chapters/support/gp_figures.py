@@ -114,7 +114,7 @@ def by_length(variances: pd.DataFrame) -> Figure:
 def by_spread(empirical: pd.DataFrame, full: pd.DataFrame) -> Figure:
     figure, axes = _panels("Empirical Bayes", "Full Bayes", sharey=True)
     for ax, table in zip(axes, (empirical, full), strict=True):
-        _lines(ax, table, r"Prior s.d. of $\log\ell$", "Variance, relative to its largest")
+        _lines(ax, table, r"Prior s.d. of $\log\ell$", "Relative variance")
         ax.axvline(0.5, color=style.GREY, linewidth=0.6, linestyle="-")
     return _legend(figure)
 

@@ -10,14 +10,14 @@ import pandas as pd
 from scipy.linalg import block_diag
 
 from bayestreat.arrays import Array
-from bayestreat.inputs.cells import Cells
+from bayestreat.inputs.cells import Cells, Records
 from bayestreat.inputs.grouping import Roles, read_cells
 from bayestreat.models.gp import HyperPrior, classical, targets
 from bayestreat.models.gp.fit import GPFit
 from bayestreat.models.gp.hyperparameters import Model, full_bayes, posterior_mode
 from bayestreat.models.gp.kernels import Heckit, Polynomial, SquaredExponential
 from bayestreat.models.gp.priors import Hyper, follow_data
-from bayestreat.models.gp.simulate import draw_curves
+from bayestreat.models.gp.simulate import RESISTANCE, STEPS, Curves, draw_curves
 
 FOUR = ["ATE", "ATATE", "LATE", "NTATE"]
 OREGON = Roles("visit", "medicaid", "lottery", counts="n")
@@ -67,6 +67,13 @@ def over_resamples(panels: list[pd.DataFrame]) -> tuple[pd.DataFrame, pd.DataFra
 def stacked(**panels: pd.DataFrame) -> pd.DataFrame:
     """Panels one above another, labelled as in the file of printed values."""
     return pd.concat([p.rename(index=f"{name} {{}}".format) for name, p in panels.items()])
+
+
+def row_labels(**panels: str) -> dict[str, str]:
+    """Readable names for the rows of `stacked`."""
+    return {
+        f"{key} {effect}": f"{effect}, {name}" for key, name in panels.items() for effect in FOUR
+    }
 
 
 def at_hyperparameters(fit: GPFit, pairs: pd.DataFrame) -> tuple[Array, pd.DataFrame, pd.DataFrame]:
@@ -127,8 +134,7 @@ def length_likelihoods(prior: HyperPrior, runs: int, people: int, seed: int) -> 
     for rng in np.random.default_rng(seed).spawn(runs):
         curves = draw_curves(prior, rng)
         for name, propensities in INSTRUMENTS.items():
-            data = curves.experiment(propensities, people, noise_sd=0.1**0.5, seed=rng)
-            model = _model(read_cells(data, Roles("y", "d", "z"))[0], prior)
+            model = _model(_simulated_cells(curves, propensities, people, 0.1, rng), prior)
             profile = model.condition(np.exp(logs)).log_likelihood(scales).max(axis=1)
             average[name] += np.exp(profile - profile.max()) / runs
     return average
@@ -167,6 +173,27 @@ def on_a_grid(fit: GPFit, hyper: Hyper, transposed: bool) -> tuple[pd.DataFrame,
         -(y @ np.linalg.solve(marginal, y) + np.linalg.slogdet(2 * np.pi * marginal)[1]) / 2
     )
     return pd.DataFrame({"mean": wald @ gain @ y, "sd": np.sqrt(variance)}, FOUR), likelihood
+
+
+def _simulated_cells(
+    curves: Curves, propensities: Array, people: int, variance: float, rng: np.random.Generator
+) -> Cells:
+    """The cells of `Curves.experiment`, drawn without simulating each person.
+
+    Two rows stand for a cell. They carry its mean, which is exact, and its expected variance.
+    """
+    k = len(propensities)
+    counts = rng.multinomial(people, np.full(k * STEPS, 1 / (k * STEPS))).reshape(k, STEPS)
+    takes = propensities[:, None] > RESISTANCE
+    counts = np.concatenate([counts * ~takes, counts * takes])
+    values, size = np.repeat([curves.mu, curves.mu + curves.tau], k, axis=0), counts.sum(axis=1)
+    mean = (counts * values).sum(axis=1) / size
+    sd = np.sqrt((counts * (values - mean[:, None]) ** 2).sum(axis=1) / size + variance)
+    mean += rng.normal(0, np.sqrt(variance / size))
+    cell = np.arange(2 * k)
+    rows = Records(np.tile(cell, 2), np.append(mean - sd, mean + sd), np.tile(size / 2, 2), None)
+    no_covariates = np.zeros(k, int), np.zeros((1, 0), bool), [], np.zeros(0, int)
+    return Cells(rows, cell >= k, cell % k, *no_covariates, list(map(str, propensities)))
 
 
 def _model(cells: Cells, prior: HyperPrior) -> Model:
