@@ -1,0 +1,32 @@
+"""The closing chapter's balance table, and the ArviZ code that it shows but cannot assume."""
+
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from chapters.support import own_data
+from tests.models.gp.examples import oregon, people
+from tools.project import ROOT, read
+
+
+def test_balance_is_a_regression_with_group_indicators_and_robust_errors():
+    data = people()
+    design = np.c_[data.z, pd.get_dummies(data.x)].astype(float)
+    gain = np.linalg.pinv(design)
+    residuals = data.y - design @ gain @ data.y
+    expected = [gain[0] @ data.y, np.linalg.norm(gain[0] * residuals)]
+    assert np.allclose(own_data.balance(data[["y"]], data.z, data.x).loc["y"], expected)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings(r"ignore:\s*ArviZ is undergoing:FutureWarning")
+def test_the_arviz_example_archives_the_draws(tmp_path):
+    pytest.importorskip("arviz")
+    chapter = read(ROOT / "chapters" / "09-your-own-data.qmd")
+    (example,) = re.findall(r"```python\n(.*?)```", chapter, re.DOTALL)
+    names = {"fit": oregon(seed=1), "folder": tmp_path}
+    exec(example, names)
+    assert np.array_equal(names["archived"].posterior["ATE"], names["fit"].effect_draws["ATE"])
+    assert list(names["summary"].index) == ["LATE", "ATT", "ATE"]
