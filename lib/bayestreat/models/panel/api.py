@@ -19,7 +19,8 @@ from bayestreat.models.panel.fit import PanelFit
 from bayestreat.models.panel.prior import PanelPrior
 from bayestreat.models.panel.problem import Problem
 from bayestreat.models.priors import NormalPrior
-from bayestreat.models.roy.fitting import flag
+
+_EDGE = 0.9  # of the posterior median of a state's squared correlations, summed over periods
 
 
 def roy_panel(
@@ -87,7 +88,7 @@ def roy_panel(
     [1, 2, 3]
     """
     settings = options.check_settings(method, draws, burn, chains, seed, progress)
-    nu, restricted = options.positive("nu", nu, infinite=True), flag("restricted", restricted)
+    nu, restricted = options.positive("nu", nu, infinite=True), options.flag("restricted", restricted)
     if prior is None or isinstance(prior, NormalPrior):
         prior = PanelPrior(prior)
     if not isinstance(prior, PanelPrior):
@@ -97,7 +98,7 @@ def roy_panel(
     panel = read_panel(outcome, treatment, data, unit, time, random, treated)
     if not restricted:
         check_every_period(panel)
-    if not flag("confounded", confounded):
+    if not options.flag("confounded", confounded):
         prior = prior.replace(rho_sd=0)
     return _fit(Problem(panel, restricted, nu, prior), settings)
 
@@ -124,7 +125,7 @@ def _fit(problem: Problem, settings: Settings) -> PanelFit:
         observed={panel.outcome: panel.y, panel.treatment: panel.d},
         diagnostics=run.diagnostics,
         notes=_coverage(panel) + notes + run.notes,
-        doubts=concerns,
+        doubts=concerns + _against_the_edge(problem, run),
         _problem=problem,
         _run=run,
         _again=partial(_fit_again, problem, settings),
@@ -133,6 +134,20 @@ def _fit(problem: Problem, settings: Settings) -> PanelFit:
 
 def _fit_again(problem: Problem, settings: Settings, prior: PanelPrior) -> PanelFit:
     return _fit(replace(problem, stated=prior), settings)
+
+
+def _against_the_edge(problem: Problem, run: routes.Run) -> list[str]:
+    """Correlations that press on their bound show that the model lacks something."""
+    rho = problem.model.expand(run.pooled.zeta)[1]
+    lengths = np.median(np.square(rho).sum(axis=2), axis=0)
+    if lengths.max() < _EDGE:
+        return []
+    return [
+        f"The squares of the correlations rho{lengths.argmax()} sum to {lengths.max():.2f}, near "
+        f"their limit of 1, so the errors in {problem.panel.outcome!r} all but determine the "
+        "treatment. Skewed outcomes do this, and so does selection on the random effects, which "
+        "the model rules out. Compare fit.classical(), and try transforming the outcome."
+    ]
 
 
 def _title(problem: Problem) -> str:

@@ -16,7 +16,7 @@ from bayestreat.models.panel.model import Model, Parameters
 # A length a shrinks to the integral of exp(-(a / _UNIT)^_POWER), which tends to 1. That leaves
 # the inside of the ball nearly as it is, where the posterior is closest to normal, and turns
 # mass against the boundary into a light tail that a Student-t proposal covers.
-_POWER = 4
+_POWER = 8
 _UNIT = 1 / math.gamma(1 + 1 / _POWER)
 _EDGE = 1 - 1e-12
 

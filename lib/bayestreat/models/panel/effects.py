@@ -82,21 +82,17 @@ class Effects:
 
         With ``unless``, the sums are over those whose choice differs between the two.
         """
-        width = self._features.shape[1]
+        width, above = self._features.shape[1], self.law.cdf_and_tail_moment
         sums = np.zeros((len(self.theta), width + len(self.units.y)))
         for at, part in self._tiles():
-            chance, moment = self._above(self.theta[at] @ w[:, part])
+            chance, moment = above(self.theta[at] @ w[:, part])
             if unless is not None:
-                other_chance, other_moment = self._above(self.theta[at] @ unless[:, part])
+                other_chance, other_moment = above(self.theta[at] @ unless[:, part])
                 side = np.sign(chance - other_chance)
                 chance, moment = side * (chance - other_chance), side * (moment - other_moment)
             sums[at, :width] += chance @ self._features[part]
             sums[at, width:] += moment @ self.units.seen[:, part].T
         return sums
-
-    def _above(self, index: Array) -> tuple[Array, Array]:
-        """Pr(V_D > -index) and E[V_D 1{V_D > -index}]."""
-        return self.law.cdf(index), self.law.tail_moment(index)
 
     def _tiles(self) -> Iterator[tuple[slice, slice]]:
         for part in blocks(len(self.units), 1, cells=1024):

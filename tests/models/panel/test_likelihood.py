@@ -1,0 +1,144 @@
+"""The compiled likelihoods against the paper's formulas, written with dense matrices."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import special, stats
+
+from bayestreat.models.panel import gibbs
+from bayestreat.models.panel.coordinates import Posterior
+from bayestreat.models.panel.likelihood import Likelihood
+from bayestreat.models.panel.whitening import whiten
+from tests.models.panel.examples import one_unit, prior_draw, toy
+
+QUADRATURE = 3e-4  # the rule is built for 2e-4 of aliasing, and leaves out a little in each tail
+seeds = st.integers(0, 10**6).map(np.random.default_rng)
+laws = st.sampled_from([2.5, 10.0, math.inf])
+
+
+def given_lambda(model, psi, i, lam):
+    """The log of equation (2.16), at a vector of scales."""
+    e, r, index, omega = one_unit(model, psi, i)
+    own = omega / lam[:, None, None]
+    covariance, across = own[:, :-1, :-1] + r @ psi.G @ r.T, own[:, :-1, -1]
+    precision = np.linalg.inv(covariance)
+    pull = (precision @ across[..., None])[..., 0]
+    z = (index + pull @ e) / np.sqrt(1 / lam - (pull * across).sum(1))
+    density = -(np.linalg.slogdet(2 * np.pi * covariance)[1] + precision @ e @ e) / 2
+    return density + special.log_ndtr(z if model.units.d[i] else -z)
+
+
+def on_a_fine_grid(model, psi, i):
+    if model.normal:
+        return given_lambda(model, psi, i, np.ones(1))[0]
+    logs, step = np.linspace(-22, 5, 500, retstep=True)
+    prior = stats.gamma.logpdf(np.exp(logs), model.nu / 2, scale=2 / model.nu) + logs
+    return special.logsumexp(given_lambda(model, psi, i, np.exp(logs)) + prior) + math.log(step)
+
+
+def given_b(model, psi, i, b):
+    """The log of equation (2.13), at each row of b."""
+    e, r, index, omega = one_unit(model, psi, i)
+    e, variance, across = e - b @ r.T, np.diag(omega)[:-1], omega[-1, :-1]
+    df = model.nu + len(variance)
+    h2 = 1.0 if model.normal else (model.nu + (e**2 / variance).sum(1)) / df
+    z = (index + e @ (across / variance)) / np.sqrt(h2 * (1 - across @ (across / variance)))
+    density = stats.multivariate_t.logpdf(e, shape=np.diag(variance), df=model.nu)
+    return density + stats.t.logcdf(z if model.units.d[i] else -z, df)
+
+
+def by_unit(model, psi):
+    return Likelihood(model).by_unit(*psi.at(None).factored())[0]
+
+
+@given(seeds, laws, st.integers(0, 4), st.booleans())
+def test_the_likelihood_matches_a_fine_grid_over_the_scale(rng, nu, effects, restricted):
+    model, psi = toy(rng, n=4, periods=5, effects=effects, nu=nu, restricted=restricted)
+    exact = [on_a_fine_grid(model, psi, i) for i in range(4)]
+    assert by_unit(model, psi) == pytest.approx(exact, abs=1e-6 if model.normal else QUADRATURE)
+
+
+def test_the_likelihood_matches_the_other_order_of_integration():
+    model, psi = toy(np.random.default_rng(0), n=8)
+    nodes, step = np.linspace(-7, 7, 141, retstep=True)
+    white = np.stack(np.meshgrid(nodes, nodes), axis=-1).reshape(-1, 2)
+    weights = stats.norm.logpdf(white).sum(1) + 2 * math.log(step)
+    b = white @ np.linalg.cholesky(psi.G).T
+    exact = [special.logsumexp(given_b(model, psi, i, b) + weights) for i in range(8)]
+    assert by_unit(model, psi) == pytest.approx(exact, abs=QUADRATURE)
+
+
+@pytest.mark.parametrize("nu", [3.0, 30.0, math.inf])
+def test_an_outlier_keeps_its_exact_likelihood(nu):
+    model, psi = toy(np.random.default_rng(1), nu=nu, effects=1)
+    model = replace(model, units=replace(model.units, y=100 * model.units.y))
+    exact = [on_a_fine_grid(model, psi, i) for i in range(6)]
+    assert by_unit(model, psi) == pytest.approx(exact, abs=QUADRATURE)
+
+
+def conditional(model, psi, b, j):
+    return gibbs.zeta_conditionals(model, *gibbs.residuals(model, psi.coefficients, b))[j]
+
+
+@settings(max_examples=15)
+@given(seeds, laws, st.booleans())
+def test_the_conditional_of_zeta_is_the_prior_times_equation_2_13(rng, nu, restricted):
+    model, psi = toy(rng, nu=nu, restricted=restricted)
+    other, b = psi._replace(zeta=prior_draw(rng, model).zeta), rng.standard_normal((2, 6))
+    gaps = [
+        sum(conditional(model, psi, b, j).log_density(at.zeta[j]) for j in (0, 1))
+        - sum(given_b(model, at, i, b.T[[i]]).item() for i in range(6))
+        - model.prior.zeta.log_density(at.zeta).sum()
+        for at in (psi, other)
+    ]
+    assert gaps[0] == pytest.approx(gaps[1], abs=1e-6)
+
+
+@given(seeds, laws, st.booleans(), st.sampled_from([0.0, 0.2]), st.sampled_from([1, 25]))
+def test_its_derivatives_match_differences(rng, nu, restricted, rho_sd, stretch):
+    model, psi = toy(rng, n=12, nu=nu, restricted=restricted, rho_sd=rho_sd)
+    target = conditional(model, psi, rng.standard_normal((2, 12)), 1)
+    target, zeta = replace(target, index=stretch * target.index), psi.zeta[1]
+    _, gradient, curvature = target.expansion(zeta)
+    for k, step in enumerate(1e-4 * np.eye(len(zeta))):
+        up, down = target.expansion(zeta + step), target.expansion(zeta - step)
+        assert (up[0] - down[0]) / 2e-4 == pytest.approx(gradient[k], rel=1e-4, abs=1e-3)
+        assert (down[1] - up[1]) / 2e-4 == pytest.approx(curvature[k], rel=1e-2, abs=0.05)
+
+
+@given(seeds, st.integers(0, 3), st.sampled_from([5, 130]))
+def test_the_coefficients_conditional_is_generalised_least_squares(rng, effects, n):
+    model, psi = toy(rng, n=n, periods=4, effects=effects)
+    latent, lam = rng.standard_normal(n), rng.gamma(3, size=n)
+    scaled = gibbs.standardise(model, model.units.y, latent, psi.zeta)
+    regression = whiten(model.stacked, scaled.sigma, scaled.rho, latent, lam, psi.G)
+    gram = np.zeros((4, 4))
+    for i in range(n):
+        _, r, _, omega = one_unit(model, psi, i)
+        covariance = omega / lam[i]
+        covariance[:-1, :-1] += r @ psi.G @ r.T
+        rows = model.stacked[effects:, np.append(model.units.seen[:, i] > 0, True), i].T.copy()
+        rows[-1, -1] = latent[i]
+        gram += rows.T @ np.linalg.solve(covariance, rows)
+    assert regression.gram == pytest.approx(gram, rel=1e-8, abs=1e-8)
+
+
+@given(seeds, st.integers(0, 2), st.booleans())
+def test_the_unconstrained_scale_inverts_and_carries_its_jacobian(rng, effects, restricted):
+    model, psi = toy(rng, effects=effects, restricted=restricted, rho_sd=0.3)
+    posterior, lower = Posterior(model), np.tril_indices(effects)
+
+    def flat(points):
+        coefficients, zeta, G = posterior.parameters(points)
+        return np.hstack([coefficients, zeta.reshape(len(points), -1), G[:, *lower]])
+
+    point = posterior.points(psi.at(None))
+    assert flat(point)[0] == pytest.approx(np.concatenate([*psi[:2], psi.G[lower]], axis=None))
+    steps = 1e-6 * np.eye(point.size)
+    log_jacobian = np.linalg.slogdet((flat(point + steps) - flat(point - steps)) / 2e-6)[1]
+    height = by_unit(model, psi).sum() + model.prior.log_density(*psi.at(None).factored())
+    assert posterior(point) == pytest.approx(height + log_jacobian, abs=1e-5)

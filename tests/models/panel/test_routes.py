@@ -1,0 +1,64 @@
+"""The two routes against each other, against the prior's own average, and against the truth."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy.stats import chi2
+
+from bayestreat.inputs.options import Settings
+from bayestreat.inputs.panel_designs import chib_jacobi
+from bayestreat.mcmc.evidence import log_mean
+from bayestreat.models.panel import routes
+from bayestreat.models.panel.likelihood import Likelihood
+from bayestreat.models.panel.model import Parameters
+from bayestreat.models.panel.ordinates import ordinates
+from tests.models.panel.examples import fit, toy
+from tests.support.agreement import LIMIT, assert_same_evidence, assert_same_posterior
+
+pytestmark = pytest.mark.slow
+
+
+@pytest.mark.parametrize(
+    ("options", "draws"),
+    [
+        ({"random": "1"}, 1500),
+        ({"restricted": True, "nu": math.inf, "confounded": False}, 1000),
+    ],
+    ids=["unrestricted", "unconfounded"],
+)
+@pytest.mark.filterwarnings("ignore:Poor mixing")  # the standard errors allow for it
+def test_the_routes_agree_on_the_posterior_and_the_evidence(options, draws):
+    data = chib_jacobi(300, 1, rho0=[0.3, 0, -0.2, 0.1], rho1=0.15).sample(frac=0.9, random_state=1)
+    default = fit(data, **options)
+    paper = fit(data, method="gibbs", draws=draws, burn=150, chains=2, **options)
+    assert_same_posterior(default.draws, paper.draws)
+    assert_same_evidence(default.log_evidence(), paper.log_evidence())
+    assert paper.log_evidence().se < 0.3
+
+
+def test_both_evidences_are_the_likelihood_averaged_over_the_prior():
+    rng = np.random.default_rng(2)
+    model, _ = toy(rng, n=10, restricted=True)
+    exact = log_mean(Likelihood(model)(*Parameters(*model.prior.draw(rng, 40_000)).factored()))
+    settings = Settings(draws=1000, burn=50, chains=2, seed=1)
+    assert exact.se < 0.05
+    assert_same_evidence(routes.default_route(model, settings).evidence, exact)
+    paper = ordinates(model, routes.gibbs_route(model, settings), settings)
+    assert_same_evidence(paper.evidence(), exact)
+
+
+def test_correlations_that_differ_by_period_and_state_are_recovered():
+    rho = {0: [0.5, 0.2, 0.0, -0.3], 1: [-0.4, 0.1, 0.3, 0.4]}
+    data = chib_jacobi(4000, 1, rho0=rho[0], rho1=rho[1])
+    result = fit(data)
+    truth = [2, 3, 1.5, 3, 4, 2, -1, 0.6, 1, 1.5, *[1.5**0.5] * 8, *rho[0], *rho[1], 1.5, 1, 0]
+    draws = np.array([values.ravel() for values in result.draws.values()])
+    gap = draws.mean(axis=1) - truth
+    assert gap @ np.linalg.solve(np.cov(draws), gap) < chi2.ppf(0.999, len(gap))
+    assert result.summary().filter(like="rho", axis=0)["sd"].max() < 0.08
+    gain, effects = data["y1"] - data["y0"], result.effects()
+    for name, group in {"ATE": data, "ATT": data.query("d == 1"), "ATUT": data.query("d == 0")}.items():
+        actual = gain[group.index].groupby(group["t"]).agg(["mean", "sem"])
+        error = np.hypot(effects.loc[name, "sd"], actual["sem"])
+        assert ((effects.loc[name, "mean"] - actual["mean"]).abs() < LIMIT * error).all()
