@@ -1,0 +1,136 @@
+"""The simulations and the independent checks of the joint Roy chapter."""
+
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+import pandas as pd
+from scipy import optimize, special
+from scipy.stats import norm
+
+from bayestreat.arrays import Array
+from bayestreat.inputs.roy_designs import prototypical, sample_effects
+from bayestreat.models.roy import RoyFit, RoyJointPrior, heckman, roy_joint
+
+from . import roy_printed
+from .roy_printed import EFFECTS
+
+MODEL = "y ~ x", "d ~ x + z"
+_MIDPOINTS = (np.arange(400) + 0.5) / 400
+
+
+def design_effects() -> pd.Series:
+    """The standard design's population effects, by quadrature over x and z."""
+    nodes, weights = special.roots_sh_legendre(24)
+    x, index = nodes[:, None], nodes[:, None] + nodes - 1
+    weight, p, density = np.outer(weights, weights), norm.cdf(index), norm.pdf(index)
+    share = (weight * p).sum()
+    x1, x0 = (weight * p * x).sum() / share, (weight * (1 - p) * x).sum() / (1 - share)
+    v1, v0 = (weight * density).sum() / share, -(weight * density).sum() / (1 - share)
+    effects = {
+        "ATE": 1 + 8 * 0.5,
+        "ATT": 1 + 8 * x1 + 1.4 * v1,
+        "ATUT": 1 + 8 * x0 + 1.4 * v0,
+        "OLS": (2 + 10 * x1 + 0.7 * v1) - (1 + 2 * x0 - 0.7 * v0),
+    }
+    return pd.Series(effects | {"x": x1, "v": v1})
+
+
+def samples(n: int, count: int, seed: int) -> list[pd.DataFrame]:
+    """Independent samples from the standard design."""
+    return [prototypical(n, rng) for rng in np.random.default_rng(seed).spawn(count)]
+
+
+def fit_each(people: Iterable[pd.DataFrame], prior: RoyJointPrior | None) -> list[RoyFit]:
+    """1,000 draws for each sample. Any warnings stay on the fits."""
+    with roy_printed.warnings_on_fits():
+        return [
+            roy_joint(*MODEL, sample, prior=prior, chains=1, draws=1000, seed=seed)
+            for seed, sample in enumerate(people)
+        ]
+
+
+def stacked(results: Iterable[Mapping[str, Array] | pd.Series]) -> dict[str, Array]:
+    """Each quantity's values, with a row for each sample."""
+    listed = list(results)
+    return {name: np.array([np.ravel(r[name]) for r in listed]) for name in dict(listed[0])}
+
+
+def spread(draws: Mapping[str, Array], rows: list[str]) -> pd.DataFrame:
+    """The standard deviation, from one sample to the next, of each statistic of its draws."""
+    each = [
+        roy_printed.statistics(dict(zip(draws, values, strict=True)), rows)
+        for values in zip(*draws.values(), strict=True)
+    ]
+    return pd.concat(each).groupby(level=0).std()
+
+
+def weighted_mte(fit: RoyFit) -> pd.Series:
+    """The notes' averages: the MTE at the mean covariates, under each group's weights."""
+    curve = fit.mte(_MIDPOINTS)["mean"]
+    weights = fit.mte_weights(_MIDPOINTS)[EFFECTS]
+    return curve @ weights / weights.sum()
+
+
+def as_on_slides(people: pd.DataFrame) -> pd.Series:
+    """Heckman's estimates, arranged and averaged as on the slides."""
+    fit = heckman(*MODEL, people)
+    b, ate = fit.summary()["mean"], fit.effects()["mean"]["ATE"]
+    index = b["treatment:Intercept"] + b["treatment:x"] * people.x + b["treatment:z"] * people.z
+    choices = index.to_numpy(), people["d"].to_numpy()
+    control = pd.Series(roy_printed.controls(*choices)).groupby(people["d"]).mean()
+    untreated, treated = ate + (b["omega1"] - b["omega0"]) * control
+    more = {"pseudo-R2": roy_printed.pseudo_r2(*choices), "slope gap": b["y1:x"] - b["y0:x"]}
+    return pd.concat([b, pd.Series(more | {"ATE": ate, "ATT": treated, "ATUT": untreated})])
+
+
+def two_steps(people: Iterable[pd.DataFrame]) -> list[pd.DataFrame]:
+    """Heckman's estimates of each sample's effects."""
+    return [heckman(*MODEL, sample).effects() for sample in people]
+
+
+def att_error(people: Iterable[pd.DataFrame], estimates: Iterable[pd.DataFrame]) -> float:
+    """The root mean squared error in the samples' true ATTs."""
+    errors = [table["mean"]["ATT"] for table in estimates] - truths(people)["ATT"].ravel()
+    return float(np.sqrt(np.mean(errors**2)))
+
+
+def truths(people: Iterable[pd.DataFrame]) -> dict[str, Array]:
+    """Each sample's true effects, and its difference in means."""
+    return stacked(map(sample_effects, people))
+
+
+def profile_likelihood(y: Array, d: Array, x: Array, w: Array, rho0: Array) -> pd.Series:
+    """The greatest log likelihood at each value of rho0. It shares no code with the library."""
+    x, w = (np.linalg.qr(design)[0] * np.sqrt(len(y)) for design in (x, w))
+    beta = x.T @ y / len(y)
+    point = np.concatenate([beta, beta, np.zeros(w.shape[1]), [np.log(y.std())] * 2, [-1.0]])
+    heights = []
+    for value in rho0:
+        found = optimize.minimize(
+            _minus_log_likelihood, point, (value, y, d, x, w), "BFGS", jac=True, tol=1e-7
+        )
+        point = found.x
+        heights.append(-found.fun * len(y))
+    return pd.Series(heights, rho0)
+
+
+def _minus_log_likelihood(
+    point: Array, rho0: float, y: Array, d: Array, x: Array, w: Array
+) -> tuple[float, Array]:
+    """The mean over rows, and its gradient in (beta0, beta1, theta, log sigma, atanh rho1)."""
+    k, sign = x.shape[1], 2 * d - 1
+    sigma, rho = np.exp(point[-3:-1])[d], np.array([rho0, np.tanh(point[-1])])[d]
+    e = (y - np.where(d, x @ point[k : 2 * k], x @ point[:k])) / sigma
+    index, root = w @ point[2 * k : -3], np.sqrt(1 - rho**2)
+    a = sign * (index + rho * e) / root
+    log_chance = special.log_ndtr(a)
+    pull = sign * np.exp(norm.logpdf(a) - log_chance) / root
+    slope, arms = e - rho * pull, np.array([1 - d, d])
+    gradient = [
+        ((arms * slope / sigma) @ x).ravel(),
+        pull @ w,
+        arms @ (slope * e - 1),
+        [d @ (pull * (e + rho * index))],
+    ]
+    value = (norm.logpdf(e) - np.log(sigma) + log_chance).mean()
+    return -value, -np.concatenate(gradient) / len(y)
