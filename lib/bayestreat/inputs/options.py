@@ -8,7 +8,9 @@ from numbers import Integral, Real
 from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from bayestreat.arrays import Array
 from bayestreat.errors import InputError, listing
 
 Seed: TypeAlias = int | np.random.Generator | None
@@ -89,6 +91,24 @@ def fraction(name: str, value: Any) -> float:
     if not isinstance(value, Real) or not 0 < float(value) < 1:
         raise InputError(f"{name} must lie strictly between 0 and 1, not {value!r}.")
     return float(value)
+
+
+def numbers(name: str, values: ArrayLike, *, fractions: bool = False) -> Array:
+    """Require one or more finite numbers; ``fractions`` confines them to (0, 1)."""
+    try:
+        found = np.array(values, dtype=float).ravel()
+    except (TypeError, ValueError):
+        found = np.array([])
+    inside = (found > 0) & (found < 1) if fractions else np.isfinite(found)
+    if not len(found) or not inside.all():
+        kind = "numbers strictly between 0 and 1" if fractions else "finite numbers"
+        raise InputError(f"{name} must be one or more {kind}, not {values!r}.")
+    return np.array(list(dict.fromkeys(found)))
+
+
+def resistances(u: ArrayLike | None) -> Array:
+    """The caller's resistances, or 0.01, 0.02, ..., 0.99."""
+    return np.arange(1, 100) / 100 if u is None else numbers("u", u, fractions=True)
 
 
 def flag(name: str, value: Any) -> bool:

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from bayestreat.arrays import Array
 from bayestreat.errors import InputError
-from bayestreat.inputs.options import check_memory, fraction, whole
+from bayestreat.inputs.options import check_memory, fraction, resistances, whole
 from bayestreat.mcmc.evidence import Evidence
 from bayestreat.models.gp import classical, targets
 from bayestreat.models.gp.hyperparameters import Model
@@ -57,7 +57,7 @@ class GPFit(Fit):
 
     def mte(self, u: ArrayLike | None = None, level: float = 0.95) -> pd.DataFrame:
         """The marginal treatment effect at each resistance ``u``, with pointwise intervals."""
-        u = _resistances(u)
+        u = resistances(u)
         return self._describe(self._curve("tau", u, u), pd.Index(u, name="u"), level)
 
     def outcomes(self, u: ArrayLike | None = None, level: float = 0.95) -> pd.DataFrame:
@@ -66,7 +66,7 @@ class GPFit(Fit):
         ``y0`` is the mean untreated outcome of those with resistance above ``u``, and ``y1``
         the mean treated outcome of those below it.
         """
-        u = _resistances(u)
+        u = resistances(u)
         curves = {"y0": self._curve("mu", u, u**0), "y1": self._curve("mu + tau", 0 * u, u)}
         tables = {k: self._describe(t, pd.Index(u, name="u"), level) for k, t in curves.items()}
         return pd.concat(tables, names=["curve"])
@@ -109,7 +109,7 @@ class GPFit(Fit):
             return (
                 pd.DataFrame(self._posterior.variance_parts(wanted), names).reindex(EFFECTS) ** 0.5
             )
-        u = _resistances(u)
+        u = resistances(u)
         parts = self._posterior.variance_parts(self._curve("tau", u, u))
         return pd.DataFrame(parts, pd.Index(u, name="u")) ** 0.5
 
@@ -237,12 +237,3 @@ class GPFit(Fit):
 
     def _all_clear(self) -> str:
         return "No warnings."
-
-
-def _resistances(u: ArrayLike | None) -> Array:
-    if u is None:
-        return np.arange(1, 100) / 100
-    values = np.array([fraction("u", value) for value in np.ravel(u).tolist()])
-    if not values.size:
-        raise InputError("u is empty. Give resistances between 0 and 1.")
-    return values

@@ -22,7 +22,6 @@ from bayestreat.models.panel.ordinates import Ordinates, ordinates
 from bayestreat.models.panel.prior import PanelPrior
 from bayestreat.models.panel.problem import Problem
 from bayestreat.models.panel.routes import Run
-from bayestreat.models.roy.population import numbers, resistances
 from bayestreat.results import tables
 from bayestreat.results.fit import Fit
 
@@ -63,7 +62,7 @@ class PanelFit(Fit):
 
     def mte(self, u: ArrayLike | None = None, level: float = 0.95) -> pd.DataFrame:
         """The marginal treatment effect by period and resistance ``u``, at the mean covariates."""
-        grid = resistances(u)
+        grid = options.resistances(u)
         curves = self._effects.mte(grid)
         return self._describe(curves.transpose(1, 2, 0), grid, "u", level)
 
@@ -162,7 +161,7 @@ class PanelFit(Fit):
     def _quantile_effects(
         self, quantiles: ArrayLike, level: float, transform: np.ufunc
     ) -> pd.DataFrame:
-        grid, pooled = numbers("quantiles", quantiles, fractions=True), self._run.pooled
+        grid, pooled = options.numbers("quantiles", quantiles, fractions=True), self._run.pooled
         some = Effects(self._problem, pooled.at(slice(None, None, -(-len(pooled.G) // _ENOUGH))))
         rng = self.settings.rng("quantiles")
         found = [predictive.quantiles(rng, some, t, grid) for t in range(len(self._periods))]

@@ -15,7 +15,7 @@ from bayestreat.inputs import instruments, options
 from bayestreat.mcmc.evidence import Evidence
 from bayestreat.models.roy import distributions, likelihood
 from bayestreat.models.roy.parameters import Parameters
-from bayestreat.models.roy.population import Population, numbers, resistances
+from bayestreat.models.roy.population import Population
 from bayestreat.models.roy.posterior import Posterior, Run
 from bayestreat.results import tables
 from bayestreat.results.fit import Fit
@@ -99,7 +99,7 @@ class RoyFit(Fit):
         The covariates are held at the sample's mean or, with ``among="ATT"``, ``"ATUT"`` or
         ``"LATE"``, at that group's.
         """
-        grid = resistances(u)
+        grid = options.resistances(u)
         group = self._population.group(options.one_of("among", among, self._population.names))
         curves = group.mte(self._psi, -self._posterior.law.quantile(grid))
         return _by_value("u", grid, curves, level)
@@ -111,7 +111,7 @@ class RoyFit(Fit):
         `mte`, the integral leaves out selection on the covariates.
         """
         s, theta = self._posterior.selection, self._psi.thinned(200).theta
-        return Population(s, self._posterior.law, theta).weights(resistances(u))
+        return Population(s, self._posterior.law, theta).weights(options.resistances(u))
 
     def propensity(self) -> pd.Series:
         """The posterior mean probability of treatment for each row that was used."""
@@ -136,7 +136,7 @@ class RoyFit(Fit):
         self, quantiles: ArrayLike = (0.1, 0.25, 0.5, 0.75, 0.9), level: float = 0.95
     ) -> pd.DataFrame:
         """Each quantile of Y1 less the same quantile of Y0. These do not depend on ``rho10``."""
-        grid = numbers("quantiles", quantiles, fractions=True)
+        grid = options.numbers("quantiles", quantiles, fractions=True)
         y0, y1 = distributions.outcome_quantiles(*self._for_distributions, grid)
         return _by_value("quantile", grid, y1 - y0, level)
 
@@ -159,7 +159,7 @@ class RoyFit(Fit):
             reach = (some.gain_scale(-1) * law.quantile(np.array(0.99))).mean()
             low, high = np.quantile(x @ some.beta_gap.mean(0), [0.05, 0.95])
             gains = np.linspace(low - reach, high + reach, 41)
-        grid = numbers("gains", gains)
+        grid = options.numbers("gains", gains)
         means = distributions.gain_cdf(some.thinned(200), x, law, grid).mean(axis=1)
         return pd.DataFrame(self._labelled(list(means)), pd.Index(grid, name="gain"))
 

@@ -5,10 +5,8 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from bayestreat.arrays import Array
-from bayestreat.errors import InputError
 from bayestreat.inputs import instruments
 from bayestreat.inputs.selection import Selection
 from bayestreat.models import classical
@@ -95,21 +93,3 @@ class Population:
 def _density_between(low: Array, high: Array, u: Array) -> Array:
     below_low, below_high = (np.searchsorted(np.sort(p), u, "right") / len(p) for p in (low, high))
     return (below_low - below_high) / (high.mean() - low.mean())
-
-
-def numbers(name: str, values: ArrayLike, *, fractions: bool = False) -> Array:
-    """Require one or more finite numbers; ``fractions`` confines them to (0, 1)."""
-    try:
-        found = np.array(values, dtype=float).ravel()
-    except (TypeError, ValueError):
-        found = np.array([])
-    inside = (found > 0) & (found < 1) if fractions else np.isfinite(found)
-    if not len(found) or not inside.all():
-        kind = "numbers strictly between 0 and 1" if fractions else "finite numbers"
-        raise InputError(f"{name} must be one or more {kind}, not {values!r}.")
-    return pd.unique(found)
-
-
-def resistances(u: ArrayLike | None) -> Array:
-    """The caller's resistances, or 0.01, 0.02, ..., 0.99."""
-    return np.arange(1, 100) / 100 if u is None else numbers("u", u, fractions=True)

@@ -15,7 +15,7 @@ from bayestreat.inputs.selection import Selection, read_selection
 from bayestreat.models import classical, doubts
 from bayestreat.models.law import Law
 from bayestreat.models.roy.parameters import Parameters
-from bayestreat.models.roy.population import Population, resistances
+from bayestreat.models.roy.population import Population
 from bayestreat.results import report
 
 _NUDGE = 1e-4  # in standard errors
@@ -106,7 +106,7 @@ class HeckmanFit:
 
     def mte(self, u: ArrayLike | None = None, level: float = 0.95) -> pd.DataFrame:
         """The marginal treatment effect at each resistance ``u``, at the mean covariates."""
-        grid = resistances(u)
+        grid = options.resistances(u)
         values = self._population.group("ATE").mte(self._psi, -special.ndtri(grid))
         return _table(pd.Index(grid, name="u"), values, level)
 
