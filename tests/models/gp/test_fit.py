@@ -218,7 +218,7 @@ def test_priors_can_be_changed_and_simulated(result):
         (lambda _: bt.HyperPrior(length_spread=-1), "cannot be negative"),
         (lambda _: bt.HyperPrior().sample(), "fit.prior"),
         (lambda result: result.mte([0.5, 1.5]), "between 0 and 1"),
-        (lambda result: result.mte([]), "empty"),
+        (lambda result: result.mte([]), "one or more"),
         (lambda result: result.effects(level=95), "between 0 and 1"),
         (lambda result: result.average(0.6, 0.2), "lower < upper"),
         (lambda result: result.policy(0), "unchanged"),
