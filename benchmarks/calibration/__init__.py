@@ -1,0 +1,1 @@
+"""Simulation-based calibration of every sampler, and the coverage of the default intervals."""

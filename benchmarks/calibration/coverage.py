@@ -1,0 +1,122 @@
+"""Repeated samples from one fixed design: coverage, bias and RMSE with every default."""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+import bayestreat as bt
+from bayestreat.arrays import Array
+from bayestreat.inputs.roy_designs import prototypical
+from bayestreat.models import classical
+from benchmarks.calibration.replicate import Attempt, attempt, incidents
+from benchmarks.calibration.truth import true_effects
+
+_RHO = 0.7  # rho1, and minus rho0
+_FORMULAS = "y ~ x", "d ~ x + z"
+_EFFECTS = ["ATE", "ATT", "ATUT", "LATE"]
+_GRID = (np.arange(2000) + 0.5) / 2000
+
+
+@dataclass(frozen=True)
+class CoverageStudy:
+    """The notes' standard design, with a binary instrument whose coefficient is ``strength``."""
+
+    replications: int
+    n: int = 1000
+    strength: float = 1.0
+    skewed: bool = False
+
+    def __call__(self, rng: np.random.Generator) -> dict[str, Any]:
+        people = self.simulate(rng)
+        sample = self.truth(people["x"].to_numpy(), people["z"].to_numpy())
+        population = self.truth(np.tile(_GRID, 2), np.repeat([0, 1], len(_GRID)))
+        methods = {
+            "roy_joint": (partial(bt.roy_joint, *_FORMULAS, seed=rng), sample),
+            "roy_marginal": (partial(bt.roy_marginal, *_FORMULAS, seed=rng), sample),
+            "heckman": (partial(bt.heckman, *_FORMULAS), sample),
+            "gp_mte": (partial(bt.gp_mte, "y", "d", "z", seed=rng), population),
+        }
+        fits = {
+            name: attempt(_errors, fit, people, truth) for name, (fit, truth) in methods.items()
+        }
+        fits["2SLS"] = attempt(_two_stage_errors, people, population)
+        f = classical.first_stage_f(people["d"].to_numpy(), _columns(people, "x", "z"), (2,))
+        return {"fits": fits, "first_stage_f": f, "population": population}
+
+    def simulate(self, rng: np.random.Generator) -> pd.DataFrame:
+        """With ``skewed``, what V_D leaves of each outcome's error is a centred exponential.
+
+        No variance, correlation with V_D or true effect changes.
+        """
+        design = {"rho0": -_RHO, "rho1": _RHO, "strength": self.strength}
+        people = prototypical(self.n, rng, binary_instrument=True, **design)
+        if self.skewed:
+            x, v = people["x"], people["v"]
+            e = math.sqrt(1 - _RHO**2) * (rng.standard_exponential((2, self.n)) - 1)
+            people["y0"], people["y1"] = 1 + 2 * x - _RHO * v + e[0], 2 + 10 * x + _RHO * v + e[1]
+            people["y"] = people["y1"].where(people["d"] == 1, people["y0"])
+        return people
+
+    def truth(self, x: Array, z: Array) -> dict[str, float]:
+        """The effects on people with these covariates."""
+        indices = x - 0.5 + self.strength * np.array([[-0.5], [0.5]])
+        return true_effects(1 + 8 * x, 2 * _RHO, z, indices)
+
+    def summarise(self, replications: list[dict[str, Any]]) -> dict[str, Any]:
+        methods = {m: [one["fits"][m] for one in replications] for m in replications[0]["fits"]}
+        return {
+            "replications": len(replications),
+            "n": self.n,
+            "median_f": float(np.median([one["first_stage_f"] for one in replications])),
+            "population": replications[0]["population"],
+            "incidents": {method: incidents(fits) for method, fits in methods.items()},
+            "rows": [
+                {"method": method, "effect": effect, **performance(fits, effect)}
+                for method, fits in methods.items()
+                for effect in (["LATE"] if method == "2SLS" else _EFFECTS)
+            ],
+        }
+
+
+def performance(fits: list[Attempt], effect: str) -> dict[str, float]:
+    """Counts over all the fits, and averages over those that gave an answer.
+
+    A fit that raised an error, or gave no number, has no interval and so counts as a miss.
+    """
+    found = [[np.nan] * 3 if fit.error else fit.value.loc[effect] for fit in fits]
+    error, lower, upper = np.array(found, dtype=float).T
+    answered, missed = np.isfinite(error + lower + upper), ~((lower <= 0) & (upper >= 0))
+    warned = np.array([bool(fit.warnings) for fit in fits])
+    flags = {"unanswered": ~answered, "missed": missed, "warned": warned}
+    counts = {k: int(v.sum()) for k, v in (flags | {"missed_and_warned": missed & warned}).items()}
+    error, width = pd.Series(error[answered]), pd.Series((upper - lower)[answered])
+    return counts | {
+        "bias": error.mean(),
+        "bias_se": error.sem(),
+        "rmse": math.sqrt((error**2).mean()),
+        "median_error": error.abs().median(),
+        "median_width": width.median(),
+    }
+
+
+def _errors(fit: Any, people: pd.DataFrame, truth: dict[str, float]) -> pd.DataFrame:
+    """Each estimate and the ends of its interval, less the truth."""
+    table = fit(people).effects().loc[_EFFECTS, ["mean", "lower", "upper"]]
+    return table.sub(pd.Series(truth), axis=0)
+
+
+def _two_stage_errors(people: pd.DataFrame, truth: dict[str, float]) -> pd.DataFrame:
+    """The instrument is independent of x, so 2SLS estimates the population's LATE."""
+    y, d, z = people["y"].to_numpy(), people["d"].to_numpy(), people[["z"]].to_numpy(float)
+    estimate, se = classical.naive_effects(y, d, _columns(people, "x"), z).loc["2SLS"]
+    ends = estimate + special.ndtri([0.5, 0.025, 0.975]) * se
+    return pd.DataFrame([ends - truth["LATE"]], ["LATE"], ["mean", "lower", "upper"])
+
+
+def _columns(people: pd.DataFrame, *names: str) -> Array:
+    return np.column_stack([np.ones(len(people)), people[list(names)]])

@@ -1,0 +1,56 @@
+"""The result files, one for each study, and the tables that are read from them."""
+
+import json
+import re
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from benchmarks.calibration.ranks import holm, p_value
+
+FOLDER = Path(__file__).parent / "results"
+
+Results = dict[str, dict[str, Any]]
+
+
+def save(name: str, result: dict[str, Any], folder: Path = FOLDER) -> None:
+    """Write five significant figures, with each innermost list or record on one line."""
+    rounded = json.loads(json.dumps(result), parse_float=lambda x: float(f"{float(x):.5g}"))
+    text = re.sub(
+        r"[\[{][^\[\]{}]*[\]}]",
+        lambda flat: re.sub(r"\n *", "", re.sub(r",\n *", ", ", flat[0])),
+        json.dumps(rounded, indent=1),
+    )
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / f"{name}.json").write_text(text + "\n", encoding="utf-8")
+
+
+def load(names: list[str], folder: Path = FOLDER) -> Results:
+    return {name: json.loads((folder / f"{name}.json").read_text("utf-8")) for name in names}
+
+
+def rank_tests(results: Results) -> pd.DataFrame:
+    """Every rank test by (study, quantity), with its ``p`` and its ``adjusted`` p.
+
+    The library's tests are corrected as one family. The planted faults' form another.
+    """
+    rows = [
+        (name, quantity, result["planted"], p_value(counts))
+        for name, result in results.items()
+        for quantity, counts in result.get("counts", {}).items()
+    ]
+    tests = pd.DataFrame(rows, columns=["study", "quantity", "planted", "p"])
+    tests["adjusted"] = tests.groupby("planted")["p"].transform(holm)
+    return tests.set_index(["study", "quantity"])
+
+
+def coverage(results: Results) -> pd.DataFrame:
+    """Every estimator's performance by (study, method, effect)."""
+    rows = [
+        {"study": name, "replications": result["replications"], **row}
+        for name, result in results.items()
+        for row in result.get("rows", [])
+    ]
+    found = pd.DataFrame(rows).set_index(["study", "method", "effect"])
+    return found.assign(coverage=1 - found["missed"] / found["replications"])
