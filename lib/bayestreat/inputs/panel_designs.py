@@ -21,6 +21,7 @@ def chib_jacobi(
     nu: float = 10,
     strength: float = 1.5,
     permanent: float = 0.0,
+    first_mean: float = 1.0,
 ) -> pd.DataFrame:
     """Simulate ``n`` units over four periods, as a long frame.
 
@@ -36,14 +37,14 @@ def chib_jacobi(
 
     ``rho0`` and ``rho1`` are numbers, or a number for each period. ``strength`` replaces the
     coefficient of ``z``. ``permanent`` adds that multiple of ``b1`` to ``D*``, a kind of
-    selection that the model rules out.
+    selection that the model rules out. ``first_mean`` is the mean of ``v1`` in the first period.
 
     The columns are ``id``, ``t``, ``y``, ``d``, ``v1``, ``v2`` and ``z``, and the potential
     outcomes ``y0`` and ``y1``, which an analyst never sees.
     """
     rng = np.random.default_rng(seed)
     t = np.arange(1, _PERIODS + 1)[:, None]
-    v1 = 0.5 + 0.5 * t + math.sqrt(0.8) * rng.standard_normal((_PERIODS, n))
+    v1 = first_mean + 0.5 * (t - 1) + math.sqrt(0.8) * rng.standard_normal((_PERIODS, n))
     v2, z = rng.integers(0, 2, n), rng.standard_normal(n)
     b1, b2 = math.sqrt(1.5) * rng.standard_normal(n), rng.standard_normal(n)
     spread = np.sqrt(nu / rng.chisquare(nu, n)) if math.isfinite(nu) else 1.0

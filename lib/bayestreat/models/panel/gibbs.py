@@ -31,8 +31,8 @@ class Errors(NamedTuple):
 
     sigma: Array  # (period, unit)
     rho: Array  # (period, unit), zero where unseen
-    squares: Array  # u'u, where u is the outcome errors divided by sigma
-    m: Array  # w'theta + rho'u
+    squares: Array  # e'e, where e is the outcome errors divided by sigma
+    m: Array  # w'theta + rho'e
     eta: Array  # sqrt(1 - rho'rho)
 
 
@@ -70,18 +70,18 @@ def log_ratio(target: ZetaConditional, q: Proposal, old: Array, new: Array) -> f
 def draw_latent(rng: Rng, model: Model, errors: Errors) -> Array:
     """D*_i | coefficients, zeta, b_i, with lambda_i integrated out.
 
-    Student-t with nu + T degrees of freedom, centre m and scale h eta, where
-    h^2 = (nu + u'u) / (nu + T), truncated to the side of zero that D_i shows.
+    Student-t with nu + T degrees of freedom, centre m and squared scale h eta^2, where
+    h = (nu + e'e) / (nu + T), truncated to the side of zero that D_i shows.
     """
     df = model.nu + model.periods_seen
-    h = np.sqrt(1 + (errors.squares - model.periods_seen) / df)
-    return truncated_t(rng, errors.m, h * errors.eta, model.units.d, df)
+    h = 1 + (errors.squares - model.periods_seen) / df  # in a form that allows nu = inf
+    return truncated_t(rng, errors.m, np.sqrt(h) * errors.eta, model.units.d, df)
 
 
 def draw_lambda(rng: Rng, model: Model, errors: Errors, latent: Array) -> Array:
     """lambda_i | everything else.
 
-    Gamma((nu + T + 1) / 2, rate = (nu + u'u + (D* - m)^2 / eta^2) / 2).
+    Gamma((nu + T + 1) / 2, rate = (nu + e'e + (D* - m)^2 / eta^2) / 2).
     """
     if model.normal:
         return np.ones_like(latent)
@@ -137,6 +137,6 @@ def standardise(model: Model, errors: Array, index: Array, zeta: Array) -> Error
     log_sigma, rho = model.expand(zeta)
     sigma = np.exp(log_sigma).T @ model.in_state
     rho = rho.T @ model.in_state * model.units.seen
-    u = errors / sigma
-    m, eta = index + (rho * u).sum(axis=0), np.sqrt(1 - (rho * rho).sum(axis=0))
-    return Errors(sigma, rho, (u * u).sum(axis=0), m, eta)
+    e = errors / sigma
+    m, eta = index + (rho * e).sum(axis=0), np.sqrt(1 - (rho * rho).sum(axis=0))
+    return Errors(sigma, rho, (e * e).sum(axis=0), m, eta)

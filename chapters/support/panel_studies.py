@@ -1,0 +1,123 @@
+"""The simulation studies and checks of the chapter on panel outcomes."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+import bayestreat as bt
+from bayestreat.inputs import roy_designs
+from bayestreat.inputs.panel_designs import chib_jacobi
+from bayestreat.models.panel.fit import PanelFit
+
+PERIODS = (1, 2, 3, 4)
+Fits = Mapping[Any, PanelFit]
+
+
+def panel(data: pd.DataFrame, **options: Any) -> PanelFit:
+    """Fit the specification of the simulated design."""
+    options = {"random": "1 + v1", "restricted": True, "seed": 1} | options
+    return bt.roy_panel("y ~ v1 + v2", "d ~ v1 + v2 + z", data, unit="id", time="t", **options)
+
+
+def cross_section(data: pd.DataFrame, t: int, **options: Any) -> PanelFit:
+    """Hide every outcome but period t's. The treatment equation still reads the baseline."""
+    return panel(data.assign(y=data["y"].where(data["t"] == t)), random="0", **options)
+
+
+def all_models(data: pd.DataFrame, prior: bt.PanelPrior) -> dict[Any, PanelFit]:
+    """Both panel models by name, and a cross-section model under each period's number."""
+    return {
+        "restricted": panel(data, prior=prior),
+        "unrestricted": panel(data, prior=prior, restricted=False),
+        **{t: cross_section(data, t, prior=prior) for t in PERIODS},
+    }
+
+
+def true_ate(data: pd.DataFrame) -> pd.Series:
+    """The sample's mean gain in each period."""
+    return (data["y1"] - data["y0"]).groupby(data["t"]).mean().rename_axis("period")
+
+
+def ate_errors(data: pd.DataFrame, fits: Fits) -> pd.DataFrame:
+    """The ``error`` and posterior ``sd`` of the ATE by model and period, from `all_models`."""
+    found = {key: fit.effects().loc["ATE"] for key, fit in fits.items()}
+    found["cross-section"] = pd.concat([found.pop(t) for t in PERIODS])
+    table = pd.concat(found, names=["model"])
+    return pd.DataFrame({"error": table["mean"].sub(true_ate(data)), "sd": table["sd"]})
+
+
+def root_mean_square(values: pd.Series) -> float:
+    return float(np.sqrt(np.mean(values**2)))
+
+
+def repeated(n: int, seeds: Iterable[int], prior: bt.PanelPrior) -> tuple[pd.DataFrame, pd.Series]:
+    """Fit new samples: `ate_errors` for each, and how much each posterior sd varies, as a share."""
+    errors, sds = {}, {}
+    for seed in seeds:
+        data = chib_jacobi(n, seed)
+        fits = all_models(data, prior)
+        errors[seed] = ate_errors(data, fits)
+        sds[seed] = pd.concat({key: fit.summary()["sd"] for key, fit in fits.items()})
+    spread = pd.DataFrame(sds)
+    return pd.concat(errors, names=["sample"]), spread.std(axis=1) / spread.mean(axis=1)
+
+
+def distances(data: pd.DataFrame, new_units: pd.DataFrame) -> pd.Series:
+    """The largest gap between the true and predictive distribution functions of each outcome."""
+    true, predicted = data.groupby("t"), new_units.groupby("period")
+    return pd.Series(
+        {
+            (y, t): stats.ks_2samp(true[y].get_group(t), predicted[y].get_group(t)).statistic
+            for y in ("y0", "y1")
+            for t in PERIODS
+        }
+    )
+
+
+def diluted_correlations() -> pd.Series:
+    """The correlation of V_D with the whole error of a cross-section, in each period."""
+    t, inflation = np.array(PERIODS), 10 / 8
+    shared = 1.5 + 0.8 + (0.5 + 0.5 * t) ** 2
+    return pd.Series(0.4 * np.sqrt(1.5 * inflation / (1.5 * inflation + shared)), t)
+
+
+def states_dependence() -> tuple[float, float]:
+    """The posterior correlation of rho0 with rho1 where there is no G, and its standard error."""
+    data = roy_designs.high_correlation(100, seed=1).assign(t=1).reset_index(names="id")
+    fit = bt.roy_panel(
+        "y ~ x", "d ~ x + z", data, unit="id", time="t", random="0", draws=2000, chains=16, seed=1
+    )
+    by_chain = stats.pearsonr(fit.draws["rho0[1]"], fit.draws["rho1[1]"], axis=1).statistic
+    return by_chain.mean(), stats.sem(by_chain)
+
+
+def posterior_variance_of_b(G: float, noise: float, periods: int) -> float:
+    """A random intercept's variance given the outcomes, by conditioning their joint normal."""
+    across = np.full(periods, G)
+    return G - across @ np.linalg.solve(G + noise * np.eye(periods), across)
+
+
+def permanent_selection(n: int, strengths: Iterable[float]) -> pd.DataFrame:
+    """The first period's ATE, less the truth, when b1 alone confounds the treatment."""
+    rows = {}
+    for strength in strengths:
+        data = chib_jacobi(n, 1, rho0=0, rho1=0, permanent=strength)
+        fit, alone = panel(data), cross_section(data, 1)
+        estimates = fit.classical().xs(1, level="period").set_axis(["error", "sd"], axis=1)
+        for name, model in {"panel": fit, "cross-section": alone}.items():
+            estimates.loc[name] = model.effects().loc["ATE", ["mean", "sd"]].iloc[0].to_numpy()
+        estimates["error"] -= true_ate(data)[1]
+        rows[strength] = estimates
+    return pd.concat(rows, names=["kappa"])
+
+
+def clustering_ratio(rows: pd.DataFrame, covariates: list[str]) -> float:
+    """How many times larger the 2SLS standard error of ``small`` is when clustered by school."""
+    rows = rows.dropna(subset=["math", "small", *covariates]).assign(one=1)
+    x, z = (rows[[first, "one", *covariates]].to_numpy() for first in ("small", "assigned_small"))
+    weights = np.linalg.solve(z.T @ x, z.T)
+    influence = weights[0] * (rows["math"] - x @ (weights @ rows["math"]))
+    return float(np.sqrt((influence.groupby(rows["school"]).sum() ** 2).sum() / sum(influence**2)))
