@@ -12,6 +12,8 @@ from scipy import optimize
 
 from bayestreat.arrays import Array, LogDensity, blocks
 
+_SLOPE = 8.0  # log units below a peak, which is four deviations; the pilot explores that far
+
 
 @dataclass(frozen=True, eq=False)
 class Mode:
@@ -28,9 +30,11 @@ class Mode:
         return self.log_density + float(volume)
 
     def covers(self, point: Array, log_density: float) -> bool:
-        """Whether a point is no higher than the peak and within half a deviation of it."""
-        distance = np.linalg.norm(np.linalg.solve(self.factor, point - self.point))
-        return bool(distance < 0.5 and log_density < self.log_density + 1e-3)
+        """Whether a point is on this peak: at its top, or as far down as a normal would put it."""
+        drop = self.log_density - log_density
+        expected = (np.linalg.solve(self.factor, point - self.point) ** 2).sum() / 2
+        at_top = expected < 0.125 and drop > -1e-3
+        return bool(at_top or (expected < _SLOPE and abs(drop - expected) < 0.1 * expected))
 
 
 def find_modes(log_density: LogDensity, starts: Array) -> list[Mode]:
