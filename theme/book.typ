@@ -65,6 +65,7 @@
   set heading(numbering: sections("1.1"))
   show heading: set block(above: 1.7em, below: 0.9em)
   show heading: set par(justify: false)
+  show heading.where(level: 3): it => block(it.body) // no gap for the number that it lacks
   show heading.where(level: 1): set heading(supplement: [Chapter])
   show heading.where(level: 1): it => {
     pagebreak(weak: true)
@@ -78,7 +79,10 @@
   show raw.where(block: true): set par(justify: false)
   show raw.where(block: true): set block(width: 100%, inset: 6pt, radius: 2pt, fill: luma(245))
   show raw.where(block: true, lang: none): set block(fill: none, stroke: 0.4pt + luma(200))
+  // A short listing stays on one page.
+  show raw.where(block: true): it => block(breakable: it.text.split("\n").len() > 14, it)
   show math.equation.where(block: true): fitted
+  show quote.where(block: true): set block(spacing: 1em)
   show quote.where(block: true): it => block(
     stroke: (left: 2pt + rgb("#d9a441")), inset: (left: 9pt, y: 3pt), text(0.95em, it.body),
   )
@@ -93,8 +97,11 @@
   show table: set par(justify: false)
   show table.cell.where(y: 0): strong
   show table: it => {
-    let ruled = block(stroke: (y: 0.7pt), it)
-    if it.columns.all(width => width == auto) { fitted(ruled) } else { ruled }
+    let ruled(body) = block(stroke: (y: 0.7pt), body)
+    if it.columns.all(width => width == auto) { return fitted(ruled(it)) }
+    // Where cells wrap, lines sit closer than rows do.
+    set par(leading: 0.42em)
+    ruled(it)
   }
 
   set figure(numbering: by-chapter)

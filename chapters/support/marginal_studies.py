@@ -30,12 +30,14 @@ def spoiled(people: pd.DataFrame, size: float, count: int = 20) -> pd.DataFrame:
 def outlier_effects(
     people: pd.DataFrame, sizes: Sequence[float], nus: Sequence[float]
 ) -> pd.DataFrame:
-    """Effects and correlations, indexed by (nu, size of the outliers, quantity)."""
+    """Effects, correlations and any warning, indexed by (nu, size of the outliers, quantity)."""
     found = {}
     for nu in nus:
         for size in sizes:
-            fit = roy_marginal("y ~ x", "d ~ x + z", spoiled(people, size), nu=nu, seed=1)
-            found[nu, size] = effects_and_correlations(fit)
+            with warnings_on_fits():
+                fit = roy_marginal("y ~ x", "d ~ x + z", spoiled(people, size), nu=nu, seed=1)
+            warning = " ".join(map(str, fit.warnings)) or None
+            found[nu, size] = effects_and_correlations(fit).assign(warning=warning)
     return pd.concat(found, names=["nu", "size", "quantity"]).sort_index()
 
 
