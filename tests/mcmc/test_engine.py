@@ -90,8 +90,12 @@ def test_known_targets(name):
 @pytest.mark.slow
 @pytest.mark.parametrize("name", TARGETS)
 def test_the_fallback_alone_solves_them_too(name, monkeypatch):
-    failed = Quality(efficiency=0, thinning=1, covers=False)
-    monkeypatch.setattr(engine, "adapt", lambda rng, target, proposal, pilot: (proposal, failed))
+    def failing(rng, target, proposal, pilot):
+        points = proposal.draw(rng, 100)
+        pilot.add(proposal, points, target(points))
+        return proposal, Quality(efficiency=0, thinning=1, covers=False)
+
+    monkeypatch.setattr(engine, "adapt", failing)
     target, starts, check = TARGETS[name]
     run = engine.sample(target, starts, SETTINGS)
     assert "tempered" in run.method

@@ -65,10 +65,10 @@ def sample(log_density: LogDensity, starts: Array, settings: Settings) -> Sample
         for attempt in range(2):
             run = settings.derive(f"attempt {attempt}")
             proposal, quality = adapt(run.rng("pilot"), target, proposal, pilot)
-            if not pilot.settled and not quality.covers:
-                break  # still creeping along a ridge, which it may take for the whole
             if not quality.covers:
-                continue
+                if pilot.settled:
+                    continue
+                break  # still creeping along a ridge, which it may take for the whole
             thin = min(quality.thinning, max(1, 2**26 // (total * k)))
             bar.total, bar.desc = bar.n + total * thin, "Sampling"
             if sampled := _independence(target, proposal, thin, run, pilot, modes):

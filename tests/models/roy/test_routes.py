@@ -56,7 +56,8 @@ def test_the_evidence_is_the_mean_likelihood_under_the_prior(model, prior, nu, c
         treatment=bt.NormalPrior([-1, 1, 1], 0.4), outcome=bt.NormalPrior([1, 2], [0.6, 0.8])
     )
     options = {"prior": prior, "confounded": confounded} | ({} if nu == math.inf else {"nu": nu})
-    fit = fit_despite("Weak|Separation", model, *FORMULAS, people, seed=1, **options)
+    # Ten rows under a firm prior draw every warning about the design.
+    fit = fit_despite("Weak|Separation|The instrument", model, *FORMULAS, people, seed=1, **options)
     psi = fit.prior.sample(50_000, seed=2)
     assert list(psi) == list(fit.draws)
     w = people.assign(one=1)[["one", "x", "z"]].to_numpy()
