@@ -1,7 +1,8 @@
--- For both renderers: solutions, links to notebooks, and tables and images that fit the page.
+-- For both renderers: solutions, links to notebooks, and formulas, tables and images that fit.
 
 local typst = FORMAT == "typst"
 local TEXT_WIDTH = 620 -- of the PDF, in pixels at 96 to the inch
+local TABLE_WIDTH = 100 -- of the PDF, in characters of a table's code
 local LONG_CELL = 45 -- characters; a table with a longer cell wraps its text
 
 local function Div(div)
@@ -30,18 +31,25 @@ local function extents(tbl)
   return cells, words
 end
 
+local function shares(values)
+  local total = 0
+  for _, value in ipairs(values) do total = total + value end
+  return pandoc.List(values):map(function(value) return value / total end)
+end
+
+-- Longer cells get wider columns, and no column is much narrower than its longest word.
+local function widths(cells, words)
+  local wanted = shares(pandoc.List(cells):map(function(length) return length ^ 0.55 end))
+  return shares(wanted:map(function(share, i) return math.max(share, (words[i] + 5) / TABLE_WIDTH) end))
+end
+
 -- Pandoc takes widths from the dashes in the source; take them from the contents instead.
 local function Table(tbl)
   local cells, words = extents(tbl)
-  local wordy, weights, total = math.max(table.unpack(cells)) > LONG_CELL, {}, 0
-  for i, length in ipairs(cells) do
-    weights[i] = math.max(words[i] + 3, 2.2 * length ^ 0.55)
-    total = total + weights[i]
-  end
-  local specs = {}
+  local wordy, width, specs = math.max(table.unpack(cells)) > LONG_CELL, widths(cells, words), {}
   for i, spec in ipairs(tbl.colspecs) do
     local align = spec[1] == "AlignDefault" and "AlignLeft" or spec[1]
-    specs[i] = { align, wordy and typst and weights[i] / total or nil }
+    specs[i] = { align, wordy and typst and width[i] or nil }
   end
   tbl.colspecs = specs
   if wordy and not typst then tbl.classes:insert("wordy") end
@@ -54,6 +62,22 @@ local function Image(image)
   image.attributes.width = ("%.0f%%"):format(100 * math.min(1, 0.92 * pixels / TEXT_WIDTH))
   image.attributes.height = nil
   return image
+end
+
+-- Pandoc gives Typst these delimiters as spaced-out symbols, unless they are paired.
+local function pair(cell)
+  local opened, opens = cell:gsub("\\lvert", "\\left|")
+  local closed, closes = opened:gsub("\\rvert", "\\right|")
+  local big, big_opens = closed:gsub("\\[bB]igl", "\\left")
+  local both, big_closes = big:gsub("\\[bB]igr", "\\right")
+  return opens == closes and big_opens == big_closes and both or cell
+end
+
+local function Math(math)
+  if not typst then return nil end
+  -- Set letter by letter, a name such as ATE falls apart.
+  math.text = math.text:gsub("[^&]+", pair):gsub("\\mathrm({%u%u+})", "\\text%1")
+  return math
 end
 
 local function notebook_link(path)
@@ -76,4 +100,4 @@ local function Pandoc(doc)
   return doc
 end
 
-return { { Div = Div, Table = Table, Image = Image, Header = Header, Pandoc = Pandoc } }
+return { { Div = Div, Math = Math, Table = Table, Image = Image, Header = Header, Pandoc = Pandoc } }

@@ -11,7 +11,8 @@
 }
 #let equation-numbering(n) = [(#by-chapter(n))]
 
-#let sections(pattern) = (..n) => if n.pos().len() <= 2 { numbering(pattern, ..n) }
+// Subsections show no number, so a reference to one names the section that holds it.
+#let sections(pattern) = (..n) => numbering(pattern, ..n.pos().slice(0, calc.min(2, n.pos().len())))
 
 #let appendices(..options) = {
   in-appendix.update("Appendices")
@@ -65,7 +66,7 @@
   set heading(numbering: sections("1.1"))
   show heading: set block(above: 1.7em, below: 0.9em)
   show heading: set par(justify: false)
-  show heading.where(level: 3): it => block(it.body) // no gap for the number that it lacks
+  show heading: it => if it.level > 2 { block(it.body) } else { it }
   show heading.where(level: 1): set heading(supplement: [Chapter])
   show heading.where(level: 1): it => {
     pagebreak(weak: true)
@@ -80,7 +81,10 @@
   show raw.where(block: true): set block(width: 100%, inset: 6pt, radius: 2pt, fill: luma(245))
   show raw.where(block: true, lang: none): set block(fill: none, stroke: 0.4pt + luma(200))
   // A short listing stays on one page.
-  show raw.where(block: true): it => block(breakable: it.text.split("\n").len() > 14, it)
+  show raw.where(block: true): it => {
+    set block(breakable: it.text.split("\n").len() > 14)
+    it
+  }
   show math.equation.where(block: true): fitted
   show quote.where(block: true): set block(spacing: 1em)
   show quote.where(block: true): it => block(
