@@ -13,9 +13,9 @@ from bayestreat.models.roy.posterior import Posterior
 from bayestreat.models.roy.restriction import Restriction
 
 _NOT_A_POSTERIOR = (
-    "restrict_instruments projects each draw of the counterfactuals, which is not a Gibbs step. "
-    "The spread of these draws is not posterior uncertainty: it is zero for an effect that the "
-    "restrictions pin down, however small the sample."
+    "restrict_instruments projects each draw of the counterfactuals, which is not a Gibbs step "
+    "for the posterior. The spread of these draws is not posterior uncertainty: it is zero for an "
+    "effect that the restrictions pin down, however small the sample."
 )
 
 
@@ -30,10 +30,10 @@ def fit(posterior: Posterior, settings: Settings, restricted: bool) -> RoyFit:
         concerns, notes = doubts.selection_model(s.w, s.d, s.instruments, s.y, s.outcome)
         if settings.method == "auto":
             run = posterior.by_default_route(settings)
-            if s.instruments and posterior.prior.confounded:
-                concerns += specification.doubts(posterior.data, posterior.law, run.parameters)
         else:
             run = posterior.by_gibbs(settings, Restriction(posterior.data) if restricted else None)
+        if s.instruments and posterior.prior.confounded and not restricted:
+            concerns += specification.doubts(posterior.data, posterior.law, run.parameters)
     if s.instruments:
         notes.append(f"LATE is for those who switch when {instruments.contrast(s)}.")
     return RoyFit(

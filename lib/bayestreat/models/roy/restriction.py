@@ -3,8 +3,8 @@
 The notes move each draw of the counterfactuals as little as possible so that both completed
 outcomes are orthogonal to the instruments. What should be orthogonal to an outcome is the
 part of an instrument that the outcome's covariates do not explain, so the instruments are
-first residualised on those covariates. The move is not a Gibbs step: what the sampler then
-produces is not a posterior.
+first residualised on those covariates. The move is not a Gibbs step for the posterior,
+so the sampler no longer draws from it.
 """
 
 import numpy as np
