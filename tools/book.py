@@ -63,6 +63,7 @@ def accept(options: argparse.Namespace) -> None:
     for page, notebook in executed.items():
         if notebook.cells:
             stored.save(page, notebook)
+            stored.save_readme_figure(page, notebook)
 
 
 def notebooks(_: argparse.Namespace) -> None:

@@ -1,5 +1,6 @@
 """The stored outputs in tests/notebooks/, against which nbval checks each page."""
 
+import base64
 import copy
 import hashlib
 from pathlib import Path
@@ -12,6 +13,7 @@ from .execute import same_code
 from .project import ROOT, read, write
 
 FOLDER = ROOT / "tests" / "notebooks"
+_README_FIGURE = "fig-gp-posterior", ROOT / "docs" / "oregon.png"
 
 
 def path(page: Path) -> Path:
@@ -35,6 +37,15 @@ def save(page: Path, executed: NotebookNode) -> None:
         cell.pop("id", None)
     notebook.nbformat_minor = 4
     write(path(page), nbformat.writes(notebook) + "\n")
+
+
+def save_readme_figure(page: Path, executed: NotebookNode) -> None:
+    """Renew the figure that the README shows, if this page has just drawn it."""
+    label, file = _README_FIGURE
+    for block, outputs in qmd.with_outputs(qmd.parse(page), executed):
+        wanted = isinstance(block, qmd.Code) and block.options.get("label") == label
+        if wanted and (image := outputs[0].data.get("image/png")):
+            file.write_bytes(base64.b64decode(image))
 
 
 def load(page: Path) -> NotebookNode | None:
