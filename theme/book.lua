@@ -64,7 +64,7 @@ local function Image(image)
   return image
 end
 
--- Pandoc gives Typst these delimiters as spaced-out symbols, unless they are paired.
+-- Pandoc sets these delimiters with the wrong size or spacing, unless they are paired.
 local function pair(cell)
   local opened, opens = cell:gsub("\\lvert", "\\left|")
   local closed, closes = opened:gsub("\\rvert", "\\right|")
@@ -74,9 +74,12 @@ local function pair(cell)
 end
 
 local function Math(math)
-  if not typst then return nil end
-  -- Set letter by letter, a name such as ATE falls apart.
-  math.text = math.text:gsub("[^&]+", pair):gsub("\\mathrm({%u%u+})", "\\text%1")
+  math.text = math.text:gsub("[^&]+", pair)
+  if typst then -- set letter by letter, a name such as ATE falls apart
+    math.text = math.text:gsub("\\mathrm({%u%u+})", "\\text%1")
+  else -- MathML leaves no space around a tilde that begins a cell
+    math.text = math.text:gsub("&%s*\\sim", "&{}\\sim")
+  end
   return math
 end
 
