@@ -1,8 +1,6 @@
 """The file, the checks and the figures of the chapter on one's own data."""
 
-import textwrap
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -10,7 +8,6 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from bayestreat.errors import InputError
 from bayestreat.inputs.datasets import load
 from bayestreat.models.gp.fit import GPFit
 from bayestreat.results import style
@@ -36,17 +33,6 @@ def export(path: Path) -> Path:
     frame["offered"] = frame["offered"].map({1: "Yes", 0: "No"})
     frame.to_csv(path, sep=";", decimal=",", index=False)
     return path
-
-
-@contextmanager
-def expect_refusal() -> Iterator[None]:
-    """Show the reader the `InputError` that a block raises; fail if it raises none."""
-    try:
-        yield
-    except InputError as error:
-        print(textwrap.fill(f"InputError: {error}", 76, break_on_hyphens=False))
-    else:
-        raise AssertionError("Expected an InputError")
 
 
 def balance(frame: pd.DataFrame, z: pd.Series, within: pd.Series | None = None) -> pd.DataFrame:

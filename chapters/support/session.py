@@ -1,7 +1,8 @@
-"""The start and end of a chapter, and the warnings in between."""
+"""The start and end of a chapter, and the warnings and refusals in between."""
 
 import os
 import re
+import textwrap
 import warnings
 from collections import Counter
 from collections.abc import Iterator
@@ -13,7 +14,7 @@ from IPython.display import display
 from matplotlib.figure import Figure
 from matplotlib_inline.backend_inline import set_matplotlib_formats
 
-from bayestreat.errors import FitWarning
+from bayestreat.errors import FitWarning, InputError
 from bayestreat.results import style
 
 from . import records
@@ -54,6 +55,17 @@ def expect_warning(match: str = "", category: type[Warning] = FitWarning) -> Ite
         raise AssertionError(f"Expected a {category.__name__} matching {match!r}; got {[*kinds]}")
     for message, kind in kinds.items():
         display(Markdown(f"> **{kind}:** {_verbatim(message)}"))
+
+
+@contextmanager
+def expect_refusal() -> Iterator[None]:
+    """Show the reader the `InputError` that a block raises; fail if it raises none."""
+    try:
+        yield
+    except InputError as error:
+        print(textwrap.fill(f"InputError: {error}", 76, break_on_hyphens=False))
+    else:
+        raise AssertionError("Expected an InputError")
 
 
 def _verbatim(message: str) -> str:
