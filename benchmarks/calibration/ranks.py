@@ -28,7 +28,7 @@ class Ranked(NamedTuple):
     ess: float
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class RankStudy:
     """``options`` go to the model. ``fault`` spoils a world, to show that the test can fail."""
 

@@ -51,10 +51,13 @@ def attempt(function: Callable[..., Any], *arguments: Any) -> Attempt:
 
 
 def incidents(attempts: Iterable[Attempt]) -> dict[str, Any]:
-    """How many attempts gave each kind of warning, and each error by its replication."""
+    """How many attempts gave each kind of warning, and which of them raised each error."""
     attempts = list(attempts)
     kinds = Counter(kind for a in attempts for kind in a.warnings)
-    errors = {str(i): a.error for i, a in enumerate(attempts) if a.error}
+    errors: dict[str, list[int]] = {}
+    for position, one in enumerate(attempts):
+        if one.error:
+            errors.setdefault(one.error, []).append(position)
     return {"warnings": dict(sorted(kinds.items())), "errors": errors}
 
 

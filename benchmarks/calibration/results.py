@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from benchmarks.calibration.ranks import holm, p_value
+from benchmarks.calibration.ranks import LEVEL, holm, p_value
 
 FOLDER = Path(__file__).parent / "results"
 
@@ -54,3 +54,39 @@ def coverage(results: Results) -> pd.DataFrame:
     ]
     found = pd.DataFrame(rows).set_index(["study", "method", "effect"])
     return found.assign(coverage=1 - found["missed"] / found["replications"])
+
+
+def errors(incidents: dict[str, Any]) -> int:
+    """How many fits raised an error."""
+    return sum(map(len, incidents["errors"].values()))
+
+
+def overview(results: Results) -> pd.DataFrame:
+    """A row for each rank study: what became of its fits, and its least uniform quantity."""
+    rows = {}
+    for name, tests in rank_tests(results).groupby("study", sort=False):
+        result, worst = results[name], tests["p"].idxmin()
+        rows[name] = {key: result[key] for key in ("replications", "short_of_ess", "median_draws")}
+        rows[name] |= {"errors": errors(result), "tests": len(tests), "worst": worst[1]}
+        rows[name] |= {"rejected": int((tests["adjusted"] < LEVEL).sum()), **tests.loc[worst]}
+    return pd.DataFrame.from_dict(rows, orient="index")
+
+
+def failures(results: Results) -> list[str]:
+    """What should never happen. Poor coverage is a finding about a model, and is not listed."""
+    found = [f"{name}: every fit failed." for name, r in results.items() if r.get("counts") == {}]
+    for name, row in overview(results).iterrows():
+        if row["planted"] and not row["rejected"]:
+            found.append(f"{name}: the planted fault went unnoticed.")
+        elif row["rejected"] and not row["planted"]:
+            found.append(f"{name}: the ranks of {row['worst']} are not uniform.")
+    compared = results.get("dask", {}).get("studies", {})
+    return found + [f"{n}: Dask differs." for n, c in compared.items() if c["here"] != c["dask"]]
+
+
+def report(results: Results) -> str:
+    """The main figures, for a terminal."""
+    shown = [overview(results)]
+    if any("rows" in result for result in results.values()):
+        shown.append(coverage(results)[["coverage", "bias", "rmse", "warned", "unanswered"]])
+    return "\n\n".join(t.to_string(float_format="{:.3g}".format) for t in shown if len(t))
