@@ -101,7 +101,7 @@ def modes(fit: RoyFit, profile: pd.Series) -> Figure:
 
 def overlap_and_mte(fit: RoyFit) -> Figure:
     figure, (left, right) = plt.subplots(1, 2, figsize=(7, 2.9))
-    fit.plot_overlap(ax=left)
+    fit.plot_overlap(ax=left).legend(loc="upper left")
     style.zero_line(fit.plot_mte(ax=right))
     return figure
 
