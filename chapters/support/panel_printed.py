@@ -30,7 +30,7 @@ _BASIS = (
 )
 _REASON = (
     "Some printed standard deviations are smaller than the stated design gives. They match a "
-    "design whose continuous covariate has a mean lower by 0.5 (@sec-panel-shifted)."
+    "design whose continuous covariate has a mean lower by 0.5 (@sec-panel-simulation)."
 )
 Columns = Mapping[str, tuple[Hashable, int]]  # each printed column's model and sample size
 COLUMNS: dict[str, Columns] = {

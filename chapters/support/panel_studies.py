@@ -8,7 +8,6 @@ import pandas as pd
 from scipy import stats
 
 import bayestreat as bt
-from bayestreat.inputs import roy_designs
 from bayestreat.inputs.panel_designs import chib_jacobi
 from bayestreat.models.panel.fit import PanelFit
 
@@ -82,22 +81,6 @@ def diluted_correlations() -> pd.Series:
     t, inflation = np.array(PERIODS), 10 / 8
     shared = 1.5 + 0.8 + (0.5 + 0.5 * t) ** 2
     return pd.Series(0.4 * np.sqrt(1.5 * inflation / (1.5 * inflation + shared)), t)
-
-
-def states_dependence() -> tuple[float, float]:
-    """The posterior correlation of rho0 with rho1 where there is no G, and its standard error."""
-    data = roy_designs.high_correlation(100, seed=1).assign(t=1).reset_index(names="id")
-    fit = bt.roy_panel(
-        "y ~ x", "d ~ x + z", data, unit="id", time="t", random="0", draws=2000, chains=16, seed=1
-    )
-    by_chain = stats.pearsonr(fit.draws["rho0[1]"], fit.draws["rho1[1]"], axis=1).statistic
-    return by_chain.mean(), stats.sem(by_chain)
-
-
-def posterior_variance_of_b(G: float, noise: float, periods: int) -> float:
-    """A random intercept's variance given the outcomes, by conditioning their joint normal."""
-    across = np.full(periods, G)
-    return G - across @ np.linalg.solve(G + noise * np.eye(periods), across)
 
 
 def permanent_selection(n: int, strengths: Iterable[float]) -> pd.DataFrame:

@@ -106,7 +106,7 @@ def coefficients_conditional(model: Model, regression: Regression) -> tuple[Arra
 
 
 def draw_b(rng: Rng, regression: Regression, coefficients: Array) -> Array:
-    """b_i | everything else: N(B_i R_i'(y_i - X_i c), B_i), with B_i = (L_i L_i')^-1."""
+    """b_i | everything else: N(C_i R_i'(y_i - X_i c), C_i), with C_i = (L_i L_i')^-1."""
     shift = np.append(-coefficients, 1.0) @ regression.cross
     return regression.back_solve(shift + rng.standard_normal(shift.shape))
 
