@@ -15,22 +15,23 @@ from . import roy_printed
 from .ledger import Entry, published, reproduce
 from .roy_printed import EFFECTS
 
-_ALLOWED = 4 * np.sqrt(2)
-_BASIS = "four standard errors of the gap between two runs of the same length"
+_THEIR_DRAWS = 10_000
+_BASIS = "four Monte Carlo standard errors of the gap between two runs"
 
 
 def enter(item: str, draws: dict[str, Array], reason: str = "") -> Entry:
     """Enter a table of the notes' statistics in the ledger. Their data are the same as ours."""
     rows = list(published("notes-9", item).index)
-    tolerance = _ALLOWED * roy_printed.monte_carlo_error(draws, rows)
+    tolerance = 4 * np.sqrt(2) * roy_printed.monte_carlo_error(draws, rows)
     ours = roy_printed.statistics(draws, rows)
     return reproduce("notes-9", item, ours, tolerance=tolerance, basis=_BASIS, reason=reason)
 
 
 def enter_means(item: str, draws: dict[str, Array]) -> Entry:
-    """The same where the notes print the means alone."""
-    tolerance = _ALLOWED * roy_printed.monte_carlo_error(draws, ["mean"]).loc["mean"]
-    return reproduce("notes-9", item, pd.DataFrame(draws).mean(), tolerance=tolerance, basis=_BASIS)
+    """The same where the notes print the means alone, and our run may be shorter than theirs."""
+    ours, error = pd.DataFrame(draws), roy_printed.monte_carlo_error(draws, ["mean"]).loc["mean"]
+    tolerance = 4 * np.sqrt(1 + len(ours) / _THEIR_DRAWS) * error
+    return reproduce("notes-9", item, ours.mean(), tolerance=tolerance, basis=_BASIS)
 
 
 def printed(section: str) -> pd.DataFrame:
