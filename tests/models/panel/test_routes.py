@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy.stats import chi2
 
+import bayestreat as bt
 from bayestreat.inputs.options import Settings
 from bayestreat.inputs.panel_designs import chib_jacobi
 from bayestreat.mcmc.evidence import log_mean
@@ -58,7 +59,17 @@ def test_correlations_that_differ_by_period_and_state_are_recovered():
     assert gap @ np.linalg.solve(np.cov(draws), gap) < chi2.ppf(0.999, len(gap))
     assert result.summary().filter(like="rho", axis=0)["sd"].max() < 0.08
     gain, effects = data["y1"] - data["y0"], result.effects()
-    for name, group in {"ATE": data, "ATT": data.query("d == 1"), "ATUT": data.query("d == 0")}.items():
+    for name, group in {
+        "ATE": data,
+        "ATT": data.query("d == 1"),
+        "ATUT": data.query("d == 0"),
+    }.items():
         actual = gain[group.index].groupby(group["t"]).agg(["mean", "sem"])
         error = np.hypot(effects.loc[name, "sd"], actual["sem"])
         assert ((effects.loc[name, "mean"] - actual["mean"]).abs() < LIMIT * error).all()
+
+
+def test_the_default_route_mixes_where_a_random_effect_is_loosely_measured():
+    prior = bt.PanelPrior(g_df=6, g_scale=3)
+    for sample in (5, 11, 15):
+        assert fit(chib_jacobi(500, sample), prior=prior).summary()["ess"].min() > 400

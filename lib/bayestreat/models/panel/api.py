@@ -88,7 +88,10 @@ def roy_panel(
     [1, 2, 3]
     """
     settings = options.check_settings(method, draws, burn, chains, seed, progress)
-    nu, restricted = options.positive("nu", nu, infinite=True), options.flag("restricted", restricted)
+    nu, restricted = (
+        options.positive("nu", nu, infinite=True),
+        options.flag("restricted", restricted),
+    )
     if prior is None or isinstance(prior, NormalPrior):
         prior = PanelPrior(prior)
     if not isinstance(prior, PanelPrior):

@@ -1,7 +1,7 @@
 """The posterior on an unconstrained scale, for the default route.
 
 A point holds the coefficients, each state's ``zeta`` with its correlations stretched from
-their ball to the whole space, and the Cholesky factor of G with its diagonal logged.
+their ball to the whole space, and the Cholesky factor of G, whose diagonal is kept positive.
 """
 
 import math
@@ -19,6 +19,9 @@ from bayestreat.models.panel.model import Model, Parameters
 _POWER = 8
 _UNIT = 1 / math.gamma(1 + 1 / _POWER)
 _EDGE = 1 - 1e-12
+# A coordinate a gives the diagonal entry _KNEE log(1 + exp(a / _KNEE)): a itself, except near zero.
+# The entry's logarithm would have a long lower tail, in which independence chains stick.
+_KNEE = 0.02
 
 
 class Posterior:
@@ -30,7 +33,7 @@ class Posterior:
 
     def __call__(self, points: Array) -> Array:
         values = np.full(len(points), -np.inf)
-        usable = np.flatnonzero(np.abs(points[:, self._zeta_start :]).max(axis=1) < 30)
+        usable = np.flatnonzero(np.abs(points[:, slice(*self._zeta_ends)]).max(axis=1) < 30)
         *parts, log_jacobian = self._constrain(points[usable])
         log_prior = self.model.prior.log_density(*parts)
         values[usable] = log_prior + self.likelihood(*parts) + log_jacobian
@@ -49,24 +52,27 @@ class Posterior:
         stretched = special.gammaincinv(1 / _POWER, length / prior.radius) ** (1 / _POWER)
         rho *= _UNIT * stretched / length
         diagonal = np.arange(root.shape[-1])
-        root[:, diagonal, diagonal] = np.log(root[:, diagonal, diagonal])
+        root[:, diagonal, diagonal] += _KNEE * np.log(
+            -np.expm1(-root[:, diagonal, diagonal] / _KNEE)
+        )
         return np.hstack([psi.coefficients, zeta.reshape(len(zeta), -1), root[:, *self.lower]])
 
     @property
-    def _zeta_start(self) -> int:
-        return len(self.model.prior.coefficients.mean)
+    def _zeta_ends(self) -> tuple[int, int]:
+        start = len(self.model.prior.coefficients.mean)
+        return start, start + 2 * len(self.model.prior.zeta.mean)
 
     def _constrain(self, points: Array) -> tuple[Array, Array, Array, Array]:
         prior, q = self.model.prior.zeta, self.model.units.r.shape[1]
-        ends = self._zeta_start, self._zeta_start + 2 * len(prior.mean)
-        coefficients, free, entries = np.split(points, ends, axis=1)
+        coefficients, free, entries = np.split(points, self._zeta_ends, axis=1)
         zeta = free.reshape(len(points), 2, len(prior.mean)).copy()
         zeta[..., prior.sigmas :], ball = _into_ball(zeta[..., prior.sigmas :], prior.radius)
         root, diagonal = np.zeros((len(points), q, q)), np.arange(q)
         root[:, *self.lower] = entries
-        logs = root[:, diagonal, diagonal]
-        root[:, diagonal, diagonal] = np.exp(logs)
-        return coefficients, zeta, root, ball.sum(1) + q * math.log(2) + logs @ (q + 1 - diagonal)
+        steep = root[:, diagonal, diagonal] / _KNEE
+        root[:, diagonal, diagonal] = positive = _KNEE * np.logaddexp(0, steep.clip(-60))
+        to_G = math.log(2) + special.log_expit(steep) + (q - diagonal) * np.log(positive)
+        return coefficients, zeta, root, ball.sum(1) + to_G.sum(1)
 
 
 def _into_ball(free: Array, radius: float) -> tuple[Array, Array]:
