@@ -2,6 +2,7 @@
 
 from functools import partial
 
+import numpy as np
 import pandas as pd
 
 from benchmarks.calibration.worlds import BINARY, MARGINAL, World
@@ -15,7 +16,7 @@ def rows_twice(world: World) -> World:
 def data_ignored(world: World) -> World:
     """Replace a binary model's draws by the prior's. Only the misfit can notice."""
 
-    def fit(data: pd.DataFrame, seed: object, **options: object) -> object:
+    def fit(data: pd.DataFrame, seed: np.random.Generator, **options: object) -> object:
         found = world.fit(data, seed=seed, **options)
         shape = found.draws["x"].shape
         drawn = BINARY.named(list(found.draws)).sample(shape[0] * shape[1], seed)

@@ -30,13 +30,14 @@ MARGINAL = bt.RoyMarginalPrior(
     omega_mean=(-0.2, 0.2),
     omega_variance=0.5,
 )
+G_DF, G_SCALE, LOG_SIGMA_SD, RHO_SD = 8, 3, 0.3, 0.3
 PANEL = bt.PanelPrior(
     bt.NormalPrior(mean=[1, 0.5, 1, 0.5, -0.6, 0.3, 1.2], sd=[1, 1, 1, 1, 0.4, 0.4, 0.4]),
     log_sigma_mean=0,
-    log_sigma_sd=0.3,
-    rho_sd=0.3,
-    g_df=8,
-    g_scale=3,
+    log_sigma_sd=LOG_SIGMA_SD,
+    rho_sd=RHO_SD,
+    g_df=G_DF,
+    g_scale=G_SCALE,
 )
 CURVES = bt.HyperPrior(scale=0.5, scale_spread=0.5, length=0.7, level=0, level_sd=0.5)
 
@@ -78,18 +79,17 @@ def roy_panel(rng: np.random.Generator) -> World:
     """The unrestricted model with a random intercept, and a covariate that changes."""
     names = [f"y{j}:{term}" for j in (0, 1) for term in _TERMS[:2]]
     truth = _draw(PANEL.coefficients, rng, names + [f"treatment:{term}" for term in _TERMS])
-    truth["var:Intercept"] = PANEL.g_scale / rng.chisquare(PANEL.g_df)
-    sigma = rng.lognormal(PANEL.log_sigma_mean, PANEL.log_sigma_sd, (2, PERIODS))
-    rho = np.array([_inside_unit_ball(rng, PANEL.rho_sd) for _ in (0, 1)])
+    truth["var:Intercept"] = G_SCALE / rng.chisquare(G_DF)
+    sigma = rng.lognormal(0, LOG_SIGMA_SD, (2, PERIODS))
+    rho = np.array([_inside_unit_ball(rng, RHO_SD) for _ in (0, 1)])
     for j, t in np.ndindex(2, PERIODS):
-        truth |= {f"sigma{j}[{t}]": sigma[j, t], f"rho{j}[{t}]": rho[j, t]}
+        truth |= {f"sigma{j}[{t}]": sigma.item(j, t), f"rho{j}[{t}]": rho.item(j, t)}
     data, indices = _panel_data(rng, truth, sigma, rho)
     omega_gap = np.diff(sigma * rho, axis=0)[0]
     for t, rows in data.groupby("t"):
         effects = true_effects(_gain(truth, rows), omega_gap[t], rows["z"].to_numpy(), indices, NU)
         truth |= {f"{name}[{t}]": effects[name] for name in ("ATE", "ATT")}
-    options = {"unit": "unit", "time": "t", "nu": NU, "prior": PANEL}
-    fit = partial(bt.roy_panel, "y ~ x", "d ~ x + z", **options)
+    fit = partial(bt.roy_panel, "y ~ x", "d ~ x + z", unit="unit", time="t", nu=NU, prior=PANEL)
     return World(truth, data, fit, partial(_outcome_misfit, data))
 
 

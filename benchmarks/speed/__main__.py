@@ -56,7 +56,8 @@ def main(arguments: list[str] | None = None) -> None:
         print(environment.R_MISSING, flush=True)
         faults.append("The probit and the logit were left out of side_by_side, for want of R.")
     for study, model in (part for part in parts if part not in without_r):
-        record = _measure(study, model) | {"machine": environment.machine(), "versions": versions}
+        record = _measure(study, model)
+        record.update(machine=environment.machine(), versions=versions)
         _save({f"{study} {model}": record})
         print(f"{study} {model}: {record['cpu']:.0f} CPU seconds", flush=True)
         faults += report.faults(model, record["rows"])

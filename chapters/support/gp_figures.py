@@ -65,7 +65,7 @@ def before_and_after(before: Array, after: Array, cells: pd.DataFrame) -> Figure
 
 def posterior(fit: GPFit, truth: Curves | None = None) -> Figure:
     figure, (left, right) = _panels("Mean outcomes", "Marginal treatment effect")
-    fit.plot_outcomes(ax=left).get_legend().remove()
+    fit.plot_outcomes(ax=left).legend().remove()
     fit.plot_mte(ax=right)
     if truth is not None:
         right.plot(
@@ -97,8 +97,7 @@ def profiles(tables: dict[str, pd.DataFrame]) -> Figure:
 def components(means: pd.DataFrame, variances: pd.DataFrame) -> Figure:
     figure, ax = plt.subplots(figsize=(6, 3.2))
     for i, name in enumerate(FOUR[1:], start=1):
-        look = {"color": style.COLOURS[i], "marker": style.MARKERS[i], "linewidths": 0}
-        ax.scatter(means[name], variances[name], 9, alpha=0.6, label=name, **look)
+        ax.scatter(means[name], variances[name], 9, alpha=0.6, label=name, lw=0, **style.marker(i))
     ax.set(xlabel="Posterior mean", ylabel="Posterior variance", yscale="log")
     ax.legend(markerscale=2)
     return figure

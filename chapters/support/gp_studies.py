@@ -192,8 +192,8 @@ def _simulated_cells(
     mean += rng.normal(0, np.sqrt(variance / size))
     cell = np.arange(2 * k)
     rows = Records(np.tile(cell, 2), np.append(mean - sd, mean + sd), np.tile(size / 2, 2), None)
-    no_covariates = np.zeros(k, int), np.zeros((1, 0), bool), [], np.zeros(0, int)
-    return Cells(rows, cell >= k, cell % k, *no_covariates, list(map(str, propensities)))
+    stratum, levels, owner = np.zeros(k, int), np.zeros((1, 0), bool), np.zeros(0, int)
+    return Cells(rows, cell >= k, cell % k, stratum, levels, [], owner, [*map(str, propensities)])
 
 
 def _model(cells: Cells, prior: HyperPrior) -> Model:

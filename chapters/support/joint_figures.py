@@ -1,6 +1,7 @@
 """The figures of the joint Roy chapter."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -13,7 +14,7 @@ from bayestreat.models.roy import RoyFit
 from bayestreat.results import style
 
 _RESISTANCE = "Resistance to treatment, $u$"
-_TRUTH = {"color": "black", "linestyle": "--", "linewidth": 1}
+_TRUTH: dict[str, Any] = {"color": "black", "linestyle": "--", "linewidth": 1}
 
 
 def selection(people: pd.DataFrame) -> Figure:
@@ -49,8 +50,11 @@ def shrinkage(means: Mapping[str, Array]) -> Figure:
     """Each sample's posterior means of (rho0, rho1), under each prior."""
     figure, ax = plt.subplots(figsize=(5, 3.3))
     for index, (label, pairs) in enumerate(means.items()):
-        look = {"color": style.COLOURS[index], "marker": style.MARKERS[index], "markersize": 5}
-        ax.plot(*pairs.T, linestyle="none", fillstyle=("full", "none")[index], label=label, **look)
+        look: dict[str, Any] = style.marker(index) | {
+            "markersize": 5,
+            "fillstyle": ("full", "none")[index],
+        }
+        ax.plot(*pairs.T, linestyle="none", label=label, **look)
     for first, second in zip(*means.values(), strict=True):
         ax.plot(*np.transpose([first, second]), "-", color=style.GREY, linewidth=0.4, zorder=0)
     ax.axvline(-0.7, label="Truth", **_TRUTH)
@@ -76,7 +80,7 @@ def learning(fits: Mapping[int, RoyFit]) -> Figure:
     """The prior and posterior of rho10 at each sample size."""
     figure, axes = plt.subplots(1, len(fits), figsize=(7, 2.8), sharey=True)
     for ax, (n, fit) in zip(axes, fits.items(), strict=True):
-        fit.plot_rho10(ax=ax).get_legend().remove()
+        fit.plot_rho10(ax=ax).legend().remove()
         ax.axvline(-0.1, color="black", linestyle="-", linewidth=1, label="Truth")
         ax.set_title(f"$n$ = {n:,}")
         ax.label_outer()

@@ -67,5 +67,4 @@ def _ranked(ax: Axes, found: pd.DataFrame) -> None:
 
 
 def _marks(index: int, size: float) -> dict[str, object]:
-    look = {"color": style.COLOURS[index], "marker": style.MARKERS[index]}
-    return look | {"markersize": size, "linestyle": "none"}
+    return style.marker(index) | {"markersize": size, "linestyle": "none"}

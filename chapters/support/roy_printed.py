@@ -64,7 +64,7 @@ def sampling_error(draws: Mapping[str, Array], rows: Sequence[str]) -> pd.DataFr
     pooled = [_statistics(values[:, pick].reshape(quantities, -1), rows) for pick in picks]
     spread = np.std(pooled, axis=0, ddof=1)
     extremes = {"minimum": values.min(axis=2), "maximum": values.max(axis=2)}
-    for index in np.flatnonzero(_extreme(rows)):
+    for index in np.flatnonzero(_extreme(rows)).tolist():
         spread[index] = extremes[rows[index]].std(axis=1, ddof=1)
     return pd.DataFrame(spread, list(rows), list(draws))
 

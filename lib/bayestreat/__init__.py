@@ -1,8 +1,24 @@
 """Bayesian treatment effects: the library behind the book of the same name."""
 
 from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 from bayestreat.errors import FitWarning, InputError
+
+if _TYPE_CHECKING:  # for editors and type checkers, which cannot follow __getattr__
+    from bayestreat.inputs.datasets import load
+    from bayestreat.models.binary import logit, probit
+    from bayestreat.models.gp import Hyper, HyperPrior, gp_mte
+    from bayestreat.models.panel import PanelPrior, roy_panel
+    from bayestreat.models.priors import NormalPrior
+    from bayestreat.models.roy import (
+        RoyJointPrior,
+        RoyMarginalPrior,
+        heckman,
+        roy_joint,
+        roy_marginal,
+    )
+    from bayestreat.results.comparison import compare
 
 __version__ = "0.1.0"
 

@@ -96,7 +96,7 @@ def log_density(
 @compiled
 def _normal(e: Array, index: Array) -> tuple[float, Array, Array]:
     """The sum of log phi(e) + log Phi(index), and its derivatives in each."""
-    total, by_index = -(e @ e) / 2, np.empty(len(e))
+    total, by_index = -np.dot(e, e) / 2, np.empty(len(e))
     for i in range(len(e)):
         term, by_index[i] = log_normal_cdf(index[i])
         total += term

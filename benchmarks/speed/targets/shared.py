@@ -67,7 +67,7 @@ def normal_prior(point: Array, prior: tuple[Array, Array]) -> tuple[float, Array
     mean, precision = prior
     gap, gradient = point[: len(mean)] - mean, np.zeros(len(point))
     gradient[: len(mean)] = -(precision @ gap)
-    return gap @ gradient[: len(mean)] / 2, gradient
+    return np.dot(gap, gradient[: len(mean)]) / 2, gradient
 
 
 @compiled

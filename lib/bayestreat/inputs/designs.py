@@ -40,7 +40,7 @@ class Design:
     @cached_property
     def root(self) -> Array:
         """The Cholesky factor of ``matrix' matrix / n``, found without forming that product."""
-        upper = np.linalg.qr(self.matrix, mode="r") / math.sqrt(len(self.matrix))
+        upper = np.asarray(np.linalg.qr(self.matrix, mode="r")) / math.sqrt(len(self.matrix))
         return upper * np.sign(np.diag(upper))[:, None]
 
     @cached_property

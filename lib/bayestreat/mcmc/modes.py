@@ -107,7 +107,7 @@ def _polish(log_density: LogDensity, point: Array, scale: Array) -> tuple[Mode, 
         if np.linalg.norm(step) < 0.02 and np.abs(curvatures).min() > 0.01:
             break
     height = float(log_density(point[None])[0])
-    upper = np.linalg.qr(scale.T, mode="r")
+    upper = np.asarray(np.linalg.qr(scale.T, mode="r"))
     return Mode(point, height, upper.T * np.sign(np.diag(upper))), is_peak
 
 

@@ -34,7 +34,7 @@ def to_arviz(fit: "Fit") -> Any:
     pointwise = ((*sample, "observation"), fit._log_likelihood())
     about = {"model": fit.title, "method": fit.method, "seed": str(fit.settings.seed)}
     about["warnings"] = "\n".join(map(str, fit.warnings))
-    groups = {
+    groups: dict[str, Any] = {
         "posterior": xarray.Dataset(
             {_legal(name): (tuple(sample), v) for name, v in posterior.items()}, sample, about
         ),

@@ -47,6 +47,11 @@ def line(index: int) -> dict[str, Any]:
     return {"color": COLOURS[index % len(COLOURS)], "linestyle": DASHES[index % len(DASHES)]}
 
 
+def marker(index: int) -> dict[str, Any]:
+    """The colour and marker of the ``index``-th set of points."""
+    return {"color": COLOURS[index % len(COLOURS)], "marker": MARKERS[index % len(MARKERS)]}
+
+
 def plain(text: object) -> str:
     """Keep a user's name from being read as mathematics."""
     return str(text).replace("$", r"\$")

@@ -1,6 +1,7 @@
 """The names of the parameters."""
 
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
 
@@ -34,6 +35,6 @@ class Layout:
                 values[f"{kind}{j}{tags[t]}"] = part[..., j, t]
         for k, name in enumerate(self.effects):
             values[f"var:{name}"] = G[..., k, k]
-        for k, other in zip(*np.triu_indices(len(self.effects), 1), strict=True):
+        for k, other in combinations(range(len(self.effects)), 2):
             values[f"cov:{self.effects[k]},{self.effects[other]}"] = G[..., k, other]
         return values

@@ -157,7 +157,7 @@ def _check_scale(scale: Any) -> None:
     try:
         matrix = np.atleast_2d(np.array(scale, dtype=float))
         valid = np.ndim(scale) in (0, 2) and np.allclose(matrix, matrix.T, atol=0)
-        valid = valid and np.isfinite(np.linalg.cholesky(matrix)).all()
+        valid = valid and bool(np.isfinite(np.linalg.cholesky(matrix)).all())
     except (TypeError, ValueError):
         valid = False
     if not valid:

@@ -102,8 +102,8 @@ class Problem:
         return self._fitted(units.d) + self.scale * residuals, units.d
 
     def _fitted(self, d: Mask) -> Array:
-        untreated, treated = self._rough_fit[0] @ self.panel.x.basis.T
-        return np.where(d[self.panel.unit], treated, untreated)
+        by_state = self._rough_fit[0] @ self.panel.x.basis.T
+        return np.where(d[self.panel.unit], by_state[1], by_state[0])
 
     @cached_property
     def _spread(self) -> float:

@@ -21,8 +21,8 @@ class World(NamedTuple):
 
     def observed(self, units: Units) -> Units:
         """What an analyst would see of these units."""
-        d = self.latent > 0
-        return replace(units, d=d, y=np.where(d, *self.potential[::-1]) * units.seen)
+        d, (untreated, treated) = self.latent > 0, self.potential
+        return replace(units, d=d, y=np.where(d, treated, untreated) * units.seen)
 
 
 def simulate(rng: np.random.Generator, model: Model, psi: Parameters) -> World:

@@ -49,8 +49,8 @@ class ZetaConditional:
 
     def expansion(self, zeta: Array, derivatives: bool = True) -> tuple[float, Array, Array]:
         """The log density, its gradient and minus its Hessian."""
-        prior = self.prior.tie, self.prior.mean, self.prior.sd
-        return log_conditional(zeta, self.errors, self.index, *prior, *self.arm, derivatives)
+        fixed = self.errors, self.index, self.prior.tie, self.prior.mean, self.prior.sd, *self.arm
+        return log_conditional(zeta, *fixed, derivatives)
 
     def tailor(self, anchor: Array) -> Proposal:
         """Centre a proposal at the mode, with the curvature there, by Newton's method.
