@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 import bayestreat as bt
 from bayestreat.inputs.roy_designs import prototypical
+from benchmarks.calibration.coverage import CoverageStudy
 from tests.models.roy.examples import FORMULAS, MODELS, fit_despite
 
 PEOPLE = prototypical(300, seed=1, binary_instrument=True, strength=2)
@@ -79,6 +80,15 @@ def test_skewed_errors_that_pass_for_selection_warn(model):
     with pytest.warns(bt.FitWarning, match="disagree about the confounding"):
         fit = model(*FORMULAS, people, seed=1)
     assert abs(fit.draws["rho1"].mean()) > 0.5  # the truth is zero
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("model", MODELS)
+def test_skewed_errors_that_exaggerate_real_selection_warn(model):
+    people = CoverageStudy(1, n=4000, skewed=True).simulate(np.random.default_rng(1))
+    with pytest.warns(bt.FitWarning, match="disagree about the confounding"):
+        fit = model(*FORMULAS, people, seed=1)
+    assert fit.draws["treatment:z"].mean() < 0.85  # the truth is 1: theta is distorted too
 
 
 @pytest.mark.parametrize("model", [*MODELS, bt.heckman])

@@ -33,7 +33,7 @@ def fit(posterior: Posterior, settings: Settings, restricted: bool) -> RoyFit:
         else:
             run = posterior.by_gibbs(settings, Restriction(posterior.data) if restricted else None)
         if s.instruments and posterior.prior.confounded and not restricted:
-            concerns += specification.doubts(posterior.data, posterior.law, run.parameters)
+            concerns += specification.doubts(posterior, run.parameters)
     if s.instruments:
         notes.append(f"LATE is for those who switch when {instruments.contrast(s)}.")
     return RoyFit(
