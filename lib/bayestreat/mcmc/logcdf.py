@@ -1,8 +1,9 @@
-"""Log distribution functions from tables of polynomials.
+"""Fast log distribution functions, and their sums over rows.
 
-Nearly all the time of a default fit goes into one log cdf for each row and draw. Within
-32 of zero we read it from quintics on intervals of width 1/32, which agree with SciPy to
-rounding error and are about ten times quicker. SciPy gives the values beyond.
+Most of the time of a default fit goes into one log cdf for each row and draw. Within 32 of
+zero we read it from quintics on intervals of width 1/32, which agree with SciPy to rounding
+error and are about ten times quicker. SciPy gives the values beyond. Sums of the normal and
+logistic log cdfs are quicker still as logs of products, which need no table and so vectorise.
 """
 
 import math
@@ -14,10 +15,10 @@ from scipy import special
 
 from bayestreat.arrays import Array, blocks
 from bayestreat.mcmc.jit import REORDER, compiled
+from bayestreat.mcmc.series import decay, normal_cdf
 
 REACH = 32.0
 _PER_UNIT = 32.0
-_TAYLOR = tuple(1 / math.factorial(power) for power in range(11, -1, -1))
 
 
 class LogCdf:
@@ -58,9 +59,15 @@ class LogCdf:
         return sums
 
 
-class _Logistic(LogCdf):
-    """Sums of this log cdf are logs of products, which need no table and so vectorise."""
+class _Normal(LogCdf):
+    def row_sums(self, x: Array) -> Array:
+        sums = _normal_row_sums(np.ascontiguousarray(x, dtype=float))
+        if (lost := np.isnan(sums)).any():
+            sums[lost] = self(x[lost]).sum(axis=1)
+        return sums
 
+
+class _Logistic(LogCdf):
     def row_sums(self, x: Array) -> Array:
         return _logistic_row_sums(np.ascontiguousarray(x, dtype=float))
 
@@ -68,7 +75,7 @@ class _Logistic(LogCdf):
 @cache
 def normal() -> LogCdf:
     """log Φ."""
-    return LogCdf(special.log_ndtr)
+    return _Normal(special.log_ndtr)
 
 
 @cache
@@ -126,20 +133,29 @@ def _row_sums(table: Array, x: Array) -> tuple[Array, bool]:
 
 
 @compiled(fastmath=REORDER)
+def _normal_row_sums(x: Array) -> Array:
+    """A row's sum is NaN if one of its products underflows."""
+    sums = np.zeros(len(x))
+    for row in range(x.shape[0]):
+        for start in range(0, x.shape[1], 256):
+            part, exponents, product = x[row, start : start + 256], 0.0, 1.0
+            for i in range(len(part)):
+                factor, exponent = normal_cdf(part[i])
+                exponents += exponent
+                product *= factor
+            sums[row] += exponents + math.log(product) if product > 1e-300 else math.nan
+    return sums
+
+
+@compiled(fastmath=REORDER)
 def _logistic_row_sums(x: Array) -> Array:
-    """Sum min(x, 0) - log(1 + exp(-|x|)), with the exponential as the 32nd power of a series."""
+    """Sum min(x, 0) - log(1 + exp(-|x|))."""
     sums = np.zeros(len(x))
     for row in range(x.shape[0]):
         for start in range(0, x.shape[1], 512):  # the product stays below 2 ** 512
             part, negative, product = x[row, start : start + 512], 0.0, 1.0
             for i in range(len(part)):
-                size = abs(part[i])
-                small, power = -(size if size < 36 else 36.0) / 32, 0.0
-                for coefficient in _TAYLOR:
-                    power = power * small + coefficient
-                for _ in range(5):
-                    power *= power
                 negative += 0.0 if part[i] > 0 else part[i]
-                product *= 1 + power
+                product *= 1 + decay(abs(part[i]))
             sums[row] += negative - math.log(product)
     return sums

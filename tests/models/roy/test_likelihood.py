@@ -35,9 +35,10 @@ def test_each_row_is_the_joint_density_integrated_over_latent_utility(nu):
         assert ours[i] == pytest.approx(np.log(direct), abs=1e-7)
 
 
-@settings(max_examples=20, deadline=None)
-@given(st.integers(0, 999), st.sampled_from([4, 9, 700, 4500]), st.sampled_from([math.inf, 3, 15]))
-def test_the_fast_sum_is_the_sum_of_the_rows(seed, n, nu):
+@pytest.mark.parametrize("nu", [math.inf, 3, 4, 15])
+@settings(max_examples=10, deadline=None)
+@given(st.integers(0, 999), st.sampled_from([4, 9, 700, 4500]))
+def test_the_fast_sum_is_the_sum_of_the_rows(nu, seed, n):
     (y, d, x, w), psi = arbitrary(seed, n, draws=20)
     data = RoyData.by_arm(y * 10.0 ** (seed % 4), d, x, w)  # wide errors overflow the products
     rows = pointwise(data, Law(nu), psi)

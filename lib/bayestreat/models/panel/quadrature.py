@@ -21,6 +21,7 @@ from scipy import optimize, special
 
 from bayestreat.arrays import Array
 from bayestreat.mcmc.jit import REORDER, compiled
+from bayestreat.mcmc.series import decay, normal_cdf
 
 _TOLERANCE = 2e-4  # of one unit's likelihood; the errors alternate in sign across units
 _NEGLIGIBLE = math.log(1e-6)  # a node that can add no more than this share ends the rule
@@ -48,38 +49,6 @@ def rule(nu: float, periods: int) -> tuple[float, float, float]:
     step = optimize.brentq(excess_error, 1e-6, 10.0, xtol=1e-14)
     top = math.log(special.gammainccinv(shape, _TOLERANCE / 10) / half) - step / 2
     return top, step, math.log(step) + half * math.log(half) - math.lgamma(half) - half
-
-
-def _tail_polynomial() -> Array:
-    """Coefficients, highest first, of ``Phi(-z) exp(z^2 / 2) / t`` in ``t = 4 / (4 + z)``."""
-    fit = np.polynomial.Chebyshev.interpolate(
-        lambda t: special.erfcx((4 / t - 4) / math.sqrt(2)) / (2 * t), 12, domain=[0, 1]
-    )
-    return fit.convert(kind=np.polynomial.Polynomial).coef[::-1].copy()
-
-
-_TAIL = _tail_polynomial()
-
-
-@compiled(inline="always")
-def _decay(x: float) -> float:
-    """``exp(-x)`` for ``x >= 0``, to within 1e-12: a Taylor polynomial, squared six times."""
-    x = min(x, 40.0) / -64
-    y = 1 + x * (1 + x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x * (1 / 120 + x / 720)))))
-    for _ in range(6):
-        y *= y
-    return y
-
-
-@compiled(inline="always")
-def _normal_cdf(z: float) -> tuple[float, float]:
-    """``Phi(z)`` as a factor and an exponent, so that the lower tail cannot underflow."""
-    t = 4 / (4 + abs(z))
-    tail = 0.0
-    for k in range(13):
-        tail = (tail + _TAIL[k]) * t
-    upper = 1 - tail * _decay(z * z / 2)
-    return (tail if z < 0 else upper), (-z * z / 2 if z < 0 else 0.0)
 
 
 @compiled(fastmath=REORDER)
@@ -141,10 +110,10 @@ def _add_node(
             shrink[i] *= d
     periods, peak, total = work[_PERIODS], work[_PEAK], work[_SUM]
     for i in range(units):
-        factor, exponent = _normal_cdf(sign * mean[i] / math.sqrt(variance[i]))
+        factor, exponent = normal_cdf(sign * mean[i] / math.sqrt(variance[i]))
         factor *= math.sqrt(shrink[i])
         exponent += log_weight + (periods[i] * node - lam * squares[i]) / 2
-        ratio, higher = _decay(abs(exponent - peak[i])), exponent > peak[i]
+        ratio, higher = decay(abs(exponent - peak[i])), exponent > peak[i]
         total[i] = total[i] * ratio + factor if higher else total[i] + factor * ratio
         peak[i] = exponent if higher else peak[i]
 

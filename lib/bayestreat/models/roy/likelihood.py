@@ -20,6 +20,13 @@ from bayestreat.models.law import Law
 from bayestreat.models.roy.data import Arm, RoyData
 from bayestreat.models.roy.parameters import Parameters, tiles
 
+# With nu + 1 = 2h degrees of freedom and s = t / sqrt(2h + t^2), the cdf at t is (1 + s)^h times
+# a polynomial in 1 - s. These are its coefficients by nu, the highest first.
+_SERIES: dict[float, tuple[float, ...]] = {
+    2 * h - 1: tuple(math.comb(h - 1 + k, k) / 2 ** (h + k) for k in reversed(range(h)))
+    for h in range(1, 11)
+}
+
 
 def pointwise(data: RoyData, law: Law, parameters: Parameters) -> Array:
     """Each row's log likelihood, as (draws, n) in the caller's order of rows."""
@@ -72,16 +79,48 @@ class _ArmLikelihood:
 
     def log_terms(self, e: Array, index: Array) -> Array:
         """sum_i log f(e_i) + log F'(g_i index_i), given the coefficients of e and the index."""
-        nu, table = self.law.nu, logcdf.student(self.law.nu + 1)
-        total = np.full(len(e), self.n * self.law.log_height)
+        nu, total = self.law.nu, np.full(len(e), self.n * self.law.log_height)
         if self.law.is_normal:
-            return total - (e**2).sum(1) / 2 + table.linear_sums(index, self.basis)
+            return total - (e**2).sum(1) / 2 + logcdf.normal().linear_sums(index, self.basis)
         e, index = e / math.sqrt(nu), index * math.sqrt(1 + 1 / nu)
+        if nu not in _SERIES:
+            return total + self._by_table(e, index)
+        sums, scaled = np.zeros(len(e)), index / math.sqrt(nu + 1)
+        for draws, rows in tiles(len(e), self.n):
+            basis = self.basis[:, rows]
+            sums[draws] += _by_series(scaled[draws] @ basis, e[draws] @ basis, _SERIES[nu])
+        if (lost := np.isnan(sums)).any():
+            sums[lost] = self._by_table(e[lost], index[lost])
+        return total + sums
+
+    def _by_table(self, e: Array, index: Array) -> Array:
+        df, sums = self.law.nu + 1, np.zeros(len(e))
         for draws, rows in tiles(len(e), self.n):
             indices = index[draws] @ self.basis[:, rows]
             logs = _shrink(indices, e[draws] @ self.basis[:, rows])
-            total[draws] += table.row_sums(indices) - (nu + 1) / 2 * logs
-        return total
+            sums[draws] += logcdf.student(df).row_sums(indices) - df / 2 * logs
+        return sums
+
+
+@compiled(fastmath=REORDER)
+def _by_series(index: Array, e: Array, series: tuple[float, ...]) -> Array:
+    """The same sums in closed form, for odd nu; NaN where a product leaves the floats' range."""
+    sums = np.zeros(len(e))
+    for row in range(len(e)):
+        for first in range(0, e.shape[1], 256):
+            some, errors = index[row, first : first + 256], e[row, first : first + 256]
+            cdfs, terms = 1.0, 1.0
+            for i in range(len(some)):
+                term, cdf = 1 + errors[i] ** 2, 0.0
+                s = some[i] / math.sqrt(term + some[i] ** 2)
+                for coefficient in series:
+                    cdf = cdf * (1 - s) + coefficient
+                for _ in series:
+                    cdf *= 1 + s
+                cdfs, terms = cdfs * cdf, terms * term
+            in_range = cdfs > 1e-300 and terms < 1e300
+            sums[row] += math.log(cdfs) - len(series) * math.log(terms) if in_range else math.nan
+    return sums
 
 
 @compiled(fastmath=REORDER)

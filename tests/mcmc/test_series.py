@@ -1,0 +1,19 @@
+import math
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import special
+
+from bayestreat.mcmc.series import decay, normal_cdf
+
+
+@given(st.floats(0, 60))
+def test_decay_is_the_exponential(x):
+    assert decay(x) == pytest.approx(math.exp(-x), abs=1e-14)
+
+
+@given(st.floats(-10, 10) | st.floats(-1e6, 1e6))
+def test_the_normal_cdf_is_accurate_in_both_tails(z):
+    factor, exponent = normal_cdf(z)
+    assert math.log(factor) + exponent == pytest.approx(special.log_ndtr(z), rel=1e-12, abs=1e-12)
