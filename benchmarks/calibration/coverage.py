@@ -42,7 +42,7 @@ class CoverageStudy:
             "gp_mte": (partial(bt.gp_mte, "y", "d", "z", seed=rng), population),
         }
         fits = {
-            name: attempt(_errors, fit, people, truth) for name, (fit, truth) in methods.items()
+            name: _errors(attempt(fit, people), truth) for name, (fit, truth) in methods.items()
         }
         fits["2SLS"] = attempt(_two_stage_errors, people, population)
         f = classical.first_stage_f(people["d"].to_numpy(), _columns(people, "x", "z"), (2,))
@@ -104,10 +104,12 @@ def performance(fits: list[Attempt], effect: str) -> dict[str, float]:
     }
 
 
-def _errors(fit: Any, people: pd.DataFrame, truth: dict[str, float]) -> pd.DataFrame:
-    """Each estimate and the ends of its interval, less the truth."""
-    table = fit(people).effects().loc[_EFFECTS, ["mean", "lower", "upper"]]
-    return table.sub(pd.Series(truth), axis=0)
+def _errors(fit: Attempt, truth: dict[str, float]) -> Attempt:
+    """Replace a fit by each estimate and the ends of its interval, less the truth."""
+    if fit.error:
+        return fit
+    table = fit.value.effects().loc[_EFFECTS, ["mean", "lower", "upper"]]
+    return fit._replace(value=table.sub(pd.Series(truth), axis=0))
 
 
 def _two_stage_errors(people: pd.DataFrame, truth: dict[str, float]) -> pd.DataFrame:

@@ -26,6 +26,7 @@ class Ranked(NamedTuple):
     ranks: dict[str, int]
     draws: int
     ess: float
+    warnings: list[Warning]
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,17 +45,18 @@ class RankStudy:
 
     def rank(self, world: World, rng: np.random.Generator) -> Ranked:
         """Lengthen the chains until every ESS reaches KEPT, then thin them to KEPT draws."""
-        draws, longest = self.draws, self.draws * _LONGEST
+        draws, longest, warnings = self.draws, self.draws * _LONGEST, []
         while True:
             fit = world.fit(world.data, draws=draws, seed=rng, **self.options)
             found = _quantities(fit, world)
+            warnings += fit.warnings
             ess = tables.mixing(found)["ess"].fillna(0).min()
             if ess >= KEPT or draws == longest:
                 break
             draws = min(math.ceil(1.5 * draws * KEPT / max(ess, 1)), longest)
         truth = world.truth | {"misfit": world.misfit(world.truth)}
         ranks = {name: int((_thinned(found[name]) < truth[name]).sum()) for name in truth}
-        return Ranked(ranks, found["misfit"].size, ess)
+        return Ranked(ranks, found["misfit"].size, ess, warnings)
 
     def summarise(self, attempts: list[Attempt]) -> dict[str, Any]:
         """How often each rank came up, and what became of the fits."""

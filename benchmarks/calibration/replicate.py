@@ -47,7 +47,9 @@ def attempt(function: Callable[..., Any], *arguments: Any) -> Attempt:
             value, error = function(*arguments), None
         except Exception as raised:
             value, error = None, f"{type(raised).__name__}: {raised}"
-    return Attempt(value, sorted({_kind(warning) for warning in caught}), error)
+    # A Dask worker's other threads can reset Python's record, so a fit's own list is read too.
+    said = [*(w.message for w in caught), *getattr(value, "warnings", ())]
+    return Attempt(value, sorted(set(map(_kind, said))), error)
 
 
 def incidents(attempts: Iterable[Attempt]) -> dict[str, Any]:
@@ -61,7 +63,7 @@ def incidents(attempts: Iterable[Attempt]) -> dict[str, Any]:
     return {"warnings": dict(sorted(kinds.items())), "errors": errors}
 
 
-def _kind(warning: warnings.WarningMessage) -> str:
-    text = str(warning.message)
+def _kind(warning: Warning | str) -> str:
+    text = str(warning)
     known = (kind for opening, kind in _KINDS.items() if text.startswith(opening))
-    return next(known, f"{warning.category.__name__}: {' '.join(text.split()[:5])}")
+    return next(known, f"{type(warning).__name__}: {' '.join(text.split()[:5])}")
