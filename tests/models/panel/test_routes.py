@@ -24,7 +24,7 @@ pytestmark = pytest.mark.slow
     ("options", "draws"),
     [
         ({"random": "1"}, 1500),
-        ({"restricted": True, "nu": math.inf, "confounded": False}, 1000),
+        ({"restricted": True, "nu": math.inf, "confounded": False}, 4000),
     ],
     ids=["unrestricted", "unconfounded"],
 )
