@@ -35,7 +35,7 @@ class CoverageStudy:
         people = self.simulate(rng)
         sample = self.truth(people["x"].to_numpy(), people["z"].to_numpy())
         population = self.truth(np.tile(_GRID, 2), np.repeat([0, 1], len(_GRID)))
-        methods = {
+        methods: dict[str, tuple[Any, dict[str, float]]] = {
             "roy_joint": (partial(bt.roy_joint, *_FORMULAS, seed=rng), sample),
             "roy_marginal": (partial(bt.roy_marginal, *_FORMULAS, seed=rng), sample),
             "heckman": (partial(bt.heckman, *_FORMULAS), sample),
