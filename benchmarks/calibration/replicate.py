@@ -16,6 +16,7 @@ _KINDS = {
     "Weak instrument": "weak instrument",
     "Separation": "separation",
     "The instrument and the posterior disagree": "disagreement",
+    "The correlation rho": "extreme correlation",
 }
 
 

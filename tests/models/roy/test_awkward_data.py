@@ -91,6 +91,14 @@ def test_skewed_errors_that_exaggerate_real_selection_warn(model):
     assert fit.draws["treatment:z"].mean() < 0.85  # the truth is 1: theta is distorted too
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("model", MODELS)
+def test_a_correlation_near_its_limit_warns(model):
+    people = prototypical(2000, seed=1, rho0=0, rho1=0.98)
+    with pytest.warns(bt.FitWarning, match="rho1 is 0.9., near its limit"):
+        model(*FORMULAS, people, seed=1)
+
+
 @pytest.mark.parametrize("model", [*MODELS, bt.heckman])
 def test_an_outcome_without_error_in_one_arm_is_refused(model):
     with pytest.raises(bt.InputError, match="'y' is always 0 among the untreated"):

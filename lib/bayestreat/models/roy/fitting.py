@@ -32,7 +32,7 @@ def fit(posterior: Posterior, settings: Settings, restricted: bool) -> RoyFit:
             run = posterior.by_default_route(settings)
         else:
             run = posterior.by_gibbs(settings, Restriction(posterior.data) if restricted else None)
-        if s.instruments and posterior.prior.confounded and not restricted:
+        if posterior.prior.confounded and not restricted:
             concerns += specification.doubts(posterior, run.parameters)
     if s.instruments:
         notes.append(f"LATE is for those who switch when {instruments.contrast(s)}.")

@@ -18,9 +18,25 @@ from bayestreat.models.roy.parameters import Parameters
 from bayestreat.models.roy.posterior import Posterior
 
 _LIMIT = 10.6  # exceeded by one chi-square(2) variate in 200
+_NEAR_ONE = 0.9  # of a squared correlation
 
 
 def doubts(posterior: Posterior, psi: Parameters) -> list[str]:
+    """At most one warning: that the instrument disagrees, or else that a rho is extreme."""
+    if posterior.selection.instruments and (found := _disagreement(posterior, psi)):
+        return found
+    j = int((psi.rho**2).mean(0).argmax())
+    if (psi.rho[:, j] ** 2).mean() < _NEAR_ONE:
+        return []
+    return [
+        f"The correlation rho{j} is {psi.rho[:, j].mean():.2f}, near its limit, so the errors in "
+        f"{posterior.selection.outcome!r} all but determine the treatment. Skewed outcomes do "
+        "this, since skewness is read as selection. Transform the outcome, or compare with "
+        "heckman and gp_mte."
+    ]
+
+
+def _disagreement(posterior: Posterior, psi: Parameters) -> list[str]:
     """A warning, if the posterior of (omega_0, omega_1) is far from the control function's."""
     law, thetas = posterior.law, _choices_alone(posterior)
     pairs = zip(posterior.data.arms, (-1, 1), strict=True)
