@@ -72,7 +72,7 @@ def test_the_command_writes_a_study_whose_intervals_cover(tmp_path, capsys):
 
 
 def test_a_dask_cluster_gives_the_same_numbers():
-    found = cluster.compare({"probit-gibbs": 4, "coverage-small": 2}, workers=2)
+    found = cluster.compare({"probit-gibbs": 40, "coverage-small": 2}, workers=2)
     assert found["workers"] == 2
     digests = list(found["studies"].values())
     assert [d["here"] for d in digests] == [d["dask"] for d in digests]
