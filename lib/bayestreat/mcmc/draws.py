@@ -4,10 +4,13 @@ import math
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import special
 from scipy.linalg import solve_triangular
 
 from bayestreat.arrays import Array, Mask
 from bayestreat.mcmc.jit import compiled
+
+_TAIL = 0.6  # standard deviations
 
 
 def truncated_normal(rng: np.random.Generator, mean: Array, sd: ArrayLike, positive: Mask) -> Array:
@@ -26,40 +29,50 @@ def truncated_t(
     mean, scale, nu = (np.ascontiguousarray(a, dtype=float) for a in (mean, scale, nu))
     if len(positive) != len(mean) or not {len(scale), len(nu)} <= {1, len(mean)}:
         raise ValueError("mean, scale, positive and nu must have the same length.")
-    return _truncated(rng, mean, scale, np.ascontiguousarray(positive, dtype=bool), nu)
+    side = np.where(positive, 1.0, -1.0)
+    if not ((scale > 0).all() and (nu > 0).all() and (np.abs(mean) < 1e150 * scale).all()):
+        raise ValueError("A truncated draw needs a finite mean and positive scale and nu.")
+    return side * scale * _excess(rng, -side * mean / scale, nu)
+
+
+def _excess(rng: np.random.Generator, bound: Array, nu: Array) -> Array:
+    """How far standard variates lie above their lower bounds.
+
+    Near the centre, invert the normal cdf, so that a draw moves smoothly with its bound. Drawing
+    until the bound is passed is exact too, but then the Roy samplers amplify rounding error, and
+    within 200 sweeps one seed gives unrelated chains on two kinds of processor.
+    """
+    excess, root = _by_rejection(rng, bound, nu)
+    near = np.flatnonzero(bound < _TAIL)
+    bound, root = bound[near], root[near]
+    above = (1 - rng.random(len(near))) * special.ndtr(-bound * root)
+    excess[near] = np.maximum(-special.ndtri(above) / root - bound, 1e-300)
+    return excess
 
 
 @compiled()
-def _truncated(
-    rng: np.random.Generator, mean: Array, scale: Array, positive: Mask, nu: Array
-) -> Array:
-    """Each draw is the scale times a standard variate's excess over its lower bound.
+def _by_rejection(rng: np.random.Generator, bound: Array, nu: Array) -> tuple[Array, Array]:
+    """The excess over each bound in the tail, and for the others the root of a latent precision.
 
-    Near the centre, draw until the bound is passed. In the tail, propose from the density
-    proportional to x (nu + x²)^(-nu/2 - 1), whose cdf inverts; as nu grows this becomes
-    Marsaglia's method for the normal tail.
+    A Student-t variate is a normal over that root, so keep a root when the ratio passes the
+    bound. In the tail, propose from the density proportional to x (nu + x²)^(-nu/2 - 1), whose
+    cdf inverts; as nu grows this becomes Marsaglia's method for the normal tail.
     """
-    out = np.empty(len(mean))
-    for i in range(len(mean)):
-        s, df = scale[i if len(scale) > 1 else 0], nu[i if len(nu) > 1 else 0]
-        side = 1.0 if positive[i] else -1.0
-        bound = -side * mean[i] / s
-        if not (abs(bound) < 1e150 and s > 0 and df > 0):
-            raise ValueError("A truncated draw needs a finite mean and positive scale and nu.")
-        normal, excess = df == math.inf, 0.0
-        while excess <= 0:
-            if bound < 0.6:
-                x = rng.standard_normal() if normal else rng.standard_t(df)
-                excess = (abs(x) if bound >= 0 else x) - bound
-            else:
-                gap = 2 * rng.standard_exponential()  # x² - bound²
-                if not normal:
-                    gap = (df + bound**2) * math.expm1(gap / df)
-                square = bound**2 + gap
-                if rng.random() ** 2 * (1 / df + 1 / bound**2) < 1 / df + 1 / square:
-                    excess = gap / (math.sqrt(square) + bound)
-        out[i] = side * s * excess
-    return out
+    excess, root = np.zeros(len(bound)), np.ones(len(bound))
+    for i, low in enumerate(bound):
+        df = nu[i if len(nu) > 1 else 0]
+        while low < _TAIL and df < math.inf:
+            root[i], x = math.sqrt(rng.chisquare(df) / df), rng.standard_normal()
+            if (abs(x) if low >= 0 else x) > low * root[i]:
+                break
+        while low >= _TAIL and excess[i] <= 0:
+            gap = 2 * rng.standard_exponential()  # x² - low²
+            if df < math.inf:
+                gap = (df + low**2) * math.expm1(gap / df)
+            square = low**2 + gap
+            if rng.random() ** 2 * (1 / df + 1 / low**2) < 1 / df + 1 / square:
+                excess[i] = gap / (math.sqrt(square) + low)
+    return excess, root
 
 
 def normal_from_precision(rng: np.random.Generator, precision: Array, shift: Array) -> Array:
