@@ -16,7 +16,7 @@ _BINS = 10
 def ranks(counts: Mapping[str, Sequence[int]], columns: int) -> Figure:
     """A histogram for each set of rank counts, over the 99% range of one bar of a uniform."""
     rows = len(counts) // columns
-    figure, axes = plt.subplots(rows, columns, figsize=(7, 0.7 + 1.3 * rows), sharey=True)
+    figure, axes = plt.subplots(rows, columns, figsize=(7, 0.7 + 1.3 * rows), sharey=rows > 1)
     for ax, (title, found) in zip(axes.flat, counts.items(), strict=True):
         binned, total = np.reshape(found, (_BINS, -1)).sum(axis=1), sum(found)
         width, expected = len(found) / _BINS, total / _BINS

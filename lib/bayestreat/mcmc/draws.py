@@ -9,6 +9,7 @@ from scipy.linalg import solve_triangular
 
 from bayestreat.arrays import Array, Mask
 from bayestreat.mcmc.jit import compiled
+from bayestreat.mcmc.series import decay, normal_cdf
 
 _TAIL = 0.6  # standard deviations
 
@@ -29,25 +30,41 @@ def truncated_t(
     mean, scale, nu = (np.ascontiguousarray(a, dtype=float) for a in (mean, scale, nu))
     if len(positive) != len(mean) or not {len(scale), len(nu)} <= {1, len(mean)}:
         raise ValueError("mean, scale, positive and nu must have the same length.")
-    side = np.where(positive, 1.0, -1.0)
-    if not ((scale > 0).all() and (nu > 0).all() and (np.abs(mean) < 1e150 * scale).all()):
-        raise ValueError("A truncated draw needs a finite mean and positive scale and nu.")
-    return side * scale * _excess(rng, -side * mean / scale, nu)
-
-
-def _excess(rng: np.random.Generator, bound: Array, nu: Array) -> Array:
-    """How far standard variates lie above their lower bounds.
-
-    Near the centre, invert the normal cdf, so that a draw moves smoothly with its bound. Drawing
-    until the bound is passed is exact too, but then the Roy samplers amplify rounding error, and
-    within 200 sweeps one seed gives unrelated chains on two kinds of processor.
-    """
+    positive = np.ascontiguousarray(positive, dtype=bool)
+    bound = _bounds(mean, scale, positive, nu)
     excess, root = _by_rejection(rng, bound, nu)
-    near = np.flatnonzero(bound < _TAIL)
-    bound, root = bound[near], root[near]
-    above = (1 - rng.random(len(near))) * special.ndtr(-bound * root)
-    excess[near] = np.maximum(-special.ndtri(above) / root - bound, 1e-300)
-    return excess
+    # Near the centre we invert the normal cdf, so that a draw moves smoothly with its bound.
+    # Drawing until the bound is passed is exact too, but then the Roy samplers amplify rounding
+    # error, and within 200 sweeps one seed gives unrelated chains on two kinds of processor.
+    normal = -special.ndtri(_upper_tails(rng, bound, root))
+    return scale * _signed(np.where(bound < _TAIL, normal / root - bound, excess), positive)
+
+
+@compiled()
+def _bounds(mean: Array, scale: Array, positive: Mask, nu: Array) -> Array:
+    """Each draw is the scale times a standard variate's excess over this lower bound."""
+    bound = np.where(positive, -mean, mean) / scale
+    if not ((np.abs(bound) < 1e150).all() and (scale > 0).all() and (nu > 0).all()):
+        raise ValueError("A truncated draw needs a finite mean and positive scale and nu.")
+    return bound
+
+
+@compiled(fastmath={"contract"})
+def _upper_tails(rng: np.random.Generator, bound: Array, root: Array) -> Array:
+    """For each bound near the centre, a uniform share of the normal's mass above it."""
+    tails = np.empty(len(bound))
+    for i in range(len(bound)):
+        factor, exponent = normal_cdf(-bound[i] * root[i])
+        tails[i] = factor * decay(-exponent)
+    for i in range(len(bound)):
+        tails[i] = tails[i] * (1 - rng.random()) if bound[i] < _TAIL else 1.0
+    return tails
+
+
+@compiled()
+def _signed(excess: Array, positive: Mask) -> Array:
+    """Rounding must not put a draw on the wrong side of zero."""
+    return np.where(positive, 1.0, -1.0) * np.maximum(excess, 1e-300)
 
 
 @compiled()
