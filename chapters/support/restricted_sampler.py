@@ -86,9 +86,7 @@ class Sampler:
         return islice(self._chain(np.random.default_rng(1)), _BURN, _BURN + count)
 
     def _chain(self, rng: np.random.Generator) -> Iterator[gibbs.State]:
-        start, latent = self._posterior.dispersed_start(rng)
-        outcomes = np.array([self._data.y] * 2)
-        state = gibbs.State(outcomes, latent, start.coefficients[0], start.covariance[0])
+        state = self._posterior.gibbs_start(rng)
         while True:
             yield (state := gibbs.sweep(self._model, rng, state))
 

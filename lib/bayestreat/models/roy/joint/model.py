@@ -111,7 +111,7 @@ class JointPosterior(Posterior[RoyJointPrior]):
 
     def by_gibbs(self, settings: Settings, restriction: Restriction | None) -> Run:
         sweep = partial(gibbs.sweep, self.gibbs_model(restriction))
-        rows = np.concatenate(run_chains(self._start, sweep, self._record, settings))
+        rows = np.concatenate(run_chains(self.gibbs_start, sweep, self._record, settings))
         return Run(Parameters.from_rows(rows[:, :-3], self.data.x.shape[1]), rows[:, -3:])
 
     def impute(self, rng: np.random.Generator, parameters: Parameters) -> Array:
@@ -126,7 +126,8 @@ class JointPosterior(Posterior[RoyJointPrior]):
             rows.append(imputed_effects(data, outcomes))
         return np.array(rows)
 
-    def _start(self, rng: np.random.Generator) -> gibbs.State:
+    def gibbs_start(self, rng: np.random.Generator) -> gibbs.State:
+        """A dispersed state, in which each counterfactual equals the observed outcome."""
         start, latent = self.dispersed_start(rng)
         outcomes = np.array([self.data.y] * 2)
         return gibbs.State(outcomes, latent, start.coefficients[0], start.covariance[0])
