@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 import bayestreat as bt
+from bayestreat.inputs.panel_designs import chib_jacobi
 from bayestreat.inputs.roy_designs import prototypical
+from tests.models.panel import examples
 
 
 @pytest.mark.parametrize("model", [bt.roy_joint, bt.roy_marginal])
@@ -15,4 +17,14 @@ def test_a_gibbs_chain_does_not_amplify_rounding_error(model):
         with pytest.warns(bt.FitWarning, match="Poor mixing"):
             fit = model("y ~ x", "d ~ x + z", data, method="gibbs", draws=400, burn=0, seed=1)
         chains.append(fit.draws["rho1"])
+    assert np.abs(chains[0] - chains[1]).max() < 1e-9
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_the_panels_tailored_step_does_not_amplify_rounding_error(seed):
+    people, chains = chib_jacobi(1000, seed), []
+    for data in (people, people.assign(y=np.nextafter(people["y"], np.inf))):
+        with pytest.warns(bt.FitWarning, match="Poor mixing"):
+            fit = examples.fit(data, method="gibbs", chains=1, draws=400, burn=0, seed=seed)
+        chains.append(np.array(list(fit.draws.values())))
     assert np.abs(chains[0] - chains[1]).max() < 1e-9

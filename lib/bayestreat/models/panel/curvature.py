@@ -2,10 +2,10 @@
 
 With the latent utility and lambda integrated out, a unit seen in T periods contributes
 
-    t_nu(e | 0, diag sigma^2) * T_{nu + T}(s m / (h eta))
+    t_nu(e | 0, I) / prod(sigma) * T_{nu + T}(s m / (sqrt(h) eta))
 
-where ``e`` are its errors given b, ``u = e / sigma``, ``s`` is 1 if it is treated and -1 if not,
-``m = w'theta + rho'u``, ``h^2 = (nu + u'u) / (nu + T)`` and ``eta^2 = 1 - rho'rho``.
+where ``e`` is its errors given b, divided by sigma, ``s`` is 1 if it is treated and -1 if not,
+``m = w'theta + rho'e``, ``h = (nu + e'e) / (nu + T)`` and ``eta^2 = 1 - rho'rho``.
 """
 
 import math
@@ -16,12 +16,10 @@ import numpy as np
 from bayestreat.arrays import Array
 from bayestreat.mcmc import logcdf
 from bayestreat.mcmc.jit import REORDER, compiled
-from bayestreat.mcmc.logcdf import lookup
+from bayestreat.mcmc.logcdf import REACH, lookup_with_slope
 from bayestreat.models.law import Law
 
 _NORMAL = 1e15  # with this many degrees of freedom the formulas give the normal's
-_STEP = 1e-6  # of the difference that gives the derivative of the log cdf
-_REACH = logcdf.REACH - 2 * _STEP
 
 
 class Arm(NamedTuple):
@@ -92,15 +90,15 @@ def log_conditional(
         for t in range(2 * periods):
             if tie[a, t]:
                 full[t], free[t] = zeta[a], a
-    u, terms, length = np.empty((periods, n)), np.zeros((6, n)), 0.0
+    e, terms, length = np.empty((periods, n)), np.zeros((6, n)), 0.0
     squares, eta2, z, slope, hazard = terms[0], terms[1], terms[2], terms[3], terms[4]
     for t in range(periods):
         scale, rho, count = math.exp(-full[t]), full[periods + t], 0.0
         for i in range(n):
-            u[t, i] = errors[t, i] * scale
-            squares[i] += u[t, i] ** 2
+            e[t, i] = errors[t, i] * scale
+            squares[i] += e[t, i] ** 2
             eta2[i] += rho * rho * seen[t, i]
-            z[i] += rho * u[t, i]
+            z[i] += rho * e[t, i]
             count += seen[t, i]
         value -= count * full[t]
         gradient[free[t]] -= count
@@ -111,13 +109,11 @@ def log_conditional(
         eta2[i] = 1 - eta2[i]
         slope[i] = sign * math.sqrt(df[i] / ((nu + squares[i]) * eta2[i]))
         z[i] = slope[i] * (index[i] + z[i])
-    excess = np.zeros(len(tables))  # each kind's product of 1 + u'u / nu, less one
+    excess = np.zeros(len(tables))  # each kind's product of 1 + e'e / nu, less one
     for i in range(n):
         k, ratio = kind[i], squares[i] / nu
-        if abs(z[i]) < _REACH:
-            at = lookup(tables[k], z[i])
-            if derivatives:
-                hazard[i] = (lookup(tables[k], z[i] + _STEP) - at) / _STEP
+        if abs(z[i]) < REACH:
+            at, hazard[i] = lookup_with_slope(tables[k], z[i])
         else:
             at, hazard[i] = _far_log_cdf(z[i], df[i], log_height[k])
         value += at
@@ -126,7 +122,7 @@ def log_conditional(
             value -= df[i] / 2 * math.log1p(excess[k])
             excess[k] = 0.0
     if derivatives:
-        _differentiate(gradient, curvature, free, full[periods:], u, seen, nu, df, terms)
+        _differentiate(gradient, curvature, free, full[periods:], e, seen, nu, df, terms)
     return value, gradient, curvature
 
 
@@ -136,7 +132,7 @@ def _differentiate(
     curvature: Array,
     free: Array,
     rho: Array,
-    u: Array,
+    e: Array,
     seen: Array,
     nu: float,
     df: Array,
@@ -148,7 +144,7 @@ def _differentiate(
     outcomes' own term is ``nu + T`` times the part of log |slope| that holds sigma.
     ``free`` gives the free value that each of the 2T entries copies, or -1.
     """
-    periods, n = u.shape
+    periods, n = e.shape
     squares, eta2, z, slope = terms[0], terms[1], terms[2], terms[3]
     hazard, bend = terms[4], terms[5]  # the first two derivatives of the log cdf
     for i in range(n):
@@ -157,11 +153,11 @@ def _differentiate(
     for t in range(periods):
         on_sigma, pull, flat = 0.0, 0.0, 0.0
         for i in range(n):
-            dm[t, i], dm[periods + t, i] = -rho[t] * u[t, i], u[t, i]
-            dg[t, i] = u[t, i] ** 2 / (nu + squares[i])
+            dm[t, i], dm[periods + t, i] = -rho[t] * e[t, i], e[t, i]
+            dg[t, i] = e[t, i] ** 2 / (nu + squares[i])
             dg[periods + t, i] = rho[t] * seen[t, i] / eta2[i]
         for i in range(n):
-            pull += hazard[i] * slope[i] * u[t, i]
+            pull += hazard[i] * slope[i] * e[t, i]
             on_sigma += (hazard[i] * z[i] + df[i]) * dg[t, i]
             flat += hazard[i] * z[i] * seen[t, i] / eta2[i]
         a, b = free[t], free[periods + t]

@@ -11,7 +11,9 @@ from bayestreat.models.panel.curvature import Arm, log_conditional
 from bayestreat.models.panel.densities import ZetaPrior
 
 _PROPOSAL_DF = 20
-_NEAR = 1.5  # Newton's method stops with a step shorter than this many standard deviations
+# Newton's method stops with a step shorter than this many standard deviations. Stopping sooner
+# leaves a centre that swings with the conditioning variables, and the chain amplifies rounding.
+_NEAR = 0.01
 _MOST_STEPS = 30
 
 
