@@ -11,6 +11,7 @@ from bayestreat.arrays import Array, LogDensity
 from bayestreat.mcmc.mixture import Mixture, Scout
 
 _GOOD = 0.7  # an efficiency at which a better proposal would not repay its cost
+_USUAL_RUN = 4000  # proposals; a round of the pilot must be able to repay itself in such a run
 _ROUNDS = 7
 _MOST_COMPONENTS = 10
 MOST_THINNING = 10
@@ -33,6 +34,11 @@ def efficiency(log_weights: Array) -> float:
     if not np.isfinite(log_weights).any():
         return 0.0
     return float(1 / (softmax(log_weights) ** 2).sum() / log_weights.size)
+
+
+def _thinning(kish: float) -> int:
+    """What an efficiency calls for by itself; missed tails can call for more."""
+    return min(math.ceil(0.6 / kish), MOST_THINNING)
 
 
 @dataclass
@@ -73,7 +79,7 @@ class Pilot:
         log_ratios = self.log_target - total - proposal.log_density(self.points)
         ratios = np.exp(np.minimum(log_ratios, math.log(_OUT_OF_REACH * MOST_THINNING) + 1))
         kish = 1 / (shares @ np.minimum(ratios, _OUT_OF_REACH))
-        thin = min(math.ceil(0.6 / kish), MOST_THINNING)
+        thin = _thinning(kish)
         while (missed := shares[ratios > _OUT_OF_REACH * thin].sum()) > _MOST_MISSED:
             if thin == MOST_THINNING:
                 break
@@ -92,16 +98,19 @@ def adapt(
             points = source.draw(rng, count)
             pilot.add(source, points, log_density(points))
         quality = pilot.judge(proposal)
+        size = min(int(1.5 * size), max(2000, 40 * proposal.dimension))
+        good = quality.efficiency > min(_GOOD, _USUAL_RUN / (_USUAL_RUN + 1.5 * size))
         # A proposal that needed more components may fit only the part of a curved ridge that
         # it has seen, and is not trusted until refitting stops gaining and no more mass turns up.
-        simple = len(proposal.weights) == components and quality.efficiency > _GOOD
+        simple = len(proposal.weights) == components and good and quality.covers
         stable = gain < 0.03 and pilot.settled
-        if (simple and quality.thinning == 1) or (stable and quality.thinning <= 3):
+        if simple and quality.thinning == _thinning(quality.efficiency):
+            break
+        if stable and quality.thinning <= 3:
             break
         if round_ == _ROUNDS - 1:
             return proposal, quality._replace(covers=quality.covers and stable)
         proposal, gain = improve(proposal, pilot.points, pilot.log_weights)
-        size = min(int(1.5 * size), max(2000, 40 * proposal.dimension))
     return proposal, quality
 
 

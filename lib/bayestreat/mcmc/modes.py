@@ -8,9 +8,9 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import optimize
 
 from bayestreat.arrays import Array, LogDensity, blocks
+from bayestreat.mcmc.climbing import climb
 
 _SLOPE = 8.0  # log units below a peak, which is four deviations; the pilot explores that far
 
@@ -42,13 +42,19 @@ def find_modes(log_density: LogDensity, starts: Array) -> list[Mode]:
     modes: list[Mode] = []
     flat: list[Mode] = []
     starts = np.atleast_2d(np.asarray(starts, dtype=float))
-    for start in starts[np.isfinite(log_density(starts))]:
-        scale = modes[0].factor if modes else _axis_scales(log_density, start)
-        point, height, scale = _climb(log_density, start, scale, modes)
-        if not any(mode.covers(point, height) for mode in modes):
-            found, is_peak = _polish(log_density, point, scale)
-            if not any(mode.covers(found.point, found.log_density) for mode in modes):
-                (modes if is_peak else flat).append(found)
+    waiting = starts[np.isfinite(log_density(starts))]
+
+    def known(point: Array, height: float) -> bool:
+        return any(mode.covers(point, height) for mode in modes)
+
+    while len(waiting):  # singly, until a peak gives the others their scale
+        party, waiting = np.split(waiting, [len(waiting) if modes else 1])
+        scale = modes[0].factor if modes else _axis_scales(log_density, party[0])
+        for point, height, covariance in climb(log_density, party, scale, known):
+            if not known(point, height):
+                found, is_peak = _polish(log_density, point, scale @ _square_root(covariance, 0.5))
+                if not known(found.point, found.log_density):
+                    (modes if is_peak else flat).append(found)
     if not modes and not flat:
         raise ValueError("The log density is not finite at any starting point.")
     best = max(modes + flat, key=lambda mode: mode.log_density)
@@ -63,32 +69,6 @@ def _axis_scales(log_density: LogDensity, point: Array) -> Array:
     values = log_density(np.vstack([point, point + steps, point - steps]))
     curvature = np.abs(values[1:].reshape(2, -1).sum(axis=0) - 2 * values[0]) / 1e-6
     return np.diag(1 / np.sqrt(np.clip(np.nan_to_num(curvature, posinf=1e4), 1, None)))
-
-
-def _climb(
-    log_density: LogDensity, start: Array, scale: Array, known: list[Mode]
-) -> tuple[Array, float, Array]:
-    """BFGS in the coordinates ``start + scale @ z``, abandoned on reaching a known peak."""
-    step = 1e-5
-    offsets = np.vstack([np.zeros(len(start)), step * scale.T])
-
-    def descent(z: Array) -> tuple[float, Array]:
-        values = log_density(start + scale @ z + offsets)
-        if not np.isfinite(values).all():
-            return math.inf, np.zeros(len(z))
-        return -values[0], (values[0] - values[1:]) / step
-
-    def stop_if_known(intermediate_result: optimize.OptimizeResult) -> None:
-        point = start + scale @ intermediate_result.x
-        if any(mode.covers(point, -intermediate_result.fun) for mode in known):
-            raise StopIteration
-
-    options = {"gtol": 1e-3, "maxiter": 100 + 10 * len(start)}
-    result = optimize.minimize(
-        descent, offsets[0], jac=True, method="BFGS", callback=stop_if_known, options=options
-    )
-    learned = _square_root(result.hess_inv, power=0.5)
-    return start + scale @ result.x, -result.fun, scale @ learned
 
 
 def _polish(log_density: LogDensity, point: Array, scale: Array) -> tuple[Mode, bool]:
@@ -112,7 +92,10 @@ def _polish(log_density: LogDensity, point: Array, scale: Array) -> tuple[Mode, 
 
 
 def derivatives(log_density: LogDensity, point: Array, scale: Array) -> tuple[float, Array, Array]:
-    """Value, gradient and Hessian of ``z -> log_density(point + scale @ z)`` at zero."""
+    """Value, gradient and Hessian of ``z -> log_density(point + scale @ z)`` at zero.
+
+    The cross terms are one-sided differences, which cost half as much and suffice for a proposal.
+    """
     k, step = len(point), 0.02
     axes = step * scale.T
     rows, columns = np.tril_indices(k, -1)
@@ -121,9 +104,8 @@ def derivatives(log_density: LogDensity, point: Array, scale: Array) -> tuple[fl
     hessian = np.diag(up + down)
     for part in blocks(len(rows), k, cells=2**18):
         i, j = rows[part], columns[part]
-        both = axes[i] + axes[j]
-        pairs = log_density(np.vstack([point + both, point - both])).reshape(2, -1) - centre
-        hessian[i, j] = hessian[j, i] = (pairs.sum(axis=0) - hessian[i, i] - hessian[j, j]) / 2
+        both = log_density(point + axes[i] + axes[j]) - centre
+        hessian[i, j] = hessian[j, i] = both - up[i] - up[j]
     return centre, (up - down) / (2 * step), hessian / step**2
 
 
