@@ -49,18 +49,9 @@ class CoverageStudy:
         return {"fits": fits, "first_stage_f": f, "population": population}
 
     def simulate(self, rng: np.random.Generator) -> pd.DataFrame:
-        """With ``skewed``, what V_D leaves of each outcome's error is a centred exponential.
-
-        No variance, correlation with V_D or true effect changes.
-        """
+        """Skewness changes no variance, no correlation with V_D and no true effect."""
         design = {"rho0": -_RHO, "rho1": _RHO, "strength": self.strength}
-        people = prototypical(self.n, rng, binary_instrument=True, **design)
-        if self.skewed:
-            x, v = people["x"], people["v"]
-            e = math.sqrt(1 - _RHO**2) * (rng.standard_exponential((2, self.n)) - 1)
-            people["y0"], people["y1"] = 1 + 2 * x - _RHO * v + e[0], 2 + 10 * x + _RHO * v + e[1]
-            people["y"] = people["y1"].where(people["d"] == 1, people["y0"])
-        return people
+        return prototypical(self.n, rng, binary_instrument=True, skewed=self.skewed, **design)
 
     def truth(self, x: Array, z: Array) -> dict[str, float]:
         """The effects on people with these covariates."""

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pandas as pd
-from scipy.stats import norm
 
 from bayestreat.arrays import Array
 from bayestreat.inputs.roy_designs import prototypical, sample_effects
@@ -72,18 +71,8 @@ def two_step(people: pd.DataFrame, treatment: str) -> pd.Series:
 
 
 def ordinary(n: int, seed: int, *, skewed: bool = False) -> pd.DataFrame:
-    """The standard design with a strong instrument.
-
-    With ``skewed``, the part of each outcome error that is independent of the choice is
-    exponential, with the same mean and variance as before.
-    """
-    people = prototypical(n, seed, strength=3)
-    if skewed:
-        x, v, tau = people["x"], people["v"], np.sqrt(1 - 0.7**2)
-        for name, mean in {"y0": 1 + 2 * x - 0.7 * v, "y1": 2 + 10 * x + 0.7 * v}.items():
-            people[name] = mean - tau * (norm.logsf((people[name] - mean) / tau) + 1)
-        people["y"] = people["y1"].where(people["d"] == 1, people["y0"])
-    return people
+    """The standard design with a strong instrument."""
+    return prototypical(n, seed, strength=3, skewed=skewed)
 
 
 def experiment(n: int, samples: int, prior: RoyJointPrior) -> pd.DataFrame:

@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from bayestreat.errors import InputError
 
@@ -34,6 +35,7 @@ def prototypical(
     rho10: float = -0.1,
     strength: float = 1.0,
     nu: float = math.inf,
+    skewed: bool = False,
 ) -> pd.DataFrame:
     """Simulate the notes' standard example, which they credit to Schroeder (2010).
 
@@ -42,7 +44,8 @@ def prototypical(
     ``x`` is uniform on (0, 1). So is ``z``, unless ``binary_instrument`` makes it a fair coin,
     as in section 10.7. The errors have unit scale and are normal, or Student-t for a finite
     ``nu``. ``strength`` replaces the coefficient of ``z``; the intercept moves with it, so
-    that half of the population stays treated.
+    that half of the population stays treated. With ``skewed``, the part of each outcome's error
+    that is independent of V_D is exponential, with the same mean and variance as before.
 
     The columns are ``y``, ``d``, ``x`` and ``z``, and what an analyst never sees: the
     potential outcomes ``y0`` and ``y1`` and the treatment equation's error ``v``.
@@ -57,6 +60,10 @@ def prototypical(
     z = rng.integers(0, 2, n) if binary_instrument else rng.random(n)
     root = np.linalg.cholesky([[1, rho0, rho1], [rho0, 1, rho10], [rho1, rho10, 1]])
     errors = root @ rng.standard_normal((3, n))
+    if skewed:
+        rho = np.array([[rho0], [rho1]])
+        shared, tau = rho * errors[0], np.sqrt(1 - rho**2)
+        errors[1:] = shared - tau * (special.log_ndtr((shared - errors[1:]) / tau) + 1)
     if math.isfinite(nu):
         errors /= np.sqrt(rng.chisquare(nu, n) / nu)
     v, v0, v1 = errors
