@@ -43,9 +43,11 @@ format:
     theme: default
     css: theme/book.css
     html-math-method: mathml
+    toc-location: left # which leaves the margin to the tables
     grid:
+      sidebar-width: 260px
       body-width: 900px
-      margin-width: 200px
+      margin-width: 0px
   typst:
     citeproc: true
     syntax-highlighting: idiomatic

@@ -21,9 +21,10 @@ end
 local function extents(tbl)
   local cells, words = {}, {}
   local function formula(math) return pandoc.Str((math.text:gsub("\\%a+", "x"):gsub("[%s{}_^]", ""))) end
+  local function reference() return pandoc.Str("Chapter 0") end
   for _, row in ipairs(tbl.head.rows .. (tbl.bodies[1] and tbl.bodies[1].body or {})) do
     for i, cell in ipairs(row.cells) do
-      local text = pandoc.utils.stringify(cell.contents:walk({ Math = formula }))
+      local text = pandoc.utils.stringify(cell.contents:walk({ Math = formula, Cite = reference }))
       cells[i], words[i] = math.max(cells[i] or 1, utf8.len(text)), words[i] or 1
       for word in text:gmatch("[^ ]+") do words[i] = math.max(words[i], utf8.len(word)) end
     end
@@ -56,6 +57,12 @@ local function Table(tbl)
   return tbl
 end
 
+-- A paragraph that is all in italics is a label, and stays on the page of what it labels.
+local function Para(para)
+  if not (typst and #para.content == 1 and para.content[1].t == "Emph") then return nil end
+  return { pandoc.RawBlock("typst", "#block(sticky: true)["), para, pandoc.RawBlock("typst", "]") }
+end
+
 local function Image(image)
   local pixels = tonumber(image.attributes.width)
   if not (typst and pixels) then return nil end
@@ -77,14 +84,26 @@ local function Math(math)
   math.text = math.text:gsub("[^&]+", pair)
   if typst then -- set letter by letter, a name such as ATE falls apart
     math.text = math.text:gsub("\\mathrm({%u%u+})", "\\text%1")
-  else -- MathML leaves no space around a tilde that begins a cell
-    math.text = math.text:gsub("&%s*\\sim", "&{}\\sim")
+  else -- MathML leaves no space around a tilde that begins a cell, and sets an accent off centre
+    math.text = math.text:gsub("&%s*\\sim", "&{}\\sim"):gsub("\\tilde", "\\overset{\\sim}")
   end
   return math
 end
 
+-- A browser would break the line between a formula and the punctuation after it.
+local function Inlines(inlines)
+  if typst then return nil end
+  for i = #inlines - 1, 1, -1 do
+    local this, after = inlines[i], inlines[i + 1]
+    if this.t == "Math" and this.mathtype == "InlineMath" and after.t == "Str" then
+      inlines[i] = pandoc.Span({ this, inlines:remove(i + 1) }, { class = "unbroken" })
+    end
+  end
+  return inlines
+end
+
 local function notebook_link(path)
-  local link = '<p><a href="%s" download data-noresolveinput="true">Download this chapter as a notebook</a>, '
+  local link = '<p class="notebook-link"><a href="%s" download data-noresolveinput="true">Download this chapter as a notebook</a>, '
     .. "with self-checks in place of the solutions.</p>"
   return pandoc.RawBlock("html", link:format(path))
 end
@@ -103,4 +122,7 @@ local function Pandoc(doc)
   return doc
 end
 
-return { { Div = Div, Math = Math, Table = Table, Image = Image, Header = Header, Pandoc = Pandoc } }
+return {
+  { Div = Div, Para = Para, Math = Math, Table = Table, Image = Image, Header = Header },
+  { Inlines = Inlines, Pandoc = Pandoc },
+}
