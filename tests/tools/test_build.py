@@ -48,8 +48,8 @@ def test_every_link_and_image_is_a_local_file(built):
 
 def test_the_appendices_report_the_chapter(built):
     ledger = words(built.root / "_book" / "sec-ledger.html")
-    assert "Reproduced. Values within the rounding of the print: 2 of 2." in ledger
-    assert "Differs. Values within rounding and 0.01 (a guess): 0 of 1." in ledger
+    assert "Reproduced. 2 of 2 values agree, allowing for the rounding of the print." in ledger
+    assert "Differs. 0 of 1 values agree, allowing for rounding plus 0.01 (a guess)." in ledger
     assert "Largest gap 0.1. Cause unknown." in ledger
     assert "Reproduced as described. Holds: The line rises." in ledger
     assert "Data unavailable. The records are not public." in ledger

@@ -30,8 +30,6 @@ class Fit:
     ----------
     draws
         Maps each row of `summary` to an array of shape (chain, draw).
-    effect_draws
-        The same for each row of `effects`.
     prior
         The prior that was used, in the data's units.
     warnings
@@ -130,10 +128,10 @@ class Fit:
         return plots.density(*self._pick(name), ax)
 
     def plot_effects(self, level: float = 0.95, ax: "Axes | None" = None) -> "Axes":
-        """Each effect's posterior mean and interval."""
+        """The posterior mean and interval of each effect that is defined."""
         from bayestreat.results import plots
 
-        return plots.intervals(self.effects(level), level, ax)
+        return plots.intervals(self.effects(level).dropna(subset="mean"), level, ax)
 
     def plot_predictive(self, replicates: int = 50, ax: "Axes | None" = None) -> "Axes":
         """The observed outcomes against those of data sets simulated from the posterior."""

@@ -118,6 +118,9 @@ def test_an_empty_group_is_undefined(p, empty, kernel, error):
     assert np.isfinite(effects.drop(empty)).all(axis=None)
     assert np.isnan(result.effect_draws[empty[0]]).all()
     assert f"{empty[0]} is undefined" in str(result)
+    assert [t.get_text() for t in result.plot_effects().get_yticklabels()] == [
+        *effects.drop(empty).index
+    ]
 
 
 def test_without_always_takers_the_att_is_the_late_and_a_line_is_not_identified():

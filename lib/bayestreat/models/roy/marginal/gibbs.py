@@ -50,19 +50,19 @@ class Model:
 def draw_covariances(rng: Generator, model: Model, arms: Sequence[Arm], state: State) -> State:
     """Block 1: regress V_j on V_D with weights lambda, tau_j^2 first and then omega_j.
 
-    With u = V_j - m V_D,  c = sum lambda V_D u  and  B = M / (1 + M sum lambda V_D^2),
+    With r = V_j - m V_D,  c = sum lambda V_D r  and  B = M / (1 + M sum lambda V_D^2),
 
-        tau_j^2 ~ InverseGamma((df + n_j)/2, (scale + sum lambda u^2 - B c^2)/2),
+        tau_j^2 ~ InverseGamma((df + n_j)/2, (scale + sum lambda r^2 - B c^2)/2),
         omega_j | tau_j^2 ~ N(m + B c, B tau_j^2).
     """
     omega, tau2 = np.empty(2), np.empty(2)
     for j, arm in enumerate(arms):
         lam = state.lam[arm.rows]
         v_d = state.latent[arm.rows] - arm.w @ state.theta
-        u = arm.y - arm.x @ state.beta[j] - model.m[j] * v_d
-        c, B = lam @ (v_d * u), model.M / (1 + model.M * (lam @ v_d**2))
-        squares = model.scale[j] + lam @ u**2 - B * c**2
-        tau2[j] = squares / rng.chisquare(model.df + len(u))
+        r = arm.y - arm.x @ state.beta[j] - model.m[j] * v_d
+        c, B = lam @ (v_d * r), model.M / (1 + model.M * (lam @ v_d**2))
+        squares = model.scale[j] + lam @ r**2 - B * c**2
+        tau2[j] = squares / rng.chisquare(model.df + len(r))
         omega[j] = rng.normal(model.m[j] + B * c, np.sqrt(B * tau2[j]))
     return state._replace(omega=omega, tau2=tau2)
 
