@@ -1,5 +1,6 @@
 """The ledger and errata appendices, gathered from the records that the chapters leave."""
 
+import math
 import re
 import subprocess
 import sys
@@ -66,14 +67,19 @@ def rows_of(items: pd.DataFrame, source: str) -> Markdown:
 
 
 def errata_of(runs: Sequence[Record], source: str) -> Markdown:
+    found = [(run, e) for run in runs for e in run.errata if e["source"] == source]
     paragraphs = [
         f"**{_sentence(e['where'])}** {_sentence(e['correction'])} "
         f"*Evidence, from {_reference(run.chapter)}.* {_sentence(e['evidence'])}"
-        for run in runs
-        for e in run.errata
-        if e["source"] == source
+        for run, e in sorted(found, key=lambda pair: _section(pair[1]["where"]))
     ]
     return Markdown("\n\n".join(paragraphs) or "No chapter confirms an error in this source.")
+
+
+def _section(where: str) -> list[float]:
+    """A key that puts the source's numbered sections first, in their order."""
+    number = re.match(r"Sections? (\d+(?:\.\d+)*)", where)
+    return [int(part) for part in number[1].split(".")] if number else [math.inf]
 
 
 def _fresh(chapter: str) -> Record:
@@ -104,8 +110,8 @@ def _on_values(entry: Entry) -> str:
     if any(cell.tolerance for cell in computed):
         tolerances = [cell.tolerance for cell in computed]
         span = " to ".join(dict.fromkeys(map(_figure, (min(tolerances), max(tolerances)))))
-        allowed = f"rounding and {span} ({entry.basis.rstrip('.')})"
-    text = f"Values within {allowed}: {entry.matched} of {entry.total}."
+        allowed = f"rounding plus {span} ({entry.basis.rstrip('.')})"
+    text = f"{entry.matched} of {entry.total} values agree, allowing for {allowed}."
     if len(computed) < entry.total:
         text += f" Not computed: {entry.total - len(computed)}."
     return f"{text} Largest gap {_figure(entry.largest_gap)}." if computed else text

@@ -39,10 +39,10 @@ def entries(items: dict[str, Any], *, constructed: bool = True) -> Markdown:
         blocks.append(f"### `{name}`")
         if constructed and not (inspect.isclass(item) and issubclass(item, BaseException)):
             blocks.append(_code(_call(name, item)))
-        elif parents := [f"`{base.__name__}`" for base in item.__bases__ if _is_ours(base)]:
-            blocks.append(f"Has everything that {' and '.join(parents)} has.")
         blocks.append(markdown(item.__doc__))
         if not constructed:
+            if parents := [f"`{base.__name__}`" for base in item.__bases__ if _is_ours(base)]:
+                blocks.append(f"It has everything that {' and '.join(parents)} has, and these.")
             blocks += _members(item, vars(item))
         elif inspect.isclass(item) and issubclass(item, Prior):
             blocks += _members(item, vars(Prior))  # its other methods serve the samplers
