@@ -120,6 +120,21 @@ def test_the_evidence_error_matches_its_spread_over_seeds():
     assert_moments(np.array([(r.evidence.value - truth) / r.evidence.se for r in runs]), 0, 1)
 
 
+@pytest.mark.slow
+def test_a_skewed_target_in_many_dimensions_is_sampled_after_a_short_pilot():
+    k, shape, evaluations = 100, 40, []
+
+    def wide(x):
+        evaluations.append(len(x))
+        return (shape * x - np.exp(x)).sum(axis=1)
+
+    run = engine.sample(wide, np.full((1, k), 3.0), SETTINGS)
+    sd = math.sqrt(special.polygamma(1, shape) / k)
+    assert_moments(run.points.mean(axis=2), special.digamma(shape), sd)
+    assert_same_evidence(run.evidence, k * special.gammaln(shape))
+    assert sum(evaluations) < 3 * k**2
+
+
 @given(st.integers(1, 8), st.integers(0, 1000))
 def test_the_mode_search_recovers_any_normal(k, seed):
     rng = np.random.default_rng(seed)
