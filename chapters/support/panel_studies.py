@@ -26,12 +26,12 @@ def cross_section(data: pd.DataFrame, t: int, **options: Any) -> PanelFit:
     return panel(data.assign(y=data["y"].where(data["t"] == t)), random="0", **options)
 
 
-def all_models(data: pd.DataFrame, prior: bt.PanelPrior) -> dict[Any, PanelFit]:
+def all_models(data: pd.DataFrame, **options: Any) -> dict[Any, PanelFit]:
     """Both panel models by name, and a cross-section model under each period's number."""
     return {
-        "restricted": panel(data, prior=prior),
-        "unrestricted": panel(data, prior=prior, restricted=False),
-        **{t: cross_section(data, t, prior=prior) for t in PERIODS},
+        "restricted": panel(data, **options),
+        "unrestricted": panel(data, restricted=False, **options),
+        **{t: cross_section(data, t, **options) for t in PERIODS},
     }
 
 
@@ -57,7 +57,8 @@ def repeated(n: int, seeds: Iterable[int], prior: bt.PanelPrior) -> tuple[pd.Dat
     errors, sds = {}, {}
     for seed in seeds:
         data = chib_jacobi(n, seed)
-        fits = all_models(data, prior)
+        # At the default length, about one fit in a hundred has an R-hat just above 1.01.
+        fits = all_models(data, prior=prior, draws=2000)
         errors[seed] = ate_errors(data, fits)
         sds[seed] = pd.concat({key: fit.summary()["sd"] for key, fit in fits.items()})
     spread = pd.DataFrame(sds)
