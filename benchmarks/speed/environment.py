@@ -64,8 +64,10 @@ def our_versions() -> dict[str, str]:
 def machine() -> str:
     """The processor, as Linux describes it, or else as Python does."""
     info = Path("/proc/cpuinfo")
-    found = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
+    text = info.read_text() if info.exists() else ""
+    found = re.search(r"model name\s*: (.*)", text)
     name = found[1] if found else platform.processor()
+    name += " with AVX-512" if "avx512f" in text else " with AVX2" if "avx2" in text else ""
     return f"{name}, {platform.machine()}, {os.cpu_count()} cores, {platform.system()}"
 
 

@@ -13,7 +13,7 @@ from functools import cache, partial
 import numpy as np
 from scipy import special
 
-from bayestreat.arrays import Array, blocks
+from bayestreat.arrays import Array, tiles
 from bayestreat.mcmc.jit import REORDER, compiled
 from bayestreat.mcmc.series import decay, normal_cdf
 
@@ -52,10 +52,8 @@ class LogCdf:
     def linear_sums(self, coefficients: Array, columns: Array) -> Array:
         """``row_sums(coefficients @ columns)`` for (m, k) by (k, n), in blocks that stay cached."""
         sums = np.zeros(len(coefficients))
-        for part in blocks(columns.shape[1], 1, cells=2048):
-            some = columns[:, part]
-            for batch in blocks(len(coefficients), some.shape[1]):
-                sums[batch] += self.row_sums(coefficients[batch] @ some)
+        for draws, rows in tiles(len(coefficients), columns.shape[1]):
+            sums[draws] += self.row_sums(coefficients[draws] @ columns[:, rows])
         return sums
 
 

@@ -11,9 +11,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayestreat.arrays import Array
+from bayestreat.arrays import Array, tiles
 from bayestreat.models.law import Law
-from bayestreat.models.roy.parameters import Parameters, tiles
+from bayestreat.models.roy.parameters import Parameters
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,7 @@ def _average(terms: Callable[[Array, slice], tuple[Array, Array]], theta: Array,
     distinct, position = np.unique(theta, axis=0, return_inverse=True)
     one_and_x = np.column_stack([np.ones(len(x)), x])
     sums = np.zeros((len(distinct), x.shape[1] + 2))
-    for draws, rows in tiles(len(distinct), len(x)):
+    for draws, rows in tiles(len(distinct), len(x), cells=15_000):  # it keeps many temporaries
         probability, moment = terms(distinct[draws], rows)
         sums[draws, :-1] += probability @ one_and_x[rows]
         sums[draws, -1] += moment

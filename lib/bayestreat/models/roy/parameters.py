@@ -1,11 +1,10 @@
 """A batch of values of the Roy model's parameters."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from bayestreat.arrays import Array, blocks
+from bayestreat.arrays import Array
 
 
 @dataclass(frozen=True)
@@ -79,10 +78,3 @@ class Parameters:
     def thinned(self, most: int) -> "Parameters":
         """At most this many draws, evenly spaced."""
         return self[:: -(-len(self) // most)]
-
-
-def tiles(draws: int, rows: int) -> Iterator[tuple[slice, slice]]:
-    """Cover a draws-by-rows table with pieces that fit in the processor's cache."""
-    for across in blocks(rows, 1, cells=1024):
-        for down in blocks(draws, across.stop - across.start, cells=15_000):
-            yield down, across
