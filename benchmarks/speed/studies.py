@@ -17,18 +17,22 @@ def side_by_side(model: str) -> list[Row]:
     """Every sampler of one posterior, on the source's design."""
     case = _standard(model)
     draws = {LOW_RANK: 3000, INFORMED: 5000} if model == "roy_panel" else {}
-    long, rows = _ours(case, seeds=5, draws=10_000)
+    long = _long_run(case, draws=10_000)
+    calls = _default_calls(case, long, seeds=range(1, 7))
     runs = peers.run_nuts(case, long.fit, draws or {LOW_RANK: 10_000, INFORMED: 10_000})
     if case.is_binary:
         runs += [peers.run_r(package, case, long.fit, draws=10_000) for package in R_PACKAGES]
         runs.append(ours.source_route(case, burn=500, draws=10_000))
-    return rows + [compared(run, long.run) for run in runs]
+    # A call is so brief that one busy moment could slow all of a batch.
+    calls += _default_calls(case, long, seeds=range(7, 12))
+    return _our_rows(calls, long) + [compared(run, long.run) for run in runs]
 
 
 def wide(model: str) -> list[Row]:
     """The default route and NUTS, with 40 covariates in each equation."""
     case = _standard(model, covariates=40)
-    long, rows = _ours(case, seeds=1, draws=2500)
+    long = _long_run(case, draws=2500)
+    rows = _our_rows(_default_calls(case, long, seeds=range(1, 2)), long)
     runs = peers.run_nuts(case, long.fit, {LOW_RANK: 3000, INFORMED: 3000})
     return rows + [compared(run, long.run) for run in runs]
 
@@ -58,19 +62,26 @@ def _standard(model: str, covariates: int = 0) -> Case:
     return Case(model, 4000 if model == "roy_panel" else 5000, covariates)
 
 
-def _ours(case: Case, seeds: int, draws: int) -> tuple[ours.Timing, list[Row]]:
-    """A long run, against which all else is checked, and the median of some default calls."""
+def _long_run(case: Case, draws: int) -> ours.Timing:
+    """The run against which all others are checked."""
     ours.warm_up(case.model)
-    long = ours.default_route(LONG, case, seed=0, draws=draws)
-    calls = [ours.default_route(DEFAULT, case, seed=1 + seed) for seed in range(seeds)]
-    rows = [compared(call.run, long.run) | {"warnings": len(call.fit.warnings)} for call in calls]
-    rows.sort(key=lambda row: row["ess"] / row["cpu"])
+    return ours.default_route(LONG, case, seed=0, draws=draws)
+
+
+def _default_calls(case: Case, long: ours.Timing, seeds: range) -> list[Row]:
+    calls = [ours.default_route(DEFAULT, case, seed=seed) for seed in seeds]
+    return [compared(call.run, long.run) | {"warnings": len(call.fit.warnings)} for call in calls]
+
+
+def _our_rows(calls: list[Row], long: ours.Timing) -> list[Row]:
+    """The median default call, with the worst diagnostics of any, and the long run."""
+    rows = sorted(calls, key=lambda row: row["ess"] / row["cpu"])
     rates = [row["ess"] / row["cpu"] for row in rows]
-    typical = rows[seeds // 2] | {"range": [rates[0], rates[-1]]}
+    typical = rows[len(rows) // 2] | {"range": [rates[0], rates[-1]]}
     typical |= {key: max(row[key] for row in rows) for key in ("z", "r_hat", "warnings")}
     typical["agrees"] = all(row["agrees"] for row in rows)
     floor = {"one_pass": long.one_pass}
-    return long, [typical | floor, long.run.figures() | floor]
+    return [typical | floor, long.run.figures() | floor]
 
 
 def _at_size(model: str, rows: int) -> Row:

@@ -29,11 +29,18 @@ _TAYLOR = 1 / special.factorial(np.arange(9, -1, -1))
 
 
 @compiled(inline="always")
+def _polynomial(coefficients: Array, pairs: int, t: float) -> float:
+    """Horner's rule on the odd and the even powers apart, which a processor can overlap."""
+    odd, even = coefficients[0], coefficients[1]
+    for k in range(1, pairs):
+        odd, even = odd * (t * t) + coefficients[2 * k], even * (t * t) + coefficients[2 * k + 1]
+    return float(odd * t + even)
+
+
+@compiled(inline="always")
 def decay(x: float) -> float:
     """``exp(-x)`` for ``x >= 0``, to within 1e-14: a Taylor polynomial, squared five times."""
-    small, y = min(x, 40.0) / -32, 0.0
-    for k in range(10):
-        y = y * small + _TAYLOR[k]
+    y = _polynomial(_TAYLOR, 5, min(x, 40.0) / -32)
     for _ in range(5):
         y *= y
     return y
@@ -42,10 +49,7 @@ def decay(x: float) -> float:
 @compiled(inline="always")
 def normal_cdf(z: float) -> tuple[float, float]:
     """``Phi(z)`` as a factor and an exponent, so that the lower tail cannot underflow."""
-    w, odd, even = 10 / (5 + abs(z)), 0.0, 0.0
-    t = 1 - w
-    for k in range(9):
-        odd, even = odd * (t * t) + _TAIL[2 * k], even * (t * t) + _TAIL[2 * k + 1]
-    tail = (odd * t + even) * w
+    w = 10 / (5 + abs(z))
+    tail = _polynomial(_TAIL, 9, 1 - w) * w
     upper = 1 - tail * decay(z * z / 2)
     return (tail if z < 0 else upper), (-z * z / 2 if z < 0 else 0.0)
