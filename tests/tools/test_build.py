@@ -46,6 +46,12 @@ def test_every_link_and_image_is_a_local_file(built):
     assert [target for target in targets if not (folder / target).is_file()] == []
 
 
+def test_the_first_page_leads_to_every_other(built):
+    folder = built.root / "_book"
+    linked = set(re.findall(r'href="([^"#]+)', read(folder / "index.html")))
+    assert {page.name for page in folder.glob("*.html")} <= linked
+
+
 def test_the_appendices_report_the_chapter(built):
     ledger = words(built.root / "_book" / "sec-ledger.html")
     assert "Reproduced. 2 of 2 values agree, allowing for the rounding of the print." in ledger
