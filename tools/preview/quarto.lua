@@ -52,8 +52,9 @@ local function exercise(div)
     div.classes:insert("exercise")
     return div
   end
-  return between("#numbered-exercise(title: [", { pandoc.Plain(title) }, "])[")
-    .. div.content .. { raw("] <" .. div.identifier .. ">") }
+  title:insert(1, pandoc.RawInline("typst", "#numbered-exercise(title: ["))
+  title:insert(pandoc.RawInline("typst", "])["))
+  return pandoc.Blocks(pandoc.Plain(title)) .. div.content .. { raw("] <" .. div.identifier .. ">") }
 end
 
 local function callout(div, default)
