@@ -28,3 +28,13 @@ def test_the_panels_tailored_step_does_not_amplify_rounding_error(seed):
             fit = examples.fit(data, method="gibbs", chains=1, draws=400, burn=0, seed=seed)
         chains.append(np.array(list(fit.draws.values())))
     assert np.abs(chains[0] - chains[1]).max() < 1e-9
+
+
+def test_the_default_route_passes_on_little_rounding_error():
+    gaps = []
+    for seed in (1, 2, 3):
+        people = chib_jacobi(500, seed)
+        nudged = people.assign(y=np.nextafter(people["y"], np.inf))
+        one, other = (examples.fit(data, restricted=True, seed=seed) for data in (people, nudged))
+        gaps.append(np.abs(one.draws["rho1"] - other.draws["rho1"]))
+    assert np.median(gaps) < 1e-8
