@@ -12,7 +12,7 @@ import numpy as np
 
 from bayestreat.arrays import Array, LogDensity
 
-_DIFFERENCE = 3e-4  # a shorter one passes more rounding error on to the proposal, and so to the draws
+_DIFFERENCE = 3e-4  # a shorter one passes more rounding error on to the draws
 _FRACTIONS = np.array([0, 1 / 64, 1 / 16, 1 / 4, 1 / 2, 1, 2, 4])  # of the quasi-Newton step
 _LEAST_GAIN = 1e-6  # a climber stops when its next step promises less
 
