@@ -19,6 +19,7 @@ MOST_THINNING = 10
 # a run may never come. At most `_MOST_MISSED` of the target may lie in such places.
 _OUT_OF_REACH = 20.0
 _MOST_MISSED = 0.002
+_DRIFT = 0.2  # in the log of the estimated integral
 
 
 class Quality(NamedTuple):
@@ -70,7 +71,13 @@ class Pilot:
     @property
     def settled(self) -> bool:
         """Whether the later half of the batches left the estimated integral much as it was."""
-        return abs(self.log_integrals[-1] - self.log_integrals[len(self.batches) // 2]) < 0.2
+        middle = self.log_integrals[len(self.batches) // 2]
+        return abs(self.log_integrals[-1] - middle) < _DRIFT
+
+    @property
+    def steady(self) -> bool:
+        """Whether every batch since the first round did, so that no new mass ever turned up."""
+        return bool(np.ptp(self.log_integrals[1:]) < _DRIFT)
 
     def judge(self, proposal: Mixture) -> Quality:
         """How a proposal would do, by the evidence of all the points."""

@@ -66,9 +66,9 @@ def sample(log_density: LogDensity, starts: Array, settings: Settings) -> Sample
             run = settings.derive(f"attempt {attempt}")
             proposal, quality = adapt(run.rng("pilot"), target, proposal, pilot)
             if not quality.covers:
-                if pilot.settled:
+                if pilot.steady:
                     continue
-                break  # still creeping along a ridge, which it may take for the whole
+                break  # it has been creeping along a ridge, and may take a part for the whole
             thin = min(quality.thinning, max(1, 2**26 // (total * k)))
             bar.total, bar.desc = bar.n + total * thin, "Sampling"
             if sampled := _independence(target, proposal, thin, run, pilot, modes):
