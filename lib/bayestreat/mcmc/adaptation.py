@@ -77,7 +77,8 @@ class Pilot:
     @property
     def steady(self) -> bool:
         """Whether every batch since the first round did, so that no new mass ever turned up."""
-        return bool(np.ptp(self.log_integrals[1:]) < _DRIFT)
+        later = self.log_integrals[1:]
+        return max(later, default=0) - min(later, default=0) < _DRIFT
 
     def judge(self, proposal: Mixture) -> Quality:
         """How a proposal would do, by the evidence of all the points."""
