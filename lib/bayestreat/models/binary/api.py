@@ -1,20 +1,14 @@
 """The entry points: from a formula and data to a fit."""
 
 from collections.abc import Hashable
-from functools import partial
 from typing import Any
-
-import numpy as np
 
 from bayestreat.errors import InputError
 from bayestreat.inputs import options
-from bayestreat.inputs.options import Seed, Settings
-from bayestreat.inputs.selection import Choices, read_choices
-from bayestreat.mcmc import engine
-from bayestreat.models import classical, doubts
-from bayestreat.models.binary import gibbs, random_walk
+from bayestreat.inputs.options import Seed
+from bayestreat.inputs.selection import read_choices
 from bayestreat.models.binary.fit import BinaryFit
-from bayestreat.models.binary.posterior import LOGIT, PROBIT, Link, Posterior
+from bayestreat.models.binary.posterior import LOGIT, PROBIT
 from bayestreat.models.priors import NormalPrior
 
 
@@ -64,7 +58,7 @@ def probit(
     {'kidslt6': -0.3}
     """
     settings = options.check_settings(method, draws, burn, chains, seed, progress)
-    return _fit(PROBIT, read_choices(formula, data, treated), settings, None, prior)
+    return BinaryFit.of(PROBIT, read_choices(formula, data, treated), settings, None, prior)
 
 
 def logit(
@@ -109,48 +103,4 @@ def logit(
         step = options.positive("step", step)
         if method != "random_walk":
             raise InputError("step belongs to the random walk: pass method='random_walk' too.")
-    return _fit(LOGIT, read_choices(formula, data, treated), settings, step, prior)
-
-
-def _fit(
-    link: Link, choices: Choices, settings: Settings, step: float | None, prior: NormalPrior | None
-) -> BinaryFit:
-    """Sample on the design's orthonormal basis, and report in the data's units."""
-    w, d = choices.w, choices.d
-    if prior is None:
-        prior = NormalPrior.following(w, link.prior_sd)
-    if not isinstance(prior, NormalPrior):
-        raise InputError(f"prior must be a NormalPrior, not {type(prior).__name__}.")
-    prior = prior.named(w.names)
-    posterior = Posterior(link, w.basis, d, prior.gaussian().transformed(w.root))
-    ml = classical.binary_ml(w, d, link.slopes)
-    if settings.method == "auto":
-        start = w.root @ ml.coefficients * ml.exists
-        run = engine.sample(posterior.log_density, start[None], settings)
-        points, evidence, method, figures = run.points, run.evidence, run.method, run.diagnostics
-    elif settings.method == "gibbs":
-        points, evidence = gibbs.sample(posterior, settings)
-        method, figures = "Albert and Chib's Gibbs sampler", {}
-    else:
-        factor = None if step is None else step * w.root
-        points, evidence, acceptance = random_walk.sample(posterior, settings, factor)
-        method, figures = "random-walk Metropolis", {"acceptance": acceptance}
-    if ml.exists:
-        index = w.root @ ml.coefficients @ posterior.signed
-        figures["max_log_likelihood"] = float(link.log_cdf()(index).sum())
-    return BinaryFit(
-        title=f"{link.name} of {choices.treatment}",
-        method=method,
-        rows=choices.rows,
-        settings=settings,
-        prior=prior,
-        draws=dict(zip(w.names, np.moveaxis(points @ w.inverse_root.T, -1, 0), strict=True)),
-        observed={choices.treatment: d},
-        diagnostics=figures,
-        doubts=doubts.separation(w, d, ml),
-        _choices=choices,
-        _link=link,
-        _ml=ml,
-        _log_evidence=evidence,
-        _again=partial(_fit, link, choices, settings, step),
-    )
+    return BinaryFit.of(LOGIT, read_choices(formula, data, treated), settings, step, prior)

@@ -1,6 +1,5 @@
 """What `probit` and `logit` return."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -8,10 +7,15 @@ import numpy as np
 import pandas as pd
 
 from bayestreat.arrays import Array, blocks
+from bayestreat.errors import InputError
+from bayestreat.inputs.options import Settings
 from bayestreat.inputs.selection import Choices
+from bayestreat.mcmc import engine
 from bayestreat.mcmc.evidence import Evidence
+from bayestreat.models import classical, doubts
+from bayestreat.models.binary import gibbs, random_walk
 from bayestreat.models.binary.effects import marginal_effects
-from bayestreat.models.binary.posterior import Link
+from bayestreat.models.binary.posterior import Link, Posterior
 from bayestreat.models.classical import Estimate
 from bayestreat.models.priors import NormalPrior
 from bayestreat.results import tables
@@ -36,7 +40,61 @@ class BinaryFit(Fit):
     _link: Link
     _ml: Estimate
     _log_evidence: Evidence
-    _again: Callable[[NormalPrior], "BinaryFit"]
+    _step: float | None
+
+    @classmethod
+    def of(
+        cls,
+        link: Link,
+        choices: Choices,
+        settings: Settings,
+        step: float | None,
+        prior: NormalPrior | None,
+    ) -> "BinaryFit":
+        """Sample on the design's orthonormal basis, and report in the data's units."""
+        w, d = choices.w, choices.d
+        if prior is None:
+            prior = NormalPrior.following(w, link.prior_sd)
+        if not isinstance(prior, NormalPrior):
+            raise InputError(f"prior must be a NormalPrior, not {type(prior).__name__}.")
+        prior = prior.named(w.names)
+        posterior = Posterior(link, w.basis, d, prior.gaussian().transformed(w.root))
+        ml = classical.binary_ml(w, d, link.slopes)
+        if settings.method == "auto":
+            start = w.root @ ml.coefficients * ml.exists
+            run = engine.sample(posterior.log_density, start[None], settings)
+            points, evidence, method, figures = (
+                run.points,
+                run.evidence,
+                run.method,
+                run.diagnostics,
+            )
+        elif settings.method == "gibbs":
+            points, evidence = gibbs.sample(posterior, settings)
+            method, figures = "Albert and Chib's Gibbs sampler", {}
+        else:
+            factor = None if step is None else step * w.root
+            points, evidence, acceptance = random_walk.sample(posterior, settings, factor)
+            method, figures = "random-walk Metropolis", {"acceptance": acceptance}
+        if ml.exists:
+            index = w.root @ ml.coefficients @ posterior.signed
+            figures["max_log_likelihood"] = float(link.log_cdf()(index).sum())
+        return cls(
+            title=f"{link.name} of {choices.treatment}",
+            method=method,
+            rows=choices.rows,
+            settings=settings,
+            prior=prior,
+            draws=dict(zip(w.names, np.moveaxis(points @ w.inverse_root.T, -1, 0), strict=True)),
+            observed={choices.treatment: d},
+            diagnostics=figures,
+            doubts=doubts.separation(w, d, ml),
+            _choices=choices,
+            _link=link,
+            _ml=ml,
+            _log_evidence=evidence,
+            _step=step,
+        )
 
     def classical(self) -> pd.DataFrame:
         """Maximum likelihood: ``estimate se``, which are missing under separation.
@@ -86,7 +144,7 @@ class BinaryFit(Fit):
         return rng.random(self.rows.used) < self._link.cdf(self._choices.w.matrix @ theta)
 
     def _refit(self, prior: NormalPrior) -> "BinaryFit":
-        return self._again(prior)
+        return self.of(self._link, self._choices, self.settings, self._step, prior)
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         ml = self.classical().rename(columns={"estimate": "ML"})

@@ -1,26 +1,16 @@
 """The entry point: from formulas and a long data frame to a fit."""
 
-import math
 from collections.abc import Hashable
-from dataclasses import replace
-from functools import partial
 from typing import Any
 
-import numpy as np
-
 from bayestreat.errors import InputError
-from bayestreat.inputs import instruments, options
-from bayestreat.inputs.options import Seed, Settings
-from bayestreat.inputs.panels import Panel, check_every_period, read_panel
-from bayestreat.mcmc.chains import one_thread
-from bayestreat.models import doubts
-from bayestreat.models.panel import routes
+from bayestreat.inputs import options
+from bayestreat.inputs.options import Seed
+from bayestreat.inputs.panels import check_every_period, read_panel
 from bayestreat.models.panel.fit import PanelFit
 from bayestreat.models.panel.prior import PanelPrior
 from bayestreat.models.panel.problem import Problem
 from bayestreat.models.priors import NormalPrior
-
-_EDGE = 0.9  # of the posterior median of a state's squared correlations, summed over periods
 
 
 def roy_panel(
@@ -103,87 +93,4 @@ def roy_panel(
         check_every_period(panel)
     if not options.flag("confounded", confounded):
         prior = prior.replace(rho_sd=0)
-    return _fit(Problem(panel, restricted, nu, prior), settings)
-
-
-def _fit(problem: Problem, settings: Settings) -> PanelFit:
-    panel, route = problem.panel, {"auto": routes.default_route, "gibbs": routes.gibbs_route}
-    with one_thread():
-        concerns, notes = doubts.selection_model(
-            panel.w, panel.d, panel.instruments, panel.y, panel.outcome
-        )
-        run = route[settings.method](problem.model, settings)
-    if problem.nu <= 1:
-        concerns.append(
-            f"With nu = {problem.nu:g} the errors have no mean. The ATE is then a difference in "
-            "medians given the covariates, and the other averages are undefined."
-        )
-    return PanelFit(
-        title=_title(problem),
-        method=run.method,
-        rows=panel.rows,
-        settings=settings,
-        prior=problem.prior,
-        draws=problem.named(run.psi),
-        observed={panel.outcome: panel.y, panel.treatment: panel.d},
-        diagnostics=run.diagnostics,
-        notes=_coverage(panel) + notes + run.notes,
-        doubts=concerns + _against_the_edge(problem, run),
-        _problem=problem,
-        _run=run,
-        _again=partial(_fit_again, problem, settings),
-    )
-
-
-def _fit_again(problem: Problem, settings: Settings, prior: PanelPrior) -> PanelFit:
-    return _fit(replace(problem, stated=prior), settings)
-
-
-def _against_the_edge(problem: Problem, run: routes.Run) -> list[str]:
-    """Correlations that press on their bound show that the model lacks something."""
-    rho = problem.model.expand(run.pooled.zeta)[1]
-    lengths = np.median(np.square(rho).sum(axis=2), axis=0)
-    if lengths.max() < _EDGE:
-        return []
-    return [
-        f"The squares of the correlations rho{lengths.argmax()} sum to {lengths.max():.2f}, near "
-        f"their limit of 1, so the errors in {problem.panel.outcome!r} all but determine the "
-        "treatment. Skewed outcomes do this, and so does selection on the random effects, which "
-        "the model rules out. Compare fit.classical(), and try transforming the outcome."
-    ]
-
-
-def _title(problem: Problem) -> str:
-    panel = problem.panel
-    errors = (
-        "normal errors" if math.isinf(problem.nu) else f"Student-t errors (nu = {problem.nu:g})"
-    )
-    kind = "Restricted" if problem.restricted else "Unrestricted"
-    return (
-        f"{kind} panel model of the effect of {panel.treatment} on {panel.outcome}, with "
-        f"{errors}{'' if problem.prior.rho_sd else ' and no confounding'}"
-    )
-
-
-def _coverage(panel: Panel) -> list[str]:
-    """Who is in the fit, for how long, and who is not."""
-    units, periods = len(panel.d), len(panel.periods)
-    notes = [f"{units:,} units, {panel.d.sum():,} of them treated, over {periods} period(s)."]
-    if partial_units := int((np.bincount(panel.unit) < periods).sum()):
-        notes.append(
-            f"{partial_units:,} units miss some periods and contribute the rest. Each period's "
-            "effects average over the units seen in it."
-        )
-    if panel.dropped_units:
-        notes.append(
-            f"{panel.dropped_units:,} units were dropped, for want of an outcome or of a value "
-            "in the treatment equation."
-        )
-    if panel.late_units:
-        notes.append(
-            f"{panel.late_units:,} units enter late, so the treatment equation reads their "
-            "covariates from a later period than the others'."
-        )
-    if panel.instruments:
-        notes.append(f"LATE is for those who switch when {instruments.contrast(panel)}.")
-    return notes
+    return PanelFit.of(Problem(panel, restricted, nu, prior), settings)

@@ -1,8 +1,8 @@
 """What `roy_panel` returns."""
 
 import math
-from collections.abc import Callable, Hashable
-from dataclasses import dataclass
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -12,10 +12,13 @@ from numpy.typing import ArrayLike
 
 from bayestreat.arrays import Array
 from bayestreat.errors import InputError, listing, warn
-from bayestreat.inputs import options
+from bayestreat.inputs import instruments, options
+from bayestreat.inputs.options import Settings
+from bayestreat.inputs.panels import Panel
+from bayestreat.mcmc.chains import one_thread
 from bayestreat.mcmc.evidence import Evidence
-from bayestreat.models import classical
-from bayestreat.models.panel import predictive
+from bayestreat.models import classical, doubts
+from bayestreat.models.panel import predictive, routes
 from bayestreat.models.panel.effects import Effects
 from bayestreat.models.panel.likelihood import Likelihood
 from bayestreat.models.panel.ordinates import Ordinates, ordinates
@@ -29,6 +32,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
+_EDGE = 0.9  # of the posterior median of a state's squared correlations, summed over periods
 _ENOUGH = 400  # draws behind a quantile effect
 
 
@@ -44,7 +48,34 @@ class PanelFit(Fit):
     prior: PanelPrior
     _problem: Problem
     _run: Run
-    _again: Callable[[PanelPrior], "PanelFit"]
+
+    @classmethod
+    def of(cls, problem: Problem, settings: Settings) -> "PanelFit":
+        panel, route = problem.panel, {"auto": routes.default_route, "gibbs": routes.gibbs_route}
+        with one_thread():
+            concerns, notes = doubts.selection_model(
+                panel.w, panel.d, panel.instruments, panel.y, panel.outcome
+            )
+            run = route[settings.method](problem.model, settings)
+        if problem.nu <= 1:
+            concerns.append(
+                f"With nu = {problem.nu:g} the errors have no mean. The ATE is then a difference "
+                "in medians given the covariates, and the other averages are undefined."
+            )
+        return cls(
+            title=_title(problem),
+            method=run.method,
+            rows=panel.rows,
+            settings=settings,
+            prior=problem.prior,
+            draws=problem.named(run.psi),
+            observed={panel.outcome: panel.y, panel.treatment: panel.d},
+            diagnostics=run.diagnostics,
+            notes=_coverage(panel) + notes + run.notes,
+            doubts=concerns + _against_the_edge(problem, run),
+            _problem=problem,
+            _run=run,
+        )
 
     def effects(self, level: float = 0.95) -> pd.DataFrame:
         """ATE, ATT, ATUT and LATE in each period: ``mean sd lower upper``."""
@@ -186,10 +217,60 @@ class PanelFit(Fit):
         return self._problem.simulate(rng, self._run.psi.at(chain).at(draw))[0]
 
     def _refit(self, prior: PanelPrior) -> "PanelFit":
-        return self._again(prior)
+        return self.of(replace(self._problem, stated=prior), self.settings)
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         effects, comparison = super()._tables().items()
         rho = {name: values for name, values in self.draws.items() if name.startswith("rho")}
         heading = "Correlation of each outcome's error with the treatment's"
         return dict([effects, *([(heading, tables.describe(rho))] if rho else []), comparison])
+
+
+def _against_the_edge(problem: Problem, run: routes.Run) -> list[str]:
+    """Correlations that press on their bound show that the model lacks something."""
+    rho = problem.model.expand(run.pooled.zeta)[1]
+    lengths = np.median(np.square(rho).sum(axis=2), axis=0)
+    if lengths.max() < _EDGE:
+        return []
+    return [
+        f"The squares of the correlations rho{lengths.argmax()} sum to {lengths.max():.2f}, near "
+        f"their limit of 1, so the errors in {problem.panel.outcome!r} all but determine the "
+        "treatment. Skewed outcomes do this, and so does selection on the random effects, which "
+        "the model rules out. Compare fit.classical(), and try transforming the outcome."
+    ]
+
+
+def _title(problem: Problem) -> str:
+    panel = problem.panel
+    errors = (
+        "normal errors" if math.isinf(problem.nu) else f"Student-t errors (nu = {problem.nu:g})"
+    )
+    kind = "Restricted" if problem.restricted else "Unrestricted"
+    return (
+        f"{kind} panel model of the effect of {panel.treatment} on {panel.outcome}, with "
+        f"{errors}{'' if problem.prior.rho_sd else ' and no confounding'}"
+    )
+
+
+def _coverage(panel: Panel) -> list[str]:
+    """Who is in the fit, for how long, and who is not."""
+    units, periods = len(panel.d), len(panel.periods)
+    notes = [f"{units:,} units, {panel.d.sum():,} of them treated, over {periods} period(s)."]
+    if partial_units := int((np.bincount(panel.unit) < periods).sum()):
+        notes.append(
+            f"{partial_units:,} units miss some periods and contribute the rest. Each period's "
+            "effects average over the units seen in it."
+        )
+    if panel.dropped_units:
+        notes.append(
+            f"{panel.dropped_units:,} units were dropped, for want of an outcome or of a value "
+            "in the treatment equation."
+        )
+    if panel.late_units:
+        notes.append(
+            f"{panel.late_units:,} units enter late, so the treatment equation reads their "
+            "covariates from a later period than the others'."
+        )
+    if panel.instruments:
+        notes.append(f"LATE is for those who switch when {instruments.contrast(panel)}.")
+    return notes

@@ -1,6 +1,5 @@
 """What `roy_joint` and `roy_marginal` return."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -12,17 +11,26 @@ from numpy.typing import ArrayLike
 from bayestreat.arrays import Array
 from bayestreat.errors import InputError
 from bayestreat.inputs import instruments, options
+from bayestreat.inputs.options import Settings
+from bayestreat.mcmc.chains import one_thread
 from bayestreat.mcmc.evidence import Evidence
-from bayestreat.models.roy import distributions, likelihood
+from bayestreat.models import doubts
+from bayestreat.models.roy import distributions, likelihood, specification
 from bayestreat.models.roy.parameters import Parameters
 from bayestreat.models.roy.population import Population
 from bayestreat.models.roy.posterior import Posterior, Run
+from bayestreat.models.roy.restriction import Restriction
 from bayestreat.results import tables
 from bayestreat.results.fit import Fit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_NOT_A_POSTERIOR = (
+    "restrict_instruments projects each draw of the counterfactuals, which is not a Gibbs step "
+    "for the posterior. The spread of these draws is not posterior uncertainty: it is zero for an "
+    "effect that the restrictions pin down, however small the sample."
+)
 _ENOUGH = 1000  # draws behind a distribution function
 
 
@@ -38,7 +46,37 @@ class RoyFit(Fit):
     _posterior: Posterior
     _run: Run
     _restricted: bool
-    _with_prior: Callable[[Any], "RoyFit"]
+
+    @classmethod
+    def of(cls, posterior: Posterior, settings: Settings, restricted: bool) -> "RoyFit":
+        s, shape = posterior.selection, (settings.chains, settings.draws)
+        with one_thread():
+            concerns, notes = doubts.selection_model(s.w, s.d, s.instruments, s.y, s.outcome)
+            if settings.method == "auto":
+                run = posterior.by_default_route(settings)
+            else:
+                run = posterior.by_gibbs(
+                    settings, Restriction(posterior.data) if restricted else None
+                )
+            if posterior.prior.confounded and not restricted:
+                concerns += specification.doubts(posterior, run.parameters)
+        if s.instruments:
+            notes.append(f"LATE is for those who switch when {instruments.contrast(s)}.")
+        return cls(
+            title=_title(posterior),
+            method=run.sampled.method if run.sampled else posterior.sampler,
+            rows=s.rows,
+            settings=settings,
+            prior=posterior.prior,
+            draws={name: v.reshape(shape) for name, v in posterior.by_name(run.parameters).items()},
+            observed={s.outcome: s.y, s.treatment: s.d},
+            diagnostics=run.sampled.diagnostics if run.sampled else {},
+            notes=notes + (run.sampled.notes if run.sampled else []),
+            doubts=concerns + [_NOT_A_POSTERIOR] * restricted,
+            _posterior=posterior,
+            _run=run,
+            _restricted=restricted,
+        )
 
     def classical(self) -> pd.DataFrame:
         """The treatment's coefficient by OLS and by 2SLS: ``estimate se``."""
@@ -246,7 +284,8 @@ class RoyFit(Fit):
         return np.where(data.w @ same.theta[0] + v > 0, y[:, 1], y[:, 0])
 
     def _refit(self, prior: Any) -> "RoyFit":
-        return self._with_prior(prior)
+        old = self._posterior
+        return self.of(type(old)(old.selection, old.law, prior), self.settings, self._restricted)
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         (heading, effects), comparison = super()._tables().items()
@@ -266,3 +305,13 @@ class RoyFit(Fit):
 
 def _by_value(name: str, grid: Array, draws: Array, level: float) -> pd.DataFrame:
     return tables.describe(dict(zip(grid, draws.T, strict=True)), level).rename_axis(name)
+
+
+def _title(posterior: Posterior) -> str:
+    s, law = posterior.selection, posterior.law
+    errors = "normal errors" if law.is_normal else f"Student-t errors (nu = {law.nu:g})"
+    errors += "" if posterior.prior.confounded else " and no confounding"
+    return (
+        f"{'Joint' if posterior.joint else 'Marginal'} Roy model of the effect of {s.treatment} "
+        f"on {s.outcome}, with {errors}"
+    )

@@ -89,7 +89,7 @@ def roy_joint(
     if not flag("confounded", confounded):
         chosen = chosen.replace(treatment_scale=math.inf)
     selection = read_selection(outcome, treatment, data, treated)
-    return fitting.fit(JointPosterior(selection, Law(), chosen), settings, restricted)
+    return RoyFit.of(JointPosterior(selection, Law(), chosen), settings, restricted)
 
 
 class JointPosterior(Posterior[RoyJointPrior]):

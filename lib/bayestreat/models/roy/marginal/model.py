@@ -81,7 +81,7 @@ def roy_marginal(
     if not flag("confounded", confounded):
         chosen = chosen.replace(omega_mean=0, omega_variance=0)
     selection = read_selection(outcome, treatment, data, treated)
-    return fitting.fit(MarginalPosterior(selection, law, chosen), settings, restricted)
+    return RoyFit.of(MarginalPosterior(selection, law, chosen), settings, restricted)
 
 
 class MarginalPosterior(Posterior[RoyMarginalPrior]):
