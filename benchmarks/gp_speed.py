@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from bayestreat.inputs.datasets import load
 from bayestreat.models.gp import HyperPrior, gp_mte
-from bayestreat.models.gp.simulate import draw_curves
+from bayestreat.simulate.gp import draw_curves
 
 TARGET = 0.25  # seconds for full Bayes on the Oregon sample, the first call after import
 

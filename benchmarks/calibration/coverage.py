@@ -11,8 +11,8 @@ from scipy import special
 
 import bayestreat as bt
 from bayestreat.arrays import Array
-from bayestreat.inputs.roy_designs import prototypical
 from bayestreat.models import classical
+from bayestreat.simulate import prototypical
 from benchmarks.calibration.replicate import Attempt, attempt, incidents
 from benchmarks.calibration.truth import true_effects
 

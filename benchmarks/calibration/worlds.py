@@ -11,7 +11,7 @@ from scipy import special, stats
 
 import bayestreat as bt
 from bayestreat.arrays import Array
-from bayestreat.models.gp.simulate import draw_curves
+from bayestreat.simulate.gp import draw_curves
 from benchmarks.calibration.truth import true_effects
 
 Values = Mapping[str, Any]  # by name, a number or an array of draws

@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 
 import bayestreat as bt
-from bayestreat.inputs.panel_designs import chib_jacobi
-from bayestreat.inputs.roy_designs import prototypical
+from bayestreat.simulate import chib_jacobi, prototypical
 from benchmarks.speed.names import BINARY
 from benchmarks.speed.targets import binary, panel, roy
 from benchmarks.speed.targets.shared import Target

@@ -3,6 +3,7 @@
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
+from bayestreat.models.gp.simulate import RESISTANCE, Curves, draw_curves
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy.stats import norm
@@ -10,7 +11,6 @@ from scipy.stats import norm
 from bayestreat.arrays import Array
 from bayestreat.models.gp import Hyper
 from bayestreat.models.gp.fit import GPFit
-from bayestreat.models.gp.simulate import RESISTANCE, Curves, draw_curves
 from bayestreat.results import style
 
 from .gp_studies import FOUR, classical_curves

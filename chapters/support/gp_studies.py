@@ -7,6 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from bayestreat.models.gp.kernels import Heckit, Polynomial, SquaredExponential
+from bayestreat.models.gp.simulate import RESISTANCE, STEPS, Curves, draw_curves
 from scipy.linalg import block_diag
 
 from bayestreat.arrays import Array
@@ -15,9 +17,7 @@ from bayestreat.inputs.grouping import Roles, read_cells
 from bayestreat.models.gp import HyperPrior, classical, targets
 from bayestreat.models.gp.fit import GPFit
 from bayestreat.models.gp.hyperparameters import Model, full_bayes, posterior_mode
-from bayestreat.models.gp.kernels import Heckit, Polynomial, SquaredExponential
 from bayestreat.models.gp.priors import Hyper, follow_data
-from bayestreat.models.gp.simulate import RESISTANCE, STEPS, Curves, draw_curves
 
 FOUR = ["ATE", "ATATE", "LATE", "NTATE"]
 OREGON = Roles("visit", "medicaid", "lottery", counts="n")

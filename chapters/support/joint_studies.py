@@ -4,11 +4,11 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 import pandas as pd
+from bayestreat.inputs.roy_designs import prototypical, sample_effects
 from scipy import optimize, special
 from scipy.stats import norm
 
 from bayestreat.arrays import Array
-from bayestreat.inputs.roy_designs import prototypical, sample_effects
 from bayestreat.models.roy import RoyFit, RoyJointPrior, heckman, roy_joint
 
 from . import roy_printed

@@ -7,11 +7,11 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from bayestreat.models.roy.data import RoyData
+from bayestreat.models.roy.marginal import gibbs
 
 from bayestreat.arrays import Array
 from bayestreat.models.roy import RoyFit
-from bayestreat.models.roy.data import RoyData
-from bayestreat.models.roy.marginal import gibbs
 
 from . import roy_printed
 from .ledger import Entry, published, reproduce

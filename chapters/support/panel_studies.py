@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from bayestreat.inputs.panel_designs import chib_jacobi
 from scipy import stats
 
 import bayestreat as bt
-from bayestreat.inputs.panel_designs import chib_jacobi
 from bayestreat.models.panel.fit import PanelFit
 
 PERIODS = (1, 2, 3, 4)

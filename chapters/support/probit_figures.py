@@ -4,11 +4,11 @@ from collections.abc import Mapping
 
 import matplotlib.pyplot as plt
 import numpy as np
+from bayestreat.mcmc.draws import truncated_normal
 from matplotlib.figure import Figure
 from scipy.stats import norm
 
 from bayestreat.arrays import Array
-from bayestreat.mcmc.draws import truncated_normal
 from bayestreat.models.binary import BinaryFit
 from bayestreat.results import plots, style
 

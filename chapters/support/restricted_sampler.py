@@ -6,6 +6,9 @@ from typing import cast
 
 import numpy as np
 import pandas as pd
+from bayestreat.models.roy.joint import gibbs
+from bayestreat.models.roy.joint.model import JointPosterior
+from bayestreat.models.roy.restriction import Restriction
 from scipy import special
 
 from bayestreat.arrays import Array
@@ -14,10 +17,7 @@ from bayestreat.inputs.selection import read_selection
 from bayestreat.models.classical import residuals
 from bayestreat.models.law import Law
 from bayestreat.models.roy import RoyJointPrior
-from bayestreat.models.roy.joint import gibbs
-from bayestreat.models.roy.joint.model import JointPosterior
 from bayestreat.models.roy.posterior import imputed_effects
-from bayestreat.models.roy.restriction import Restriction
 
 from .roy_printed import EFFECTS
 

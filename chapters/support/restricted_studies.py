@@ -2,9 +2,9 @@
 
 import numpy as np
 import pandas as pd
+from bayestreat.inputs.roy_designs import prototypical, sample_effects
 
 from bayestreat.arrays import Array
-from bayestreat.inputs.roy_designs import prototypical, sample_effects
 from bayestreat.inputs.selection import read_selection
 from bayestreat.models import classical
 from bayestreat.models.roy import RoyFit, RoyJointPrior, heckman, roy_joint

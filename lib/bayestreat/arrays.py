@@ -1,10 +1,14 @@
-"""Names for the array types used throughout, and a way to walk big arrays in blocks."""
+"""Names for the array types used throughout, and ways to keep big arrays within memory."""
 
 from collections.abc import Callable, Iterator
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
+
+from bayestreat.errors import InputError
+
+MOST_BYTES = 2 * 1024**3
 
 Array: TypeAlias = NDArray[Any]
 Mask: TypeAlias = NDArray[np.bool_]
@@ -25,3 +29,12 @@ def tiles(draws: int, rows: int, cells: int = 32_000) -> Iterator[tuple[slice, s
     for across in blocks(rows, 1, cells=1280):
         for down in blocks(draws, across.stop - across.start, cells):
             yield down, across
+
+
+def check_memory(values: int, what: str) -> None:
+    """Refuse to allocate one array of more than `MOST_BYTES`."""
+    if 8 * values > MOST_BYTES:
+        raise InputError(
+            f"{what} needs {8 * values / 1024**3:,.1f} GB; the limit is "
+            f"{MOST_BYTES / 1024**3:.0f} GB. Ask for fewer draws, rows or terms."
+        )

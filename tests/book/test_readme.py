@@ -5,8 +5,7 @@ import re
 import pytest
 
 import bayestreat as bt
-from bayestreat.inputs.panel_designs import chib_jacobi
-from bayestreat.inputs.roy_designs import prototypical
+from bayestreat.simulate import chib_jacobi, prototypical
 from tools.project import ROOT, read
 
 README = read(ROOT / "README.md")

@@ -7,8 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bayestreat import InputError
-from bayestreat.inputs.panel_designs import chib_jacobi
 from bayestreat.inputs.panels import check_every_period, read_panel
+from bayestreat.simulate import chib_jacobi
 
 DATA = chib_jacobi(40, 1)
 PERIODS = {

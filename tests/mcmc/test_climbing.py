@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import optimize
 
-from bayestreat.mcmc.climbing import climb
+from bayestreat.mcmc.modes import climb
 
 
 def never(point, height):

@@ -8,9 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import special, stats
 
-from bayestreat.inputs.options import Settings
 from bayestreat.mcmc import engine
 from bayestreat.mcmc.adaptation import Quality
+from bayestreat.mcmc.chains import Settings
 from bayestreat.mcmc.mixture import Mixture, Scout
 from bayestreat.mcmc.modes import find_modes
 from tests.support.agreement import assert_mean, assert_moments, assert_same_evidence

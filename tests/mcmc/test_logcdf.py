@@ -41,11 +41,3 @@ def test_blocked_sums_equal_the_plain_sum(ours, law, m, n, size):
 def test_undefined_indices_stay_undefined(ours):
     x = np.array([[math.nan, 0], [-math.inf, 0], [math.inf, 0]])
     np.testing.assert_allclose(ours().row_sums(x), [math.nan, -math.inf, math.log(0.5)])
-
-
-@pytest.mark.parametrize("name", PAIRS)
-@given(st.floats(-31.9, 31.9))
-def test_a_tables_slope_is_the_density_over_the_cdf(name, x):
-    ours, law = PAIRS[name]
-    slope = logcdf.lookup_with_slope(ours().table, x)[1]
-    assert slope == pytest.approx(math.exp(law.logpdf(x) - law.logcdf(x)), rel=1e-9, abs=1e-9)

@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 import bayestreat as bt
-from bayestreat.inputs.panel_designs import chib_jacobi
-from bayestreat.inputs.roy_designs import prototypical
+from bayestreat.simulate import chib_jacobi, prototypical
 from tests.models.panel import examples
 
 

@@ -13,11 +13,10 @@ from formulaic import ModelSpec, SimpleFormula
 from formulaic.errors import FormulaicError
 from formulaic.parser.types import Factor, Term
 
-from bayestreat.arrays import Array, Mask
+from bayestreat.arrays import Array, Mask, check_memory
 from bayestreat.errors import InputError, listing
 from bayestreat.inputs import columns, formulas, frames
 from bayestreat.inputs.formulas import Equation
-from bayestreat.inputs.options import check_memory
 
 MOST_COLUMNS = 300
 

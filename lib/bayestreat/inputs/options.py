@@ -1,46 +1,18 @@
 """Check the arguments that are not data."""
 
 import math
-import zlib
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
 from numbers import Integral, Real
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayestreat.arrays import Array
+from bayestreat.arrays import Array, check_memory
 from bayestreat.errors import InputError, listing
+from bayestreat.mcmc.chains import Settings
 
 Seed: TypeAlias = int | np.random.Generator | None
-
-MOST_BYTES = 2 * 1024**3
-
-
-@dataclass(frozen=True)
-class Settings:
-    """How to sample. Every random number of a fit follows from ``seed``."""
-
-    method: str = "auto"
-    draws: int = 1000
-    burn: int = 1000
-    chains: int = 4
-    seed: int = 0
-    progress: bool | None = None
-
-    def rng(self, purpose: str) -> np.random.Generator:
-        """A generator that is the same for the same purpose and independent of all others."""
-        key = zlib.crc32(purpose.encode())
-        return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=[key]))
-
-    def chain_rngs(self) -> list[np.random.Generator]:
-        """One generator for each chain."""
-        return self.rng("chains").spawn(self.chains)
-
-    def derive(self, purpose: str, **changes: Any) -> "Settings":
-        """Settings for a further, independent run, such as a reduced run for the evidence."""
-        return replace(self, seed=int(self.rng(purpose).integers(2**63)), **changes)
 
 
 def check_settings(
@@ -68,6 +40,11 @@ def check_seed(seed: Seed) -> int:
     if seed is None or isinstance(seed, np.random.Generator):
         return int(np.random.default_rng(seed).integers(2**63))
     return whole("seed", seed, 0)
+
+
+def generator(seed: Seed) -> np.random.Generator:
+    """A generator of its own, from a checked seed."""
+    return np.random.default_rng(check_seed(seed))
 
 
 def whole(name: str, value: Any, least: int) -> int:
@@ -123,12 +100,3 @@ def one_of(name: str, value: Any, allowed: Sequence[str]) -> str:
     if not isinstance(value, str) or value not in allowed:
         raise InputError(f"{name} must be one of {listing(allowed, most=12)}, not {value!r}.")
     return value
-
-
-def check_memory(values: int, what: str) -> None:
-    """Refuse to allocate one array of more than `MOST_BYTES`."""
-    if 8 * values > MOST_BYTES:
-        raise InputError(
-            f"{what} needs {8 * values / 1024**3:,.1f} GB; the limit is "
-            f"{MOST_BYTES / 1024**3:.0f} GB. Ask for fewer draws, rows or terms."
-        )

@@ -1,8 +1,10 @@
 """Run several Markov chains, in parallel when that pays."""
 
 import time
+import zlib
 from collections.abc import Callable
 from contextlib import AbstractContextManager
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any, TypeVar
 
@@ -10,14 +12,39 @@ import joblib
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from bayestreat.arrays import Array
-from bayestreat.inputs.options import Settings, check_memory
+from bayestreat.arrays import Array, check_memory
 from bayestreat.mcmc import progress
+from bayestreat.textbook.draws import Draws, Sweep
 
 State = TypeVar("State")
 
 _WORTH_WORKERS = 8.0  # seconds of work; starting the workers takes about two
 _LEG = 1.0  # seconds that a chain runs between updates of the progress bar
+
+
+@dataclass(frozen=True)
+class Settings:
+    """How to sample. Every random number of a fit follows from ``seed``."""
+
+    method: str = "auto"
+    draws: int = 1000
+    burn: int = 1000
+    chains: int = 4
+    seed: int = 0
+    progress: bool | None = None
+
+    def rng(self, purpose: str) -> np.random.Generator:
+        """A generator that is the same for the same purpose and independent of all others."""
+        key = zlib.crc32(purpose.encode())
+        return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=[key]))
+
+    def chain_rngs(self) -> list[np.random.Generator]:
+        """One generator for each chain."""
+        return self.rng("chains").spawn(self.chains)
+
+    def derive(self, purpose: str, **changes: Any) -> "Settings":
+        """Settings for a further, independent run, such as a reduced run for the evidence."""
+        return replace(self, seed=int(self.rng(purpose).integers(2**63)), **changes)
 
 
 @cache
@@ -66,6 +93,28 @@ def run_chains(
                 jobs = min(settings.chains, joblib.cpu_count())
             steps = int(np.clip(_LEG / pace, 1, 10 * steps))
     return kept[:, settings.burn :]
+
+
+def run_sweeps(
+    start: Callable[[np.random.Generator], State],
+    sweep: Sweep,
+    model: Any,
+    record: Callable[[State, Any], dict[str, Any]],
+    settings: Settings,
+) -> Draws:
+    """`run_chains` for a textbook's sweep. Each recorded array gains the axes (chain, draw)."""
+    example = record(start(settings.rng("shapes")), model)
+    rows = run_chains(
+        start,
+        lambda rng, state: sweep(rng, state, model),
+        lambda state: np.concatenate(list(record(state, model).values()), axis=None),
+        settings,
+    )
+    parts = np.split(rows, np.cumsum([np.size(value) for value in example.values()]), axis=-1)
+    return {
+        name: part.reshape(*rows.shape[:2], *np.shape(example[name]))
+        for name, part in zip(example, parts, strict=False)
+    }
 
 
 def _run_leg(

@@ -11,13 +11,11 @@ import numpy as np
 from scipy.special import softmax
 from tqdm import tqdm
 
-from bayestreat.arrays import Array, LogDensity, blocks
-from bayestreat.inputs.options import Settings, check_memory
+from bayestreat.arrays import Array, LogDensity, blocks, check_memory
 from bayestreat.mcmc import progress, tempering
 from bayestreat.mcmc.adaptation import Pilot, adapt
-from bayestreat.mcmc.chains import one_thread
+from bayestreat.mcmc.chains import Settings, one_thread
 from bayestreat.mcmc.evidence import Evidence, log_mean
-from bayestreat.mcmc.metropolis import independence_chain
 from bayestreat.mcmc.mixture import Mixture
 from bayestreat.mcmc.modes import Mode, find_modes
 
@@ -120,6 +118,21 @@ def _independence(
     diagnostics = {"acceptance": acceptance, "pareto_k": shape, "thinning": thin}
     method = "independence Metropolis with a fitted proposal"
     return Sampled(draws, log_mean(log_weights), method, diagnostics, modes, _masses(draws, modes))
+
+
+def independence_chain(rng: np.random.Generator, log_weights: Array) -> Array:
+    """Run an independence chain through proposals that are already evaluated.
+
+    With weights w = target / proposal, a move from i to j is accepted with
+    probability min(1, w[j] / w[i]). Returns the index held after each proposal.
+    """
+    thresholds = log_weights + rng.standard_exponential(len(log_weights))
+    held, current, path = 0, -math.inf, []
+    for index, threshold in enumerate(thresholds.tolist()):
+        if threshold > current:
+            held, current = index, float(log_weights[index])
+        path.append(held)
+    return np.array(path)
 
 
 def _heaviest(log_weights: Array) -> float:

@@ -96,19 +96,13 @@ def _log_student(nu: float, x: Array) -> Array:
 @compiled(inline="always", fastmath=REORDER)
 def lookup(table: Array, x: float) -> float:
     """The tabulated function at ``x``. The caller must see to it that ``abs(x) < REACH``."""
-    return lookup_with_slope(table, x)[0]
-
-
-@compiled(inline="always", fastmath=REORDER)
-def lookup_with_slope(table: Array, x: float) -> tuple[float, float]:
-    """`lookup`, and the derivative of its quintic."""
     position = (x + REACH) * _PER_UNIT
     interval = int(position)
     t, at = position - interval, np.uint64(6 * interval)
-    value, slope = table[at + np.uint64(5)], 0.0
+    value = table[at + np.uint64(5)]
     for power in range(4, -1, -1):
-        value, slope = value * t + table[at + np.uint64(power)], slope * t + value
-    return value, slope * _PER_UNIT
+        value = value * t + table[at + np.uint64(power)]
+    return value
 
 
 @compiled(fastmath=REORDER)

@@ -10,6 +10,7 @@ from scipy import special
 
 from bayestreat.arrays import Array, Mask
 from bayestreat.inputs.designs import Design
+from bayestreat.inputs.selection import Selection
 
 #: Maps signed indices to the first derivative of log F and minus the second.
 Slopes = Callable[[Array], tuple[Array, Array]]
@@ -81,6 +82,11 @@ def naive_effects(y: Array, d: Mask, x: Array, z: Array) -> pd.DataFrame:
             scores = lever * (outcome - effect * treatment)
             rows[name] = effect, math.sqrt(correction * scores @ scores) / (lever @ treatment)
     return pd.DataFrame.from_dict(rows, orient="index", columns=["estimate", "se"])
+
+
+def naive_estimates(s: Selection) -> pd.DataFrame:
+    """`naive_effects` for a cross-section."""
+    return naive_effects(s.y, s.d, s.x.basis, s.w.matrix[:, list(s.instruments)])
 
 
 def first_stage_f(d: Mask, w: Array, instruments: tuple[int, ...]) -> float:

@@ -5,6 +5,8 @@ import numpy as np
 from bayestreat.arrays import Array, Mask
 from bayestreat.errors import listing
 from bayestreat.inputs.designs import Design
+from bayestreat.inputs.instruments import contrast
+from bayestreat.inputs.selection import Selection
 from bayestreat.models import classical
 
 WEAK_F = 10.0  # the rule of thumb of Staiger and Stock (1997)
@@ -53,9 +55,10 @@ def outcome_shape(y: Array, name: str) -> list[str]:
     return []
 
 
-def selection_model(
-    w: Design, d: Mask, instruments: tuple[int, ...], y: Array, outcome: str
-) -> tuple[list[str], list[str]]:
+def selection_model(s: Selection) -> tuple[list[str], list[str]]:
     """All the doubts and notes that apply to a Roy model's data, in that order."""
-    weak, notes = identification(w, d, instruments)
-    return [*separation(w, d, classical.binary_ml(w, d)), *weak, *outcome_shape(y, outcome)], notes
+    weak, notes = identification(s.w, s.d, s.instruments)
+    separated = separation(s.w, s.d, classical.binary_ml(s.w, s.d))
+    if s.instruments:
+        notes.append(f"LATE is for those who switch when {contrast(s)}.")
+    return [*separated, *weak, *outcome_shape(s.y, s.outcome)], notes

@@ -22,6 +22,11 @@ class Law:
     def is_normal(self) -> bool:
         return math.isinf(self.nu)
 
+    def describe(self, confounded: bool) -> str:
+        """The errors, as a fit's title names them."""
+        kind = "normal errors" if self.is_normal else f"Student-t errors (nu = {self.nu:g})"
+        return kind if confounded else f"{kind} and no confounding"
+
     @property
     def log_height(self) -> float:
         """The log density at zero."""

@@ -9,6 +9,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from scipy.linalg import block_diag
 
 from bayestreat.arrays import Array
 from bayestreat.errors import InputError, listing
@@ -48,6 +49,12 @@ class Gaussian:
     def transformed(self, matrix: Array, shift: ArrayLike = 0.0) -> "Gaussian":
         """The distribution of ``matrix @ x + shift``."""
         return Gaussian(matrix @ self.mean + shift, matrix @ self.factor)
+
+
+def side_by_side(*priors: "NormalPrior") -> Gaussian:
+    """The joint distribution of several equations' independent coefficients."""
+    parts = [prior.gaussian() for prior in priors]
+    return Gaussian(np.concatenate([p.mean for p in parts]), block_diag(*(p.factor for p in parts)))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -132,11 +139,8 @@ class NormalPrior(Prior):
         """The same prior with every standard deviation multiplied by ``factor``."""
         return self.replace(sd=np.asarray(self.sd) * options.positive("factor", factor))
 
-    def sample(self, n: int = 1000, seed: options.Seed = None) -> pd.DataFrame:
-        """Independent draws, a column for each coefficient."""
-        rng = np.random.default_rng(options.check_seed(seed))
-        draws = self.gaussian().draw(rng, options.whole("n", n, 1))
-        return pd.DataFrame(draws, columns=list(self._names))
+    def _draw(self, rng: np.random.Generator, n: int) -> dict[str, Array]:
+        return dict(zip(self._names, self.gaussian().draw(rng, n).T, strict=True))
 
     def __repr__(self) -> str:
         if self.names is None and self.correlation_root is None:

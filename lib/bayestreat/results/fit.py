@@ -3,23 +3,20 @@
 from collections.abc import Hashable, Sequence
 from dataclasses import InitVar, dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayestreat.arrays import Array
+from bayestreat.arrays import Array, check_memory
 from bayestreat.errors import FitWarning, InputError, listing, warn
 from bayestreat.inputs import options
 from bayestreat.inputs.frames import Rows
-from bayestreat.inputs.options import Settings
-from bayestreat.results import report, tables
+from bayestreat.mcmc.chains import Settings
+from bayestreat.mcmc.evidence import Evidence
+from bayestreat.results import export, plots, report, tables
 from bayestreat.results.prior import Prior
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-    from bayestreat.mcmc.evidence import Evidence
+from bayestreat.results.style import Axes
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -54,7 +51,8 @@ class Fit:
         self.warnings = [warn(message) for message in (*doubts, *self._mixing_doubts())]
 
     def __repr__(self) -> str:
-        return report.report(self)
+        heading = [f"{self.title}, on {self.rows}.", self._sampling()]
+        return report.report(heading, self._tables(), self.notes, self.warnings, self._all_clear)
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
         """A row for each parameter: ``mean sd lower upper mcse ess r_hat``."""
@@ -73,7 +71,7 @@ class Fit:
         """The classical estimates to set beside the posterior: ``estimate se``."""
         raise NotImplementedError
 
-    def log_evidence(self) -> "Evidence":
+    def log_evidence(self) -> Evidence:
         """The log marginal likelihood in the data's units, with ``.value`` and ``.se``."""
         return self._stored_evidence
 
@@ -101,42 +99,34 @@ class Fit:
     def to_arviz(self) -> Any:
         """The posterior, the effects and the pointwise log likelihood, for ArviZ.
 
-        Save a fit for the long term with the result's ``to_netcdf``. Needs the ``arviz`` extra.
+        An ``InferenceData`` under ArviZ 0.x, and a ``DataTree`` under 1.x. Effects join the
+        parameters in its ``posterior`` group. Needs the ``arviz`` extra.
         """
-        from bayestreat.results import export
+        about = {"model": self.title, "method": self.method, "seed": str(self.settings.seed)}
+        about["warnings"] = "\n".join(map(str, self.warnings))
+        found = self.draws, self.effect_draws, self.observed
+        return export.to_arviz(*found, self._log_likelihood, about)
 
-        return export.to_arviz(self)
-
-    def plot_trace(self, name: Hashable | None = None, ax: "Axes | None" = None) -> "Axes":
+    def plot_trace(self, name: Hashable | None = None, ax: Axes | None = None) -> Axes:
         """Each chain's path for a parameter or effect; by default the one that mixes worst."""
-        from bayestreat.results import plots
-
         return plots.trace(*self._pick(name), ax)
 
     def plot_autocorrelation(
-        self, name: Hashable | None = None, lags: int = 40, ax: "Axes | None" = None
-    ) -> "Axes":
+        self, name: Hashable | None = None, lags: int = 40, ax: Axes | None = None
+    ) -> Axes:
         """Each chain's autocorrelations for a parameter or effect."""
-        from bayestreat.results import plots
-
         return plots.autocorrelation(*self._pick(name), options.whole("lags", lags, 1), ax)
 
-    def plot_density(self, name: Hashable | None = None, ax: "Axes | None" = None) -> "Axes":
+    def plot_density(self, name: Hashable | None = None, ax: Axes | None = None) -> Axes:
         """The posterior density of a parameter or effect, with its 95% interval shaded."""
-        from bayestreat.results import plots
-
         return plots.density(*self._pick(name), ax)
 
-    def plot_effects(self, level: float = 0.95, ax: "Axes | None" = None) -> "Axes":
+    def plot_effects(self, level: float = 0.95, ax: Axes | None = None) -> Axes:
         """The posterior mean and interval of each effect that is defined."""
-        from bayestreat.results import plots
-
         return plots.intervals(self.effects(level).dropna(subset="mean"), level, ax)
 
-    def plot_predictive(self, replicates: int = 50, ax: "Axes | None" = None) -> "Axes":
+    def plot_predictive(self, replicates: int = 50, ax: Axes | None = None) -> Axes:
         """The observed outcomes against those of data sets simulated from the posterior."""
-        from bayestreat.results import plots
-
         name, observed = next(iter(self.observed.items()))
         return plots.predictive(name, observed, self._replicates(replicates), ax)
 
@@ -145,7 +135,7 @@ class Fit:
     def _effect_draws(self) -> dict[Any, Array]:
         raise NotImplementedError
 
-    def _evidence(self) -> "Evidence":
+    def _evidence(self) -> Evidence:
         raise NotImplementedError
 
     def _log_likelihood(self) -> Array:
@@ -184,8 +174,17 @@ class Fit:
         return tables.mixing(self.draws)
 
     @cached_property
-    def _stored_evidence(self) -> "Evidence":
+    def _stored_evidence(self) -> Evidence:
         return self._evidence()
+
+    def _by_chain(self, values: Array) -> Array:
+        """Split a first axis that runs through one chain after another."""
+        return values.reshape(self.settings.chains, self.settings.draws, *values.shape[1:])
+
+    def _simulator(self, n: int, seed: options.Seed, what: str) -> np.random.Generator:
+        """Check a request for ``n`` new cases. Without a seed, they follow from the fit's."""
+        check_memory(options.whole("n", n, 1) * len(self.draws), f"Simulating {n:,} {what}")
+        return self.settings.rng(f"new {what}") if seed is None else options.generator(seed)
 
     def _replicates(self, count: int) -> list[Array]:
         rng, shape = self.settings.rng("predictive"), next(iter(self.draws.values())).shape

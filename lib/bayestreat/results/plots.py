@@ -4,12 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-from arviz_stats.base import array_stats
-from matplotlib.axes import Axes
 
 from bayestreat.arrays import Array
 from bayestreat.errors import InputError
 from bayestreat.results import style, tables
+from bayestreat.results.style import Axes
 
 
 def trace(name: str, chains: Array, ax: Axes | None = None) -> Axes:
@@ -17,24 +16,26 @@ def trace(name: str, chains: Array, ax: Axes | None = None) -> Axes:
     ax = style.axes(ax)
     for index, chain in enumerate(chains):
         ax.plot(chain, color=style.line(index)["color"], linestyle="-", linewidth=0.5, alpha=0.8)
-    ax.set(xlabel="Draw", ylabel=style.plain(name))
-    return ax
+    return style.label(ax, "Draw", style.plain(name), legend=False)
 
 
 def autocorrelation(name: str, chains: Array, lags: int, ax: Axes | None = None) -> Axes:
     """Each chain's autocorrelation up to ``lags``."""
+    from arviz_stats.base import array_stats
+
     _require_spread(name, chains)
     ax = style.axes(ax)
     for index, chain in enumerate(chains):
         values = array_stats.autocorr(chain) if np.ptp(chain) else np.ones(len(chain))
         ax.plot(values[: lags + 1], linewidth=1, **style.line(index))
     style.zero_line(ax)
-    ax.set(xlabel="Lag", ylabel=f"Autocorrelation of {style.plain(name)}")
-    return ax
+    return style.label(ax, "Lag", f"Autocorrelation of {style.plain(name)}", legend=False)
 
 
 def smooth(values: Array) -> tuple[Array, Array]:
     """A kernel density estimate: the grid and the heights."""
+    from arviz_stats.base import array_stats
+
     flat = np.ravel(values).astype(float)
     centre, spread = flat.mean(), flat.std()
     grid, heights, _ = array_stats.kde((flat - centre) / spread, grid_len=256, bw="silverman")
@@ -51,8 +52,7 @@ def density(name: str, draws: Array, ax: Axes | None = None) -> Axes:
     inside = (grid >= lower) & (grid <= upper)
     ax.fill_between(grid[inside], heights[inside], color=look["color"], alpha=0.18, linewidth=0)
     ax.plot(grid, heights, **look)
-    ax.set(xlabel=style.plain(name), ylabel="Posterior density")
-    return ax
+    return style.label(ax, style.plain(name), "Posterior density", legend=False)
 
 
 def intervals(table: pd.DataFrame, level: float, ax: Axes | None = None) -> Axes:
@@ -75,9 +75,7 @@ def predictive(name: str, observed: Array, simulated: Sequence[Array], ax: Axes 
         curve = smooth(values[np.isfinite(values)])
         ax.plot(*curve, color=style.SKY, linestyle="-", linewidth=0.5, alpha=0.5, label=label)
     ax.plot(*smooth(observed[np.isfinite(observed)]), "k-", label="Observed")
-    ax.set(xlabel=style.plain(name), ylabel="Density")
-    ax.legend(frameon=False)
-    return ax
+    return style.label(ax, style.plain(name), "Density")
 
 
 def calibration(
@@ -90,9 +88,7 @@ def calibration(
     lower, upper = np.quantile(shares.iloc[:, 2:], [0.025, 0.975], axis=1)
     ax.vlines(shares[0], lower, upper, style.SKY, "-", linewidth=4, label="Simulated, 95% range")
     ax.plot(shares[0], shares[1], "ko", linestyle="none", markersize=4, label="Observed")
-    ax.set(xlabel="Fitted probability", ylabel=f"Share with {style.plain(name)} = 1")
-    ax.legend(frameon=False)
-    return ax
+    return style.label(ax, "Fitted probability", f"Share with {style.plain(name)} = 1")
 
 
 def _require_spread(name: str, draws: Array) -> None:

@@ -4,10 +4,12 @@ import dataclasses
 from abc import ABC, abstractmethod
 from typing import Any, Self
 
+import numpy as np
 import pandas as pd
 
+from bayestreat.arrays import Array
 from bayestreat.errors import InputError, listing
-from bayestreat.inputs.options import Seed
+from bayestreat.inputs.options import Seed, generator, whole
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -25,6 +27,9 @@ class Prior(ABC):
     def scaled(self, factor: float) -> Self:
         """A copy that is about ``factor`` times as wide."""
 
-    @abstractmethod
     def sample(self, n: int = 1000, seed: Seed = None) -> pd.DataFrame:
         """Independent draws, a column for each parameter."""
+        return pd.DataFrame(self._draw(generator(seed), whole("n", n, 1)))
+
+    def _draw(self, rng: np.random.Generator, n: int) -> dict[str, Array]:
+        raise NotImplementedError

@@ -2,25 +2,29 @@
 
 import math
 import textwrap
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import pandas as pd
 
-if TYPE_CHECKING:
-    from bayestreat.results.fit import Fit
-
 WIDTH = 76
 
 
-def report(fit: "Fit") -> str:
+def report(
+    heading: Sequence[str],
+    tables: dict[str, pd.DataFrame],
+    notes: Sequence[str],
+    warnings: Sequence[Warning],
+    all_clear: Callable[[], str] = lambda: "No warnings.",
+) -> str:
     """What was estimated, on what, the results, the classical ones, and whether to trust it."""
-    parts = [paragraph(f"{fit.title}, on {fit.rows}.") + "\n" + paragraph(fit._sampling())]
-    parts += [f"{heading}\n{table_text(table)}" for heading, table in fit._tables().items()]
-    if fit.notes:
-        parts.append("\n".join(paragraph(note) for note in fit.notes))
-    parts.append("\n".join(paragraph(f"Warning: {w}") for w in fit.warnings) or fit._all_clear())
-    return "\n\n".join(parts)
+    parts = [_paragraphs(heading), *(f"{name}\n{table_text(t)}" for name, t in tables.items())]
+    parts += [_paragraphs(notes), _paragraphs([f"Warning: {w}" for w in warnings]) or all_clear()]
+    return "\n\n".join(filter(None, parts))
+
+
+def _paragraphs(texts: Sequence[str]) -> str:
+    return "\n".join(map(paragraph, texts))
 
 
 def paragraph(text: str) -> str:

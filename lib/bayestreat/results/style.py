@@ -1,12 +1,14 @@
 """One look for every figure: Okabe and Ito's colours, each with its own dash and marker."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import matplotlib as mpl
-import matplotlib.pyplot as plt
 from cycler import cycler
-from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
+
+if TYPE_CHECKING:  # Matplotlib is slow to import, so it waits for the first plot
+    from matplotlib.axes import Axes
+else:
+    Axes = Any
 
 BLUE, RED, GREEN, ORANGE, PURPLE, SKY = COLOURS = (
     "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9",
@@ -31,15 +33,27 @@ SETTINGS: dict[str, Any] = {
 
 def use() -> None:
     """Give all later figures this look."""
-    mpl.rcParams.update(SETTINGS)  # type: ignore[arg-type]
+    import matplotlib.pyplot as plt
+
+    plt.rcParams.update(SETTINGS)  # type: ignore[arg-type]
 
 
 def axes(ax: Axes | None) -> Axes:
     """The given axes, or new ones in this style."""
+    import matplotlib.pyplot as plt
+
     if ax is not None:
         return ax
-    with mpl.rc_context(SETTINGS):  # type: ignore[arg-type]
+    with plt.rc_context(SETTINGS):  # type: ignore[arg-type]
         return plt.subplots()[1]
+
+
+def label(ax: Axes, x: str, y: str, *, legend: bool = True, **limits: Any) -> Axes:
+    """Finish a plot: name its axes, and show its legend."""
+    ax.set(xlabel=x, ylabel=y, **limits)
+    if legend:
+        ax.legend(frameon=False)
+    return ax
 
 
 def line(index: int) -> dict[str, Any]:

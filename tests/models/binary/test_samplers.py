@@ -8,23 +8,16 @@ import pytest
 from scipy import special, stats
 
 import bayestreat as bt
-from bayestreat.mcmc import metropolis
-from bayestreat.mcmc.draws import truncated_normal
-from bayestreat.models.binary import gibbs, random_walk
-from bayestreat.models.binary.posterior import LOGIT, PROBIT, Posterior
-from bayestreat.models.priors import Gaussian
 from tests.support.agreement import (
-    LIMIT,
     assert_moments,
     assert_same_evidence,
     assert_same_posterior,
 )
-from tests.support.geweke import geweke_scores
 
 MROZ = "inlf ~ nwifeinc + educ + exper + expersq + age + kidslt6 + kidsge6"
 ROUTES = {
     "probit": (bt.probit, stats.norm),
-    "probit, Gibbs": (partial(bt.probit, method="gibbs", draws=3000), stats.norm),
+    "probit, Gibbs": (partial(bt.probit, method="gibbs", draws=8000), stats.norm),
     "logit": (bt.logit, stats.logistic),
     "logit, tuned": (partial(bt.logit, method="random_walk", draws=4000), stats.logistic),
     "logit, fixed": (partial(bt.logit, method="random_walk", step=0.7, draws=8000), stats.logistic),
@@ -96,65 +89,3 @@ def test_an_index_near_forty_keeps_its_side(method):
     assert "Separation: 'x'" in str(caught[0].message)
     assert (np.abs(fit.draws["x"] - 40) < 6).all()
     assert fit.classical().isna().all(axis=None)
-
-
-# Geweke's test
-
-W = np.column_stack([np.ones(6), np.linspace(-1, 2, 6)])
-PRIOR = Gaussian(np.array([0.4, -0.5]), np.array([[0.7, 0], [0.3, 0.5]]))
-
-
-def largest_score(link, sweep):
-    return np.abs(
-        geweke_scores(
-            lambda rng: PRIOR.draw(rng, 1)[0],
-            lambda rng, theta: Posterior(link, W, rng.random(6) < link.cdf(W @ theta), PRIOR),
-            sweep,
-            lambda theta: [*theta, theta.sum()],
-            draws=10_000,
-            seed=1,
-        )
-    ).max()
-
-
-def gibbs_sweep(rng, theta, posterior):
-    return gibbs.sweep(rng, gibbs.State(theta, theta), gibbs.prepare(posterior)).theta
-
-
-def walk_sweep(rng, theta, posterior):
-    state = random_walk.State(metropolis.Walker(theta, posterior.at(theta)), 0.8, 0)
-    return random_walk.sweep(rng, state, random_walk.Model(posterior, np.eye(2), 0)).walker.point
-
-
-def wide_utility(rng, theta, model):
-    return truncated_normal(rng, W @ theta, 1.3, model.posterior.d)
-
-
-def no_prior_mean(rng, utility, model):
-    centre = model.covariance @ (utility @ W)
-    return gibbs.State(centre + model.factor @ rng.standard_normal(2), centre)
-
-
-def covariance_for_its_root(rng, utility, model, draw=gibbs.draw_theta):
-    return draw(rng, utility, model._replace(factor=model.covariance))
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize(("link", "sweep"), [(PROBIT, gibbs_sweep), (LOGIT, walk_sweep)])
-def test_gewekes_test_passes(link, sweep):
-    assert largest_score(link, sweep) < LIMIT
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize(
-    ("link", "sweep", "module", "name", "bug"),
-    [
-        (PROBIT, gibbs_sweep, gibbs, "draw_utility", wide_utility),
-        (PROBIT, gibbs_sweep, gibbs, "draw_theta", no_prior_mean),
-        (PROBIT, gibbs_sweep, gibbs, "draw_theta", covariance_for_its_root),
-        (LOGIT, walk_sweep, metropolis, "accept", lambda rng, r: rng.random() < np.exp(r / 2)),
-    ],
-)
-def test_gewekes_test_catches_planted_bugs(link, sweep, module, name, bug, monkeypatch):
-    monkeypatch.setattr(module, name, bug)
-    assert largest_score(link, sweep) > LIMIT

@@ -6,9 +6,9 @@ from scipy.special import logsumexp
 from scipy.stats import kstest, norm
 
 import bayestreat as bt
-from bayestreat.models.gp import targets
-from bayestreat.models.gp.mixture import Mixture
-from bayestreat.models.gp.simulate import draw_curves
+from bayestreat.models.gp.effects import averages
+from bayestreat.models.gp.posterior import Mixture
+from bayestreat.simulate.gp import draw_curves
 from tests.models.gp.examples import counted, fit, oregon, people
 from tests.support.agreement import LIMIT, assert_mean, assert_moments
 
@@ -22,7 +22,7 @@ def at_each(model, scales, lengths, propensity=None):
     for block in np.array_split(np.arange(len(scales)), len(scales) // 20):
         p = model.cells.propensity[None] if propensity is None else propensity[block]
         given, own = model.condition(lengths[block], p), np.diag_indices(len(block))
-        moments = given.moments(targets.effects(model.cells, p)[1], scales[block])
+        moments = given.moments(averages(model.cells, p)[1], scales[block])
         results.append([part[own] for part in (given.log_likelihood(scales[block]), *moments)])
     return map(np.concatenate, zip(*results, strict=True))
 

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy.integrate import quad
 from scipy.special import ndtri
 
-from bayestreat.models.gp.kernels import Heckit, Polynomial, SquaredExponential
+from bayestreat.models.gp.process import Heckit, Polynomial, SquaredExponential
 
 NODES, WEIGHTS = np.polynomial.legendre.leggauss(200)
 

@@ -4,9 +4,14 @@ import numpy as np
 
 import bayestreat as bt
 from bayestreat.inputs.panels import Units
-from bayestreat.models.panel.densities import InverseWishart, JointPrior, ZetaPrior
-from bayestreat.models.panel.model import Model, Parameters
-from bayestreat.models.panel.simulation import simulate
+from bayestreat.models.panel.model import (
+    InverseWishart,
+    JointPrior,
+    Model,
+    Parameters,
+    ZetaPrior,
+    simulate,
+)
 from bayestreat.models.priors import Gaussian
 
 

@@ -8,14 +8,12 @@ import pytest
 
 import bayestreat as bt
 from bayestreat.inputs import instruments
-from bayestreat.inputs.panel_designs import chib_jacobi
 from bayestreat.inputs.panels import read_panel
 from bayestreat.models.law import Law
-from bayestreat.models.panel import predictive
-from bayestreat.models.panel.effects import Effects
-from bayestreat.models.panel.model import Parameters
+from bayestreat.models.panel.effects import Effects, new_outcomes, quantiles
+from bayestreat.models.panel.model import Parameters, simulate
 from bayestreat.models.panel.problem import Problem
-from bayestreat.models.panel.simulation import simulate
+from bayestreat.simulate import chib_jacobi
 from tests.support.agreement import LIMIT
 
 COPIES = 400
@@ -79,8 +77,8 @@ def test_quantiles_and_new_outcomes_follow_the_population(world):
     rng, levels = np.random.default_rng(1), np.array([0.05, 0.5, 0.9])
     error = np.sqrt(levels * (1 - levels) / 8192)  # of the smallest sample, were it unstratified
     for t in (0, 3):
-        new = predictive.new_outcomes(rng, effects, t, 8192)
-        by_draw, pooled = predictive.quantiles(rng, effects, t, levels)
+        new = new_outcomes(rng, effects, t, 8192)
+        by_draw, pooled = quantiles(rng, effects, t, levels)
         for found in (by_draw[0], pooled, np.quantile(new, levels, axis=1)):
             below = (outcomes[:, t, units.seen[t] > 0] < found[..., None]).mean(axis=2)
             assert (np.abs(below.T - levels) < LIMIT * error).all()

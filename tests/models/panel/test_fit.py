@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import bayestreat as bt
-from bayestreat.inputs.panel_designs import chib_jacobi
+from bayestreat.simulate import chib_jacobi
 from tests.models.panel.examples import fit
 
 DATA = chib_jacobi(300, 1, rho0=0.2, rho1=0.1).sample(frac=0.9, random_state=1).eval("y = y / 8")

@@ -9,10 +9,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import special, stats
 
-from bayestreat.models.panel import gibbs
-from bayestreat.models.panel.coordinates import Posterior
 from bayestreat.models.panel.likelihood import Likelihood
-from bayestreat.models.panel.whitening import whiten
+from bayestreat.models.panel.posterior import Posterior
+from bayestreat.textbook import panel
 from tests.models.panel.examples import one_unit, prior_draw, toy
 
 QUADRATURE = 3e-4  # the rule is built for 2e-4 of aliasing, and leaves out a little in each tail
@@ -33,7 +32,7 @@ def given_lambda(model, psi, i, lam):
 
 
 def on_a_fine_grid(model, psi, i):
-    if model.normal:
+    if math.isinf(model.nu):
         return given_lambda(model, psi, i, np.ones(1))[0]
     logs, step = np.linspace(-22, 5, 500, retstep=True)
     prior = stats.gamma.logpdf(np.exp(logs), model.nu / 2, scale=2 / model.nu) + logs
@@ -45,7 +44,7 @@ def given_b(model, psi, i, b):
     e, r, index, omega = one_unit(model, psi, i)
     e, variance, across = e - b @ r.T, np.diag(omega)[:-1], omega[-1, :-1]
     df = model.nu + len(variance)
-    h2 = 1.0 if model.normal else (model.nu + (e**2 / variance).sum(1)) / df
+    h2 = 1.0 if math.isinf(model.nu) else (model.nu + (e**2 / variance).sum(1)) / df
     z = (index + e @ (across / variance)) / np.sqrt(h2 * (1 - across @ (across / variance)))
     density = stats.multivariate_t.logpdf(e, shape=np.diag(variance), df=model.nu)
     return density + stats.t.logcdf(z if model.units.d[i] else -z, df)
@@ -59,7 +58,9 @@ def by_unit(model, psi):
 def test_the_likelihood_matches_a_fine_grid_over_the_scale(rng, nu, effects, restricted):
     model, psi = toy(rng, n=4, periods=5, effects=effects, nu=nu, restricted=restricted)
     exact = [on_a_fine_grid(model, psi, i) for i in range(4)]
-    assert by_unit(model, psi) == pytest.approx(exact, abs=1e-6 if model.normal else QUADRATURE)
+    assert by_unit(model, psi) == pytest.approx(
+        exact, abs=1e-6 if math.isinf(model.nu) else QUADRATURE
+    )
 
 
 def test_the_likelihood_matches_the_other_order_of_integration():
@@ -81,7 +82,8 @@ def test_an_outlier_keeps_its_exact_likelihood(nu):
 
 
 def conditional(model, psi, b, j):
-    return gibbs.zeta_conditionals(model, *gibbs.residuals(model, psi.coefficients, b))[j]
+    arrays = model.as_arrays()
+    return panel.ZetaConditional(arrays, j, *panel.residuals(arrays, psi.coefficients, b))
 
 
 @settings(max_examples=15)
@@ -102,7 +104,7 @@ def test_the_conditional_of_zeta_is_the_prior_times_equation_2_13(rng, nu, restr
 def test_its_derivatives_match_differences(rng, nu, restricted, rho_sd, stretch):
     model, psi = toy(rng, n=12, nu=nu, restricted=restricted, rho_sd=rho_sd)
     target = conditional(model, psi, rng.standard_normal((2, 12)), 1)
-    target, zeta = replace(target, index=stretch * target.index), psi.zeta[1]
+    target.index, zeta = stretch * target.index, psi.zeta[1]
     _, gradient, curvature = target.expansion(zeta)
     for k, step in enumerate(1e-4 * np.eye(len(zeta))):
         up, down = target.expansion(zeta + step), target.expansion(zeta - step)
@@ -114,14 +116,15 @@ def test_its_derivatives_match_differences(rng, nu, restricted, rho_sd, stretch)
 def test_the_coefficients_conditional_is_generalised_least_squares(rng, effects, n):
     model, psi = toy(rng, n=n, periods=4, effects=effects)
     latent, lam = rng.standard_normal(n), rng.gamma(3, size=n)
-    scaled = gibbs.standardise(model, model.units.y, latent, psi.zeta)
-    regression = whiten(model.stacked, scaled.sigma, scaled.rho, latent, lam, psi.G)
+    arrays = model.as_arrays()
+    scaled = panel.standardise(arrays, model.units.y, latent, psi.zeta)
+    regression = panel.whiten(arrays.stacked, scaled.sigma, scaled.rho, latent, lam, psi.G)
     gram = np.zeros((4, 4))
     for i in range(n):
         _, r, _, omega = one_unit(model, psi, i)
         covariance = omega / lam[i]
         covariance[:-1, :-1] += r @ psi.G @ r.T
-        rows = model.stacked[effects:, np.append(model.units.seen[:, i] > 0, True), i].T.copy()
+        rows = arrays.stacked[np.append(model.units.seen[:, i] > 0, True), effects:, i]
         rows[-1, -1] = latent[i]
         gram += rows.T @ np.linalg.solve(covariance, rows)
     assert regression.gram == pytest.approx(gram, rel=1e-8, abs=1e-8)

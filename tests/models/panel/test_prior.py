@@ -5,7 +5,8 @@ import pytest
 from scipy import stats
 
 import bayestreat as bt
-from bayestreat.models.panel.densities import InverseWishart, ZetaPrior
+from bayestreat.models.panel.model import InverseWishart, ZetaPrior
+from bayestreat.textbook.draws import inverse_wishart
 from tests.support.agreement import assert_mean
 
 SCALE = np.array([[2.0, 0.6], [0.6, 1.0]])
@@ -13,7 +14,7 @@ SCALE = np.array([[2.0, 0.6], [0.6, 1.0]])
 
 def test_the_inverse_wishart_has_scipys_density_and_the_right_means():
     law, rng = InverseWishart(9.0, SCALE), np.random.default_rng(0)
-    draws = np.array([law.draw(rng) for _ in range(3000)])
+    draws = np.array([inverse_wishart(rng, 9.0, SCALE) for _ in range(3000)])
     expected = stats.invwishart(9, SCALE).logpdf(draws[0])
     assert law.log_density(np.linalg.cholesky(draws[0])) == pytest.approx(expected)
     for a, b in [(0, 0), (0, 1), (1, 1)]:

@@ -7,13 +7,13 @@ import pytest
 from scipy.stats import chi2
 
 import bayestreat as bt
-from bayestreat.inputs.options import Settings
-from bayestreat.inputs.panel_designs import chib_jacobi
+from bayestreat.mcmc.chains import Settings
 from bayestreat.mcmc.evidence import log_mean
-from bayestreat.models.panel import routes
+from bayestreat.models.panel import posterior
 from bayestreat.models.panel.likelihood import Likelihood
 from bayestreat.models.panel.model import Parameters
 from bayestreat.models.panel.ordinates import ordinates
+from bayestreat.simulate import chib_jacobi
 from tests.models.panel.examples import fit, toy
 from tests.support.agreement import LIMIT, assert_same_evidence, assert_same_posterior
 
@@ -44,8 +44,8 @@ def test_both_evidences_are_the_likelihood_averaged_over_the_prior():
     exact = log_mean(Likelihood(model)(*Parameters(*model.prior.draw(rng, 40_000)).factored()))
     settings = Settings(draws=1000, burn=50, chains=2, seed=1)
     assert exact.se < 0.05
-    assert_same_evidence(routes.default_route(model, settings).evidence, exact)
-    paper = ordinates(model, routes.gibbs_route(model, settings), settings)
+    assert_same_evidence(posterior.default_route(model, settings).evidence, exact)
+    paper = ordinates(model, posterior.gibbs_route(model, settings), settings)
     assert_same_evidence(paper.evidence(), exact)
 
 

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import bayestreat as bt
-from bayestreat.inputs.roy_designs import prototypical
+from bayestreat.simulate import prototypical
 from benchmarks.calibration.coverage import CoverageStudy
 from tests.models.roy.examples import FORMULAS, MODELS, fit_despite
 

@@ -8,8 +8,9 @@ import pytest
 from scipy import stats
 
 from bayestreat.models.law import Law
-from bayestreat.models.roy import distributions, effects
-from bayestreat.models.roy.parameters import Parameters
+from bayestreat.models.population import Population
+from bayestreat.models.roy import effects
+from bayestreat.models.roy.model import Parameters
 
 PSI = Parameters.from_rows(
     np.array([[1, 2, 1.3, 3, -0.3, 0.8, 0.6, -0.5, -0.9, 0.6, 0.7, 1.2, 0.4]]), k=2
@@ -27,8 +28,11 @@ def world(request):
     rows = np.tile(np.arange(2500), 120)
     errors = stats.multivariate_t(shape=SIGMA, df=request.param).rvs(len(rows), rng)
     y = x[rows] @ PSI.beta[0].T + errors[:, :2]
+    x_design, w_design = SimpleNamespace(basis=x), SimpleNamespace(basis=w)
+    selection = SimpleNamespace(y=z, x=x_design, w=w_design)
     return SimpleNamespace(
         law=Law(request.param),
+        population=Population(selection, Law(request.param), PSI.theta),
         **dict(x=x, w=w, low=low, high=high, rows=rows, y=y, v=errors[:, 2]),
         gain=y[:, 1] - y[:, 0],
         takes=lambda design: design[rows] @ PSI.theta[0] + errors[:, 2] > 0,
@@ -46,8 +50,8 @@ def test_the_parameters_describe_the_simulated_covariance():
 
 
 def test_average_effects(world):
-    everybody = effects.everybody(world.x, 1)
-    treated = effects.takers(PSI.theta, world.x, world.w, world.law)
+    everybody = world.population.group("ATE")
+    treated = world.population.group("ATT")
     d = world.takes(world.w)
     assert_mean(d, treated.share)
     assert_mean(world.gain, everybody.effect(PSI))
@@ -58,15 +62,13 @@ def test_average_effects(world):
 def test_the_local_effect_counts_movers_in_both_directions(world):
     change = world.takes(world.high).astype(int) - world.takes(world.low)
     assert {-1, 1} <= set(change)
-    movers = effects.compliers(PSI.theta, world.x, world.low, world.high, world.law)
+    movers = world.population.takers(world.low, world.high)
     assert_mean(change != 0, movers.share)
     assert_mean(world.gain[change != 0], movers.effect(PSI))
 
 
 def test_a_policy_changes_the_mean_outcome_by_the_net_gain(world):
-    after, before = (
-        effects.takers(PSI.theta, world.x, w, world.law) for w in (world.high, world.w)
-    )
+    after, before = (world.population.takers(w) for w in (world.high, world.w))
     change = world.takes(world.high).astype(int) - world.takes(world.w)
     assert_mean(change * world.gain, (after - before).total_gain(PSI))
 
@@ -75,12 +77,12 @@ def test_a_policy_changes_the_mean_outcome_by_the_net_gain(world):
 def test_the_marginal_effect_is_the_gain_at_that_resistance(world, u):
     near = np.abs(stats.t(world.law.nu).sf(world.v) - u) < 0.01
     v = world.law.quantile(np.array([1 - u]))
-    assert_mean(world.gain[near], effects.everybody(world.x, 1).mte(PSI, v))
+    assert_mean(world.gain[near], world.population.group("ATE").mte(PSI, v))
 
 
 def test_quantiles_of_the_potential_outcomes(world):
     levels = np.array([0.05, 0.5, 0.9])
-    quantiles = distributions.outcome_quantiles(PSI, world.x, world.law, levels)[:, 0]
+    quantiles = effects.outcome_quantiles(PSI, world.x, world.law, levels)[:, 0]
     for j in (0, 1):
         for level, quantile in zip(levels, quantiles[j], strict=True):
             assert_mean(world.y[:, j] < quantile, level)
@@ -88,7 +90,7 @@ def test_quantiles_of_the_potential_outcomes(world):
 
 def test_the_distribution_of_gains_and_its_bounds(world):
     values = np.array([-2.0, 0.0, 3.0])
-    lowest, drawn, highest = distributions.gain_cdf(PSI, world.x, world.law, values)[:, 0]
+    lowest, drawn, highest = effects.gain_cdf(PSI, world.x, world.law, values)[:, 0]
     for value, probability in zip(values, drawn, strict=True):
         assert_mean(world.gain <= value, probability)
     scales = np.concatenate([PSI.gain_scale(r) for r in np.linspace(-1, 1, 101)])
@@ -99,9 +101,7 @@ def test_the_distribution_of_gains_and_its_bounds(world):
 
 def test_new_people_come_from_the_same_population(world):
     rows = world.rows[:50_000]
-    y, v = distributions.new_people(
-        np.random.default_rng(5), PSI[0 * rows], world.x[rows], world.law
-    )
+    y, v = effects.new_people(np.random.default_rng(5), PSI[0 * rows], world.x[rows], world.law)
     ours, theirs = np.column_stack([y, v]), np.column_stack([world.y, world.v])
     for direction in ([1, 0, 0], [0, 1, 0], [0, 0, 1], [1, -1, 0], [1, 0, 1], [0, 1, -1]):
         assert stats.ks_2samp(ours @ direction, theirs[-50_000:] @ direction).pvalue > 1e-4

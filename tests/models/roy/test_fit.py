@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import bayestreat as bt
-from bayestreat.inputs.roy_designs import prototypical, sample_effects
+from bayestreat.simulate import prototypical, sample_effects
 from tests.models.roy.examples import FORMULAS
 from tests.support.agreement import LIMIT, assert_mean
 

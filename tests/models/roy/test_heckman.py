@@ -5,7 +5,7 @@ import pytest
 from scipy import optimize, stats
 
 import bayestreat as bt
-from bayestreat.inputs.roy_designs import prototypical, sparse
+from bayestreat.simulate import prototypical, sparse
 from tests.models.roy.examples import FORMULAS, fit_despite
 
 PEOPLE = prototypical(800, seed=1, binary_instrument=True)

@@ -8,9 +8,8 @@ from scipy import integrate, stats
 
 from bayestreat.models.law import Law
 from bayestreat.models.roy.coordinates import Coordinates
-from bayestreat.models.roy.data import RoyData
 from bayestreat.models.roy.likelihood import Likelihood, pointwise
-from bayestreat.models.roy.parameters import Parameters
+from bayestreat.models.roy.model import Parameters, RoyData
 
 
 def arbitrary(seed, n, draws=3):

@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import special, stats
 
-from bayestreat.models.roy.joint.partial import PartialCorrelation
+from bayestreat.models.roy.partial import PartialCorrelation
 
 T, STEP = np.linspace(-25, 25, 100_001, retstep=True)
 

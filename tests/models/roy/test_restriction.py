@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import bayestreat as bt
-from bayestreat.inputs.roy_designs import prototypical, sparse
-from bayestreat.models.roy.data import RoyData
-from bayestreat.models.roy.restriction import Restriction
+from bayestreat.models.roy.model import RoyData
+from bayestreat.models.roy.posterior import Restriction
+from bayestreat.simulate import prototypical, sparse
 from tests.models.roy.examples import FORMULAS, MODELS, fit_despite
 
 SHORT = {"restrict_instruments": True, "draws": 40, "burn": 10, "chains": 2, "seed": 1}

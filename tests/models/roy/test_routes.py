@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import bayestreat as bt
-from bayestreat.inputs.roy_designs import prototypical
 from bayestreat.mcmc.evidence import log_mean
+from bayestreat.simulate import prototypical
 from tests.models.roy.examples import FORMULAS, fit_despite, log_likelihood
 from tests.support.agreement import assert_same_evidence, assert_same_posterior
 

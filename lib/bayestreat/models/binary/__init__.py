@@ -1,6 +1,6 @@
 """The probit and the logit."""
 
-from bayestreat.models.binary.api import logit, probit
+from bayestreat.models.binary.call import logit, probit
 from bayestreat.models.binary.fit import BinaryFit
 
 __all__ = ["BinaryFit", "logit", "probit"]

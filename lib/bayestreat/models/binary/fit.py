@@ -1,28 +1,25 @@
 """What `probit` and `logit` return."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayestreat.arrays import Array, blocks
-from bayestreat.errors import InputError
-from bayestreat.inputs.options import Settings
 from bayestreat.inputs.selection import Choices
 from bayestreat.mcmc import engine
+from bayestreat.mcmc.chains import Settings
 from bayestreat.mcmc.evidence import Evidence
 from bayestreat.models import classical, doubts
-from bayestreat.models.binary import gibbs, random_walk
+from bayestreat.models.binary import priors
 from bayestreat.models.binary.effects import marginal_effects
 from bayestreat.models.binary.posterior import Link, Posterior
 from bayestreat.models.classical import Estimate
 from bayestreat.models.priors import NormalPrior
-from bayestreat.results import tables
+from bayestreat.results import plots, tables
 from bayestreat.results.fit import Fit
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from bayestreat.results.style import Axes
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -53,11 +50,7 @@ class BinaryFit(Fit):
     ) -> "BinaryFit":
         """Sample on the design's orthonormal basis, and report in the data's units."""
         w, d = choices.w, choices.d
-        if prior is None:
-            prior = NormalPrior.following(w, link.prior_sd)
-        if not isinstance(prior, NormalPrior):
-            raise InputError(f"prior must be a NormalPrior, not {type(prior).__name__}.")
-        prior = prior.named(w.names)
+        prior = priors.completed(prior, w, link.prior_sd)
         posterior = Posterior(link, w.basis, d, prior.gaussian().transformed(w.root))
         ml = classical.binary_ml(w, d, link.slopes)
         if settings.method == "auto":
@@ -70,11 +63,11 @@ class BinaryFit(Fit):
                 run.diagnostics,
             )
         elif settings.method == "gibbs":
-            points, evidence = gibbs.sample(posterior, settings)
+            points, evidence = posterior.by_gibbs(settings)
             method, figures = "Albert and Chib's Gibbs sampler", {}
         else:
             factor = None if step is None else step * w.root
-            points, evidence, acceptance = random_walk.sample(posterior, settings, factor)
+            points, evidence, acceptance = posterior.by_random_walk(settings, factor)
             method, figures = "random-walk Metropolis", {"acceptance": acceptance}
         if ml.exists:
             index = w.root @ ml.coefficients @ posterior.signed
@@ -115,10 +108,8 @@ class BinaryFit(Fit):
         table = pd.concat(parts, ignore_index=True)
         return table.set_axis(data.index) if isinstance(data, pd.DataFrame) else table
 
-    def plot_predictive(self, replicates: int = 200, ax: "Axes | None" = None) -> "Axes":
+    def plot_predictive(self, replicates: int = 200, ax: Axes | None = None) -> Axes:
         """The share of ones in tenths of the fitted probability, observed and simulated."""
-        from bayestreat.results import plots
-
         fitted = self._link.cdf(self._choices.w.matrix @ self._thetas.mean(axis=0))
         simulated = self._replicates(replicates)
         return plots.calibration(self._choices.treatment, fitted, self._choices.d, simulated, ax)
@@ -129,15 +120,14 @@ class BinaryFit(Fit):
 
     def _effect_draws(self) -> dict[str, Array]:
         effects = marginal_effects(self._choices.w, self._link, self._thetas)
-        return {name: values.reshape(self.settings.chains, -1) for name, values in effects.items()}
+        return {name: self._by_chain(values) for name, values in effects.items()}
 
     def _evidence(self) -> Evidence:
         return self._log_evidence
 
     def _log_likelihood(self) -> Array:
         signed = self._choices.w.matrix.T * np.where(self._choices.d, 1, -1)
-        values = self._link.log_cdf()(self._thetas @ signed)
-        return values.reshape(self.settings.chains, self.settings.draws, -1)
+        return self._by_chain(self._link.log_cdf()(self._thetas @ signed))
 
     def _replicate(self, rng: np.random.Generator, chain: int, draw: int) -> Array:
         theta = np.array([chains[chain, draw] for chains in self.draws.values()])

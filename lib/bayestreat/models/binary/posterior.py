@@ -1,4 +1,4 @@
-"""The posterior of P(D = 1 | w) = F(w'θ), for a symmetric cdf F."""
+"""The posterior of P(D = 1 | w) = F(w'θ), for a symmetric cdf F, and the chapters' routes to it."""
 
 import math
 from collections.abc import Callable
@@ -9,9 +9,12 @@ import numpy as np
 
 from bayestreat.arrays import Array, Mask
 from bayestreat.mcmc import logcdf
+from bayestreat.mcmc.chains import Settings, run_sweeps
+from bayestreat.mcmc.evidence import Evidence, log_mean
 from bayestreat.mcmc.modes import find_modes
 from bayestreat.models import classical
 from bayestreat.models.priors import Gaussian
+from bayestreat.textbook import logit, probit
 
 
 @dataclass(frozen=True)
@@ -61,9 +64,30 @@ class Posterior:
         likelihood = self.link.log_cdf().linear_sums(thetas, self.signed)
         return self.prior.log_density(thetas) + likelihood
 
-    def at(self, theta: Array) -> float:
-        """`log_density` at one point."""
-        return float(self.log_density(theta[None])[0])
+    def by_gibbs(self, settings: Settings) -> tuple[Array, Evidence]:
+        """Chapter 2's sampler: draws of θ, shape (chain, draw, k), and Chib's evidence."""
+        model = probit.Model(self.d, self.w, self.prior.mean, self.prior.precision)
+
+        def start(rng: np.random.Generator) -> probit.State:
+            return probit.State(theta := self.dispersed_start(rng), theta)
+
+        kept = run_sweeps(start, probit.sweep, model, probit.record, settings)
+        return kept["theta"], chib_evidence(kept["theta"], kept["centre"], model)
+
+    def by_random_walk(
+        self, settings: Settings, step: Array | None
+    ) -> tuple[Array, Evidence, float]:
+        """Chapter 3's chain: the same, and its acceptance rate. Without a ``step`` it is tuned."""
+        tuning = settings.burn if step is None else 0
+        model = logit.Model(self.d, self.w, self.prior.mean, self.prior.precision, step, tuning)
+
+        def start(rng: np.random.Generator) -> logit.State:
+            return logit.start(self.dispersed_start(rng), model)
+
+        kept = run_sweeps(start, logit.sweep, model, logit.record, settings)
+        rng, used = settings.rng("evidence"), kept["size"].mean() * model.shape
+        evidence = chib_jeliazkov(rng, kept["theta"], kept["height"], used, model)
+        return kept["theta"], evidence, float(kept["accepted"].mean())
 
     def dispersed_start(self, rng: np.random.Generator) -> Array:
         """A point about three posterior standard deviations from the mode."""
@@ -73,3 +97,16 @@ class Posterior:
     def _wide(self) -> Gaussian:
         (mode, *_) = find_modes(self.log_density, np.zeros((1, self.w.shape[1])))
         return Gaussian(mode.point, 3 * mode.factor)
+
+
+def chib_evidence(thetas: Array, centres: Array, model: probit.Model) -> Evidence:
+    """The probit's log marginal likelihood, with its Monte Carlo standard error."""
+    return Evidence(0.0) - log_mean(probit.chib_terms(thetas, centres, model))
+
+
+def chib_jeliazkov(
+    rng: np.random.Generator, thetas: Array, heights: Array, step: Array, model: logit.Model
+) -> Evidence:
+    """The logit's, likewise."""
+    height, inward, outward = logit.flows(rng, thetas, heights, step, model)
+    return Evidence(height) - (log_mean(inward) - log_mean(outward))

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import chdtrc
 
-from bayestreat.models.gp import hyperparameters, targets
+from bayestreat.models.gp import effects, hyperparameters
 from bayestreat.models.gp.hyperparameters import Model
 from bayestreat.models.gp.posterior import Posterior
 
@@ -28,7 +28,7 @@ def doubts(model: Model, posterior: Posterior, effective: float) -> list[str]:
 def _out_of_range(model: Model, posterior: Posterior) -> list[str]:
     """A Gaussian process knows no bounds, so check the counterfactual means that it implies."""
     cells = model.cells
-    means = posterior.mixture(targets.counterfactual_means(cells, posterior.propensity)).mean
+    means = posterior.mixture(effects.counterfactual_means(cells, posterior.propensity)).mean
     low, high = cells.rows.outcome.min(), cells.rows.outcome.max()
     return [
         f"The fit implies a mean outcome of {mean:.3g} for {people}, outside the observed range "

@@ -7,8 +7,8 @@ from bayestreat.arrays import Array
 from bayestreat.inputs.cells import Cells
 from bayestreat.models.doubts import WEAK_F
 from bayestreat.models.gp import noise
-from bayestreat.models.gp.kernels import FiniteKernel
-from bayestreat.models.gp.targets import Targets, cell_means
+from bayestreat.models.gp.effects import Targets, cell_means
+from bayestreat.models.gp.process import FiniteKernel
 
 
 def extrapolate(

@@ -6,14 +6,16 @@ diagonal, and every scale ``s`` then costs only a division. Results have shape
 (slices, scales, targets); a slice is one length and one set of propensities.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from bayestreat.arrays import Array, Mask
+from bayestreat.arrays import Array, Mask, blocks
+from bayestreat.models.gp.effects import Targets
 from bayestreat.models.gp.process import Process
-from bayestreat.models.gp.targets import Targets
+from bayestreat.textbook.gp_mte import condition, decorrelate, log_likelihood
 
 # Many cell means are collinear to rounding error, so "exact" ones keep this share of variance.
 _EXACT = 1e-12
@@ -33,9 +35,7 @@ class Conditioned:
     def _diagonalised(self) -> tuple[Array, Array]:
         """The diagonal of ``B'KB``, and the basis ``B``, for which ``B'NB = I``."""
         kernel = self.process.covariance(self.observed, self.observed, self.lengths)
-        whiten = np.linalg.inv(np.linalg.cholesky(self.noise + self._levels)).T
-        signal, rotation = np.linalg.eigh(whiten.T @ kernel @ whiten)
-        return signal.clip(min=0), whiten @ rotation
+        return decorrelate(kernel, self.noise + self._levels)
 
     @cached_property
     def _regressors(self) -> Array:
@@ -60,10 +60,7 @@ class Conditioned:
 
     def log_likelihood(self, scales: Array) -> Array:
         """Equation (11): the log density of the cell means, with the curves integrated out."""
-        spectrum = self.spectrum(scales)
-        constant = np.linalg.slogdet(self.noise + self._levels)[1]
-        terms = np.log(2 * np.pi * spectrum) + self.residual**2 / spectrum
-        return -(terms.sum(axis=-1) + constant) / 2
+        return log_likelihood(self.residual, self.spectrum(scales), self.noise + self._levels)
 
     def leave_one_out(self, scales: Array, i: int) -> Array:
         """The log density of each cell mean given the others, in slice ``i``: (scales, cells)."""
@@ -73,11 +70,11 @@ class Conditioned:
 
     def moments(self, targets: Targets, scales: Array) -> tuple[Array, Array]:
         """Equations (13) and (14): the posterior mean and variance of each target."""
-        link, precision = self._link(targets, scales), 1 / self.spectrum(scales)
-        mean = self.process.mean(targets)[:, None] + link.times(precision * self.residual)
-        prior = self._prior_variance(targets, scales)
+        parts = [(shift, (R**2).sum(axis=-2)) for _, shift, R in self._conditioned(targets, scales)]
+        shift, explained = map(np.concatenate, zip(*parts, strict=True))
+        mean, prior = self.process.mean(targets)[:, None], self._prior_variance(targets, scales)
         # Where the data leave nothing to learn, the difference is rounding error of either sign.
-        return mean, np.maximum(prior - link.squared_times(precision), 1e-16 * prior)
+        return mean + shift, np.maximum(prior - explained, 1e-16 * prior)
 
     def extrapolation_variance(self, targets: Targets, scales: Array, wanted: Mask) -> Array:
         """Equation (15) at the ``wanted`` (slice, scale) nodes: a row for each of them."""
@@ -92,11 +89,12 @@ class Conditioned:
 
     def frequentist_variance(self, targets: Targets, scales: Array) -> Array:
         """Equation (17). In the basis, the sampling covariance is ``I - B'RR'B``."""
-        link, precision = self._link(targets, scales), 1 / self.spectrum(scales)
-        variance = link.squared_times(precision**2)
-        for column in self._regressors.T:
-            variance -= link.times(precision * (column @ self.basis)[:, None]) ** 2
-        return variance.clip(min=0)
+        parts = []
+        for at, _, R in self._conditioned(targets, scales):
+            gain = R / np.sqrt(self.spectrum(scales, at))[..., None]
+            levels = (self._regressors.T @ self.basis[at])[:, None] @ gain
+            parts.append((gain**2).sum(axis=-2) - (levels**2).sum(axis=-2))
+        return np.concatenate(parts).clip(min=0)
 
     def _prior_variance(self, targets: Targets, scales: Array) -> Array:
         levels = (self.process.regressors(targets) ** 2).sum(axis=-1)
@@ -107,22 +105,10 @@ class Conditioned:
         kernel = self.process.covariance(self.observed, targets, self.lengths)
         return kernel, self._regressors @ self.process.regressors(targets).mT
 
-    def _link(self, targets: Targets, scales: Array) -> "_Link":
-        kernel, levels = self._cross(targets)
-        return _Link(scales[:, None] ** 2, self.basis.mT @ kernel, self.basis.mT @ levels)
-
-
-@dataclass(frozen=True)
-class _Link:
-    """The covariance ``s² kernel + levels`` of the rotated cell means with the targets."""
-
-    s2: Array
-    kernel: Array
-    levels: Array
-
-    def times(self, rows: Array) -> Array:
-        return self.s2 * (rows @ self.kernel) + rows @ self.levels
-
-    def squared_times(self, rows: Array) -> Array:
-        cross = 2 * rows @ (self.kernel * self.levels)
-        return self.s2 * (self.s2 * (rows @ self.kernel**2) + cross) + rows @ self.levels**2
+    def _conditioned(self, targets: Targets, scales: Array) -> Iterator[tuple[slice, Array, Array]]:
+        """Chapter 8's `condition` at every node, a block of slices at a time."""
+        kernel, levels = ((self.basis.mT @ part)[:, None] for part in self._cross(targets))
+        residual = self.residual
+        for at in blocks(len(kernel), len(scales) * kernel[0].size):
+            cross = scales[:, None, None] ** 2 * kernel[at] + levels[at]
+            yield at, *condition(residual[at], self.spectrum(scales, at), cross)

@@ -1,31 +1,26 @@
 """What `gp_mte` returns."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from numbers import Real
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bayestreat.arrays import Array
+from bayestreat.arrays import Array, check_memory
 from bayestreat.errors import InputError
-from bayestreat.inputs.options import check_memory, fraction, resistances, whole
+from bayestreat.inputs.options import fraction, resistances, whole
 from bayestreat.mcmc.evidence import Evidence
-from bayestreat.models.gp import classical, targets
+from bayestreat.models.gp import checks, classical, effects, plots, solving
+from bayestreat.models.gp.effects import EFFECTS, Targets
 from bayestreat.models.gp.hyperparameters import Model
-from bayestreat.models.gp.kernels import Heckit, Polynomial
 from bayestreat.models.gp.posterior import Posterior, Sample
 from bayestreat.models.gp.priors import Hyper, HyperPrior
-from bayestreat.models.gp.process import correlated
-from bayestreat.models.gp.targets import EFFECTS, Targets
+from bayestreat.models.gp.process import Heckit, Polynomial, correlated
+from bayestreat.models.gp.solving import Request
 from bayestreat.results.fit import Fit
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-    from bayestreat.models.gp.solving import Request
+from bayestreat.results.style import Axes
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -48,7 +43,36 @@ class GPFit(Fit):
     _model: Model
     _posterior: Posterior
     _sample: Sample
-    _request: "Request"
+    _request: Request
+
+    @classmethod
+    def of(cls, request: Request, model: Model, doubts: Sequence[str] = ()) -> "GPFit":
+        """Fit the model. ``doubts`` are those already raised about the data."""
+        used, posterior, effective = request.posterior(model)
+        names, averages = effects.averages(model.cells, posterior.propensity)
+        sample, draws = request.draws(used, posterior, averages)
+        hyper, roles = solving.fixed(used), request.roles
+        diagnostics = {"first_stage_f": classical.first_stage_f(model.cells)}
+        if request.propensity_error:
+            diagnostics["propensity_ess"] = effective
+        return cls(
+            title=f"Gaussian-process MTE of {roles.treatment} on {roles.outcome}, "
+            f"with instrument {roles.instrument}",
+            method=request.method(model, hyper),
+            rows=request.rows,
+            settings=request.settings,
+            prior=model.prior,
+            hyper=hyper,
+            draws=draws,
+            observed={f"cell means of {roles.outcome}": model.cells.mean},
+            diagnostics=diagnostics,
+            notes=solving.notes(model, names, diagnostics["first_stage_f"]),
+            doubts=[*doubts, *checks.doubts(model, posterior, effective)],
+            _model=model,
+            _posterior=posterior,
+            _sample=sample,
+            _request=request,
+        )
 
     def effects(self, level: float = 0.95) -> pd.DataFrame:
         """The six average effects: ``mean sd lower upper``. An empty group's row is NaN."""
@@ -93,7 +117,7 @@ class GPFit(Fit):
             raise InputError("This policy leaves overall take-up unchanged or undefined.")
         new = np.broadcast_to(new, now.shape)
         return self._describe(
-            targets.policy(cells, now, new), pd.Index(["PRTE", "per head"]), level
+            effects.policy(cells, now, new), pd.Index(["PRTE", "per head"]), level
         )
 
     def uncertainty(self, u: ArrayLike | None = None) -> pd.DataFrame:
@@ -139,7 +163,7 @@ class GPFit(Fit):
         The experiments have this one's propensities and sampling errors.
         """
         cells, rng = self._model.cells, self.settings.rng("prior")
-        names, wanted = targets.effects(cells, cells.propensity[None])
+        names, wanted = effects.averages(cells, cells.propensity[None])
         columns = [*names, *cells.names]
         check_memory(whole("n", n, 1) * len(columns), f"Simulating {n:,} experiments")
         return pd.DataFrame(self._model.prior_sample(wanted, n, rng), columns=columns)
@@ -151,7 +175,7 @@ class GPFit(Fit):
         are NaN where the cells do not determine them.
         """
         cells, tables = self._model.cells, {}
-        names, wanted = targets.effects(cells, cells.propensity[None])
+        names, wanted = effects.averages(cells, cells.propensity[None])
         for kernel in (Polynomial(1), Heckit()):
             estimate, se = classical.extrapolate(cells, kernel, wanted, self._model.noise)
             found = pd.DataFrame({"estimate": estimate, "se": se}, names)
@@ -171,16 +195,12 @@ class GPFit(Fit):
         ate = self.extrapolations().xs("ATE", level="effect").rename(index="ATE, {}".format)
         return pd.concat([naive, ate])
 
-    def plot_mte(self, level: float = 0.95, ax: "Axes | None" = None) -> "Axes":
+    def plot_mte(self, level: float = 0.95, ax: Axes | None = None) -> Axes:
         """The MTE with its pointwise interval, and the propensities marked beneath."""
-        from bayestreat.models.gp import plots
-
         return plots.mte(self.mte(level=level), self._model.cells.propensity, ax)
 
-    def plot_outcomes(self, level: float = 0.95, ax: "Axes | None" = None) -> "Axes":
+    def plot_outcomes(self, level: float = 0.95, ax: Axes | None = None) -> Axes:
         """The curves of `outcomes`, with the cell means less their covariates' shifts."""
-        from bayestreat.models.gp import plots
-
         cells, observed = self._model.cells, self._posterior.conditioned.observed
         at_mean = replace(observed, covariates=0 * observed.covariates)
         shift = self._posterior.mixture(observed).mean - self._posterior.mixture(at_mean).mean
@@ -188,20 +208,18 @@ class GPFit(Fit):
             self.outcomes(level=level), cells, cells.mean - shift, self._request.roles.outcome, ax
         )
 
-    def plot_predictive(self, replicates: int = 50, ax: "Axes | None" = None) -> "Axes":
+    def plot_predictive(self, replicates: int = 50, ax: Axes | None = None) -> Axes:
         """The observed cell means among those of experiments simulated from the posterior."""
-        from bayestreat.models.gp import plots
-
         rng, n = self.settings.rng("predictive"), whole("replicates", replicates, 1)
         means = self._posterior.sample(self._posterior.conditioned.observed, n, rng).values
         means += correlated(np.linalg.cholesky(self._model.noise), n, rng)
         return plots.predictive(self._model.cells, means, self._request.roles.outcome, ax)
 
     def _effects(self) -> tuple[list[str], Targets]:
-        return targets.effects(self._model.cells, self._posterior.propensity)
+        return effects.averages(self._model.cells, self._posterior.propensity)
 
     def _curve(self, name: str, lower: Array, upper: Array) -> Targets:
-        return targets.curve(self._model.cells, name, lower, upper)
+        return effects.curve(self._model.cells, name, lower, upper)
 
     def _describe(self, wanted: Targets, index: pd.Index, level: float) -> pd.DataFrame:
         tail, mixture = (1 - fraction("level", level)) / 2, self._posterior.mixture(wanted)
@@ -224,10 +242,10 @@ class GPFit(Fit):
         values = np.empty((len(scale), len(self._model.cells.mean)))
         for i in np.unique(slices):
             values[slices == i] = self._posterior.conditioned.leave_one_out(scale[slices == i], i)
-        return values.reshape(self.settings.chains, self.settings.draws, -1)
+        return self._by_chain(values)
 
     def _refit(self, prior: HyperPrior) -> "GPFit":
-        return self._request.solve(replace(self._model, prior=prior))
+        return self.of(self._request, replace(self._model, prior=prior))
 
     def _sampling(self) -> str:
         return self.method

@@ -15,12 +15,11 @@ from bayestreat.arrays import Array
 from bayestreat.errors import InputError
 from bayestreat.inputs.cells import Cells
 from bayestreat.mcmc.evidence import Evidence
-from bayestreat.models.gp import noise, targets
+from bayestreat.models.gp import effects, noise
 from bayestreat.models.gp.conditioning import Conditioned
-from bayestreat.models.gp.kernels import Kernel
 from bayestreat.models.gp.posterior import Posterior
 from bayestreat.models.gp.priors import HyperPrior
-from bayestreat.models.gp.process import Process, correlated
+from bayestreat.models.gp.process import Kernel, Process, correlated
 
 _NODES = 41  # the least number along each axis
 _STEP = 0.2  # the longest step, in the log of a hyperparameter
@@ -56,7 +55,7 @@ class Model:
     def condition(self, lengths: Array, propensity: Array | None = None) -> Conditioned:
         cells, levels = self.cells, map(self.prior.stated, ("level", "level_sd", "covariate_sd"))
         process = Process(self.kernel, *levels)
-        observed = targets.cell_means(
+        observed = effects.cell_means(
             cells, cells.propensity[None] if propensity is None else propensity
         )
         return Conditioned(process, observed, cells.mean, self.noise, lengths)
@@ -66,7 +65,7 @@ class Model:
         likelihood = self.condition(self.lengths(z_length)).log_likelihood(self.scales(z_scale))
         return likelihood - (z_length[:, None] ** 2 + z_scale**2) / 2
 
-    def prior_sample(self, wanted: targets.Targets, n: int, rng: np.random.Generator) -> Array:
+    def prior_sample(self, wanted: effects.Targets, n: int, rng: np.random.Generator) -> Array:
         """Joint prior draws of the targets, followed by the cell means with their sampling error.
 
         Log lengths are rounded to a fine grid, so that many draws share one factorisation.

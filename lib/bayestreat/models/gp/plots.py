@@ -2,11 +2,11 @@
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
 
 from bayestreat.arrays import Array
 from bayestreat.inputs.cells import Cells
 from bayestreat.results import style
+from bayestreat.results.style import Axes
 
 
 def mte(table: pd.DataFrame, propensity: Array, ax: Axes | None) -> Axes:
@@ -15,8 +15,7 @@ def mte(table: pd.DataFrame, propensity: Array, ax: Axes | None) -> Axes:
     _band(ax, table, None, 2)
     style.zero_line(ax)
     ax.vlines(propensity, 0, 0.04, color="black", linewidth=0.8, transform=ax.get_xaxis_transform())
-    ax.set(xlabel="Resistance $u$", ylabel="Marginal treatment effect", xlim=(0, 1))
-    return ax
+    return style.label(ax, "Resistance $u$", "Marginal treatment effect", xlim=(0, 1), legend=False)
 
 
 def outcomes(table: pd.DataFrame, cells: Cells, means: Array, name: str, ax: Axes | None) -> Axes:
@@ -27,9 +26,7 @@ def outcomes(table: pd.DataFrame, cells: Cells, means: Array, name: str, ax: Axe
         own = cells.treated == arm
         p = cells.propensity[cells.group[own]]
         ax.scatter(p, means[own], 12, "black", marker=style.MARKERS[arm], zorder=3, clip_on=False)
-    ax.set(xlabel="Propensity $p$", ylabel=f"Mean {style.plain(name)}", xlim=(0, 1))
-    ax.legend(frameon=False)
-    return ax
+    return style.label(ax, "Propensity $p$", f"Mean {style.plain(name)}", xlim=(0, 1))
 
 
 def predictive(cells: Cells, simulated: Array, name: str, ax: Axes | None) -> Axes:
@@ -43,9 +40,7 @@ def predictive(cells: Cells, simulated: Array, name: str, ax: Axes | None) -> Ax
     for arm, label in enumerate(["Observed, untreated", "Observed, treated"]):
         own = cells.treated == arm
         ax.scatter(p[own], cells.mean[own], 16, "black", marker=style.MARKERS[arm], label=label)
-    ax.set(xlabel="Propensity $p$", ylabel=f"Mean {style.plain(name)}")
-    ax.legend(frameon=False)
-    return ax
+    return style.label(ax, "Propensity $p$", f"Mean {style.plain(name)}")
 
 
 def _band(ax: Axes, table: pd.DataFrame, label: str | None, index: int) -> None:

@@ -7,10 +7,10 @@ from numbers import Real
 from typing import Self
 
 import numpy as np
-import pandas as pd
 
+from bayestreat.arrays import Array
 from bayestreat.errors import InputError
-from bayestreat.inputs.options import Seed, check_seed, positive, whole
+from bayestreat.inputs.options import positive
 from bayestreat.results.prior import Prior
 
 _WIDE = 2.5  # default prior sd of a level or a covariate's shift, in outcome standard deviations
@@ -113,12 +113,10 @@ class HyperPrior(Prior):
         wider = {name: self.stated(name) * factor for name in ("scale", "level_sd", "covariate_sd")}
         return self.replace(**wider, length=self.length / math.sqrt(factor))
 
-    def sample(self, n: int = 1000, seed: Seed = None) -> pd.DataFrame:
-        """Independent draws of the scale and the length."""
-        z = np.random.default_rng(check_seed(seed)).standard_normal((2, whole("n", n, 1)))
+    def _draw(self, rng: np.random.Generator, n: int) -> dict[str, Array]:
+        z = rng.standard_normal((2, n))
         scale = self.stated("scale") * np.exp(self.scale_spread * z[0])
-        length = self.length * np.exp(self.length_spread * z[1])
-        return pd.DataFrame({"scale": scale, "length": length})
+        return {"scale": scale, "length": self.length * np.exp(self.length_spread * z[1])}
 
     def stated(self, name: str) -> float:
         """The value of a field that must not have been left to the data."""

@@ -1,16 +1,84 @@
 """The joint prior of any targets: Opper's equation (8), plus levels and covariate shifts.
 
-Two targets have covariance ``s² K + R R'``. ``K`` comes from the kernel, and the columns of ``R``
-are the regressors of the levels and the covariate shifts, each times its prior standard deviation.
+Two targets have covariance ``s² K + R R'``. ``K`` comes from a kernel, averaged over their two
+intervals of resistance. The columns of ``R`` are the regressors of the levels and the covariate
+shifts, each times its prior standard deviation.
 """
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
+from scipy.special import ndtri
 
 from bayestreat.arrays import Array, blocks
-from bayestreat.models.gp.kernels import Kernel
-from bayestreat.models.gp.targets import Targets
+from bayestreat.models.gp.effects import Targets
+from bayestreat.textbook.gp_mte import Interval, kappa
+
+
+@dataclass(frozen=True)
+class SquaredExponential:
+    """``k(u, u') = exp(-(u - u')² / 2ℓ²)``: smooth curves of any shape."""
+
+    has_length: ClassVar[bool] = True
+    name: ClassVar[str] = "squared-exponential"
+
+    def __call__(self, first: Interval, second: Interval, length: Array | float) -> Array:
+        return kappa(first, second, length)
+
+
+class FiniteKernel:
+    """``k(u, u') = f(u)·f(u')``: a regression on a few features, with no length scale."""
+
+    has_length: ClassVar[bool] = False
+
+    def features(self, lower: Array, upper: Array) -> Array:
+        """Average each feature over each interval; the features run along a new last axis."""
+        raise NotImplementedError
+
+    def __call__(self, first: Interval, second: Interval, length: Array | float) -> Array:
+        product = np.einsum("...j,...j->...", self.features(*first), self.features(*second))
+        return product * np.ones_like(length)
+
+
+@dataclass(frozen=True)
+class Polynomial(FiniteKernel):
+    """Features ``1, u, ..., u^degree``. Degree 1 is the linear kernel ``1 + uu'``."""
+
+    degree: int
+
+    @property
+    def name(self) -> str:
+        return "linear" if self.degree == 1 else f"degree-{self.degree} polynomial"
+
+    def features(self, lower: Array, upper: Array) -> Array:
+        # (b^(j+1) - a^(j+1)) / (b - a), divided out so that a point needs no special case.
+        means = [
+            sum(lower**i * upper ** (j - i) for i in range(j + 1)) / (j + 1)
+            for j in range(self.degree + 1)
+        ]
+        return np.stack(means, axis=-1)
+
+
+@dataclass(frozen=True)
+class Heckit(FiniteKernel):
+    """Features ``1`` and ``Φ⁻¹(u)``: the curves that jointly normal errors imply."""
+
+    name: ClassVar[str] = "Heckit"
+
+    def features(self, lower: Array, upper: Array) -> Array:
+        middle, width = (lower + upper) / 2, upper - lower
+        short = width <= 1e-5 * np.minimum(middle, 1 - middle)
+        drop = (np.exp(-(ndtri(lower) ** 2) / 2) - np.exp(-(ndtri(upper) ** 2) / 2)) / np.sqrt(
+            2 * np.pi
+        )
+        # An empty group sits at 0 or 1, where the quantile is infinite and its weight is zero.
+        centre = ndtri(np.clip(middle, 1e-15, 1 - 1e-15))
+        quantile = np.where(short, centre, drop / np.where(short, 1.0, width))
+        return np.stack([np.ones_like(quantile), quantile], axis=-1)
+
+
+Kernel = SquaredExponential | Polynomial | Heckit
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,5 @@
-"""From a model to a fit: the posterior, its draws, and what the report should say."""
+"""Solve a model as the user asked: its posterior, its draws, and what the report should say."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,9 +7,8 @@ import numpy as np
 from bayestreat.arrays import Array
 from bayestreat.inputs.frames import Rows
 from bayestreat.inputs.grouping import Roles
-from bayestreat.inputs.options import Settings
-from bayestreat.models.gp import checks, classical, hyperparameters, targets
-from bayestreat.models.gp.fit import GPFit
+from bayestreat.mcmc.chains import Settings
+from bayestreat.models.gp import effects, hyperparameters
 from bayestreat.models.gp.hyperparameters import Model
 from bayestreat.models.gp.posterior import Posterior, Sample
 from bayestreat.models.gp.priors import Hyper
@@ -28,35 +26,7 @@ class Request:
     empirical: bool
     propensity_error: bool
 
-    def solve(self, model: Model, doubts: Sequence[str] = ()) -> GPFit:
-        """Fit the model. ``doubts`` are those already raised about the data."""
-        used, posterior, effective = self._posterior(model)
-        names, effects = targets.effects(model.cells, posterior.propensity)
-        sample, draws = self._draws(used, posterior, effects)
-        hyper, roles = _fixed(used), self.roles
-        diagnostics = {"first_stage_f": classical.first_stage_f(model.cells)}
-        if self.propensity_error:
-            diagnostics["propensity_ess"] = effective
-        return GPFit(
-            title=f"Gaussian-process MTE of {roles.treatment} on {roles.outcome}, "
-            f"with instrument {roles.instrument}",
-            method=self._method(model, hyper),
-            rows=self.rows,
-            settings=self.settings,
-            prior=model.prior,
-            hyper=hyper,
-            draws=draws,
-            observed={f"cell means of {roles.outcome}": model.cells.mean},
-            diagnostics=diagnostics,
-            notes=_notes(model, names, diagnostics["first_stage_f"]),
-            doubts=[*doubts, *checks.doubts(model, posterior, effective)],
-            _model=model,
-            _posterior=posterior,
-            _sample=sample,
-            _request=self,
-        )
-
-    def _posterior(self, model: Model) -> tuple[Model, Posterior, float]:
+    def posterior(self, model: Model) -> tuple[Model, Posterior, float]:
         posterior = hyperparameters.full_bayes(model)
         if self.empirical:
             # The likelihood at a fitted mode flatters the model, so keep the integrated evidence.
@@ -66,14 +36,14 @@ class Request:
             return model, *hyperparameters.with_propensity_error(model, posterior)
         return model, posterior, np.inf
 
-    def _draws(
-        self, model: Model, posterior: Posterior, effects: targets.Targets
+    def draws(
+        self, model: Model, posterior: Posterior, averages: effects.Targets
     ) -> tuple[Sample, dict[str, Array]]:
         """One joint sample of the effects, followed by the parameters of `summary`."""
         cells, settings = model.cells, self.settings
         everyone = np.zeros(1), np.ones(1)
-        y0, y1 = (targets.curve(cells, name, *everyone) for name in ("mu", "mu + tau"))
-        wanted = effects.join(y0).join(y1).join(targets.shifts(cells))
+        y0, y1 = (effects.curve(cells, name, *everyone) for name in ("mu", "mu + tau"))
+        wanted = averages.join(y0).join(y1).join(effects.shifts(cells))
         sample = posterior.sample(wanted, settings.chains * settings.draws, settings.rng("draws"))
         names = ["y0:mean", "y1:mean"]
         names += [f"{curve}:{level}" for curve in ("y0", "effect") for level in cells.level_names]
@@ -82,7 +52,7 @@ class Request:
         draws |= dict(zip(names, sample.values.T[-len(names) :], strict=True))
         return sample, {name: v.reshape(settings.chains, -1) for name, v in draws.items()}
 
-    def _method(self, model: Model, hyper: Hyper | None) -> str:
+    def method(self, model: Model, hyper: Hyper | None) -> str:
         how = "full Bayes by quadrature"
         if hyper is not None:
             how = f"{'empirical Bayes' if self.empirical else 'fixed'}, scale {hyper.scale:.3g}"
@@ -96,13 +66,13 @@ class Request:
         )
 
 
-def _fixed(model: Model) -> Hyper | None:
+def fixed(model: Model) -> Hyper | None:
     if model.spreads.any():
         return None
     return Hyper(*map(model.prior.stated, ("scale", "length", "level", "level_sd")))
 
 
-def _notes(model: Model, defined: list[str], first_stage_f: float) -> list[str]:
+def notes(model: Model, defined: list[str], first_stage_f: float) -> list[str]:
     p = model.cells.propensity
     notes = [
         f"The propensities run from {p.min():.3f} to {p.max():.3f} (first-stage F "

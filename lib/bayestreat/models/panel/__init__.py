@@ -1,6 +1,6 @@
 """A treatment taken at baseline, with outcomes over several periods (Chib and Jacobi, 2007)."""
 
-from bayestreat.models.panel.api import roy_panel
-from bayestreat.models.panel.prior import PanelPrior
+from bayestreat.models.panel.call import roy_panel
+from bayestreat.models.panel.priors import PanelPrior
 
 __all__ = ["PanelPrior", "roy_panel"]

@@ -1,23 +1,25 @@
-"""Average effects in each period, one value for each draw.
+"""Effects in each period, one value for each draw, in the data's units.
 
-The random effects are the same in both states and independent of V_D, so
+The random effects are the same in both states and independent of V_D, so each period's average
+effects are those of a cross-section, over the units seen in it.
 
-    E[Y1t - Y0t | x, V_D] = x_t'(beta_1 - beta_0) + (omega_1t - omega_0t) V_D.
-
-A group's effect therefore needs only its members' covariates and their mean V_D. A period's
-averages are over the units seen in it. Everything here is in the data's units.
+A new unit's outcome is ``x'beta_j + sqrt(r'Gr + sigma_j^2 / lambda) z``, with its covariates
+drawn from the sample and ``z`` standard normal. Only the margin of each state is identified, so
+nothing here pairs the two.
 """
 
-from collections.abc import Hashable, Iterator
-from functools import cached_property
+from collections.abc import Hashable
 
 import numpy as np
+from scipy import special
 
 from bayestreat.arrays import Array, blocks
-from bayestreat.inputs import instruments
 from bayestreat.models.law import Law
 from bayestreat.models.panel.model import Parameters
 from bayestreat.models.panel.problem import Problem
+from bayestreat.models.population import Population
+
+_POOLED = 512  # outcomes that each draw adds to the predictive distribution
 
 
 class Effects:
@@ -32,22 +34,22 @@ class Effects:
         log_sigma, rho = model.expand(actual.zeta)
         self.sigma, self.omega = np.exp(log_sigma), rho * np.exp(log_sigma)
 
+    @property
+    def beta_gap(self) -> Array:
+        return (self.beta[:, 1] - self.beta[:, 0])[:, None]
+
+    @property
+    def omega_gap(self) -> Array:
+        return self.omega[:, 1] - self.omega[:, 0]
+
     def averages(self) -> dict[tuple[str, Hashable], Array]:
         """ATE, ATT, ATUT and, given an instrument, LATE, by (effect, period)."""
-        everybody = np.append(self._features.sum(axis=0), np.zeros(len(self.units.y)))
-        treated = self._takers(self.units.w)
-        groups = {"ATE": everybody[None], "ATT": treated, "ATUT": everybody - treated}
-        if instruments.names(self.panel):
-            before, after = instruments.contrast(self.panel).designs(self.panel)
-            groups["LATE"] = self._takers(after.T, unless=before.T)
-        return self._by_period({name: self._gain(sums) for name, sums in groups.items()})
+        return self._by_period(Population(self.panel, self.law, self.theta).effects(self))
 
     def mte(self, u: Array) -> Array:
         """The MTE at each period's mean covariates, as (draw, period, resistance)."""
-        mean_x = self.units.x.sum(axis=2) / self.units.seen.sum(axis=1, keepdims=True)
-        level = (self.beta[:, 1] - self.beta[:, 0]) @ mean_x.T
-        slope = self.omega[:, 1] - self.omega[:, 0]
-        return level[..., None] - slope[..., None] * self.law.quantile(u)
+        everybody = Population(self.panel, self.law, self.theta).group("ATE")
+        return everybody.mte(self, -self.law.quantile(u))
 
     def exponentiated(self) -> dict[tuple[str, Hashable], Array]:
         """ATE, ATT and ATUT on exp(Y), for normal errors.
@@ -72,45 +74,57 @@ class Effects:
         x, r = self.units.x[t][:, units], self.units.r[t][:, units]
         return self.beta[draws] @ x, (r * (self.G[draws] @ r)).sum(axis=1, keepdims=True)
 
-    @cached_property
-    def _features(self) -> Array:
-        """For each unit, whether it is seen in each period, and then its covariates in each."""
-        return np.vstack([self.units.seen, *self.units.x]).T
-
-    def _takers(self, w: Array, unless: Array | None = None) -> Array:
-        """Expected sums of `_features` and of V_D by period, over those treated at ``w``.
-
-        With ``unless``, the sums are over those whose choice differs between the two.
-        """
-        width, above = self._features.shape[1], self.law.cdf_and_tail_moment
-        sums = np.zeros((len(self.theta), width + len(self.units.y)))
-        for at, part in self._tiles():
-            chance, moment = above(self.theta[at] @ w[:, part])
-            if unless is not None:
-                other_chance, other_moment = above(self.theta[at] @ unless[:, part])
-                side = np.sign(chance - other_chance)
-                chance, moment = side * (chance - other_chance), side * (moment - other_moment)
-            sums[at, :width] += chance @ self._features[part]
-            sums[at, width:] += moment @ self.units.seen[:, part].T
-        return sums
-
-    def _tiles(self) -> Iterator[tuple[slice, slice]]:
-        for part in blocks(len(self.units), 1, cells=1024):
-            for at in blocks(len(self.theta), 1, cells=32):
-                yield at, part
-
-    def _gain(self, sums: Array) -> Array:
-        """A group's effect in each period, from its sums."""
-        periods = len(self.units.y)
-        size, x, v = np.split(sums, [periods, -periods], axis=1)
-        beta_gap = (self.beta[:, 1] - self.beta[:, 0])[:, None]
-        total = (x.reshape(len(x), periods, -1) * beta_gap).sum(axis=2)
-        total += (self.omega[:, 1] - self.omega[:, 0]) * v
-        return total / np.where(size > 0, size, np.nan)
-
     def _by_period(self, effects: dict[str, Array]) -> dict[tuple[str, Hashable], Array]:
         return {
             (name, period): values[:, t]
             for name, values in effects.items()
             for t, period in enumerate(self.panel.periods)
         }
+
+
+def new_outcomes(rng: np.random.Generator, effects: Effects, t: int, count: int) -> Array:
+    """Draws (state, count) in period t by composition, each at a random value of the parameters."""
+    units = effects.units
+    at = rng.integers(len(effects.theta), size=count)
+    who = rng.choice(np.flatnonzero(units.seen[t]), count)
+    means = np.einsum("njk,kn->jn", effects.beta[at], units.x[t][:, who])
+    shared = np.einsum("kn,nkl,ln->n", units.r[t][:, who], effects.G[at], units.r[t][:, who])
+    own = effects.sigma[at, :, t].T ** 2 / effects.law.draw_scales(rng, count)
+    return means + np.sqrt(shared + own) * rng.standard_normal(count)
+
+
+def quantiles(
+    rng: np.random.Generator, effects: Effects, t: int, probabilities: Array
+) -> tuple[Array, Array]:
+    """Quantiles in period t: (draw, probability, state) at each draw, and the predictive ones.
+
+    Each draw has its own population, at least eight times the size of the sample, so that the
+    populations' noise is small beside the posterior's spread. It is stratified (a Latin
+    hypercube in the unit, z and lambda), and the two states share it.
+    """
+    seen = np.flatnonzero(effects.units.seen[t])
+    copies = max(8, -(-8192 // len(seen)))
+    z, scale = _errors(rng, effects.law.nu, len(seen), copies)
+    by_draw, pooled = [], []
+    for draw in range(len(effects.theta)):
+        means, shared = effects.moments(t, slice(draw, draw + 1), rng.permutation(seen))
+        spread = np.sqrt(shared[0] + effects.sigma[draw, :, t, None, None] ** 2 / scale)
+        outcomes = (means[0, :, None] + spread * z).reshape(2, -1)
+        outcomes.sort()
+        by_draw.append(_read_off(outcomes, probabilities))
+        pooled.append(_read_off(outcomes, (np.arange(_POOLED) + rng.random()) / _POOLED))
+    return np.array(by_draw), np.quantile(np.vstack(pooled), probabilities, axis=0)
+
+
+def _errors(rng: np.random.Generator, nu: float, units: int, copies: int) -> tuple[Array, Array]:
+    """Evenly spaced quantiles of z and of lambda, as (copy, unit); every unit spans the range."""
+    grid = (np.arange(copies * units) + 0.5) / (copies * units)
+    z = rng.permuted(special.ndtri(grid).reshape(copies, units), axis=1)
+    if np.isinf(nu):
+        return z, np.ones_like(z)
+    return z, rng.permutation(special.gammaincinv(nu / 2, grid) / (nu / 2)).reshape(z.shape)
+
+
+def _read_off(ordered: Array, probabilities: Array) -> Array:
+    """The quantiles of each sorted row, as (probability, row)."""
+    return ordered[:, (probabilities * ordered.shape[1]).astype(int)].T

@@ -4,7 +4,7 @@ import math
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,24 +12,22 @@ from numpy.typing import ArrayLike
 
 from bayestreat.arrays import Array
 from bayestreat.errors import InputError, listing, warn
-from bayestreat.inputs import instruments, options
-from bayestreat.inputs.options import Settings
+from bayestreat.inputs import options
 from bayestreat.inputs.panels import Panel
-from bayestreat.mcmc.chains import one_thread
+from bayestreat.mcmc.chains import Settings, one_thread
 from bayestreat.mcmc.evidence import Evidence
 from bayestreat.models import classical, doubts
-from bayestreat.models.panel import predictive, routes
+from bayestreat.models.law import Law
+from bayestreat.models.panel import effects, plots, posterior
 from bayestreat.models.panel.effects import Effects
 from bayestreat.models.panel.likelihood import Likelihood
 from bayestreat.models.panel.ordinates import Ordinates, ordinates
-from bayestreat.models.panel.prior import PanelPrior
+from bayestreat.models.panel.posterior import Run
+from bayestreat.models.panel.priors import PanelPrior
 from bayestreat.models.panel.problem import Problem
-from bayestreat.models.panel.routes import Run
 from bayestreat.results import tables
 from bayestreat.results.fit import Fit
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from bayestreat.results.style import Axes
 
 _QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 _EDGE = 0.9  # of the posterior median of a state's squared correlations, summed over periods
@@ -51,19 +49,22 @@ class PanelFit(Fit):
 
     @classmethod
     def of(cls, problem: Problem, settings: Settings) -> "PanelFit":
-        panel, route = problem.panel, {"auto": routes.default_route, "gibbs": routes.gibbs_route}
+        panel, route = (
+            problem.panel,
+            {"auto": posterior.default_route, "gibbs": posterior.gibbs_route},
+        )
         with one_thread():
-            concerns, notes = doubts.selection_model(
-                panel.w, panel.d, panel.instruments, panel.y, panel.outcome
-            )
+            concerns, notes = doubts.selection_model(panel)
             run = route[settings.method](problem.model, settings)
         if problem.nu <= 1:
             concerns.append(
                 f"With nu = {problem.nu:g} the errors have no mean. The ATE is then a difference "
                 "in medians given the covariates, and the other averages are undefined."
             )
+        errors = Law(problem.nu).describe(confounded=bool(problem.prior.rho_sd))
         return cls(
-            title=_title(problem),
+            title=f"{'Restricted' if problem.restricted else 'Unrestricted'} panel model of the "
+            f"effect of {panel.treatment} on {panel.outcome}, with {errors}",
             method=run.method,
             rows=panel.rows,
             settings=settings,
@@ -71,7 +72,7 @@ class PanelFit(Fit):
             draws=problem.named(run.psi),
             observed={panel.outcome: panel.y, panel.treatment: panel.d},
             diagnostics=run.diagnostics,
-            notes=_coverage(panel) + notes + run.notes,
+            notes=_coverage(panel) + notes[::-1] + run.notes,
             doubts=concerns + _against_the_edge(problem, run),
             _problem=problem,
             _run=run,
@@ -103,13 +104,9 @@ class PanelFit(Fit):
         Each column has the right distribution within a period. The model does not say how the
         two are paired, so ``y1 - y0`` is not a unit's gain.
         """
-        rng = self.settings.rng("new units")
-        if seed is not None:
-            rng = np.random.default_rng(options.check_seed(seed))
-        options.check_memory(options.whole("n", n, 1) * len(self.draws), f"Simulating {n:,} units")
-        parts = []
+        rng, parts = self._simulator(n, seed, "units"), []
         for t, period in enumerate(self._periods):
-            y0, y1 = predictive.new_outcomes(rng, self._effects, t, n)
+            y0, y1 = effects.new_outcomes(rng, self._effects, t, n)
             parts.append(pd.DataFrame({"period": period, "y0": y0, "y1": y1}))
         return pd.concat(parts, ignore_index=True)
 
@@ -151,24 +148,20 @@ class PanelFit(Fit):
         return table
 
     def plot_periods(
-        self, effect: str = "ATE", level: float = 0.95, ax: "Axes | None" = None
-    ) -> "Axes":
+        self, effect: str = "ATE", level: float = 0.95, ax: Axes | None = None
+    ) -> Axes:
         """One effect's posterior mean and interval, period by period."""
-        from bayestreat.models.panel import plots
-
         table = self.effects(level)
         options.one_of("effect", effect, list(table.index.unique("effect")))
         return plots.over_time(table.xs(effect), effect, self._periods.name, level, ax)
 
-    def plot_outcomes(self, period: Hashable | None = None, ax: "Axes | None" = None) -> "Axes":
+    def plot_outcomes(self, period: Hashable | None = None, ax: Axes | None = None) -> Axes:
         """The predictive densities of Y0 and Y1 in one period; by default the last."""
-        from bayestreat.models.panel import plots
-
         names = [str(label) for label in self._periods]
         if period is not None and str(period) not in names:
             raise InputError(f"There is no period {period!r}. There are {listing(self._periods)}.")
         t = -1 if period is None else names.index(str(period))
-        draws = predictive.new_outcomes(self.settings.rng("densities"), self._effects, t, 50_000)
+        draws = effects.new_outcomes(self.settings.rng("densities"), self._effects, t, 50_000)
         return plots.outcomes(draws, self._problem.panel.outcome, ax)
 
     @property
@@ -195,14 +188,13 @@ class PanelFit(Fit):
         grid, pooled = options.numbers("quantiles", quantiles, fractions=True), self._run.pooled
         some = Effects(self._problem, pooled.at(slice(None, None, -(-len(pooled.G) // _ENOUGH))))
         rng = self.settings.rng("quantiles")
-        found = [predictive.quantiles(rng, some, t, grid) for t in range(len(self._periods))]
+        found = [effects.quantiles(rng, some, t, grid) for t in range(len(self._periods))]
         by_draw, overall = (transform(part) @ [-1, 1] for part in zip(*found, strict=True))
         table = self._describe(by_draw.swapaxes(1, 2), grid, "quantile", level)
         return table.assign(predictive=overall.ravel())
 
     def _effect_draws(self) -> dict[Any, Array]:
-        averages = self._effects.averages()
-        return {key: values.reshape(self.settings.chains, -1) for key, values in averages.items()}
+        return {key: self._by_chain(values) for key, values in self._effects.averages().items()}
 
     def _evidence(self) -> Evidence:
         scaled = self._run.evidence or self._ordinates.evidence()
@@ -210,8 +202,7 @@ class PanelFit(Fit):
 
     def _log_likelihood(self) -> Array:
         terms = Likelihood(self._problem.model).by_unit(*self._run.pooled.factored())
-        terms += self._problem.log_jacobians
-        return terms.reshape(self.settings.chains, self.settings.draws, -1)
+        return self._by_chain(terms + self._problem.log_jacobians)
 
     def _replicate(self, rng: np.random.Generator, chain: int, draw: int) -> Array:
         return self._problem.simulate(rng, self._run.psi.at(chain).at(draw))[0]
@@ -220,13 +211,13 @@ class PanelFit(Fit):
         return self.of(replace(self._problem, stated=prior), self.settings)
 
     def _tables(self) -> dict[str, pd.DataFrame]:
-        effects, comparison = super()._tables().items()
+        averages, comparison = super()._tables().items()
         rho = {name: values for name, values in self.draws.items() if name.startswith("rho")}
         heading = "Correlation of each outcome's error with the treatment's"
-        return dict([effects, *([(heading, tables.describe(rho))] if rho else []), comparison])
+        return dict([averages, *([(heading, tables.describe(rho))] if rho else []), comparison])
 
 
-def _against_the_edge(problem: Problem, run: routes.Run) -> list[str]:
+def _against_the_edge(problem: Problem, run: Run) -> list[str]:
     """Correlations that press on their bound show that the model lacks something."""
     rho = problem.model.expand(run.pooled.zeta)[1]
     lengths = np.median(np.square(rho).sum(axis=2), axis=0)
@@ -238,18 +229,6 @@ def _against_the_edge(problem: Problem, run: routes.Run) -> list[str]:
         "treatment. Skewed outcomes do this, and so does selection on the random effects, which "
         "the model rules out. Compare fit.classical(), and try transforming the outcome."
     ]
-
-
-def _title(problem: Problem) -> str:
-    panel = problem.panel
-    errors = (
-        "normal errors" if math.isinf(problem.nu) else f"Student-t errors (nu = {problem.nu:g})"
-    )
-    kind = "Restricted" if problem.restricted else "Unrestricted"
-    return (
-        f"{kind} panel model of the effect of {panel.treatment} on {panel.outcome}, with "
-        f"{errors}{'' if problem.prior.rho_sd else ' and no confounding'}"
-    )
 
 
 def _coverage(panel: Panel) -> list[str]:
@@ -271,6 +250,4 @@ def _coverage(panel: Panel) -> list[str]:
             f"{panel.late_units:,} units enter late, so the treatment equation reads their "
             "covariates from a later period than the others'."
         )
-    if panel.instruments:
-        notes.append(f"LATE is for those who switch when {instruments.contrast(panel)}.")
     return notes

@@ -1,27 +1,140 @@
-"""The model of Chib and Jacobi (2007), as both routes see it.
+"""The model of chapter 7 on the samplers' scale: its prior, its parameters and data drawn from it.
 
-Unit i takes treatment when its latent utility is positive, and then shows the outcomes of
-its state j:
-
-    D*_i  = w_i'theta + V_Di
-    Y_jit = x_it'beta_j + r_it'b_i + V_jit,        b_i ~ N(0, G)
-
-Given ``lambda_i ~ Gamma(nu/2, nu/2)``, the errors are normal with covariance
-``Omega_j / lambda_i``. The outcome errors have scales ``sigma_jt``, are uncorrelated with one
-another, and have correlations ``rho_jt`` with ``V_D``, whose squares must sum to less than one.
+`bayestreat.textbook.panel` states its equations.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from bayestreat.arrays import Array
 from bayestreat.inputs.panels import Units
-from bayestreat.models.panel.curvature import Arm
-from bayestreat.models.panel.densities import JointPrior
+from bayestreat.models.law import Law
+from bayestreat.models.priors import Gaussian
+from bayestreat.textbook import panel
+from bayestreat.textbook.draws import inverse_wishart
+
+_LOG_2PI = math.log(2 * math.pi)
+
+
+@dataclass(frozen=True)
+class InverseWishart:
+    """The distribution of G when ``G^-1 ~ Wishart(df, scale^-1)``."""
+
+    df: float
+    scale: Array  # may have leading axes, for the density
+
+    def log_density(self, root: Array) -> Array:
+        """The density of G at ``root root'``, where ``root`` is lower triangular."""
+        q = root.shape[-1]
+        halves = (self.df - np.arange(q)) / 2
+        log_gamma = special.gammaln(halves).sum() + q * (q - 1) / 4 * math.log(math.pi)
+        constant = self.df / 2 * np.linalg.slogdet(self.scale / 2)[1] - log_gamma
+        trace = np.square(np.linalg.solve(root, np.linalg.cholesky(self.scale))).sum((-2, -1))
+        log_size = np.log(np.diagonal(root, axis1=-2, axis2=-1)).sum(-1)
+        return constant - (self.df + q + 1) * log_size - trace / 2
+
+
+@dataclass(frozen=True)
+class ZetaPrior:
+    """Independent normals for one state's ``zeta``, cut off unless ``sum_t rho_t^2 < 1``.
+
+    The restricted model has one free ``log sigma`` and one free ``rho`` for all periods. A
+    ``rho_sd`` of zero leaves no free ``rho``: there is no confounding.
+    """
+
+    periods: int
+    restricted: bool
+    log_sigma_mean: float
+    log_sigma_sd: float
+    rho_sd: float
+
+    @property
+    def sigmas(self) -> int:
+        """The number of free standard deviations."""
+        return 1 if self.restricted else self.periods
+
+    @property
+    def rhos(self) -> int:
+        """The number of free correlations."""
+        return self.sigmas if self.rho_sd else 0
+
+    @property
+    def radius(self) -> float:
+        """The free correlations lie in a ball of this radius."""
+        return math.sqrt(self.sigmas / self.periods)
+
+    @cached_property
+    def tie(self) -> Array:
+        """The matrix that copies the free values to all 2T of them."""
+        block = np.ones((1, self.periods)) if self.restricted else np.eye(self.periods)
+        return np.kron(np.eye(2), block)[: self.sigmas + self.rhos]
+
+    @cached_property
+    def mean(self) -> Array:
+        return np.repeat([self.log_sigma_mean, 0.0], [self.sigmas, self.rhos])
+
+    @cached_property
+    def sd(self) -> Array:
+        return np.repeat([self.log_sigma_sd, self.rho_sd], [self.sigmas, self.rhos])
+
+    @cached_property
+    def mass(self) -> float:
+        """The probability that the normal gives to the ball: a chi-square probability."""
+        if not self.rhos:
+            return 1.0
+        return float(special.gammainc(self.rhos / 2, (self.radius / self.rho_sd) ** 2 / 2))
+
+    @cached_property
+    def _log_constant(self) -> float:
+        return -np.log(self.sd).sum() - len(self.sd) * _LOG_2PI / 2 - math.log(self.mass)
+
+    def expand(self, zeta: Array) -> tuple[Array, Array]:
+        full = zeta @ self.tie
+        return full[..., : self.periods], full[..., self.periods :]
+
+    def allows(self, zeta: Array) -> Array:
+        return np.square(zeta[..., self.sigmas :]).sum(-1) < self.radius**2
+
+    def log_density(self, zeta: Array) -> Array:
+        squares = np.square((zeta - self.mean) / self.sd).sum(-1)
+        return np.where(self.allows(zeta), self._log_constant - squares / 2, -np.inf)
+
+    def draw(self, rng: np.random.Generator, size: tuple[int, ...] = ()) -> Array:
+        """Draw the correlations as a direction and a truncated length, which never rejects."""
+        noise = rng.standard_normal((*size, len(self.mean)))
+        if self.rhos:
+            squares = 2 * special.gammaincinv(self.rhos / 2, self.mass * rng.random((*size, 1)))
+            direction = noise[..., self.sigmas :]
+            direction *= np.sqrt(squares / np.square(direction).sum(-1, keepdims=True))
+        return self.mean + self.sd * noise
+
+
+@dataclass(frozen=True)
+class JointPrior:
+    """The prior of the coefficients, of each state's ``zeta`` and of ``G``."""
+
+    coefficients: Gaussian
+    zeta: ZetaPrior
+    G: InverseWishart
+
+    def log_density(self, coefficients: Array, zeta: Array, root: Array) -> Array:
+        """The joint density, with G given by its Cholesky factor."""
+        return (
+            self.coefficients.log_density(coefficients)
+            + self.zeta.log_density(zeta).sum(-1)
+            + self.G.log_density(root)
+        )
+
+    def draw(self, rng: np.random.Generator, count: int) -> tuple[Array, Array, Array]:
+        """The parts of ``count`` independent values of the parameters."""
+        coefficients = self.coefficients.draw(rng, count)
+        G = np.array([inverse_wishart(rng, self.G.df, self.G.scale) for _ in range(count)])
+        return coefficients, self.zeta.draw(rng, (count, 2)), G
 
 
 class Parameters(NamedTuple):
@@ -53,41 +166,13 @@ class Model:
         """The positions of the untreated units, and of the treated."""
         return np.flatnonzero(~self.units.d), np.flatnonzero(self.units.d)
 
-    @cached_property
-    def in_state(self) -> Array:
-        """Indicators (state, unit)."""
-        return np.array([~self.units.d, self.units.d], dtype=float)
-
-    @cached_property
-    def periods_seen(self) -> Array:
-        return self.units.seen.sum(axis=0)
-
-    @cached_property
-    def arms(self) -> list[Arm]:
-        return [
-            Arm.of(self.units.seen.take(members, axis=1), bool(j), self.nu)
-            for j, members in enumerate(self.members)
-        ]
-
-    @cached_property
-    def stacked(self) -> Array:
-        """Each unit's T + 1 equations, as an array (column, equation, unit).
-
-        The columns are those of b_i, those of the coefficients and the outcome. The last
-        equation is the treatment's, whose outcome, the latent utility, is left at zero.
-        """
-        units = self.units
-        (periods, effects, n), k = units.r.shape, units.x.shape[1]
-        columns = np.zeros((effects + 2 * k + len(units.w) + 1, periods + 1, n))
-        outcome = np.hstack([units.r, units.x * ~units.d, units.x * units.d])
-        columns[: effects + 2 * k, :-1] = outcome.swapaxes(0, 1)
-        columns[effects + 2 * k : -1, -1] = units.w
-        columns[-1, :-1] = units.y
-        return columns
-
-    @property
-    def normal(self) -> bool:
-        return math.isinf(self.nu)
+    def as_arrays(self) -> panel.Model:
+        """The same model, as chapter 7's sampler takes it."""
+        c, zeta, G = self.prior.coefficients, self.prior.zeta, self.prior.G
+        data = {name: np.moveaxis(values, -1, 0) for name, values in vars(self.units).items()}
+        prior = {"b0": c.mean, "B0_inverse": c.precision, "S0": G.scale}
+        prior |= {"tie": zeta.tie, "zeta_mean": zeta.mean, "zeta_sd": zeta.sd}
+        return panel.Model(**data, **prior, nu=self.nu, g0=G.df)
 
     def split(self, coefficients: Array) -> tuple[Array, Array]:
         """Separate ``beta``, with axes (..., state, column), from ``theta``."""
@@ -98,3 +183,35 @@ class Model:
     def expand(self, zeta: Array) -> tuple[Array, Array]:
         """``log sigma`` and ``rho`` in every period, from the free values."""
         return self.prior.zeta.expand(zeta)
+
+
+class World(NamedTuple):
+    """Everything about every unit, seen or not."""
+
+    potential: Array  # (state, period, unit)
+    latent: Array  # (unit,)
+    b: Array  # (effect, unit)
+    scale: Array  # (unit,)
+
+    def observed(self, units: Units) -> Units:
+        """What an analyst would see of these units."""
+        d, (untreated, treated) = self.latent > 0, self.potential
+        return replace(units, d=d, y=np.where(d, treated, untreated) * units.seen)
+
+
+def simulate(rng: np.random.Generator, model: Model, psi: Parameters) -> World:
+    """Draw one sample. Given V_D, the outcome errors have covariance ``I - rho rho'``.
+
+    The model leaves the joint distribution of the two states' errors open. Here they are
+    independent given V_D and lambda, a choice that no observable and no reported effect reflects.
+    """
+    units, n = model.units, len(model.units)
+    (beta, theta), (log_sigma, rho) = model.split(psi.coefficients), model.expand(psi.zeta)
+    scale = Law(model.nu).draw_scales(rng, n)
+    b = np.linalg.cholesky(psi.G) @ rng.standard_normal((len(psi.G), n))
+    v = rng.standard_normal(n)
+    root = np.linalg.cholesky(np.eye(len(units.y)) - rho[:, :, None] * rho[:, None, :])
+    errors = rho[..., None] * v + root @ rng.standard_normal((2, *units.y.shape))
+    means = np.einsum("jk,tkn->jtn", beta, units.x) + np.einsum("tqn,qn->tn", units.r, b)
+    potential = means + np.exp(log_sigma)[..., None] * errors / np.sqrt(scale)
+    return World(potential, theta @ units.w + v / np.sqrt(scale), b, scale)

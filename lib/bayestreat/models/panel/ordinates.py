@@ -8,25 +8,22 @@ The main run gives the first factor. The others need two reduced runs: one holds
 one holds zeta at zeta* as well.
 """
 
-import math
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from bayestreat.arrays import Array
-from bayestreat.inputs.options import Settings
-from bayestreat.mcmc.chains import run_chains
+from bayestreat.mcmc.chains import Settings, run_chains
 from bayestreat.mcmc.evidence import Evidence, log_mean
-from bayestreat.models.panel import gibbs
-from bayestreat.models.panel.densities import InverseWishart
-from bayestreat.models.panel.gibbs import State
 from bayestreat.models.panel.likelihood import Likelihood
-from bayestreat.models.panel.model import Model, Parameters
-from bayestreat.models.panel.routes import Run, at_rest
-from bayestreat.models.panel.whitening import whiten
+from bayestreat.models.panel.model import InverseWishart, Model, Parameters
+from bayestreat.models.panel.posterior import Run, at_rest
+from bayestreat.textbook import panel
+from bayestreat.textbook.probit import log_normal
 
 Rng = np.random.Generator
+Carried = tuple[panel.State, Array]  # a reduced run's state, and the terms of its last sweep
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,9 +56,14 @@ def ordinates(model: Model, run: Run, settings: Settings) -> Ordinates:
     conditional = InverseWishart(
         model.prior.G.df + len(model.units), model.prior.G.scale + run.scatter
     )
-    start = partial(_start, model=model, draws=run.pooled, star=star)
+    arrays = model.as_arrays()
+
+    def start(rng: Rng) -> Carried:
+        psi = run.pooled.at(int(rng.integers(len(run.pooled.G))))
+        return at_rest(model, psi._replace(G=star.G)), np.zeros(3)
+
     first, second = (
-        run_chains(start, partial(step, model=model, star=star), _terms, settings.derive(name))
+        run_chains(start, partial(step, arrays, star), lambda now: now[1], settings.derive(name))
         for name, step in (("G fixed", _with_G_fixed), ("zeta fixed", _with_zeta_fixed))
     )
     G = conditional.log_density(np.linalg.cholesky(star.G))
@@ -78,48 +80,28 @@ def _high_point(model: Model, draws: Parameters) -> tuple[Parameters, float]:
     return points.at(int(heights.argmax())), float(heights.max())
 
 
-def _start(rng: Rng, model: Model, draws: Parameters, star: Parameters) -> tuple[State, Array]:
-    psi = draws.at(int(rng.integers(len(draws.G))))._replace(G=star.G)
-    return at_rest(model, psi), np.zeros(3)
-
-
-def _terms(carried: tuple[State, Array]) -> Array:
-    return carried[1]
-
-
-def _with_G_fixed(
-    rng: Rng, carried: tuple[State, Array], model: Model, star: Parameters
-) -> tuple[State, Array]:
+def _with_G_fixed(model: panel.Model, star: Parameters, rng: Rng, now: Carried) -> Carried:
     """One sweep, less its draw of G; then each state's term for the move to zeta*."""
-    psi, b = gibbs.sweep(rng, carried[0], model, anchor=star.zeta)
-    terms = np.zeros(3)
-    targets = gibbs.zeta_conditionals(model, *gibbs.residuals(model, psi.coefficients, b))
+    state, terms = panel.sweep(rng, now[0], model, anchor=star.zeta), np.zeros(3)
+    targets = panel.zeta_conditionals(model, *panel.residuals(model, state.coefficients, state.b))
     for j, target in enumerate(targets):
         q = target.tailor(star.zeta[j])
-        log_ratio = gibbs.log_ratio(target, q, psi.zeta[j], star.zeta[j])
+        log_ratio = panel.log_ratio(target, q, state.zeta[j], star.zeta[j])
         terms[j] = min(0.0, log_ratio) + q.log_density(star.zeta[j])
-    return State(psi._replace(G=star.G), b), terms
+    return state._replace(G=star.G), terms
 
 
-def _with_zeta_fixed(
-    rng: Rng, carried: tuple[State, Array], model: Model, star: Parameters
-) -> tuple[State, Array]:
+def _with_zeta_fixed(model: panel.Model, star: Parameters, rng: Rng, now: Carried) -> Carried:
     """Each state's term for a move from zeta*; then a sweep that leaves zeta* and G* alone."""
-    errors, index = gibbs.residuals(model, carried[0].psi.coefficients, carried[0].b)
-    terms = np.zeros(3)
-    for j, target in enumerate(gibbs.zeta_conditionals(model, errors, index)):
+    (v, index), terms = panel.residuals(model, now[0].coefficients, now[0].b), np.zeros(3)
+    for j, target in enumerate(panel.zeta_conditionals(model, v, index)):
         q = target.tailor(star.zeta[j])
-        terms[j] = min(0.0, gibbs.log_ratio(target, q, star.zeta[j], q.draw(rng)))
-    scaled = gibbs.standardise(model, errors, index, star.zeta)
-    latent = gibbs.draw_latent(rng, model, scaled)
-    scale = gibbs.draw_lambda(rng, model, scaled, latent)
-    regression = whiten(model.stacked, scaled.sigma, scaled.rho, latent, scale, star.G)
-    terms[2] = _log_normal(star.coefficients, *gibbs.coefficients_conditional(model, regression))
-    coefficients = gibbs.draw_coefficients(rng, model, regression)
-    b = gibbs.draw_b(rng, regression, coefficients)
-    return State(star._replace(coefficients=coefficients), b), terms
-
-
-def _log_normal(x: Array, precision: Array, shift: Array) -> float:
-    gap = x - np.linalg.solve(precision, shift)
-    return (np.linalg.slogdet(precision / (2 * math.pi))[1] - gap @ precision @ gap) / 2
+        terms[j] = min(0.0, panel.log_ratio(target, q, star.zeta[j], q.draw(rng)))
+    errors = panel.standardise(model, v, index, star.zeta)
+    latent = panel.draw_latent(rng, model, errors)
+    scale = panel.draw_lambda(rng, model, errors, latent)
+    regression = panel.whiten(model.stacked, errors.sigma, errors.rho, latent, scale, star.G)
+    precision, shift = panel.coefficients_conditional(model, regression)
+    terms[2] = log_normal(star.coefficients - np.linalg.solve(precision, shift), precision)
+    c = panel.draw_coefficients(rng, model, regression)
+    return panel.State(c, star.zeta, star.G, panel.draw_b(rng, regression, c)), terms

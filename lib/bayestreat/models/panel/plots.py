@@ -4,11 +4,11 @@ from collections.abc import Hashable
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
 
 from bayestreat.arrays import Array
 from bayestreat.results import style
 from bayestreat.results.plots import smooth
+from bayestreat.results.style import Axes
 
 
 def over_time(
@@ -21,8 +21,9 @@ def over_time(
     style.zero_line(ax)
     every = -(-len(table) // 8)
     ax.set_xticks(places[::every], [style.plain(period) for period in table.index[::every]])
-    ax.set(xlabel=style.plain(time), ylabel=f"{effect}, with {100 * level:g}% interval")
-    return ax
+    return style.label(
+        ax, style.plain(time), f"{effect}, with {100 * level:g}% interval", legend=False
+    )
 
 
 def outcomes(draws: Array, name: str, ax: Axes | None) -> Axes:
@@ -32,6 +33,4 @@ def outcomes(draws: Array, name: str, ax: Axes | None) -> Axes:
         lower, upper = np.quantile(values, [0.001, 0.999])
         inside = values[(values >= lower) & (values <= upper)]
         ax.plot(*smooth(inside), label=label, **style.line(index))
-    ax.set(xlabel=style.plain(name), ylabel="Predictive density")
-    ax.legend(frameon=False)
-    return ax
+    return style.label(ax, style.plain(name), "Predictive density")

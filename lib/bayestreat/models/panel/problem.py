@@ -14,12 +14,9 @@ from scipy.linalg import block_diag
 from bayestreat.arrays import Array, Mask
 from bayestreat.errors import InputError
 from bayestreat.inputs.panels import Panel, Units
-from bayestreat.models.panel.densities import InverseWishart, JointPrior
-from bayestreat.models.panel.layout import Layout
-from bayestreat.models.panel.model import Model, Parameters
-from bayestreat.models.panel.prior import PanelPrior
-from bayestreat.models.panel.simulation import simulate
-from bayestreat.models.priors import Gaussian, NormalPrior
+from bayestreat.models.panel.model import InverseWishart, JointPrior, Model, Parameters, simulate
+from bayestreat.models.panel.priors import Layout, PanelPrior
+from bayestreat.models.priors import NormalPrior, side_by_side
 
 _OUTCOME_SD, _TREATMENT_SD = 2.5, 2.5  # of coefficients on orthonormal covariates
 
@@ -42,8 +39,7 @@ class Problem:
         """The stated prior, with defaults for whatever it leaves out."""
         panel, q = self.panel, len(self._r_back)
         outcome = NormalPrior.following(panel.x, _OUTCOME_SD * self._spread, panel.y.mean())
-        y, d = outcome.gaussian(), NormalPrior.following(panel.w, _TREATMENT_SD).gaussian()
-        joint = Gaussian(np.r_[y.mean, y.mean, d.mean], block_diag(y.factor, y.factor, d.factor))
+        joint = side_by_side(outcome, outcome, NormalPrior.following(panel.w, _TREATMENT_SD))
         defaults = PanelPrior(
             NormalPrior.from_gaussian(joint, self.layout.coefficients),
             log_sigma_mean=math.log(self.scale),
@@ -82,7 +78,7 @@ class Problem:
     @property
     def log_jacobians(self) -> Array:
         """What to add to each unit's log likelihood to put it in the data's units."""
-        return -math.log(self.scale) * self.model.periods_seen
+        return -math.log(self.scale) * self.model.units.seen.sum(axis=0)
 
     def in_data_units(self, psi: Parameters) -> Parameters:
         """Undo the scaling of the parameters."""

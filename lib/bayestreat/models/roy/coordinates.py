@@ -18,8 +18,7 @@ import numpy as np
 
 from bayestreat.arrays import Array
 from bayestreat.models.classical import probit_slopes
-from bayestreat.models.roy.data import Arm, RoyData
-from bayestreat.models.roy.parameters import Parameters
+from bayestreat.models.roy.model import Arm, Parameters, RoyData
 
 _STARTING_RHO = (0.0, -0.8, 0.8)
 

@@ -1,82 +1,113 @@
-"""Average effects as functions of the parameters, one value for each draw.
+"""Effects beyond the averages: distributions of outcomes, of gains and of resistance.
 
-Someone with index a = w'theta is treated when V_D > -a, which has probability F(a), and
-E[Y1 - Y0 | x, V_D] = x'(beta1 - beta0) + (omega1 - omega0) V_D. So a group's average effect
-needs only its size, its mean x and its mean V_D. Every average here is over the sample's
-covariates, with the errors integrated out.
+An outcome's is a mixture, over the sample's covariates, of one error distribution moved to many
+centres. A large sample's centres are sorted and merged into 512 runs of neighbours, which
+moves a probability by less than 1/512 at worst and by about 1e-5 in ordinary data.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass
-
 import numpy as np
+import pandas as pd
+from scipy.optimize.elementwise import find_root
 
-from bayestreat.arrays import Array, tiles
+from bayestreat.arrays import Array
 from bayestreat.models.law import Law
-from bayestreat.models.roy.parameters import Parameters
+from bayestreat.models.population import Population
+from bayestreat.models.roy.model import Parameters
+
+_MOST_CENTRES = 512
+_PARTIALS = np.cos(np.linspace(0, np.pi, 17))
 
 
-@dataclass(frozen=True)
-class Group:
-    """Part of the population, by draw: E[G], E[G x] and E[G V_D] for its indicator G."""
+class Mixture:
+    """The distribution of x'b + scale * error over the rows x, for each row b of ``slopes``."""
 
-    share: Array
-    x: Array
-    v: Array
+    def __init__(self, slopes: Array, x: Array, law: Law) -> None:
+        edges = np.linspace(0, len(x), min(len(x), _MOST_CENTRES) + 1).round().astype(int)
+        sizes = np.diff(edges)
+        self.centres = np.array([np.add.reduceat(np.sort(x @ b), edges[:-1]) for b in slopes])
+        self.centres /= sizes
+        self.weights = sizes / len(x)
+        self.law = law
 
-    def __sub__(self, other: "Group") -> "Group":
-        return Group(self.share - other.share, self.x - other.x, self.v - other.v)
+    def cdf(self, value: float | Array, scale: Array, draws: slice | Array = slice(None)) -> Array:
+        standard = (np.reshape(value, (-1, 1)) - self.centres[draws]) / scale[draws, None]
+        return self.law.cdf(standard) @ self.weights
 
-    def total_gain(self, parameters: Parameters) -> Array:
-        """E[G (Y1 - Y0)]."""
-        return (self.x * parameters.beta_gap).sum(1) + parameters.omega_gap * self.v
-
-    def effect(self, parameters: Parameters) -> Array:
-        """E[Y1 - Y0 | G = 1]."""
-        return self.total_gain(parameters) / self.share
-
-    def mte(self, parameters: Parameters, v: Array) -> Array:
-        """E[Y1 - Y0 | V_D = v] at the group's mean covariates, as (draws, len(v))."""
-        level = (self.x * parameters.beta_gap).sum(1) / self.share
-        return level[:, None] + np.outer(parameters.omega_gap, v)
-
-
-def everybody(x: Array, draws: int) -> Group:
-    return Group(np.ones(draws), np.tile(x.mean(0), (draws, 1)), np.zeros(draws))
+    def quantile(self, probability: float, scale: Array) -> Array:
+        offset = scale * self.law.quantile(np.array(probability))
+        bracket = self.centres[:, 0] + offset - scale, self.centres[:, -1] + offset + scale
+        return find_root(
+            lambda value, draws: self.cdf(value, scale, draws.astype(int)) - probability,
+            bracket,
+            args=(np.arange(len(scale)),),
+            tolerances={"fatol": 1e-10},
+        ).x
 
 
-def takers(theta: Array, x: Array, w: Array, law: Law) -> Group:
-    """Those who take treatment when the treatment equation's covariates are ``w``."""
-
-    def terms(some: Array, rows: slice) -> tuple[Array, Array]:
-        probability, moment = law.cdf_and_tail_moment(some @ w[rows].T)
-        return probability, moment.sum(1)
-
-    return _average(terms, theta, x)
-
-
-def compliers(theta: Array, x: Array, before: Array, after: Array, law: Law) -> Group:
-    """Those whose choice changes, in either direction, between two versions of ``w``."""
-
-    def terms(some: Array, rows: slice) -> tuple[Array, Array]:
-        old, new = (law.cdf_and_tail_moment(some @ w[rows].T) for w in (before, after))
-        change = new[0] - old[0]
-        return np.abs(change), np.vecdot(new[1] - old[1], np.copysign(1, change))
-
-    return _average(terms, theta, x)
+def outcome_quantiles(parameters: Parameters, x: Array, law: Law, probabilities: Array) -> Array:
+    """Quantiles of Y0 and Y1, as (2, draws, len(probabilities))."""
+    mixtures = [Mixture(parameters.beta[:, j], x, law) for j in (0, 1)]
+    return np.array(
+        [
+            np.column_stack([mixture.quantile(p, scale) for p in probabilities])
+            for mixture, scale in zip(mixtures, parameters.sigma.T, strict=True)
+        ]
+    )
 
 
-def _average(terms: Callable[[Array, slice], tuple[Array, Array]], theta: Array, x: Array) -> Group:
-    """``terms`` gives some draws' E[G] for each of some rows, and their sum of E[G V_D].
+def gain_cdf(parameters: Parameters, x: Array, law: Law, values: Array) -> Array:
+    """Pr(Y1 - Y0 <= value): least over rho10, at the drawn rho10, and greatest over rho10.
 
-    A Metropolis chain repeats draws, and each is worked out once.
+    The shape is (3, draws, len(values)). When covariates put some people's expected gain on
+    each side of the value, the extreme can lie inside rho10's range, so a grid searches it.
     """
-    distinct, position = np.unique(theta, axis=0, return_inverse=True)
-    one_and_x = np.column_stack([np.ones(len(x)), x])
-    sums = np.zeros((len(distinct), x.shape[1] + 2))
-    for draws, rows in tiles(len(distinct), len(x), cells=15_000):  # it keeps many temporaries
-        probability, moment = terms(distinct[draws], rows)
-        sums[draws, :-1] += probability @ one_and_x[rows]
-        sums[draws, -1] += moment
-    means = sums[position.ravel()] / len(x)
-    return Group(means[:, 0], means[:, 1:-1], means[:, -1])
+    mixture = Mixture(parameters.beta_gap, x, law)
+    scales = [parameters.gain_scale(r) for r in (parameters.partial, *_PARTIALS)]
+    table = np.array([[mixture.cdf(value, scale) for value in values] for scale in scales])
+    return np.array([table.min(0).T, table[0].T, table.max(0).T])
+
+
+def new_people(
+    rng: np.random.Generator, parameters: Parameters, x: Array, law: Law
+) -> tuple[Array, Array]:
+    """(Y0, Y1) and V_D of one new person for each draw and matching row of ``x``."""
+    size, r = len(parameters), parameters.partial
+    v, first, second = rng.standard_normal((3, size)) / np.sqrt(law.draw_scales(rng, size))
+    own = np.column_stack([first, r * first + np.sqrt(1 - r**2) * second])
+    expected = np.einsum("ijk,ik->ij", parameters.beta, x)
+    return expected + parameters.omega * v[:, None] + parameters.tau * own, v
+
+
+def simulate(
+    rng: np.random.Generator, population: Population, parameters: Parameters
+) -> pd.DataFrame:
+    """One new person for each row of ``parameters``, with a random row's covariates."""
+    x, w, law = population.selection.x.basis, population.selection.w.basis, population.law
+    rows = rng.integers(len(x), size=len(parameters))
+    y, v = new_people(rng, parameters, x[rows], law)
+    takes = [(design[rows] * parameters.theta).sum(1) + v > 0 for design in (w, *population.moved)]
+    people = pd.DataFrame({"y0": y[:, 0], "y1": y[:, 1], "gain": y[:, 1] - y[:, 0]})
+    people["treated"], people["u"] = takes[0], law.cdf(-v)
+    if "LATE" in population.names:
+        people["complier"] = takes[1] != takes[2]
+    return people
+
+
+def weights(population: Population, u: Array) -> pd.DataFrame:
+    """Each group's density of resistance, averaged over the population's rows of ``theta``.
+
+    A group is those whose resistance lies between two propensities of their own.
+    """
+    designs, total = [population.selection.w.basis, *population.moved], 0.0 * u
+    for theta in population.theta:
+        p, *pair = (population.law.cdf(design @ theta) for design in designs)
+        zero, one = np.zeros(1), np.ones(1)
+        limits = [(zero, one), (zero, p), (p, one)]
+        limits += [(np.minimum(*pair), np.maximum(*pair))] if pair else []
+        total = total + np.array([_density_between(low, high, u) for low, high in limits])
+    return pd.DataFrame(total.T / len(population.theta), pd.Index(u, name="u"), population.names)
+
+
+def _density_between(low: Array, high: Array, u: Array) -> Array:
+    below_low, below_high = (np.searchsorted(np.sort(p), u, "right") / len(p) for p in (low, high))
+    return (below_low - below_high) / (high.mean() - low.mean())

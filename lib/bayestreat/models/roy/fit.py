@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,20 +11,17 @@ from numpy.typing import ArrayLike
 from bayestreat.arrays import Array
 from bayestreat.errors import InputError
 from bayestreat.inputs import instruments, options
-from bayestreat.inputs.options import Settings
-from bayestreat.mcmc.chains import one_thread
+from bayestreat.mcmc.chains import Settings, one_thread
 from bayestreat.mcmc.evidence import Evidence
 from bayestreat.models import doubts
-from bayestreat.models.roy import distributions, likelihood, specification
-from bayestreat.models.roy.parameters import Parameters
-from bayestreat.models.roy.population import Population
-from bayestreat.models.roy.posterior import Posterior, Run
-from bayestreat.models.roy.restriction import Restriction
+from bayestreat.models.classical import naive_estimates
+from bayestreat.models.population import Population
+from bayestreat.models.roy import checks, effects, likelihood, plots
+from bayestreat.models.roy.model import Parameters
+from bayestreat.models.roy.posterior import Posterior, Restriction, Run
 from bayestreat.results import tables
 from bayestreat.results.fit import Fit
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from bayestreat.results.style import Axes
 
 _NOT_A_POSTERIOR = (
     "restrict_instruments projects each draw of the counterfactuals, which is not a Gibbs step "
@@ -50,20 +47,19 @@ class RoyFit(Fit):
     @classmethod
     def of(cls, posterior: Posterior, settings: Settings, restricted: bool) -> "RoyFit":
         s, shape = posterior.selection, (settings.chains, settings.draws)
+        confounded = posterior.prior.confounded
         with one_thread():
-            concerns, notes = doubts.selection_model(s.w, s.d, s.instruments, s.y, s.outcome)
+            concerns, notes = doubts.selection_model(s)
             if settings.method == "auto":
                 run = posterior.by_default_route(settings)
             else:
-                run = posterior.by_gibbs(
-                    settings, Restriction(posterior.data) if restricted else None
-                )
-            if posterior.prior.confounded and not restricted:
-                concerns += specification.doubts(posterior, run.parameters)
-        if s.instruments:
-            notes.append(f"LATE is for those who switch when {instruments.contrast(s)}.")
+                restriction = Restriction(posterior.data) if restricted else None
+                run = posterior.by_gibbs(settings, restriction)
+            if confounded and not restricted:
+                concerns += checks.doubts(posterior, run.parameters)
         return cls(
-            title=_title(posterior),
+            title=f"{'Joint' if posterior.joint else 'Marginal'} Roy model of the effect of "
+            f"{s.treatment} on {s.outcome}, with {posterior.law.describe(confounded)}",
             method=run.sampled.method if run.sampled else posterior.sampler,
             rows=s.rows,
             settings=settings,
@@ -80,7 +76,7 @@ class RoyFit(Fit):
 
     def classical(self) -> pd.DataFrame:
         """The treatment's coefficient by OLS and by 2SLS: ``estimate se``."""
-        return self._population.naive_effects()
+        return naive_estimates(self._posterior.selection)
 
     def imputed_effects(self, level: float = 0.95) -> pd.DataFrame:
         """The mean gain of the sample's own people, with their counterfactuals imputed.
@@ -108,7 +104,7 @@ class RoyFit(Fit):
         The defaults are the first instrument, and its two values or else its quartiles.
         """
         contrast = instruments.contrast(self._posterior.selection, instrument, low, high)
-        group = self._population.compliers(contrast)
+        group = self._population.takers(*contrast.designs(self._posterior.selection))
         return tables.describe({"LATE": group.effect(self._psi), "compliers": group.share}, level)
 
     def policy_effect(
@@ -149,7 +145,7 @@ class RoyFit(Fit):
         `mte`, the integral leaves out selection on the covariates.
         """
         s, theta = self._posterior.selection, self._psi.thinned(200).theta
-        return Population(s, self._posterior.law, theta).weights(options.resistances(u))
+        return effects.weights(Population(s, self._posterior.law, theta), options.resistances(u))
 
     def propensity(self) -> pd.Series:
         """The posterior mean probability of treatment for each row that was used."""
@@ -164,18 +160,17 @@ class RoyFit(Fit):
         ``gain`` rests on ``rho10``, which the data only bound; `roy_marginal` puts it in the
         middle of the bounds. See `gain_distribution`.
         """
-        rng = self.settings.rng("new people")
-        if seed is not None:
-            rng = np.random.default_rng(options.check_seed(seed))
-        options.check_memory(options.whole("n", n, 1) * len(self.draws), f"Simulating {n:,} people")
-        return self._population.simulate(rng, self._psi[rng.integers(len(self._psi), size=n)])
+        rng = self._simulator(n, seed, "people")
+        return effects.simulate(
+            rng, self._population, self._psi[rng.integers(len(self._psi), size=n)]
+        )
 
     def quantile_effects(
         self, quantiles: ArrayLike = (0.1, 0.25, 0.5, 0.75, 0.9), level: float = 0.95
     ) -> pd.DataFrame:
         """Each quantile of Y1 less the same quantile of Y0. These do not depend on ``rho10``."""
         grid = options.numbers("quantiles", quantiles, fractions=True)
-        y0, y1 = distributions.outcome_quantiles(*self._for_distributions, grid)
+        y0, y1 = effects.outcome_quantiles(*self._for_distributions, grid)
         return _by_value("quantile", grid, y1 - y0, level)
 
     def rho10_bounds(self, level: float = 0.95) -> pd.DataFrame:
@@ -187,7 +182,7 @@ class RoyFit(Fit):
 
         The bounds come from the data. The middle row, which `roy_marginal` lacks, does not.
         """
-        losers = distributions.gain_cdf(*self._for_distributions, np.zeros(1))
+        losers = effects.gain_cdf(*self._for_distributions, np.zeros(1))
         return self._bracketed(list(1 - losers[::-1, :, 0]), level)
 
     def gain_distribution(self, gains: ArrayLike | None = None) -> pd.DataFrame:
@@ -198,38 +193,28 @@ class RoyFit(Fit):
             low, high = np.quantile(x @ some.beta_gap.mean(0), [0.05, 0.95])
             gains = np.linspace(low - reach, high + reach, 41)
         grid = options.numbers("gains", gains)
-        means = distributions.gain_cdf(some.thinned(200), x, law, grid).mean(axis=1)
+        means = effects.gain_cdf(some.thinned(200), x, law, grid).mean(axis=1)
         return pd.DataFrame(self._labelled(list(means)), pd.Index(grid, name="gain"))
 
-    def plot_mte(self, level: float = 0.95, ax: "Axes | None" = None) -> "Axes":
+    def plot_mte(self, level: float = 0.95, ax: Axes | None = None) -> Axes:
         """The MTE curve. Outside the marked range of propensities it is an extrapolation."""
-        from bayestreat.models.roy import plots
-
         return plots.mte(self.mte(level=level), self.propensity(), level, ax)
 
-    def plot_weights(self, ax: "Axes | None" = None) -> "Axes":
+    def plot_weights(self, ax: Axes | None = None) -> Axes:
         """The weights that turn the MTE curve into each average effect."""
-        from bayestreat.models.roy import plots
-
         return plots.curves(self.mte_weights(), plots.RESISTANCE, "Weight", ax)
 
-    def plot_overlap(self, ax: "Axes | None" = None) -> "Axes":
+    def plot_overlap(self, ax: Axes | None = None) -> Axes:
         """Histograms of the propensities of the treated and the untreated."""
-        from bayestreat.models.roy import plots
-
         return plots.overlap(self.propensity().to_numpy(), self._posterior.selection.d, ax)
 
-    def plot_gains(self, ax: "Axes | None" = None) -> "Axes":
+    def plot_gains(self, ax: Axes | None = None) -> Axes:
         """The distribution function of the gain, and its bounds over ``rho10``."""
-        from bayestreat.models.roy import plots
-
         label = "Share who gain no more than this"
         return plots.curves(self.gain_distribution(), "Gain from treatment", label, ax)
 
-    def plot_rho10(self, ax: "Axes | None" = None) -> "Axes":
+    def plot_rho10(self, ax: Axes | None = None) -> Axes:
         """The prior and the posterior of ``rho10``, with the posterior means of its bounds."""
-        from bayestreat.models.roy import plots
-
         if "rho10" not in self.draws:
             raise InputError("roy_marginal has no rho10. See rho10_bounds(), or use roy_joint.")
         prior = self.prior.sample(20_000, self.settings.rng("prior"))["rho10"].to_numpy()
@@ -254,12 +239,8 @@ class RoyFit(Fit):
     def _bracketed(self, three: list[Array], level: float) -> pd.DataFrame:
         return tables.describe(self._labelled(three), level)
 
-    def _by_chain(self, values: Array) -> Array:
-        return values.reshape(self.settings.chains, self.settings.draws, *values.shape[1:])
-
     def _effect_draws(self) -> dict[Any, Array]:
-        groups = {name: self._population.group(name) for name in self._population.names}
-        found = {name: self._by_chain(group.effect(self._psi)) for name, group in groups.items()}
+        found = {name: self._by_chain(v) for name, v in self._population.effects(self._psi).items()}
         return found | self.imputed_draws if self._restricted else found
 
     def _evidence(self) -> Evidence:
@@ -280,7 +261,7 @@ class RoyFit(Fit):
     def _replicate(self, rng: np.random.Generator, chain: int, draw: int) -> Array:
         data, law = self._posterior.data, self._posterior.law
         same = self._psi[np.full(len(data), chain * self.settings.draws + draw)]
-        y, v = distributions.new_people(rng, same, data.x, law)
+        y, v = effects.new_people(rng, same, data.x, law)
         return np.where(data.w @ same.theta[0] + v > 0, y[:, 1], y[:, 0])
 
     def _refit(self, prior: Any) -> "RoyFit":
@@ -288,10 +269,10 @@ class RoyFit(Fit):
         return self.of(type(old)(old.selection, old.law, prior), self.settings, self._restricted)
 
     def _tables(self) -> dict[str, pd.DataFrame]:
-        (heading, effects), comparison = super()._tables().items()
+        (heading, averages), comparison = super()._tables().items()
         if self._restricted:
             heading = "Average effects, with the middle 95% of the draws (not a posterior)"
-        found = {heading: effects}
+        found = {heading: averages}
         if self._posterior.prior.confounded:
             rho = {name: self.draws[name] for name in ("rho0", "rho1")}
             found["Correlation of each outcome's error with the treatment's"] = tables.describe(rho)
@@ -305,13 +286,3 @@ class RoyFit(Fit):
 
 def _by_value(name: str, grid: Array, draws: Array, level: float) -> pd.DataFrame:
     return tables.describe(dict(zip(grid, draws.T, strict=True)), level).rename_axis(name)
-
-
-def _title(posterior: Posterior) -> str:
-    s, law = posterior.selection, posterior.law
-    errors = "normal errors" if law.is_normal else f"Student-t errors (nu = {law.nu:g})"
-    errors += "" if posterior.prior.confounded else " and no confounding"
-    return (
-        f"{'Joint' if posterior.joint else 'Marginal'} Roy model of the effect of {s.treatment} "
-        f"on {s.outcome}, with {errors}"
-    )

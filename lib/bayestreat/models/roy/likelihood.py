@@ -17,8 +17,7 @@ from bayestreat.arrays import Array, blocks, tiles
 from bayestreat.mcmc import logcdf
 from bayestreat.mcmc.jit import REORDER, compiled
 from bayestreat.models.law import Law
-from bayestreat.models.roy.data import Arm, RoyData
-from bayestreat.models.roy.parameters import Parameters
+from bayestreat.models.roy.model import Arm, Parameters, RoyData
 
 # With nu + 1 = 2h degrees of freedom and s = t / sqrt(2h + t^2), the cdf at t is (1 + s)^h times
 # a polynomial in 1 - s. These are its coefficients by nu, the highest first.

@@ -2,10 +2,10 @@
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
 
 from bayestreat.arrays import Array, Mask
 from bayestreat.results import style
+from bayestreat.results.style import Axes
 
 RESISTANCE = "Resistance to treatment, $u$"
 
@@ -16,9 +16,7 @@ def mte(table: pd.DataFrame, propensity: pd.Series, level: float, ax: Axes | Non
     style.band(ax, table.index, table["mean"], table["lower"], table["upper"], label)
     ends = propensity.min(), propensity.max()
     ax.axvspan(*ends, color=style.GREY, alpha=0.12, linewidth=0, label="Range of propensities")
-    ax.set(xlabel=RESISTANCE, ylabel="Marginal treatment effect", xlim=(0, 1))
-    ax.legend(frameon=False)
-    return ax
+    return style.label(ax, RESISTANCE, "Marginal treatment effect", xlim=(0, 1))
 
 
 def curves(table: pd.DataFrame, xlabel: str, ylabel: str, ax: Axes | None) -> Axes:
@@ -26,9 +24,7 @@ def curves(table: pd.DataFrame, xlabel: str, ylabel: str, ax: Axes | None) -> Ax
     ax = style.axes(ax)
     for index, name in enumerate(table):
         ax.plot(table.index, table[name], label=name, **style.line(index))
-    ax.set(xlabel=xlabel, ylabel=ylabel)
-    ax.legend(frameon=False)
-    return ax
+    return style.label(ax, xlabel, ylabel)
 
 
 def overlap(propensity: Array, d: Mask, ax: Axes | None) -> Axes:
@@ -36,9 +32,7 @@ def overlap(propensity: Array, d: Mask, ax: Axes | None) -> Axes:
     edges = np.linspace(0, 1, 41)
     for index, (label, rows) in enumerate([("Untreated", ~d), ("Treated", d)]):
         _histogram(ax, np.histogram(propensity[rows], edges)[0], edges, label, index)
-    ax.set(xlabel="Propensity", ylabel="Rows", xlim=(0, 1))
-    ax.legend(frameon=False)
-    return ax
+    return style.label(ax, "Propensity", "Rows", xlim=(0, 1))
 
 
 def rho10(prior: Array, posterior: Array, bounds: pd.Series, ax: Axes | None) -> Axes:

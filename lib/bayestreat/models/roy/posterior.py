@@ -5,25 +5,25 @@ The samplers work on each design's orthogonal basis; `Posterior.by_name` restore
 
 from abc import ABC, abstractmethod
 from dataclasses import replace
-from functools import cached_property
-from typing import ClassVar, Generic, NamedTuple, TypeVar
+from functools import cached_property, partial
+from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
 import numpy as np
 from scipy.linalg import block_diag
 
 from bayestreat.arrays import Array
 from bayestreat.errors import InputError
-from bayestreat.inputs.options import Settings
 from bayestreat.inputs.selection import Selection
 from bayestreat.mcmc import engine
-from bayestreat.mcmc.draws import truncated_normal
+from bayestreat.mcmc.chains import Settings, run_sweeps
 from bayestreat.models.law import Law
 from bayestreat.models.roy.coordinates import Coordinates
-from bayestreat.models.roy.data import RoyData
 from bayestreat.models.roy.likelihood import Likelihood
-from bayestreat.models.roy.parameters import Parameters
-from bayestreat.models.roy.prior import RoyPrior
-from bayestreat.models.roy.restriction import Restriction
+from bayestreat.models.roy.model import Parameters, RoyData
+from bayestreat.models.roy.priors import RoyJointPrior, RoyMarginalPrior, RoyPrior
+from bayestreat.textbook import iv_restricted, roy_joint, roy_marginal
+from bayestreat.textbook.draws import Draws, truncated_normal
+from bayestreat.textbook.roy_joint import imputed_effects
 
 PriorType = TypeVar("PriorType", bound=RoyPrior)
 
@@ -36,11 +36,23 @@ class Run(NamedTuple):
     sampled: engine.Sampled | None = None
 
 
+class Restriction(iv_restricted.Restriction):
+    """Chapter 5's projection, with the library's error for data that admit none."""
+
+    def __init__(self, data: RoyData) -> None:
+        try:
+            super().__init__(data)
+        except ValueError as error:
+            cause = str(error).removesuffix(".")
+            raise InputError(f"{cause}, or fit without restrict_instruments.") from None
+
+
 class Posterior(ABC, Generic[PriorType]):
     """Checked data, an error distribution and a prior with its defaults filled in."""
 
     joint: ClassVar[bool]  # whether the model includes rho10
     sampler: ClassVar[str]
+    textbook: Any  # the chapter's file
 
     def __init__(self, selection: Selection, law: Law, prior: PriorType) -> None:
         x, w = selection.x, selection.w
@@ -72,9 +84,26 @@ class Posterior(ABC, Generic[PriorType]):
         parameters = self.coordinates.parameters(np.concatenate(sampled.points))
         return Run(parameters, sampled=sampled)
 
-    @abstractmethod
     def by_gibbs(self, settings: Settings, restriction: Restriction | None) -> Run:
-        """Run the source's sampler."""
+        """Run the chapter's sampler, with the projection of chapter 5 if there is one."""
+        steps, sweep = self.textbook, self.textbook.sweep
+        if restriction is not None:
+            sweep = iv_restricted.RestrictedSweep(steps.impute, restriction.project, steps.update)
+        start = partial(self.gibbs_start, imputing=restriction is not None)
+        kept = run_sweeps(start, sweep, self.gibbs_model(), steps.record, settings)
+        pooled = {name: np.concatenate(chains) for name, chains in kept.items()}
+        return Run(self._parameters(pooled), pooled.get("imputed"))
+
+    @abstractmethod
+    def gibbs_model(self) -> Any:
+        """The data and the prior, as the chapter's sampler takes them."""
+
+    @abstractmethod
+    def gibbs_start(self, rng: np.random.Generator, imputing: bool = False) -> Any:
+        """A dispersed state, in which any counterfactual equals the observed outcome."""
+
+    @abstractmethod
+    def _parameters(self, draws: Draws) -> Parameters: ...
 
     def impute(self, rng: np.random.Generator, parameters: Parameters) -> Array:
         """The completed sample's ATE, ATT and ATUT at each draw, for a run that kept none."""
@@ -103,9 +132,66 @@ class Posterior(ABC, Generic[PriorType]):
         return np.array([arm.regress(self.law.nu)[1] for arm in self.data.arms])
 
 
-def imputed_effects(data: RoyData, outcomes: Array) -> list[float]:
-    """The mean gain of everybody, of the treated and of the untreated in a completed sample."""
-    gain = outcomes[1] - outcomes[0]
-    untreated, treated = (gain[arm.rows].sum() for arm in data.arms)
-    sizes = [len(arm.y) for arm in data.arms]
-    return [(untreated + treated) / len(gain), treated / sizes[1], untreated / sizes[0]]
+class JointPosterior(Posterior[RoyJointPrior]):
+    joint = True
+    sampler = "Li, Poirier and Tobias's Gibbs sampler"
+    textbook = roy_joint
+
+    def by_default_route(self, settings: Settings) -> Run:
+        """Sample what the likelihood contains, then the one correlation that it does not."""
+        run = super().by_default_route(settings)
+        r = self.prior.partial_given(run.parameters).draw(settings.rng("partial correlation"))
+        return run._replace(parameters=replace(run.parameters, partial=r))
+
+    def impute(self, rng: np.random.Generator, parameters: Parameters) -> Array:
+        """Draw latent utility given the observed outcome, then the other outcome given both."""
+        data, model, rows = self.data, self.gibbs_model(), []
+        state = data.d.astype(int)
+        for b, Sigma in zip(parameters.coefficients, parameters.covariance, strict=True):
+            means, slope = model.means(b), Sigma[2, :2] / Sigma.diagonal()[:2]
+            centre = means[2] + slope[state] * (data.y - np.where(data.d, means[1], means[0]))
+            latent = truncated_normal(rng, centre, np.sqrt(1 - slope * Sigma[2, :2])[state], data.d)
+            both = roy_joint.draw_counterfactuals(rng, model, latent, means, np.linalg.inv(Sigma))
+            rows.append(imputed_effects(model, both))
+        return np.array(rows)
+
+    def gibbs_model(self) -> roy_joint.Model:
+        data, prior, normal = self.data, self.prior, self.normal
+        errors = prior.df, np.diag([*prior.outcome_scale, prior.treatment_scale]), prior.confounded
+        return roy_joint.Model(
+            data.y, data.d, data.x, data.w, normal.mean, normal.precision, *errors
+        )
+
+    def gibbs_start(self, rng: np.random.Generator, imputing: bool = True) -> roy_joint.State:
+        start, latent = self.dispersed_start(rng)
+        outcomes = np.array([self.data.y] * 2)
+        return roy_joint.State(outcomes, latent, start.coefficients[0], start.covariance[0])
+
+    def _parameters(self, draws: Draws) -> Parameters:
+        return Parameters.from_covariance(draws["b"], draws["Sigma"], self.data.x.shape[1])
+
+
+class MarginalPosterior(Posterior[RoyMarginalPrior]):
+    joint = False
+    sampler = "Chib's three-block Gibbs sampler"
+    textbook = roy_marginal
+
+    def gibbs_model(self) -> roy_marginal.Model:
+        data, prior, normal = self.data, self.prior, self.normal
+        scale, m = np.array(prior.outcome_scale), np.array(prior.omega_mean)
+        rest = normal.mean, normal.precision, prior.df, scale, m, prior.omega_variance
+        return roy_marginal.Model(data.y, data.d, data.x, data.w, self.law.nu, *rest)
+
+    def gibbs_start(self, rng: np.random.Generator, imputing: bool = False) -> roy_marginal.State:
+        """Block 1 comes first and reads the latent utilities, so they must reflect the start."""
+        (start, latent), model = self.dispersed_start(rng), self.gibbs_model()
+        values = start.beta[0], start.theta[0], start.omega[0], start.tau[0] ** 2
+        outcomes = np.array([self.data.y] * 2) if imputing else None
+        state = roy_marginal.State(*values, latent, np.ones(len(latent)), outcomes)
+        return roy_marginal.draw_scales(
+            rng, model, roy_marginal.draw_latent_utility(rng, model, state)
+        )
+
+    def _parameters(self, draws: Draws) -> Parameters:
+        beta, theta, omega, tau2 = (draws[name] for name in ("beta", "theta", "omega", "tau2"))
+        return Parameters(beta, theta, omega, np.sqrt(tau2), np.zeros(len(theta)))

@@ -10,12 +10,12 @@ from scipy import special
 
 from bayestreat.arrays import Array
 from bayestreat.errors import InputError, warn
-from bayestreat.inputs import instruments, options
+from bayestreat.inputs import options
 from bayestreat.inputs.selection import Selection, read_selection
 from bayestreat.models import classical, doubts
 from bayestreat.models.law import Law
-from bayestreat.models.roy.parameters import Parameters
-from bayestreat.models.roy.population import Population
+from bayestreat.models.population import Population
+from bayestreat.models.roy.model import Parameters
 from bayestreat.results import report
 
 _NUDGE = 1e-4  # in standard errors
@@ -48,7 +48,7 @@ def heckman(
     Examples
     --------
     >>> import bayestreat as bt
-    >>> from bayestreat.inputs.roy_designs import prototypical
+    >>> from bayestreat.simulate import prototypical
     >>> people = prototypical(5000, seed=1)  # simulated, with an ATE of 5
     >>> round(bt.heckman("y ~ x", "d ~ x + z", people).effects().loc["ATE", "mean"])
     5
@@ -66,28 +66,23 @@ class HeckmanFit:
 
     def __init__(self, selection: Selection) -> None:
         s = self._selection = selection
-        concerns, self.notes = doubts.selection_model(s.w, s.d, s.instruments, s.y, s.outcome)
+        concerns, self.notes = doubts.selection_model(s)
         estimate, root = _both_steps(selection)
         # The delta method: the estimate, then a small step each way along each column of root.
         rows = estimate + _NUDGE * np.vstack([0 * estimate, root.T, -root.T])
         self._psi = Parameters.from_rows(np.pad(rows, [(0, 0), (0, 3)]), len(s.x.names))
         self._population = Population(selection, Law(), self._psi.theta)
-        if s.instruments:
-            self.notes.append(f"LATE is for those who switch when {instruments.contrast(s)}.")
         self.rows = s.rows
         self.warnings = [warn(message) for message in concerns]
 
     def __repr__(self) -> str:
         s = self._selection
         title = f"Heckman's two-step estimate of the effect of {s.treatment} on {s.outcome}"
-        parts = [
-            report.paragraph(f"{title}, on {self.rows}."),
-            "Average effects, with 95% confidence intervals\n" + report.table_text(self.effects()),
-            "Other classical estimates\n" + report.table_text(self.classical()),
-            "\n".join(map(report.paragraph, self.notes)),
-            "\n".join(report.paragraph(f"Warning: {w}") for w in self.warnings) or "No warnings.",
-        ]
-        return "\n\n".join(part for part in parts if part)
+        tables = {
+            "Average effects, with 95% confidence intervals": self.effects(),
+            "Other classical estimates": self.classical(),
+        }
+        return report.report([f"{title}, on {self.rows}."], tables, self.notes, self.warnings)
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
         """Each coefficient. ``omega0`` and ``omega1`` are those of the inverse Mills ratios."""
@@ -100,9 +95,8 @@ class HeckmanFit:
 
     def effects(self, level: float = 0.95) -> pd.DataFrame:
         """ATE, ATT, ATUT and, given an instrument, LATE."""
-        names = self._population.names
-        values = np.column_stack([self._population.group(n).effect(self._psi) for n in names])
-        return _table(pd.Index(names), values, level)
+        found = self._population.effects(self._psi)
+        return _table(pd.Index(list(found)), np.column_stack(list(found.values())), level)
 
     def mte(self, u: ArrayLike | None = None, level: float = 0.95) -> pd.DataFrame:
         """The marginal treatment effect at each resistance ``u``, at the mean covariates."""
@@ -112,7 +106,7 @@ class HeckmanFit:
 
     def classical(self) -> pd.DataFrame:
         """The treatment's coefficient by OLS and by 2SLS: ``estimate se``."""
-        return self._population.naive_effects()
+        return classical.naive_estimates(self._selection)
 
 
 class _Step(NamedTuple):

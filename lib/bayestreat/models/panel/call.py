@@ -1,0 +1,96 @@
+"""The entry point: from formulas and a long data frame to a fit."""
+
+from collections.abc import Hashable
+from typing import Any
+
+from bayestreat.errors import InputError
+from bayestreat.inputs import options
+from bayestreat.inputs.options import Seed
+from bayestreat.inputs.panels import check_every_period, read_panel
+from bayestreat.models.panel.fit import PanelFit
+from bayestreat.models.panel.priors import PanelPrior
+from bayestreat.models.panel.problem import Problem
+from bayestreat.models.priors import NormalPrior
+
+
+def roy_panel(
+    outcome: str,
+    treatment: str,
+    data: Any,
+    *,
+    unit: str,
+    time: str,
+    random: str = "1",
+    restricted: bool = False,
+    nu: float = 10,
+    confounded: bool = True,
+    prior: PanelPrior | NormalPrior | None = None,
+    treated: Hashable | None = None,
+    method: str = "auto",
+    draws: int = 1000,
+    burn: int | None = None,
+    chains: int = 4,
+    seed: Seed = None,
+    progress: bool | None = None,
+) -> PanelFit:
+    """Fit Chib and Jacobi's (2007) model of a treatment at baseline with panel outcomes.
+
+    Each treatment state has its own coefficients, and in each period an error that may be
+    correlated with the treatment equation's. The random effects are shared by the two states
+    and are independent of the choice of treatment.
+
+    Parameters
+    ----------
+    outcome, treatment
+        Formulas such as ``"y ~ x + C(year)"`` and ``"d ~ x + z"``. The treatment equation
+        reads each unit's first period; a covariate that never changes within a unit may be
+        recorded in any of its rows. A baseline row needs no outcome.
+    data
+        A row for each unit and period, in any order. A unit that misses some periods
+        contributes the rest, which assumes that they are missing at random.
+    unit, time
+        The columns that name the unit and the period.
+    random
+        The covariates with random effects: ``"1"``, ``"1 + x"``, or ``"0"`` for none. There
+        must be fewer than there are periods. Their means belong in ``outcome``.
+    restricted
+        True gives each state one ``sigma`` and one ``rho`` for all periods.
+    nu
+        The degrees of freedom of the Student-t errors; ``math.inf`` makes them normal.
+    confounded
+        False fixes every ``rho`` at zero.
+    prior
+        A `PanelPrior`, or a `NormalPrior` for the coefficients alone.
+    method
+        ``"auto"`` integrates out every latent variable. ``"gibbs"`` is the paper's sampler,
+        which needs many more draws; its ``log_evidence()`` makes the paper's two reduced runs.
+    treated, draws, burn, chains, seed, progress
+        As in `probit`.
+
+    Examples
+    --------
+    >>> import bayestreat as bt
+    >>> fit = bt.roy_panel(
+    ...     "math ~ C(grade)", "small ~ assigned_small", data=bt.load("star"),
+    ...     unit="pupil", time="grade", restricted=True, seed=1,
+    ... )
+    >>> fit.effects().loc["ATE"].index.tolist()
+    [1, 2, 3]
+    """
+    settings = options.check_settings(method, draws, burn, chains, seed, progress)
+    nu, restricted = (
+        options.positive("nu", nu, infinite=True),
+        options.flag("restricted", restricted),
+    )
+    if prior is None or isinstance(prior, NormalPrior):
+        prior = PanelPrior(prior)
+    if not isinstance(prior, PanelPrior):
+        raise InputError(
+            f"prior must be a PanelPrior or a NormalPrior, not {type(prior).__name__}."
+        )
+    panel = read_panel(outcome, treatment, data, unit, time, random, treated)
+    if not restricted:
+        check_every_period(panel)
+    if not options.flag("confounded", confounded):
+        prior = prior.replace(rho_sd=0)
+    return PanelFit.of(Problem(panel, restricted, nu, prior), settings)

@@ -1,0 +1,161 @@
+"""The posterior on the samplers' scale, and the two routes to it.
+
+For the default route, a point holds the coefficients, each state's ``zeta`` with its
+correlations stretched from their ball to the whole space, and the Cholesky factor of G, whose
+diagonal is kept positive.
+"""
+
+import itertools
+import math
+from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
+from scipy import special
+
+from bayestreat.arrays import Array
+from bayestreat.mcmc import engine
+from bayestreat.mcmc.chains import Settings, run_sweeps
+from bayestreat.mcmc.evidence import Evidence
+from bayestreat.models.panel.likelihood import Likelihood
+from bayestreat.models.panel.model import Model, Parameters
+from bayestreat.textbook import panel
+
+# A length a shrinks to the integral of exp(-(a / _UNIT)^_POWER), which tends to 1. That leaves
+# the inside of the ball nearly as it is, where the posterior is closest to normal, and turns
+# mass against the boundary into a light tail that a Student-t proposal covers.
+_POWER = 8
+_UNIT = 1 / math.gamma(1 + 1 / _POWER)
+_EDGE = 1 - 1e-12
+# A coordinate a gives the diagonal entry _KNEE log(1 + exp(a / _KNEE)): a itself, except near zero.
+# The entry's logarithm would have a long lower tail, in which independence chains stick.
+_KNEE = 0.02
+
+
+class Posterior:
+    """Log prior + log likelihood + log Jacobian at a batch of unconstrained points."""
+
+    def __init__(self, model: Model) -> None:
+        self.model, self.likelihood = model, Likelihood(model)
+        self.lower = np.tril_indices(model.units.r.shape[1])
+
+    def __call__(self, points: Array) -> Array:
+        values = np.full(len(points), -np.inf)
+        usable = np.flatnonzero(np.abs(points[:, slice(*self._zeta_ends)]).max(axis=1) < 30)
+        *parts, log_jacobian = self._constrain(points[usable])
+        log_prior = self.model.prior.log_density(*parts)
+        values[usable] = log_prior + self.likelihood(*parts) + log_jacobian
+        return np.where(np.isnan(values), -np.inf, values)
+
+    def parameters(self, points: Array) -> Parameters:
+        """The parameters at each row of ``points``."""
+        coefficients, zeta, root, _ = self._constrain(points)
+        return Parameters(coefficients, zeta, root @ root.mT)
+
+    def points(self, psi: Parameters) -> Array:
+        """The inverse of `parameters`."""
+        prior, zeta, root = self.model.prior.zeta, psi.zeta.copy(), np.linalg.cholesky(psi.G)
+        rho = zeta[..., prior.sigmas :]
+        length = np.linalg.norm(rho, axis=-1, keepdims=True).clip(1e-30)
+        stretched = special.gammaincinv(1 / _POWER, length / prior.radius) ** (1 / _POWER)
+        rho *= _UNIT * stretched / length
+        diagonal = np.arange(root.shape[-1])
+        root[:, diagonal, diagonal] += _KNEE * np.log(
+            -np.expm1(-root[:, diagonal, diagonal] / _KNEE)
+        )
+        return np.hstack([psi.coefficients, zeta.reshape(len(zeta), -1), root[:, *self.lower]])
+
+    @property
+    def _zeta_ends(self) -> tuple[int, int]:
+        start = len(self.model.prior.coefficients.mean)
+        return start, start + 2 * len(self.model.prior.zeta.mean)
+
+    def _constrain(self, points: Array) -> tuple[Array, Array, Array, Array]:
+        prior, q = self.model.prior.zeta, self.model.units.r.shape[1]
+        coefficients, free, entries = np.split(points, self._zeta_ends, axis=1)
+        zeta = free.reshape(len(points), 2, len(prior.mean)).copy()
+        zeta[..., prior.sigmas :], ball = _into_ball(zeta[..., prior.sigmas :], prior.radius)
+        root, diagonal = np.zeros((len(points), q, q)), np.arange(q)
+        root[:, *self.lower] = entries
+        steep = root[:, diagonal, diagonal] / _KNEE
+        root[:, diagonal, diagonal] = positive = _KNEE * np.logaddexp(0, steep.clip(-60))
+        to_G = math.log(2) + special.log_expit(steep) + (q - diagonal) * np.log(positive)
+        return coefficients, zeta, root, ball.sum(1) + to_G.sum(1)
+
+
+def _into_ball(free: Array, radius: float) -> tuple[Array, Array]:
+    """Shrink vectors along their own direction; also return the log Jacobian."""
+    size = free.shape[-1]
+    length = np.linalg.norm(free, axis=-1).clip(1e-30)
+    power = (length / _UNIT) ** _POWER
+    ratio = radius * np.minimum(special.gammainc(1 / _POWER, power), _EDGE) / length
+    log_jacobian = math.log(radius) - power + (size - 1) * np.log(ratio)
+    return free * ratio[..., None], log_jacobian * (size > 0)
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """Draws ``psi`` with leading axes (chain, draw), and what else the route found."""
+
+    psi: Parameters
+    method: str
+    diagnostics: dict[str, float]
+    notes: list[str] = field(default_factory=list)
+    evidence: Evidence | None = None  # from the default route
+    scatter: Array | None = None  # from the Gibbs sampler: each draw's sum of b_i b_i'
+
+    @property
+    def pooled(self) -> Parameters:
+        """The draws with one leading axis."""
+        count = math.prod(self.psi.zeta.shape[:2])
+        return Parameters(*(part.reshape(count, *part.shape[2:]) for part in self.psi))
+
+
+def default_route(model: Model, settings: Settings) -> Run:
+    """Hand the posterior, with every latent variable integrated out, to the shared engine."""
+    posterior = Posterior(model)
+    sampled = engine.sample(posterior, posterior.points(_starts(model)), settings)
+    chains, draws, size = sampled.points.shape
+    flat = posterior.parameters(sampled.points.reshape(-1, size))
+    psi = Parameters(*(part.reshape(chains, draws, *part.shape[1:]) for part in flat))
+    return Run(psi, sampled.method, sampled.diagnostics, sampled.notes, sampled.evidence)
+
+
+def gibbs_route(model: Model, settings: Settings) -> Run:
+    """Run chapter 7's sampler from dispersed starts, with an anchor that no chain has seen."""
+    arrays, centre = model.as_arrays(), at_rest(model, _rough(model, np.zeros(2)))
+    sweep = partial(panel.sweep, anchor=panel.pilot(settings.rng("anchor"), centre, arrays)[1])
+    kept = run_sweeps(partial(_dispersed, model=model), sweep, arrays, panel.record, settings)
+    scatter, moved = kept.pop("scatter"), np.diff(kept["zeta"][..., 0], axis=1) != 0
+    diagnostics = {"acceptance": float(moved.mean()) if moved.size else math.nan}
+    return Run(Parameters(**kept), "Chib and Jacobi's Gibbs sampler", diagnostics, scatter=scatter)
+
+
+def at_rest(model: Model, psi: Parameters) -> panel.State:
+    """A state whose random effects are all zero."""
+    return panel.State(*psi, np.zeros((len(psi.G), len(model.units))))
+
+
+def _rough(model: Model, lengths: Array) -> Parameters:
+    """The rough fit, with half the variance in b, and equal correlations of these lengths."""
+    prior, q = model.prior.zeta, model.units.r.shape[1]
+    zeta = np.full((2, len(prior.mean)), -0.35 if q else 0.0)
+    zeta[:, prior.sigmas :] = lengths[:, None] / math.sqrt(prior.periods)
+    theta = 2.5 * model.units.w @ (model.units.d - 0.5) / len(model.units)
+    return Parameters(
+        np.r_[np.zeros(2 * model.units.x.shape[1]), theta], zeta, np.eye(q) / (2 * q or 1)
+    )
+
+
+def _starts(model: Model) -> Parameters:
+    """No confounding, and strong confounding of each sign in each state."""
+    signs = list(itertools.product((-0.7, 0.7), repeat=2)) if model.prior.zeta.rhos else []
+    starts = [_rough(model, np.array(lengths)) for lengths in [(0.0, 0.0), *signs]]
+    return Parameters(*map(np.array, zip(*starts, strict=True)))
+
+
+def _dispersed(rng: np.random.Generator, model: Model) -> panel.State:
+    coefficients, zeta, G = _rough(model, rng.uniform(-0.7, 0.7, 2))
+    zeta[:, : model.prior.zeta.sigmas] += rng.normal(0, 0.3, (2, 1))
+    coefficients += rng.normal(0, 0.3, len(coefficients))
+    return at_rest(model, Parameters(coefficients, zeta, G * rng.lognormal(0, 0.5)))

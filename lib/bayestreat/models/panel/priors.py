@@ -1,0 +1,194 @@
+"""The panel model's prior, as the user states it: in the data's own units."""
+
+import math
+from dataclasses import dataclass, field, fields
+from itertools import combinations
+from numbers import Real
+from typing import Any, Self
+
+import numpy as np
+
+from bayestreat.arrays import Array
+from bayestreat.errors import InputError
+from bayestreat.inputs import options
+from bayestreat.inputs.panels import Panel
+from bayestreat.models.panel.model import InverseWishart, JointPrior, ZetaPrior
+from bayestreat.models.priors import NormalPrior
+from bayestreat.results.prior import Prior
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Which parameters a specification has."""
+
+    coefficients: tuple[str, ...]
+    effects: tuple[str, ...]
+    periods: tuple[str, ...]
+    restricted: bool
+
+    @classmethod
+    def of(cls, panel: Panel, restricted: bool) -> "Layout":
+        equations = ("y0", panel.x), ("y1", panel.x), ("treatment", panel.w)
+        names = tuple(f"{label}:{name}" for label, design in equations for name in design.names)
+        effects = panel.r.names if panel.r else ()
+        return cls(names, effects, tuple(map(str, panel.periods)), restricted)
+
+    def named(self, coefficients: Array, zeta: Array, G: Array) -> dict[str, Array]:
+        """Each parameter's values by name; the arrays may have any leading axes."""
+        values = dict(zip(self.coefficients, np.moveaxis(coefficients, -1, 0), strict=True))
+        tags = [""] if self.restricted else [f"[{period}]" for period in self.periods]
+        parts = {"sigma": np.exp(zeta[..., : len(tags)]), "rho": zeta[..., len(tags) :]}
+        for kind, part in parts.items():
+            for j, t in np.ndindex(*part.shape[-2:]):
+                values[f"{kind}{j}{tags[t]}"] = part[..., j, t]
+        for k, name in enumerate(self.effects):
+            values[f"var:{name}"] = G[..., k, k]
+        for k, other in combinations(range(len(self.effects)), 2):
+            values[f"cov:{self.effects[k]},{self.effects[other]}"] = G[..., k, other]
+        return values
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PanelPrior(Prior):
+    """The prior of `roy_panel`, in the data's own units.
+
+    A setting that is left out gets a weak default that follows the data's scale. Below,
+    ``s`` is the scale of the residuals from a robust regression in each arm, ``T`` the number
+    of periods and ``q`` the number of random effects. ``fit.prior`` has every setting filled in.
+
+    Parameters
+    ----------
+    coefficients
+        A `NormalPrior` for the coefficients of ``y0``, of ``y1`` and of the treatment, in that
+        order.
+    log_sigma_mean, log_sigma_sd
+        Each ``log sigma`` is normal with this mean and standard deviation. The defaults are
+        ``log s`` and 1.5.
+    rho_sd
+        Each correlation is normal with mean zero and this standard deviation, cut off unless
+        a state's squared correlations sum to less than one. The default is ``1 / sqrt(T)``.
+        Zero gives the model without confounding.
+    g_df, g_scale
+        The random effects' covariance is inverse Wishart with these degrees of freedom and this
+        scale matrix (a number stands for a multiple of the identity), so that its mean is
+        ``g_scale / (g_df - q - 1)``. The defaults are ``q + 1``, and ``s**2 / 10`` times the
+        inverse of the second moments of the random effects' covariates.
+    layout
+        The parameters' names. A fit fills them in.
+
+    Examples
+    --------
+    The prior of Chib and Jacobi's simulations, whose two random effects have mean covariance I:
+
+    >>> import bayestreat as bt
+    >>> prior = bt.PanelPrior(
+    ...     bt.NormalPrior(0, 2**0.5), log_sigma_mean=1, log_sigma_sd=1,
+    ...     rho_sd=2**0.5, g_df=6, g_scale=3,
+    ... )
+    >>> prior.replace(rho_sd=0.2).rho_sd
+    0.2
+    """
+
+    coefficients: NormalPrior | None = None
+    log_sigma_mean: float | None = field(default=None, kw_only=True)
+    log_sigma_sd: float = field(default=1.5, kw_only=True)
+    rho_sd: float | None = field(default=None, kw_only=True)
+    g_df: float | None = field(default=None, kw_only=True)
+    g_scale: Any = field(default=None, kw_only=True)
+    layout: Layout | None = field(default=None, kw_only=True)
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.coefficients, NormalPrior | None):
+            raise InputError(f"coefficients must be a NormalPrior, not {self.coefficients!r}.")
+        mean = self.log_sigma_mean
+        if mean is not None and not (isinstance(mean, Real) and math.isfinite(mean)):
+            raise InputError(f"log_sigma_mean must be a finite number, not {mean!r}.")
+        options.positive("log_sigma_sd", self.log_sigma_sd)
+        if self.rho_sd is not None and not np.array_equal(self.rho_sd, 0):
+            options.positive("rho_sd", self.rho_sd)
+        if self.g_df is not None:
+            options.positive("g_df", self.g_df)
+        if self.g_scale is not None:
+            _check_scale(self.g_scale)
+
+    def filled(self, defaults: "PanelPrior") -> Self:
+        """This prior for the layout of ``defaults``, which supplies whatever is left out."""
+        unset = [f.name for f in fields(self) if getattr(self, f.name) is None]
+        prior = self.replace(**{name: getattr(defaults, name) for name in {*unset, "layout"}})
+        coefficients, layout = prior._complete()
+        q = len(layout.effects)
+        scale = prior._g_matrix()
+        if len(scale) != q or not (prior.g_df or 0) > q - 1:
+            raise InputError(
+                f"With {q} random effect(s), g_scale must be a number or a {q} by {q} matrix, "
+                f"and g_df must exceed {q - 1}."
+            )
+        named = coefficients.named(layout.coefficients)
+        return prior.replace(coefficients=named, g_scale=scale)
+
+    def joint(self) -> JointPrior:
+        """The distribution, in the data's units."""
+        coefficients, layout = self._complete()
+        mean, rho_sd, df = np.array([self.log_sigma_mean, self.rho_sd, self.g_df], float).tolist()
+        zeta = ZetaPrior(len(layout.periods), layout.restricted, mean, self.log_sigma_sd, rho_sd)
+        return JointPrior(coefficients.gaussian(), zeta, InverseWishart(df, self._g_matrix()))
+
+    def scaled(self, factor: float) -> Self:
+        """Multiply every standard deviation by ``factor``.
+
+        The inverse Wishart keeps ``g_scale / g_df``, and its degrees of freedom beyond the
+        least possible, ``q - 1``, are divided by ``factor**2``.
+        """
+        (coefficients, layout), joint = self._complete(), self.joint()
+        least = max(len(layout.effects) - 1, 0)
+        df = least + (joint.G.df - least) / options.positive("factor", factor) ** 2
+        return self.replace(
+            coefficients=coefficients.scaled(factor),
+            log_sigma_sd=self.log_sigma_sd * factor,
+            rho_sd=joint.zeta.rho_sd * factor,
+            g_df=df,
+            g_scale=joint.G.scale * df / joint.G.df,
+        )
+
+    def _draw(self, rng: np.random.Generator, n: int) -> dict[str, Array]:
+        return self._complete()[1].named(*self.joint().draw(rng, n))
+
+    def __repr__(self) -> str:
+        def shown(value: Any) -> str:
+            if value is None:
+                return "default"
+            return " ".join(np.array2string(np.asarray(value), precision=4, separator=", ").split())
+
+        return (
+            "Panel prior\n"
+            f"log sigma: normal, mean {shown(self.log_sigma_mean)}, sd {shown(self.log_sigma_sd)}\n"
+            f"rho: normal within the unit ball, mean 0, sd {shown(self.rho_sd)}\n"
+            f"G: inverse Wishart, df {shown(self.g_df)}, scale {shown(self.g_scale)}\n"
+            f"coefficients: {self.coefficients or 'default'}"
+        )
+
+    def _g_matrix(self) -> Array:
+        scale = np.asarray(self.g_scale, dtype=float)
+        return scale if scale.ndim else scale * np.eye(len(self._complete()[1].effects))
+
+    def _complete(self) -> tuple[NormalPrior, Layout]:
+        unset = any(getattr(self, f.name) is None for f in fields(self))
+        if unset or self.coefficients is None or self.layout is None:
+            raise InputError(
+                "This prior does not yet know the model's parameters or the data's scale. "
+                "Pass it to roy_panel, and use fit.prior."
+            )
+        return self.coefficients, self.layout
+
+
+def _check_scale(scale: Any) -> None:
+    try:
+        matrix = np.atleast_2d(np.array(scale, dtype=float))
+        valid = np.ndim(scale) in (0, 2) and np.allclose(matrix, matrix.T, atol=0)
+        valid = valid and bool(np.isfinite(np.linalg.cholesky(matrix)).all())
+    except (TypeError, ValueError):
+        valid = False
+    if not valid:
+        raise InputError(
+            f"g_scale must be a positive number or a positive definite matrix, not {scale!r}."
+        )

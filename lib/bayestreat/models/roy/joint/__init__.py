@@ -1,1 +1,0 @@
-"""The Roy model with the joint distribution of the outcomes."""

@@ -1,1 +1,0 @@
-"""The Roy model without the joint distribution of the outcomes."""

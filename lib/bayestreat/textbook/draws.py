@@ -1,0 +1,117 @@
+"""The random draws that NumPy lacks, and the loop that turns a sweep into a chain."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+from numpy.typing import ArrayLike, NDArray
+from scipy import special
+from scipy.linalg import solve_triangular
+
+Array = NDArray[Any]
+Draws = dict[str, Array]  # by name, with one row for each kept sweep
+Sweep = Callable[[Generator, Any, Any], Any]  # (generator, state, model) -> the next state
+
+
+def run(
+    rng: Generator,
+    sweep: Sweep,
+    state: Any,
+    model: Any,
+    record: Callable[[Any, Any], Mapping[str, ArrayLike]],
+    draws: int,
+    burn: int,
+) -> Draws:
+    """Make ``burn`` sweeps, then ``draws`` more, keeping ``record(state, model)`` after each."""
+    if draws < 1 or burn < 0:
+        raise ValueError(f"draws must be at least 1 and burn at least 0, not {draws} and {burn}.")
+    kept = []
+    for number in range(burn + draws):
+        state = sweep(rng, state, model)
+        if number >= burn:
+            kept.append(record(state, model))
+    return {name: np.array([row[name] for row in kept]) for name in kept[0]}
+
+
+def accept(rng: Generator, log_ratio: float) -> bool:
+    """True with probability min(1, exp(log_ratio)); never if the ratio is undefined."""
+    return bool(-rng.standard_exponential() < log_ratio)
+
+
+def normal_from_precision(rng: Generator, precision: Array, shift: Array) -> Array:
+    """Draw N(precision⁻¹ shift, precision⁻¹), the form that regression conditionals take."""
+    factor = np.linalg.cholesky(precision)
+    whitened = solve_triangular(factor, shift, lower=True, check_finite=False)
+    noise = rng.standard_normal(len(shift))
+    return solve_triangular(factor.T, whitened + noise, check_finite=False)
+
+
+def inverse_wishart(rng: Generator, df: float, scale: Array) -> Array:
+    """Draw the matrix whose inverse is Wishart(df, scale⁻¹), by Bartlett's decomposition."""
+    size = len(scale)
+    A = np.tril(rng.standard_normal((size, size)))
+    np.fill_diagonal(A, np.sqrt(rng.chisquare(df - np.arange(size))))
+    root = np.linalg.solve(A, np.linalg.cholesky(scale).T)
+    return root.T @ root
+
+
+def truncated_normal(rng: Generator, mean: Array, sd: ArrayLike, positive: Array) -> Array:
+    """Draw N(mean, sd²) above zero where ``positive`` holds, and below zero elsewhere."""
+    side, bound = _standardise(mean, sd, positive)
+    return side * sd * _normal_excess(rng, bound)
+
+
+def truncated_t(
+    rng: Generator, mean: Array, scale: ArrayLike, positive: Array, nu: ArrayLike
+) -> Array:
+    """The same for Student's t, with one ``nu`` or one for each row. It may be infinite.
+
+    A t variate is a normal over sqrt(λ). If a trial pair passes the bound, its λ is a draw
+    given the truncation, and a truncated normal finishes the job. Only the other rows need the
+    t's own quantile function, which is ten times as slow.
+    """
+    if np.isinf(nu).all():
+        return truncated_normal(rng, mean, scale, positive)
+    side, bound = _standardise(mean, scale, positive)
+    df = np.broadcast_to(np.minimum(nu, 1e15), bound.shape)
+    root = np.sqrt(rng.chisquare(df) / df)
+    excess = _normal_excess(rng, bound * root) / root
+    failed = rng.standard_normal(bound.shape) < bound * root
+    excess[failed] = _t_excess(rng, bound[failed], df[failed])
+    return side * scale * excess
+
+
+def _standardise(mean: Array, scale: ArrayLike, positive: Array) -> tuple[Array, Array]:
+    """Each draw is side × scale × (X - bound), for a standard variate X above the bound."""
+    if not (np.isfinite(mean).all() and np.greater(scale, 0).all()):
+        raise ValueError("A truncated draw needs a finite mean and a positive scale.")
+    side = np.where(positive, 1.0, -1.0)
+    return side, -side * mean / scale
+
+
+def _normal_excess(rng: Generator, bound: Array) -> Array:
+    """Solve Φ(-X) = U Φ(-bound) for a uniform U, in logarithms so that no tail underflows.
+
+    Drawing until the bound is passed is exact too. But then a draw jumps as its bound moves,
+    the chains amplify rounding error, and one seed gives different draws on two processors.
+    """
+    minus_log_u = rng.standard_exponential(bound.shape)
+    excess = -special.ndtri_exp(special.log_ndtr(-bound) - minus_log_u) - bound
+    far = bound > 1e3  # where the difference loses its digits, and the tail is exponential
+    excess[far] = minus_log_u[far] / bound[far]
+    return np.maximum(excess, 1e-300)
+
+
+def _t_excess(rng: Generator, bound: Array, nu: Array) -> Array:
+    """Solve F(-X) = U F(-bound), where F is the cdf of Student's t.
+
+    Where F is too small to invert, the tail's leading term (nu + X²)^(-nu/2) stands in for it.
+    """
+    minus_log_u = rng.standard_exponential(bound.shape)
+    tail = special.stdtr(nu, -bound)
+    excess = -special.stdtrit(nu, tail * np.exp(-minus_log_u)) - bound
+    if (far := tail < 1e-280).any():
+        gap = (nu + bound**2) * np.expm1(2 * minus_log_u / nu)  # X² - bound²
+        excess[far] = gap[far] / (np.sqrt(bound**2 + gap) + bound)[far]
+    return np.maximum(excess, 1e-300)

@@ -1,0 +1,204 @@
+"""Chapter 4: Li, Poirier and Tobias's (2004) Gibbs sampler for the Roy model.
+
+    Y_0 = x'beta_0 + V_0,   Y_1 = x'beta_1 + V_1,   D* = w'theta + V_D,   D = 1 if D* > 0.
+
+Person i's complete data are r_i = (Y_0i, Y_1i, D*_i) ~ N(H_i b, Sigma), where
+H_i = diag(x_i', x_i', w_i'), b = (beta_0, beta_1, theta) and Var(V_D) = 1. Given the complete
+data this is a seemingly unrelated regression, so the sampler fills them in. The prior is
+
+    b ~ N(b0, B0),   Sigma ~ InverseWishart(df, scale), given that Sigma_DD = 1.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+from scipy import special
+
+from bayestreat.textbook.draws import (
+    Array,
+    Draws,
+    Sweep,
+    inverse_wishart,
+    normal_from_precision,
+    run,
+    truncated_normal,
+)
+
+
+@dataclass(frozen=True)
+class Model:
+    """The data and the prior. ``confounded=False`` makes V_D independent of V_0 and V_1."""
+
+    y: Array  # (n,): the outcome that was seen
+    d: Array  # (n,): 0 or 1
+    x: Array  # (n, k)
+    w: Array  # (n, p)
+    b0: Array  # (2k + p,)
+    B0_inverse: Array
+    df: float
+    scale: Array  # (3, 3)
+    confounded: bool = True
+
+    @cached_property
+    def columns(self) -> Array:
+        """The three equations' regressors, one to a row."""
+        return np.vstack([self.x.T, self.x.T, self.w.T])
+
+    @cached_property
+    def equation(self) -> Array:
+        """The equation, 0, 1 or 2, to which each coefficient belongs."""
+        k, p = self.x.shape[1], self.w.shape[1]
+        return np.repeat([0, 1, 2], [k, k, p])
+
+    @cached_property
+    def gram(self) -> Array:
+        return self.columns @ self.columns.T
+
+    def means(self, b: Array) -> Array:
+        """H_i b for everybody, as (3, n)."""
+        return (b * (self.equation == [[0], [1], [2]])) @ self.columns
+
+
+class State(NamedTuple):
+    outcomes: Array  # (2, n): Y_0 and Y_1, observed or imputed
+    latent: Array  # (n,): D*
+    b: Array
+    Sigma: Array
+
+
+def draw_counterfactuals(
+    rng: Generator, data: Model, latent: Array, means: Array, P: Array
+) -> Array:
+    """Fill in the outcome that each person did not get. With P = Sigma^-1,
+
+        Y_k | Y_j, D* ~ N(x'beta_k - (P_kj V_j + P_kD V_D) / P_kk,  1 / P_kk)
+
+    for someone seen in state j, where k = 1 - j.
+    """
+    outcomes, noise = np.empty((2, len(latent))), rng.standard_normal(len(latent))
+    for j, k in [(0, 1), (1, 0)]:
+        v_j, v_d = data.y - means[j], latent - means[2]
+        mean = means[k] - (P[k, j] * v_j + P[k, 2] * v_d) / P[k, k]
+        outcomes[k] = np.where(data.d == j, mean + noise / np.sqrt(P[k, k]), data.y)
+    return outcomes
+
+
+def draw_latent_utility(rng: Generator, d: Array, outcomes: Array, means: Array, P: Array) -> Array:
+    """Draw D* given both outcomes. With P = Sigma^-1,
+
+        D* | Y_0, Y_1 ~ N(w'theta - (P_D0 V_0 + P_D1 V_1) / P_DD,  1 / P_DD),
+
+    truncated to be positive for the treated and negative for the untreated.
+    """
+    mean = means[2] - P[2, :2] / P[2, 2] @ (outcomes - means[:2])
+    return truncated_normal(rng, mean, 1 / np.sqrt(P[2, 2]), d)
+
+
+def draw_coefficients(rng: Generator, model: Model, r: Array, P: Array) -> Array:
+    """Draw b from the seemingly unrelated regression. With P = Sigma^-1,
+
+    b | r, Sigma ~ N(B (B0^-1 b0 + sum H_i' P r_i), B),  B^-1 = B0^-1 + sum H_i' P H_i.
+    """
+    weights = P[model.equation]  # the row of P that goes with each coefficient
+    precision = model.B0_inverse + weights[:, model.equation] * model.gram
+    shift = model.B0_inverse @ model.b0 + (weights * (model.columns @ r.T)).sum(1)
+    return normal_from_precision(rng, precision, shift)
+
+
+def restricted_inverse_wishart(rng: Generator, df: float, scale: Array) -> Array:
+    """Draw Sigma ~ InverseWishart(df, scale) given that Sigma[-1, -1] = 1 (Nobile, 2000).
+
+    Bartlett's decomposition is Sigma^-1 = (L A)(L A)', where L L' = scale^-1 and A is
+    lower triangular with independent entries: N(0, 1) below the diagonal, and
+    a_ii^2 ~ chi-square(df - i + 1) for i = 1, ..., p. The last variance is
+    1 / (l_pp a_pp)^2, so to condition on it is to fix a_pp = 1 / l_pp.
+    """
+    p = len(scale)
+    L = np.linalg.cholesky(np.linalg.inv(scale))
+    A = np.tril(rng.standard_normal((p, p)), -1)
+    for i in range(p - 1):
+        A[i, i] = np.sqrt(rng.chisquare(df - i))
+    A[-1, -1] = 1 / L[-1, -1]
+    root = np.linalg.inv(L @ A)
+    return root.T @ root
+
+
+def draw_covariance(rng: Generator, model: Model, errors: Array) -> Array:
+    """Draw Sigma by Nobile's algorithm. With V_i = r_i - H_i b,
+
+        Sigma | r, b ~ InverseWishart(df + n, scale + sum V_i V_i'),  Sigma_DD = 1.
+
+    Without confounding only the outcomes' block is unknown, and it is unrestricted.
+    """
+    df, scale = model.df + errors.shape[1], model.scale + errors @ errors.T
+    if model.confounded:
+        return restricted_inverse_wishart(rng, df, scale)
+    Sigma = np.eye(3)
+    Sigma[:2, :2] = inverse_wishart(rng, df, scale[:2, :2])
+    return Sigma
+
+
+def impute(rng: Generator, state: State, model: Model) -> Array:
+    """The first conditional: both outcomes of every person."""
+    means, P = model.means(state.b), np.linalg.inv(state.Sigma)
+    return draw_counterfactuals(rng, model, state.latent, means, P)
+
+
+def update(rng: Generator, outcomes: Array, state: State, model: Model) -> State:
+    """The other three, which treat both outcomes as data."""
+    means, P = model.means(state.b), np.linalg.inv(state.Sigma)
+    latent = draw_latent_utility(rng, model.d, outcomes, means, P)
+    r = np.vstack([outcomes, latent])
+    b = draw_coefficients(rng, model, r, P)
+    Sigma = draw_covariance(rng, model, r - model.means(b))
+    return State(outcomes, latent, b, Sigma)
+
+
+def sweep(rng: Generator, state: State, model: Model) -> State:
+    """One pass through the four conditionals."""
+    return update(rng, impute(rng, state, model), state, model)
+
+
+def start(rng: Generator, model: Model) -> State:
+    """Least squares in each arm, no confounding, and nobody keener than anybody else."""
+    arms = [model.d == 0, model.d == 1]
+    beta = [np.linalg.lstsq(model.x[arm], model.y[arm])[0] for arm in arms]
+    variances = [np.var((model.y - model.x @ beta[j])[arms[j]]) for j in (0, 1)]
+    b = np.concatenate([*beta, np.zeros(model.w.shape[1])])
+    latent = truncated_normal(rng, np.zeros(len(model.y)), 1.0, model.d)
+    return State(np.array([model.y, model.y]), latent, b, np.diag([*variances, 1.0]))
+
+
+def imputed_effects(data: Model, outcomes: Array) -> list[float]:
+    """The mean gain of everybody, of the treated and of the untreated in a completed sample."""
+    gain, treated = outcomes[1] - outcomes[0], data.d == 1
+    return [gain.mean(), gain @ treated / treated.sum(), gain @ ~treated / (~treated).sum()]
+
+
+def record(state: State, model: Model) -> dict[str, Any]:
+    return {"b": state.b, "Sigma": state.Sigma, "imputed": imputed_effects(model, state.outcomes)}
+
+
+def sample(rng: Generator, model: Model, draws: int, burn: int = 0, sweep: Sweep = sweep) -> Draws:
+    """Draws of ``b`` and ``Sigma``, and the ``imputed`` sample's own ATE, ATT and ATUT."""
+    return run(rng, sweep, start(rng, model), model, record, draws, burn)
+
+
+def effects(draws: Draws, model: Model) -> Draws:
+    """The ATE, ATT and ATUT at each draw, over the sample's covariates.
+
+    Someone is treated with probability Phi(w'theta), and E[V_D; treated] = phi(w'theta). Also
+
+        E[Y_1 - Y_0 | x, V_D] = x'(beta_1 - beta_0) + (Sigma_1D - Sigma_0D) V_D.
+    """
+    rows = []
+    for b, Sigma in zip(draws["b"], draws["Sigma"], strict=True):
+        y0, y1, index = model.means(b)
+        chance, density = special.ndtr(index), np.exp(-(index**2) / 2) / np.sqrt(2 * np.pi)
+        ate, share = (y1 - y0).mean(), chance.mean()
+        to_treated = (chance * (y1 - y0) + (Sigma[1, 2] - Sigma[0, 2]) * density).mean()
+        rows.append([ate, to_treated / share, (ate - to_treated) / (1 - share)])
+    return dict(zip(["ATE", "ATT", "ATUT"], np.transpose(rows), strict=True))
