@@ -58,6 +58,14 @@ def expect_warning(match: str = "", category: type[Warning] = FitWarning) -> Ite
 
 
 @contextmanager
+def warnings_on_fits() -> Iterator[None]:
+    """Leave each warning in ``fit.warnings``, for a study to count and report."""
+    with warnings.catch_warnings(record=True):
+        warnings.simplefilter("always", FitWarning)
+        yield
+
+
+@contextmanager
 def expect_refusal() -> Iterator[None]:
     """Show the reader the `InputError` that a block raises; fail if it raises none."""
     try:

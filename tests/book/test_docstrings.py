@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 import bayestreat as bt
-from chapters.support import reference
+from chapters.support.appendices import reference
 
 MODULES = [module.name for module in pkgutil.walk_packages(bt.__path__, "bayestreat.")]
 EXAMPLES = [

@@ -6,7 +6,7 @@ from collections import defaultdict
 
 import pytest
 
-from chapters.support import appendices
+from chapters.support.appendices import findings
 from tools import project, stored
 
 PUBLISHED = project.ROOT / "data" / "published"
@@ -57,10 +57,10 @@ def supported(entry, values):
 
 
 def test_every_source_has_a_place_in_the_appendix():
-    assert {path.name for path in PUBLISHED.iterdir() if path.is_dir()} == set(appendices.SOURCES)
+    assert {path.name for path in PUBLISHED.iterdir() if path.is_dir()} == set(findings.SOURCES)
 
 
-@pytest.mark.parametrize("source", appendices.SOURCES)
+@pytest.mark.parametrize("source", findings.SOURCES)
 def test_every_item_has_one_row(source):
     items = inventory(source)
     assert items
@@ -77,8 +77,8 @@ def test_the_inventory_has_every_numbered_table_and_figure(source):
 
 @pytest.mark.slow
 def test_no_status_claims_more_than_the_numbers_show():
-    entries = {(e["source"], e["item"]): e for run in appendices.gather() for e in run.entries}
-    for source in appendices.SOURCES:
+    entries = {(e["source"], e["item"]): e for run in findings.gather() for e in run.entries}
+    for source in findings.SOURCES:
         values = printed(source)
         allowed = {i: supported(entries.get((source, i)), values[i]) for i in inventory(source)}
         assert claimed(source) == allowed

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from chapters.support import own_data
+from chapters.support.own_data import studies
 from tests.models.gp.examples import oregon, people
 from tools.project import ROOT, read
 
@@ -17,7 +17,7 @@ def test_balance_is_a_regression_with_group_indicators_and_robust_errors():
     gain = np.linalg.pinv(design)
     residuals = data.y - design @ gain @ data.y
     expected = [gain[0] @ data.y, np.linalg.norm(gain[0] * residuals)]
-    assert np.allclose(own_data.balance(data[["y"]], data.z, data.x).loc["y"], expected)
+    assert np.allclose(studies.balance(data[["y"]], data.z, data.x).loc["y"], expected)
 
 
 @pytest.mark.slow

@@ -12,7 +12,6 @@ import numpy as np
 import pytest
 from nbformat import v4
 
-from chapters import support
 from tools import project, qmd, stored, students
 from tools.execute import run
 from tools.project import ROOT, read
@@ -81,7 +80,7 @@ def test_elsewhere_self_checks_pass_the_solutions_and_fail_wrong_answers(tmp_pat
             attempts += [attempt(blank, numbers) for numbers in (right, *(right + misses))]
             expected += ["Correct"] + ["Not yet"] * len(misses)
         cells.append("".join(attempts))
-    cells.append("import chapters.support as s; assert not s.records.IN_BOOK, s.__file__")
+    cells.append("import chapters.support.records as r; assert not r.IN_BOOK, r.__file__")
     notebook = v4.new_notebook(cells=list(map(v4.new_code_cell, cells)))
     run(notebook, tmp_path)
     said = "".join(output.text for cell in notebook.cells for output in cell.outputs)
@@ -110,7 +109,6 @@ def test_no_solution_reaches_the_notebook(page):
 @each(CHAPTERS)
 def test_the_notebook_uses_no_name_that_only_a_solution_defines(page):
     code = "\n".join(code_of(page))
-    code = code.replace("support import *", f"support import {', '.join(support.__all__)}")
     lint = ["ruff", "check", "--isolated", "--select=F821", "--stdin-filename=notebook.py"]
     done = subprocess.run(
         [sys.executable, "-m", *lint, "--config=builtins=['display']"],
@@ -125,7 +123,7 @@ def test_the_notebooks_import_only_what_comes_with_the_package_and_jupyter():
     needs = tomllib.loads(read(ROOT / "pyproject.toml"))["project"]["dependencies"]
     allowed = {re.match(r"[\w-]+", need)[0].replace("-", "_") for need in needs}
     allowed |= {"bayestreat", "chapters", *COME_WITH_JUPYTER, *sys.stdlib_module_names}
-    sources = {path.name: read(path) for path in ROOT.glob("chapters/support/**/*.py")}
+    sources = {str(path): read(path) for path in ROOT.glob("chapters/support/**/*.py")}
     sources |= {page.name: "\n".join(b.code for b in qmd.parse(page)) for page in CHAPTERS}
     used = {(name, package) for name, code in sources.items() for package in packages(code)}
     assert {(name, package) for name, package in used if package not in allowed} == set()

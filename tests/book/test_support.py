@@ -11,9 +11,11 @@ from hypothesis import strategies as st
 from matplotlib.figure import Figure
 
 from bayestreat import FitWarning
-from chapters.support import appendices, expect_warning, ledger, num, records, reference, table
+from chapters.support import ledger, records
+from chapters.support.appendices import findings, reference
 from chapters.support.fingerprint import fingerprint
-from chapters.support.text import MINUS
+from chapters.support.session import expect_warning
+from chapters.support.text import MINUS, num, table
 
 
 @given(st.floats(-1e6, 1e6), st.integers(0, 5))
@@ -113,7 +115,7 @@ def test_the_status_follows_from_the_numbers(source, half, tolerance, status):
         (lambda: ledger.described("slides", "Figure 1", {"Rises": "yes"}), "True or False"),
         (lambda: ledger.described("slides", "Figure 9", {"Rises": True}), "inventory"),
         (lambda: ledger.erratum("slides", "", "", evidence="", confirmed=False), "not confirm"),
-        (lambda: appendices.assess([]), "Table 1 needs either an entry"),
+        (lambda: findings.assess([]), "Table 1 needs either an entry"),
     ],
 )
 def test_the_ledger_refuses_a_claim_without_evidence(source, call, message):

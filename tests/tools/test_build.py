@@ -66,7 +66,8 @@ def test_the_appendices_report_the_chapter(built):
 def test_the_ledger_reruns_a_chapter_only_when_its_record_is_stale(built, sample):
     shutil.copytree(built.root, sample.root, dirs_exist_ok=True)
     record = sample.root / "_build" / "records" / "01-sample.json"
-    gather = "from chapters.support import appendices as a; print(*a.assess(a.gather()).status)"
+    gather = "from chapters.support.appendices.findings import assess, gather\n"
+    gather += "print(*assess(gather()).status)"
     before = record.stat().st_mtime_ns
     assert sample.python("-c", gather).stdout.startswith("reproduced differs")
     assert record.stat().st_mtime_ns == before

@@ -19,7 +19,7 @@ from bayestreat.models.roy.joint.model import JointPosterior
 from bayestreat.models.roy.posterior import imputed_effects
 from bayestreat.models.roy.restriction import Restriction
 
-from .roy_printed import EFFECTS
+from ..roy_joint.printed import EFFECTS
 
 _BURN = 500
 

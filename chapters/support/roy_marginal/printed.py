@@ -13,8 +13,8 @@ from bayestreat.models.roy import RoyFit
 from bayestreat.models.roy.data import RoyData
 from bayestreat.models.roy.marginal import gibbs
 
-from . import roy_printed
-from .ledger import Entry, published, reproduce
+from .. import summaries
+from ..ledger import Entry, published, reproduce
 
 SOURCE, NU = "notes-10", 15
 ROWS = ["mean", "median", "sd", "0.01", "0.05", "0.10", "0.25", "0.75", "0.90", "0.95", "0.99"]
@@ -48,7 +48,7 @@ SIMULATED = {
     "treatment:z": "gamma2",
 }
 LABELS = {
-    **roy_printed.LABELS,
+    **summaries.LABELS,
     **{f"eta{j}": rf"$\sigma_{j}^2$" for j in (0, 1)},
     **{f"y{j}:Intercept": rf"$\beta_{j}$, intercept" for j in (0, 1)},
     **{f"y{j}:x": rf"$\beta_{j}$, $x$" for j in (0, 1)},
@@ -79,7 +79,7 @@ def by_group(draws: Mapping[str, Array]) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The printed statistics and their Monte Carlo errors, for columns of unequal length."""
     values, errors = (
         pd.concat([summary({name: v}, ROWS) for name, v in draws.items()], axis=1)
-        for summary in (roy_printed.statistics, roy_printed.monte_carlo_error)
+        for summary in (summaries.statistics, summaries.monte_carlo_error)
     )
     return values, errors
 
@@ -113,7 +113,7 @@ class Example:
     def parameters(self, fit: RoyFit) -> pd.DataFrame:
         """The posterior mean and standard deviation of each printed parameter, under any fit."""
         draws = {name: fit.draws[name] for name in self.names} | covariances(fit)
-        return roy_printed.statistics(draws, ["mean", "sd"]).T
+        return summaries.statistics(draws, ["mean", "sd"]).T
 
     def beside(self, **others: RoyFit) -> pd.DataFrame:
         """Our posterior, the means of other fits, and the printed values."""

@@ -11,7 +11,7 @@ import bayestreat as bt
 from bayestreat.results.fit import Fit
 from bayestreat.results.prior import Prior
 
-from .text import Markdown, escape
+from ..text import Markdown, escape
 
 _SECTION = re.compile(r"^(\w[\w ]*)\n-{3,}\n", re.MULTILINE)
 _LISTS = ("Parameters", "Attributes", "Raises", "Warns")

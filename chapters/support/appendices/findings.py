@@ -10,10 +10,10 @@ from typing import Any
 
 import pandas as pd
 
-from . import ledger, records
-from .ledger import DESCRIBED, DIFFERS, REPRODUCED, UNAVAILABLE, Cell, Entry
-from .records import Record
-from .text import Markdown, table
+from .. import ledger, records
+from ..ledger import DESCRIBED, DIFFERS, REPRODUCED, UNAVAILABLE, Cell, Entry
+from ..records import Record
+from ..text import Markdown, table
 
 STATUSES = (REPRODUCED, DESCRIBED, DIFFERS, UNAVAILABLE)
 SOURCES = {

@@ -13,7 +13,7 @@ from bayestreat.models.gp.fit import GPFit
 from bayestreat.models.gp.simulate import RESISTANCE, Curves, draw_curves
 from bayestreat.results import style
 
-from .gp_studies import FOUR, classical_curves
+from .studies import FOUR, classical_curves
 
 U = np.arange(1, 100) / 100
 _ARMS = ["Untreated, $y_0$", "Treated, $y_1$"]

@@ -1,27 +1,15 @@
-"""The priors and summary statistics of the Roy sources, and the error in each statistic."""
+"""The statistics of draws that the sources print, and the error in each."""
 
-import warnings
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
-from scipy.stats import norm
 
 from bayestreat.arrays import Array
-from bayestreat.errors import FitWarning
-from bayestreat.models.priors import NormalPrior
-from bayestreat.models.roy import RoyFit, RoyJointPrior
 
 from .ledger import Entry
 from .text import num
 
-WIDE = NormalPrior(mean=0, sd=10)
-NOTES_PRIOR = RoyJointPrior(
-    treatment=WIDE, outcome=WIDE, df=12, outcome_scale=12, treatment_scale=12
-)
-
-EFFECTS = ["ATE", "ATT", "ATUT"]
 LABELS = {
     "sd": "s.d.",
     "se": "s.e.",
@@ -78,31 +66,6 @@ def beside_printed(entry: Entry, rows: Sequence[str]) -> pd.DataFrame:
             pair = {"ours": ours if cell.agrees else f"**{ours}**", "printed": theirs}
             found.setdefault(cell.column, {}).update({(cell.row, k): v for k, v in pair.items()})
     return pd.DataFrame(found).T
-
-
-def with_imputed(fit: RoyFit) -> dict[str, Array]:
-    """A fit's parameters together with the effects that the sources report, the imputed ones."""
-    return fit.draws | fit.imputed_draws
-
-
-def controls(index: Array, d: Array) -> Array:
-    """E[V_D | D] for each person: the inverse Mills ratio, with its sign."""
-    sign = 2 * d - 1
-    return sign * norm.pdf(index) / norm.cdf(sign * index)
-
-
-def pseudo_r2(index: Array, d: Array) -> float:
-    """One minus the ratio of a probit's log likelihood to that of a constant alone."""
-    constant = np.log(np.where(d, d.mean(), 1 - d.mean())).sum()
-    return float(1 - norm.logcdf((2 * d - 1) * index).sum() / constant)
-
-
-@contextmanager
-def warnings_on_fits() -> Iterator[None]:
-    """Leave each warning in ``fit.warnings``, for a study to count and report."""
-    with warnings.catch_warnings(record=True):
-        warnings.simplefilter("always", FitWarning)
-        yield
 
 
 def _statistics(values: Array, rows: Sequence[str]) -> Array:

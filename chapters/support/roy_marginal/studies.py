@@ -11,7 +11,7 @@ from bayestreat.models.binary import probit
 from bayestreat.models.priors import NormalPrior
 from bayestreat.models.roy import RoyFit, RoyMarginalPrior, roy_marginal
 
-from .roy_printed import warnings_on_fits
+from ..session import warnings_on_fits
 
 
 def two_stage(outcome: str, treatment: str, data: pd.DataFrame, prior: RoyMarginalPrior) -> RoyFit:

@@ -11,7 +11,7 @@ from scipy import stats
 from bayestreat.arrays import Array, LogDensity
 from bayestreat.results import style
 
-from .logit_studies import bridge_densities
+from .studies import bridge_densities
 
 
 def step_sizes(shown: Mapping[float, Array], results: pd.DataFrame) -> Figure:

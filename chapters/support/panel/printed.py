@@ -5,9 +5,9 @@ from collections.abc import Hashable, Mapping
 
 import pandas as pd
 
-from .ledger import Entry, published, reproduce
-from .panel_studies import Fits
-from .text import num
+from ..ledger import Entry, published, reproduce
+from ..text import num
+from .studies import Fits
 
 SOURCE = "chib-jacobi-2007"
 TRUTH = {"y0:Intercept": 2, "y0:v1": 3, "y0:v2": 1.5, "y1:Intercept": 3, "y1:v1": 4, "y1:v2": 2}

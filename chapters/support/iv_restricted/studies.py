@@ -1,42 +1,16 @@
-"""The sparse example's ledger entries, and the repeated-sample experiment on the restriction."""
+"""The two-step estimates of the sparse example, and the experiment on the restriction."""
 
 import numpy as np
 import pandas as pd
 
-from bayestreat.arrays import Array
 from bayestreat.inputs.roy_designs import prototypical, sample_effects
 from bayestreat.inputs.selection import read_selection
 from bayestreat.models import classical
 from bayestreat.models.roy import RoyFit, RoyJointPrior, heckman, roy_joint
 from bayestreat.results import tables
 
-from . import roy_printed
-from .ledger import Entry, published, reproduce
-from .roy_printed import EFFECTS
-
-_THEIR_DRAWS = 10_000
-_BASIS = "four Monte Carlo standard errors of the gap between two runs"
-
-
-def enter(item: str, draws: dict[str, Array], reason: str = "") -> Entry:
-    """Enter a table of the notes' statistics in the ledger. Their data are the same as ours."""
-    rows = list(published("notes-9", item).index)
-    tolerance = 4 * np.sqrt(2) * roy_printed.monte_carlo_error(draws, rows)
-    ours = roy_printed.statistics(draws, rows)
-    return reproduce("notes-9", item, ours, tolerance=tolerance, basis=_BASIS, reason=reason)
-
-
-def enter_means(item: str, draws: dict[str, Array]) -> Entry:
-    """The same where the notes print the means alone, and our run may be shorter than theirs."""
-    ours, error = pd.DataFrame(draws), roy_printed.monte_carlo_error(draws, ["mean"]).loc["mean"]
-    tolerance = 4 * np.sqrt(1 + len(ours) / _THEIR_DRAWS) * error
-    return reproduce("notes-9", item, ours.mean(), tolerance=tolerance, basis=_BASIS)
-
-
-def printed(section: str) -> pd.DataFrame:
-    """A section's two tables of draws, side by side."""
-    parts = [published("notes-9", f"{section}, {part}") for part in ("coefficients", "effects")]
-    return pd.concat(parts, axis=1)
+from ..roy_joint.printed import EFFECTS, controls, pseudo_r2
+from ..session import warnings_on_fits
 
 
 def fixed_share(instruments: pd.DataFrame) -> float:
@@ -53,9 +27,9 @@ def two_step(people: pd.DataFrame, treatment: str) -> pd.Series:
     s = read_selection("y ~ 1", treatment, people, None)
     theta = classical.binary_ml(s.w, s.d).coefficients
     index, d = s.w.matrix @ theta, s.d.astype(int)
-    control = roy_printed.controls(index, d)
+    control = controls(index, d)
     found = {f"treatment:{name}": value for name, value in zip(s.w.names, theta, strict=True)}
-    found["pseudo-R2"] = roy_printed.pseudo_r2(index, d)
+    found["pseudo-R2"] = pseudo_r2(index, d)
     completed = np.array([s.y, s.y])
     for j in (0, 1):
         seen = d == j
@@ -102,7 +76,7 @@ def _three_methods(
     people: pd.DataFrame, prior: RoyJointPrior, seed: int
 ) -> dict[str, pd.DataFrame]:
     model, truth = ("y ~ x", "d ~ x + z", people), sample_effects(people)
-    with roy_printed.warnings_on_fits():
+    with warnings_on_fits():
         plain = roy_joint(*model, prior=prior, chains=1, draws=500, seed=seed)
         restricted = roy_joint(
             *model, prior=prior, restrict_instruments=True, chains=1, burn=200, seed=seed

@@ -11,8 +11,9 @@ from bayestreat.arrays import Array
 from bayestreat.inputs.roy_designs import prototypical, sample_effects
 from bayestreat.models.roy import RoyFit, RoyJointPrior, heckman, roy_joint
 
-from . import roy_printed
-from .roy_printed import EFFECTS
+from ..session import warnings_on_fits
+from ..summaries import statistics
+from .printed import EFFECTS, controls, pseudo_r2
 
 MODEL = "y ~ x", "d ~ x + z"
 _MIDPOINTS = (np.arange(400) + 0.5) / 400
@@ -42,7 +43,7 @@ def samples(n: int, count: int, seed: int) -> list[pd.DataFrame]:
 
 def fit_each(people: Iterable[pd.DataFrame], prior: RoyJointPrior | None) -> list[RoyFit]:
     """1,000 draws for each sample. Any warnings stay on the fits."""
-    with roy_printed.warnings_on_fits():
+    with warnings_on_fits():
         return [
             roy_joint(*MODEL, sample, prior=prior, chains=1, draws=1000, seed=seed)
             for seed, sample in enumerate(people)
@@ -58,7 +59,7 @@ def stacked(results: Iterable[Mapping[str, Array] | pd.Series]) -> dict[str, Arr
 def spread(draws: Mapping[str, Array], rows: list[str]) -> pd.DataFrame:
     """The standard deviation, from one sample to the next, of each statistic of its draws."""
     each = [
-        roy_printed.statistics(dict(zip(draws, values, strict=True)), rows)
+        statistics(dict(zip(draws, values, strict=True)), rows)
         for values in zip(*draws.values(), strict=True)
     ]
     return pd.concat(each).groupby(level=0).std()
@@ -77,9 +78,9 @@ def as_on_slides(people: pd.DataFrame) -> pd.Series:
     b, ate = fit.summary()["mean"], fit.effects()["mean"]["ATE"]
     index = b["treatment:Intercept"] + b["treatment:x"] * people.x + b["treatment:z"] * people.z
     choices = index.to_numpy(), people["d"].to_numpy()
-    control = pd.Series(roy_printed.controls(*choices)).groupby(people["d"]).mean()
+    control = pd.Series(controls(*choices)).groupby(people["d"]).mean()
     untreated, treated = ate + (b["omega1"] - b["omega0"]) * control
-    more = {"pseudo-R2": roy_printed.pseudo_r2(*choices), "slope gap": b["y1:x"] - b["y0:x"]}
+    more = {"pseudo-R2": pseudo_r2(*choices), "slope gap": b["y1:x"] - b["y0:x"]}
     return pd.concat([b, pd.Series(more | {"ATE": ate, "ATT": treated, "ATUT": untreated})])
 
 

@@ -7,7 +7,7 @@ from bayestreat.inputs.selection import read_choices
 from bayestreat.models.binary import BinaryFit
 from bayestreat.models.classical import binary_ml
 
-from .roy_printed import monte_carlo_error
+from ..summaries import monte_carlo_error
 
 FORMULA = "d ~ x1 + x2"
 ROWS = ["mean", "median", "sd", "0.025", "0.975"]
