@@ -1,19 +1,34 @@
 """The book's own pages, read without running them."""
 
+import ast
 import re
+import subprocess
+import sys
 
 import pytest
 
-from tools import book, project, references, stored
+from tools import book, project, qmd, references, stored
 from tools.project import read
 
 PAGES = project.pages()
 CHAPTERS = [page for page in PAGES if project.is_chapter(page)]
 GRADE = r"^\*(Derivation|Computation|Judgement), (easy|moderate|hard)\.\*"
+# The chapters' `printed` modules call the ledger through `enter` and `enter_means`.
+ENTERS_A_TABLE = {"reproduce", "enter", "enter_means"}
+LEDGER = {"described", "erratum", *ENTERS_A_TABLE}
 
 
 def each(pages):
     return pytest.mark.parametrize("page", pages, ids=[page.stem for page in pages])
+
+
+def cells(page):
+    return [block for block in qmd.parse(page) if isinstance(block, qmd.Code)]
+
+
+def ledger_calls(cell):
+    calls = [node for node in ast.walk(ast.parse(cell.code)) if isinstance(node, ast.Call)]
+    return {ast.unparse(call.func).rpartition(".")[2] for call in calls} & LEDGER
 
 
 def test_every_page_is_in_the_book_and_every_stored_output_has_a_page():
@@ -28,6 +43,34 @@ def test_every_reference_and_citation_resolves():
 @each(PAGES)
 def test_the_stored_outputs_belong_to_the_page_as_it_is(page):
     assert stored.is_accepted(page), f"Run `make accept C={page.stem}` and read the diff"
+
+
+@each(PAGES)
+def test_a_page_imports_by_name_exactly_what_it_uses(page):
+    unused, star, undefined = "F401", "F403", "F821"
+    lint = ["ruff", "check", "--isolated", f"--select={unused},{star},{undefined}"]
+    done = subprocess.run(
+        [sys.executable, "-m", *lint, "--stdin-filename=page.py", "--config=builtins=['display']"],
+        input="\n".join(block.code for block in qmd.parse(page)),
+        capture_output=True,
+        encoding="utf-8",
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+
+
+@each(CHAPTERS)
+def test_no_figure_cell_calls_the_ledger(page):
+    figures = [cell for cell in cells(page) if "fig-cap" in cell.options]
+    assert figures
+    assert [cell.options["label"] for cell in figures if ledger_calls(cell)] == []
+
+
+@each(CHAPTERS)
+def test_a_cell_on_the_page_calls_the_ledger_only_to_enter_a_table(page):
+    for cell in cells(page):
+        if cell.options.get("include", True):
+            allowed = ENTERS_A_TABLE if "tbl-cap" in cell.options else set()
+            assert ledger_calls(cell) <= allowed, cell.code
 
 
 @each(CHAPTERS)
