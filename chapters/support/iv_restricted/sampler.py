@@ -19,7 +19,7 @@ from bayestreat.models.law import Law
 from bayestreat.models.roy import RoyJointPrior
 from bayestreat.models.roy.posterior import imputed_effects
 
-from .roy_printed import EFFECTS
+from ..roy_joint.printed import EFFECTS
 
 _BURN = 500
 

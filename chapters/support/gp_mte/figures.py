@@ -3,7 +3,6 @@
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
-from bayestreat.models.gp.simulate import RESISTANCE, Curves, draw_curves
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy.stats import norm
@@ -12,8 +11,9 @@ from bayestreat.arrays import Array
 from bayestreat.models.gp import Hyper
 from bayestreat.models.gp.fit import GPFit
 from bayestreat.results import style
+from bayestreat.simulate.gp import RESISTANCE, Curves, draw_curves
 
-from .gp_studies import FOUR, classical_curves
+from .studies import FOUR, classical_curves
 
 U = np.arange(1, 100) / 100
 _ARMS = ["Untreated, $y_0$", "Treated, $y_1$"]

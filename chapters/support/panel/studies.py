@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from bayestreat.inputs.panel_designs import chib_jacobi
 from scipy import stats
 
 import bayestreat as bt
 from bayestreat.models.panel.fit import PanelFit
+from bayestreat.simulate import chib_jacobi
 
 PERIODS = (1, 2, 3, 4)
 Fits = Mapping[Any, PanelFit]
