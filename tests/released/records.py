@@ -1,0 +1,33 @@
+"""The stored form of pickles and answers, shared by the script that writes them and the tests."""
+
+import json
+import lzma
+import pickle
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+FOLDER = Path(__file__).parent
+_LONG = 30  # rows, beyond which a table is stored as a few weighted averages
+
+
+def unpickled(name):
+    return pickle.loads(lzma.decompress((FOLDER / "pickles" / f"{name}.pickle.xz").read_bytes()))
+
+
+@cache
+def stored_answers():
+    return json.loads(lzma.decompress((FOLDER / "answers.json.xz").read_bytes()))
+
+
+def digest(table):
+    """The labels and numbers of a table. Each average of a long one depends on every row."""
+    if isinstance(table, str):
+        return {"text": table}
+    values, rows = table.to_numpy(dtype=float), [str(row) for row in table.index]
+    if len(values) > _LONG:
+        waves = np.cos(np.outer(np.arange(6), np.arange(len(values)))) / len(values)
+        values, rows = waves @ np.nan_to_num(values), list(dict.fromkeys(rows))[:_LONG]
+    labels = {"length": len(table), "rows": rows, "columns": [str(name) for name in table]}
+    return {"labels": labels, "values": values.tolist()}
