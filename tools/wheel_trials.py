@@ -58,7 +58,7 @@ def alone() -> None:
     assert not [name for name in BOOK_ONLY if importlib.util.find_spec(name)]
     assert all(len(bt.load(name)) for name in DATA)
     functions = {name for name in bt.__all__ if not isinstance(getattr(bt, name), type)}
-    assert functions - {"load", "compare"} == set(MODELS), "MODELS must list every model"
+    assert functions - {"load", "load_fit", "compare"} == set(MODELS), "MODELS lacks a model"
 
 
 def locked(*folders: str) -> None:

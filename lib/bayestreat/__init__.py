@@ -9,6 +9,7 @@ if _TYPE_CHECKING:  # for editors and type checkers, which cannot follow __getat
     from bayestreat.inputs.datasets import load
     from bayestreat.models.binary import logit, probit
     from bayestreat.models.gp import Hyper, HyperPrior, gp_mte
+    from bayestreat.models.loading import load_fit
     from bayestreat.models.panel import PanelPrior, roy_panel
     from bayestreat.models.priors import NormalPrior
     from bayestreat.models.roy import (
@@ -32,6 +33,7 @@ _HOMES = {
     "heckman": "models.roy",
     "roy_panel": "models.panel",
     "gp_mte": "models.gp",
+    "load_fit": "models.loading",
     "compare": "results.comparison",
     "NormalPrior": "models.priors",
     "RoyJointPrior": "models.roy",

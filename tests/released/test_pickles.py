@@ -46,6 +46,15 @@ def test_every_method_of_a_released_pickle_answers_as_it_did(name):
         check(name, thing, question)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("name", [name for name in NAMES if not name.startswith("prior")])
+def test_a_released_pickle_converts_to_a_saved_fit(name, tmp_path):
+    unpickled(name).save(tmp_path / "fit.zip")
+    fit = bt.load_fit(tmp_path / "fit.zip")
+    for question in stored_answers()[name]:
+        check(name, fit, question)
+
+
 def test_released_fits_can_be_compared():
     table = bt.compare({name: unpickled(name) for name in ("probit", "logit-walk")})
     for name, value in table["log_evidence"].items():

@@ -35,7 +35,8 @@ ARGUMENTS = {
 
 def questions(thing):
     """The public methods and attributes, and the printed report."""
-    return ["__repr__", *(name for name in dir(thing) if name[0] != "_" and name != "save")]
+    public = [name for name in dir(thing) if name[0] != "_" and name not in ("save", "of")]
+    return ["__repr__", *public]
 
 
 @contextmanager

@@ -15,7 +15,7 @@ from formulaic.parser.types import Factor, Term
 
 from bayestreat.arrays import Array, Mask
 from bayestreat.errors import InputError, listing
-from bayestreat.inputs import columns, formulas, frames
+from bayestreat.inputs import columns, formulas, frames, vetting
 from bayestreat.inputs.formulas import Equation
 from bayestreat.inputs.options import check_memory
 
@@ -35,7 +35,11 @@ class Design:
     names: tuple[str, ...]
     matrix: Array
     frame: pd.DataFrame
-    spec: ModelSpec
+
+    @cached_property
+    def spec(self) -> ModelSpec:
+        """How the columns were coded. A saved fit leaves it out, and finds it from ``frame``."""
+        return _materialise(self.equation.terms, self.frame, self.equation.role)[1]
 
     @cached_property
     def root(self) -> Array:
@@ -104,7 +108,8 @@ def build(equation: Equation, frame: pd.DataFrame) -> Design:
         _check_levels(frame[name], explicit=name in _factor_variables(equation))
     _check_width(equation, frame)
     matrix, spec = _materialise(equation.terms, frame, equation.role)
-    design = Design(equation, _column_names(spec), matrix, frame, spec)
+    design = Design(equation, _column_names(spec), matrix, frame)
+    vars(design)["spec"] = spec  # fills the cache
     check_rank(design)
     return design
 
@@ -122,6 +127,7 @@ def evaluate(factor: Factor, frame: pd.DataFrame, role: str) -> pd.Series:
 def _materialise(
     terms: SimpleFormula | ModelSpec, frame: pd.DataFrame, role: str
 ) -> tuple[Array, ModelSpec]:
+    vetting.check(terms.formula if isinstance(terms, ModelSpec) else terms, frame.columns)
     try:
         with np.errstate(all="ignore"):  # what is not finite is refused below, by name
             built = terms.get_model_matrix(frame, context={}, output="numpy", na_action="ignore")

@@ -101,7 +101,7 @@ class Fit:
     def to_arviz(self) -> Any:
         """The posterior, the effects and the pointwise log likelihood, for ArviZ.
 
-        Save a fit for the long term with the result's ``to_netcdf``. Needs the ``arviz`` extra.
+        The result's ``to_netcdf`` writes a file for other software. Needs the ``arviz`` extra.
         """
         from bayestreat.results import export
 

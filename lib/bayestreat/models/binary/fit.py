@@ -17,6 +17,7 @@ from bayestreat.models.binary import gibbs, random_walk
 from bayestreat.models.binary.effects import marginal_effects
 from bayestreat.models.binary.posterior import Link, Posterior
 from bayestreat.models.classical import Estimate
+from bayestreat.models.loading import Savable
 from bayestreat.models.priors import NormalPrior
 from bayestreat.results import tables
 from bayestreat.results.fit import Fit
@@ -26,7 +27,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
-class BinaryFit(Fit):
+class BinaryFit(Fit, Savable):
     """A probit or logit posterior.
 
     Its `effects` are average marginal effects on the probability, a row for each variable:

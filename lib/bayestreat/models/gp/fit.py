@@ -20,6 +20,7 @@ from bayestreat.models.gp.posterior import Posterior, Sample
 from bayestreat.models.gp.priors import Hyper, HyperPrior
 from bayestreat.models.gp.process import correlated
 from bayestreat.models.gp.targets import EFFECTS, Targets
+from bayestreat.models.loading import Savable
 from bayestreat.results.fit import Fit
 
 if TYPE_CHECKING:
@@ -29,7 +30,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
-class GPFit(Fit):
+class GPFit(Fit, Savable):
     """The posterior of `gp_mte`.
 
     Effects and curves come from the exact mixture of normals, with no simulation. `summary`

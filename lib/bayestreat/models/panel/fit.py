@@ -18,6 +18,7 @@ from bayestreat.inputs.panels import Panel
 from bayestreat.mcmc.chains import one_thread
 from bayestreat.mcmc.evidence import Evidence
 from bayestreat.models import classical, doubts
+from bayestreat.models.loading import Savable
 from bayestreat.models.panel import predictive, routes
 from bayestreat.models.panel.effects import Effects
 from bayestreat.models.panel.likelihood import Likelihood
@@ -37,7 +38,7 @@ _ENOUGH = 400  # draws behind a quantile effect
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
-class PanelFit(Fit):
+class PanelFit(Fit, Savable):
     """A fitted panel model. Its `effects` are indexed by effect and period.
 
     The posterior mean of a period's ATE is Chib and Jacobi's predictive ATE. The rows

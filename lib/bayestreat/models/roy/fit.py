@@ -15,6 +15,7 @@ from bayestreat.inputs.options import Settings
 from bayestreat.mcmc.chains import one_thread
 from bayestreat.mcmc.evidence import Evidence
 from bayestreat.models import doubts
+from bayestreat.models.loading import Savable
 from bayestreat.models.roy import distributions, likelihood, specification
 from bayestreat.models.roy.parameters import Parameters
 from bayestreat.models.roy.population import Population
@@ -35,7 +36,7 @@ _ENOUGH = 1000  # draws behind a distribution function
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
-class RoyFit(Fit):
+class RoyFit(Fit, Savable):
     """A fitted Roy model. It adds effects, distributions and plots to those of every fit.
 
     `effects` averages over the sample's covariates with the errors integrated out. Its LATE

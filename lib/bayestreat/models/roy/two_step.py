@@ -14,6 +14,7 @@ from bayestreat.inputs import instruments, options
 from bayestreat.inputs.selection import Selection, read_selection
 from bayestreat.models import classical, doubts
 from bayestreat.models.law import Law
+from bayestreat.models.loading import Savable
 from bayestreat.models.roy.parameters import Parameters
 from bayestreat.models.roy.population import Population
 from bayestreat.results import report
@@ -56,7 +57,7 @@ def heckman(
     return HeckmanFit(read_selection(outcome, treatment, data, treated))
 
 
-class HeckmanFit:
+class HeckmanFit(Savable):
     """Two-step estimates. Print it for a short report.
 
     The tables have a Bayesian fit's columns, so that the two can be set side by side: ``mean``

@@ -1,0 +1,263 @@
+"""Write a tree of plain objects to one zip file, and read it back without running any of it.
+
+In the JSON manifest, None, booleans, numbers and text stand for themselves. Anything else is a
+list: a tag, then its parts. Tags are looked up in closed tables, and are part of the format.
+"""
+
+import dataclasses
+import datetime as dt
+import hashlib
+import io
+import json
+import math
+import os
+import shutil
+import uuid
+import zipfile
+from collections.abc import Callable, Mapping
+from decimal import Decimal
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from formulaic import SimpleFormula
+from formulaic.parser.types import Factor, Term
+
+from bayestreat import __version__
+from bayestreat.errors import FitWarning, InputError
+from bayestreat.inputs import vetting
+
+FORMAT, VERSION, MANIFEST = "bayestreat fit", 1, "manifest.json"
+
+Table = Mapping[str, Any]  # from a tag to a class, or to a constant that holds functions
+
+# The caches that take sampling or a formula to fill. All others are rebuilt on demand.
+_KEPT = {"_stored_evidence", "effect_draws", "imputed_draws", "_compliers"}
+
+
+class _Form(NamedTuple):
+    """How to take a value of one kind apart, and how to put it together from those parts."""
+
+    kind: type
+    parts: Callable[[Any], Any]
+    build: Callable[..., Any]
+
+
+def _as_text(kind: type, parse: Callable[[str], Any]) -> _Form:
+    return _Form(kind, lambda value: [str(value)], parse)
+
+
+def _typed(values: pd.Index | pd.Series) -> list[Any]:
+    """The values, and the name of their dtype unless they carry it themselves."""
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        return [values.array, None]
+    return [values.to_numpy(), str(values.dtype)]
+
+
+def _frame(index: pd.Index, names: pd.Index, *columns: list[Any]) -> pd.DataFrame:
+    series = [pd.Series(values, index, dtype) for values, dtype in columns]
+    return pd.DataFrame(dict(enumerate(series)), index).set_axis(names, axis="columns")
+
+
+def _timestamp(moment: np.datetime64, zone: str | None) -> pd.Timestamp:
+    return pd.Timestamp(moment, tz="UTC").tz_convert(zone)
+
+
+# The first that matches is used, so a subclass comes before its parent.
+_FORMS = {
+    "list": _Form(list, list, lambda *items: list(items)),
+    "tuple": _Form(tuple, list, lambda *items: items),
+    "dict": _Form(dict, lambda d: d.items(), lambda *pairs: dict(pairs)),
+    "scalar": _Form(np.generic, lambda number: [np.array(number)], lambda array: array[()]),
+    "float": _as_text(float, float),  # JSON has no infinity and no NaN
+    "objects": _Form(np.ndarray, list, lambda *items: np.fromiter(items, object)),
+    "warning": _as_text(FitWarning, FitWarning),
+    "factor": _Form(Factor, lambda f: [f.expr, f.eval_method.value], vetting.from_file),
+    "formula": _Form(
+        SimpleFormula,
+        lambda terms: [[(f.expr, f.eval_method.value) for f in term.factors] for term in terms],
+        lambda *terms: SimpleFormula(
+            [Term(vetting.from_file(*f) for f in term) for term in terms], _ordering="none"
+        ),
+    ),
+    "frame": _Form(
+        pd.DataFrame, lambda f: [f.index, f.columns, *(_typed(c) for _, c in f.items())], _frame
+    ),
+    "categorical": _Form(
+        pd.Categorical, lambda c: [c.codes, c.categories, c.ordered], pd.Categorical.from_codes
+    ),
+    "range": _Form(
+        pd.RangeIndex,
+        lambda i: [i.name, i.start, i.stop, i.step],
+        lambda name, *limits: pd.RangeIndex(*limits, name=name),
+    ),
+    "levels": _Form(
+        pd.MultiIndex,
+        lambda i: map(i.get_level_values, range(i.nlevels)),
+        lambda *levels: pd.MultiIndex.from_arrays(levels),
+    ),
+    "index": _Form(
+        pd.Index,
+        lambda i: [i.name, *_typed(i)],
+        lambda name, values, dtype: pd.Index(values, dtype, name=name, tupleize_cols=False),
+    ),
+    # What a category, a unit or a period can be called.
+    "timestamp": _Form(pd.Timestamp, lambda t: [t.asm8, t.tz and str(t.tz)], _timestamp),
+    "timedelta": _Form(pd.Timedelta, lambda t: [t.asm8], pd.Timedelta),
+    "period": _Form(pd.Period, lambda p: [p.start_time, p.freqstr], pd.Period),
+    "interval": _Form(pd.Interval, lambda i: [i.left, i.right, i.closed], pd.Interval),
+    "datetime": _as_text(dt.datetime, dt.datetime.fromisoformat),
+    "date": _as_text(dt.date, dt.date.fromisoformat),
+    "time": _as_text(dt.time, dt.time.fromisoformat),
+    "decimal": _as_text(Decimal, Decimal),
+    "uuid": _as_text(uuid.UUID, uuid.UUID),
+}
+
+
+class _Codec:
+    """Turns objects into the manifest's nodes and back. Arrays are members of the archive."""
+
+    def __init__(self, archive: zipfile.ZipFile, classes: Table) -> None:
+        self.archive, self.classes = archive, classes
+        self.arrays: dict[str, np.ndarray] = {}
+
+    def encode(self, value: Any) -> Any:
+        kind = type(value)
+        if value is None or kind in (bool, int, str) or (kind is float and math.isfinite(value)):
+            return value
+        if isinstance(value, np.ndarray) and not value.dtype.hasobject:
+            return ["array", self._store(value)]
+        for tag, entry in self.classes.items():
+            if entry is kind:
+                return [tag, {name: self.encode(item) for name, item in _state(value).items()}]
+            if type(entry) is kind and entry == value:
+                return [tag]
+        for tag, form in _FORMS.items():
+            if isinstance(value, form.kind) and not hasattr(kind, "_fields"):  # no named tuples
+                return [tag, *map(self.encode, form.parts(value))]
+        raise InputError(
+            f"This fit cannot be saved: it holds a {kind.__qualname__}, and a file takes only the "
+            "library's own classes and plain values. Nothing was written; pickle the fit instead."
+        )
+
+    def decode(self, node: Any) -> Any:
+        if not isinstance(node, list):
+            return node
+        tag, *parts = node
+        if tag == "array":
+            return self._fetch(*parts)
+        if tag in _FORMS:
+            return _FORMS[tag].build(*map(self.decode, parts))
+        if tag not in self.classes:
+            raise ValueError(f"it holds an unknown kind of object, {tag!r}")
+        if not isinstance(entry := self.classes[tag], type):
+            return entry
+        return _restore(entry, {name: self.decode(item) for name, item in parts[0].items()})
+
+    def _store(self, array: np.ndarray) -> str:
+        """Members are named after their contents, so that an array is stored once."""
+        buffer = io.BytesIO()
+        np.save(buffer, array, allow_pickle=False)
+        name = hashlib.sha256(buffer.getbuffer()).hexdigest()[:32] + ".npy"
+        if name not in self.arrays:
+            self.archive.writestr(name, buffer.getbuffer())
+            self.arrays[name] = array
+        return name
+
+    def _fetch(self, name: str) -> np.ndarray:
+        if name not in self.arrays:
+            member = io.BytesIO(self.archive.read(name))  # reading it all checks its CRC
+            self.arrays[name] = np.lib.format.read_array(member, allow_pickle=False)
+        return self.arrays[name]
+
+
+def _state(value: Any) -> dict[str, Any]:
+    if isinstance(value, tuple):
+        return value._asdict()  # type: ignore[attr-defined]
+    if dataclasses.is_dataclass(value):
+        names = [field.name for field in dataclasses.fields(value)]
+    else:
+        names = [name for name in vars(value) if not hasattr(type(value), name)]  # not caches
+    return {name: getattr(value, name) for name in (*names, *sorted(_KEPT & vars(value).keys()))}
+
+
+def _restore(kind: Any, state: dict[str, Any]) -> Any:
+    """Constructors are passed over: a fit's would sample, or issue its warnings again."""
+    if issubclass(kind, tuple):
+        return kind(**state)
+    value = object.__new__(kind)
+    vars(value).update(state)
+    for field in dataclasses.fields(kind) if dataclasses.is_dataclass(kind) else ():
+        getattr(value, field.name)  # fails if one is missing and has no default
+    return value
+
+
+def write(value: Any, path: str | os.PathLike[str], classes: Table) -> None:
+    """Write beside ``path``, and take its place only once the whole file is on the disk."""
+    target = _path(path).resolve()
+    if not target.parent.is_dir():
+        raise InputError(f"Cannot save {path}: there is no folder {target.parent}.")
+    temporary = target.with_name(f".{uuid.uuid4().hex}.partial")
+    try:
+        with temporary.open("xb") as file:
+            if target.exists():
+                shutil.copymode(target, temporary)
+            with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+                about = {"format": FORMAT, "version": VERSION, "library": __version__}
+                tree = _Codec(archive, classes).encode(value)
+                archive.writestr(MANIFEST, json.dumps(about | {"fit": tree}))
+            file.flush()
+            os.fsync(file.fileno())
+        os.replace(temporary, target)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def read(path: str | os.PathLike[str], classes: Table) -> Any:
+    """What `write` wrote, or an `InputError` that says what the file is instead."""
+    if not _path(path).is_file():
+        raise InputError(f"There is no file {path}.")
+    with _path(path).open("rb") as file:
+        _check_ends(file, path)
+        try:
+            with zipfile.ZipFile(file) as archive:
+                return _Codec(archive, classes).decode(_manifest(archive, path)["fit"])
+        except (InputError, MemoryError):
+            raise
+        except Exception as error:  # zipfile, zlib, json, NumPy and pandas each have their own
+            raise InputError(f"{path} is damaged ({error}). Use another copy.") from error
+
+
+def _path(path: str | os.PathLike[str]) -> Path:
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"path must be a file's name or a Path, not {type(path).__name__}.")
+    if Path(path).expanduser().is_dir():
+        raise InputError(f"{str(path)!r} is a folder. Name a file, such as 'fit.zip'.")
+    return Path(path).expanduser()
+
+
+def _check_ends(file: io.BufferedReader, path: object) -> None:
+    """A zip file starts with one signature, and has another just before its end."""
+    start = file.read(4)
+    if start[:2] in (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05"):
+        raise InputError(
+            f"{path} is a pickle, not a saved fit, and opening a pickle can run code. If you trust "
+            "it, convert it: pandas.read_pickle(path).save('fit.zip')."
+        )
+    if not b"PK\x03\x04".startswith(start):
+        raise InputError(f"{path} is not a saved fit: fit.save did not write it.")
+    if not zipfile.is_zipfile(file):
+        raise InputError(f"{path} is truncated: its end is missing. Copy it or save it again.")
+
+
+def _manifest(archive: zipfile.ZipFile, path: object) -> dict[str, Any]:
+    text = archive.read(MANIFEST) if MANIFEST in archive.namelist() else b""
+    if FORMAT.encode() not in text or (manifest := json.loads(text))["format"] != FORMAT:
+        raise InputError(f"{path} is not a saved fit, but some other zip file.")
+    if manifest["version"] > VERSION:
+        raise InputError(
+            f"{path} is newer than this library: bayestreat {manifest.get('library')} wrote it in "
+            f"format {manifest['version']}, and {__version__} reads format {VERSION}. Upgrade."
+        )
+    return manifest
