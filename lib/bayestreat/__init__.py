@@ -1,7 +1,9 @@
 """Bayesian treatment effects: the library behind the book of the same name."""
 
+import sys as _sys
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
+from typing import Any as _Any
 
 from bayestreat.errors import FitWarning, InputError
 
@@ -19,6 +21,7 @@ if _TYPE_CHECKING:  # for editors and type checkers, which cannot follow __getat
         roy_marginal,
     )
     from bayestreat.results.comparison import compare
+    from bayestreat.results.saving import load_fit
 
 __version__ = "0.1.0"
 
@@ -32,6 +35,7 @@ _HOMES = {
     "heckman": "models.roy",
     "roy_panel": "models.panel",
     "gp_mte": "models.gp",
+    "load_fit": "results.saving",
     "compare": "results.comparison",
     "NormalPrior": "models.priors",
     "RoyJointPrior": "models.roy",
@@ -52,3 +56,14 @@ def __getattr__(name: str) -> object:
 
 def __dir__() -> list[str]:
     return list(__all__)
+
+
+class _OldPaths:
+    """Python asks this finder last, and so only for a module that has no file."""
+
+    def find_spec(self, name: str, *_: _Any) -> _Any:
+        if name.startswith(("bayestreat.inputs.", "bayestreat.mcmc.", "bayestreat.models.")):
+            return _import_module("bayestreat._released").find(name)
+
+
+_sys.meta_path.append(_OldPaths())

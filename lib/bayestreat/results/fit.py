@@ -16,11 +16,12 @@ from bayestreat.mcmc.chains import Settings
 from bayestreat.mcmc.evidence import Evidence
 from bayestreat.results import export, plots, report, tables
 from bayestreat.results.prior import Prior
+from bayestreat.results.saving import Savable
 from bayestreat.results.style import Axes
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
-class Fit:
+class Fit(Savable):
     """A posterior, with its tables, plots and diagnostics. Print it for a short report.
 
     Attributes

@@ -17,6 +17,7 @@ from bayestreat.models.law import Law
 from bayestreat.models.population import Population
 from bayestreat.models.roy.model import Parameters
 from bayestreat.results import report
+from bayestreat.results.saving import Savable
 
 _NUDGE = 1e-4  # in standard errors
 
@@ -56,7 +57,7 @@ def heckman(
     return HeckmanFit(read_selection(outcome, treatment, data, treated))
 
 
-class HeckmanFit:
+class HeckmanFit(Savable):
     """Two-step estimates. Print it for a short report.
 
     The tables have a Bayesian fit's columns, so that the two can be set side by side: ``mean``

@@ -1,0 +1,241 @@
+"""Turn a fit into JSON and arrays, and back, without running anything that they hold.
+
+In the JSON manifest, None, booleans, numbers and text stand for themselves. Anything else is a
+list: a tag, then its parts. Tags are looked up in closed tables, and are part of the format.
+"""
+
+import dataclasses
+import datetime as dt
+import hashlib
+import io
+import math
+import uuid
+import zipfile
+from collections.abc import Callable
+from decimal import Decimal
+from pkgutil import resolve_name
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from formulaic import SimpleFormula
+from formulaic.parser.types import Factor, Term
+
+from bayestreat.errors import FitWarning, InputError
+from bayestreat.inputs import vetting
+
+# The library's classes, and two constants that hold functions. One may move, but its tag and the
+# names of its fields must stay. Their modules import this one, so they are found on first use.
+_CLASSES = {
+    "rows": "inputs.frames:Rows",
+    "settings": "mcmc.chains:Settings",
+    "equation": "inputs.formulas:Equation",
+    "design": "inputs.designs:Design",
+    "choices": "inputs.selection:Choices",
+    "selection": "inputs.selection:Selection",
+    "evidence": "mcmc.evidence:Evidence",
+    "sampled": "mcmc.engine:Sampled",
+    "mode": "mcmc.modes:Mode",
+    "estimate": "models.classical:Estimate",
+    "law": "models.law:Law",
+    "gaussian": "models.priors:Gaussian",
+    "normal prior": "models.priors:NormalPrior",
+    "binary fit": "models.binary:BinaryFit",
+    "probit": "models.binary.posterior:PROBIT",
+    "logit": "models.binary.posterior:LOGIT",
+    "heckman fit": "models.roy:HeckmanFit",
+    "roy fit": "models.roy:RoyFit",
+    "roy data": "models.roy.model:RoyData",
+    "roy run": "models.roy.posterior:Run",
+    "roy parameters": "models.roy.model:Parameters",
+    "population": "models.population:Population",
+    "group": "models.population:Group",
+    "joint prior": "models.roy:RoyJointPrior",
+    "joint posterior": "models.roy.posterior:JointPosterior",
+    "marginal prior": "models.roy:RoyMarginalPrior",
+    "marginal posterior": "models.roy.posterior:MarginalPosterior",
+    "panel fit": "models.panel.fit:PanelFit",
+    "panel": "inputs.panels:Panel",
+    "panel problem": "models.panel.problem:Problem",
+    "panel prior": "models.panel:PanelPrior",
+    "panel layout": "models.panel.priors:Layout",
+    "panel run": "models.panel.posterior:Run",
+    "panel parameters": "models.panel.model:Parameters",
+    "gp fit": "models.gp.fit:GPFit",
+    "cells": "inputs.cells:Cells",
+    "records": "inputs.cells:Records",
+    "roles": "inputs.grouping:Roles",
+    "hyper": "models.gp:Hyper",
+    "hyperprior": "models.gp:HyperPrior",
+    "gp request": "models.gp.solving:Request",
+    "gp model": "models.gp.hyperparameters:Model",
+    "gp process": "models.gp.process:Process",
+    "gp targets": "models.gp.effects:Targets",
+    "gp conditioned": "models.gp.conditioning:Conditioned",
+    "gp posterior": "models.gp.posterior:Posterior",
+    "gp sample": "models.gp.posterior:Sample",
+    "squared exponential": "models.gp.process:SquaredExponential",
+    "polynomial": "models.gp.process:Polynomial",
+    "heckit": "models.gp.process:Heckit",
+}
+
+# The caches that take sampling or a formula to fill. All others are rebuilt on demand.
+_KEPT = {"_stored_evidence", "effect_draws", "imputed_draws", "_compliers"}
+
+
+class _Form(NamedTuple):
+    """How to take a value of one kind apart, and how to put it together from those parts."""
+
+    kind: type
+    parts: Callable[[Any], Any]
+    build: Callable[..., Any]
+
+
+def _as_text(kind: type, parse: Callable[[str], Any]) -> _Form:
+    return _Form(kind, lambda value: [str(value)], parse)
+
+
+def _typed(values: pd.Index | pd.Series) -> list[Any]:
+    """The values, and the name of their dtype unless they carry it themselves."""
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        return [values.array, None]
+    return [values.to_numpy(), str(values.dtype)]
+
+
+def _frame(index: pd.Index, names: pd.Index, *columns: list[Any]) -> pd.DataFrame:
+    series = [pd.Series(values, index, dtype) for values, dtype in columns]
+    return pd.DataFrame(dict(enumerate(series)), index).set_axis(names, axis="columns")
+
+
+def _timestamp(moment: np.datetime64, zone: str | None) -> pd.Timestamp:
+    return pd.Timestamp(moment, tz="UTC").tz_convert(zone)
+
+
+# The first that matches is used, so a subclass comes before its parent.
+_FORMS = {
+    "list": _Form(list, list, lambda *items: list(items)),
+    "tuple": _Form(tuple, list, lambda *items: items),
+    "dict": _Form(dict, lambda d: d.items(), lambda *pairs: dict(pairs)),
+    "scalar": _Form(np.generic, lambda number: [np.array(number)], lambda array: array[()]),
+    "float": _as_text(float, float),  # JSON has no infinity and no NaN
+    "objects": _Form(np.ndarray, list, lambda *items: np.fromiter(items, object)),
+    "warning": _as_text(FitWarning, FitWarning),
+    "factor": _Form(Factor, lambda f: [f.expr, f.eval_method.value], vetting.from_file),
+    "formula": _Form(
+        SimpleFormula,
+        lambda terms: [[(f.expr, f.eval_method.value) for f in term.factors] for term in terms],
+        lambda *terms: SimpleFormula(
+            [Term(vetting.from_file(*f) for f in term) for term in terms], _ordering="none"
+        ),
+    ),
+    "frame": _Form(
+        pd.DataFrame, lambda f: [f.index, f.columns, *(_typed(c) for _, c in f.items())], _frame
+    ),
+    "categorical": _Form(
+        pd.Categorical, lambda c: [c.codes, c.categories, c.ordered], pd.Categorical.from_codes
+    ),
+    "range": _Form(
+        pd.RangeIndex,
+        lambda i: [i.name, i.start, i.stop, i.step],
+        lambda name, *limits: pd.RangeIndex(*limits, name=name),
+    ),
+    "levels": _Form(
+        pd.MultiIndex,
+        lambda i: map(i.get_level_values, range(i.nlevels)),
+        lambda *levels: pd.MultiIndex.from_arrays(levels),
+    ),
+    "index": _Form(
+        pd.Index,
+        lambda i: [i.name, *_typed(i)],
+        lambda name, values, dtype: pd.Index(values, dtype, name=name, tupleize_cols=False),
+    ),
+    # What a category, a unit or a period can be called.
+    "timestamp": _Form(pd.Timestamp, lambda t: [t.asm8, t.tz and str(t.tz)], _timestamp),
+    "timedelta": _Form(pd.Timedelta, lambda t: [t.asm8], pd.Timedelta),
+    "period": _Form(pd.Period, lambda p: [p.start_time, p.freqstr], pd.Period),
+    "interval": _Form(pd.Interval, lambda i: [i.left, i.right, i.closed], pd.Interval),
+    "datetime": _as_text(dt.datetime, dt.datetime.fromisoformat),
+    "date": _as_text(dt.date, dt.date.fromisoformat),
+    "time": _as_text(dt.time, dt.time.fromisoformat),
+    "decimal": _as_text(Decimal, Decimal),
+    "uuid": _as_text(uuid.UUID, uuid.UUID),
+}
+
+
+class Codec:
+    """Turns objects into the manifest's nodes and back. Arrays are members of the archive."""
+
+    def __init__(self, archive: zipfile.ZipFile) -> None:
+        self.archive = archive
+        self.classes = {tag: resolve_name(f"bayestreat.{home}") for tag, home in _CLASSES.items()}
+        self.arrays: dict[str, np.ndarray] = {}
+
+    def encode(self, value: Any) -> Any:
+        kind = type(value)
+        if value is None or kind in (bool, int, str) or (kind is float and math.isfinite(value)):
+            return value
+        if isinstance(value, np.ndarray) and not value.dtype.hasobject:
+            return ["array", self._store(value)]
+        for tag, entry in self.classes.items():
+            if entry is kind:
+                return [tag, {name: self.encode(item) for name, item in _state(value).items()}]
+            if type(entry) is kind and entry == value:
+                return [tag]
+        for tag, form in _FORMS.items():
+            if isinstance(value, form.kind) and not hasattr(kind, "_fields"):  # no named tuples
+                return [tag, *map(self.encode, form.parts(value))]
+        raise InputError(
+            f"This fit cannot be saved: it holds a {kind.__qualname__}, and a file takes only the "
+            "library's own classes and plain values. Nothing was written; pickle the fit instead."
+        )
+
+    def decode(self, node: Any) -> Any:
+        if not isinstance(node, list):
+            return node
+        tag, *parts = node
+        if tag == "array":
+            return self._fetch(*parts)
+        if tag in _FORMS:
+            return _FORMS[tag].build(*map(self.decode, parts))
+        if tag not in self.classes:
+            raise ValueError(f"it holds an unknown kind of object, {tag!r}")
+        if not isinstance(entry := self.classes[tag], type):
+            return entry
+        return _restore(entry, {name: self.decode(item) for name, item in parts[0].items()})
+
+    def _store(self, array: np.ndarray) -> str:
+        """Members are named after their contents, so that an array is stored once."""
+        buffer = io.BytesIO()
+        np.save(buffer, array, allow_pickle=False)
+        name = hashlib.sha256(buffer.getbuffer()).hexdigest()[:32] + ".npy"
+        if name not in self.arrays:
+            self.archive.writestr(name, buffer.getbuffer())
+            self.arrays[name] = array
+        return name
+
+    def _fetch(self, name: str) -> np.ndarray:
+        if name not in self.arrays:
+            member = io.BytesIO(self.archive.read(name))  # reading it all checks its CRC
+            self.arrays[name] = np.lib.format.read_array(member, allow_pickle=False)
+        return self.arrays[name]
+
+
+def _state(value: Any) -> dict[str, Any]:
+    if isinstance(value, tuple):
+        return value._asdict()  # type: ignore[attr-defined]
+    if dataclasses.is_dataclass(value):
+        names = [field.name for field in dataclasses.fields(value)]
+    else:
+        names = [name for name in vars(value) if not hasattr(type(value), name)]  # not caches
+    return {name: getattr(value, name) for name in (*names, *sorted(_KEPT & vars(value).keys()))}
+
+
+def _restore(kind: Any, state: dict[str, Any]) -> Any:
+    """Constructors are passed over: a fit's would sample, or issue its warnings again."""
+    if issubclass(kind, tuple):
+        return kind(**state)
+    value = object.__new__(kind)
+    vars(value).update(state)
+    for field in dataclasses.fields(kind) if dataclasses.is_dataclass(kind) else ():
+        getattr(value, field.name)  # fails if one is missing and has no default
+    return value
