@@ -31,6 +31,7 @@ lint: setup
 	$(PY) -m ruff check
 	$(PY) -m ruff format --check
 	$(PY) -m mypy
+	.venv/bin/lint-imports --no-cache --no-logo
 
 accept: setup
 	@$(BOOK) accept $(C)

@@ -4,7 +4,6 @@ The library is imported inside each trial, so that importing it is part of what 
 """
 
 import importlib.util
-import pickle
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -79,7 +78,7 @@ def fit(*models: str) -> None:
             result = MODELS[model](importlib.import_module("bayestreat"))
             effects = result.effects()
         assert effects["mean"].notna().any() and str(result)
-        Path(f"{model}.pickle").write_bytes(pickle.dumps(result))
+        result.save(f"{model}.zip")
 
 
 def refit(*models: str) -> None:
@@ -120,7 +119,7 @@ def export(*models: str) -> None:
 
 
 def _saved(model: str) -> Any:
-    return pickle.loads(Path(f"{model}.pickle").read_bytes())
+    return importlib.import_module("bayestreat").load_fit(f"{model}.zip")
 
 
 if __name__ == "__main__":

@@ -1,49 +1,36 @@
 """Bayesian treatment effects: the library behind the book of the same name."""
 
 import sys as _sys
+import typing as _typing
 from importlib import import_module as _import_module
-from typing import TYPE_CHECKING as _TYPE_CHECKING
-from typing import Any as _Any
 
 from bayestreat.errors import FitWarning, InputError
 
-if _TYPE_CHECKING:  # for editors and type checkers, which cannot follow __getattr__
+if _typing.TYPE_CHECKING:  # for editors and type checkers, which cannot follow __getattr__
     from bayestreat.inputs.datasets import load
     from bayestreat.models.binary import logit, probit
     from bayestreat.models.gp import Hyper, HyperPrior, gp_mte
     from bayestreat.models.panel import PanelPrior, roy_panel
     from bayestreat.models.priors import NormalPrior
-    from bayestreat.models.roy import (
-        RoyJointPrior,
-        RoyMarginalPrior,
-        heckman,
-        roy_joint,
-        roy_marginal,
-    )
+    from bayestreat.models.roy import heckman, roy_joint, roy_marginal
+    from bayestreat.models.roy.priors import RoyJointPrior, RoyMarginalPrior
     from bayestreat.results.comparison import compare
     from bayestreat.results.saving import load_fit
 
 __version__ = "0.1.0"
 
 # Each name is imported on first use, which keeps `import bayestreat` quick.
-_HOMES = {
-    "load": "inputs.datasets",
-    "probit": "models.binary",
-    "logit": "models.binary",
-    "roy_joint": "models.roy",
-    "roy_marginal": "models.roy",
-    "heckman": "models.roy",
-    "roy_panel": "models.panel",
-    "gp_mte": "models.gp",
-    "load_fit": "results.saving",
-    "compare": "results.comparison",
-    "NormalPrior": "models.priors",
-    "RoyJointPrior": "models.roy",
-    "RoyMarginalPrior": "models.roy",
-    "PanelPrior": "models.panel",
-    "Hyper": "models.gp",
-    "HyperPrior": "models.gp",
+_NAMES = {
+    "inputs.datasets": ["load"],
+    "models.binary": ["probit", "logit"],
+    "models.priors": ["NormalPrior"],
+    "models.roy": ["roy_joint", "roy_marginal", "heckman", "RoyJointPrior", "RoyMarginalPrior"],
+    "models.panel": ["roy_panel", "PanelPrior"],
+    "models.gp": ["gp_mte", "Hyper", "HyperPrior"],
+    "results.saving": ["load_fit"],
+    "results.comparison": ["compare"],
 }
+_HOMES = {name: home for home, names in _NAMES.items() for name in names}
 
 __all__ = [*_HOMES, "FitWarning", "InputError"]
 
@@ -61,8 +48,8 @@ def __dir__() -> list[str]:
 class _OldPaths:
     """Python asks this finder last, and so only for a module that has no file."""
 
-    def find_spec(self, name: str, *_: _Any) -> _Any:
-        if name.startswith(("bayestreat.inputs.", "bayestreat.mcmc.", "bayestreat.models.")):
+    def find_spec(self, name: str, *_: object) -> _typing.Any:
+        if name.startswith("bayestreat.") and name.count(".") > 1:
             return _import_module("bayestreat._released").find(name)
 
 

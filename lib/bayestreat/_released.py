@@ -11,7 +11,7 @@ from importlib.abc import Loader
 from importlib.machinery import ModuleSpec
 from inspect import isfunction
 from operator import attrgetter
-from types import ModuleType
+from types import ModuleType, SimpleNamespace
 from typing import Any, NamedTuple
 
 from bayestreat.models import binary, gp, population, roy
@@ -25,8 +25,10 @@ _HEIRS = {
     "simulate.roy": "inputs.roy_designs",
     "simulate.panel": "inputs.panel_designs",
     "simulate.gp": "models.gp.simulate",
+    "inputs.selection": "inputs.instruments",
     "mcmc.engine": "mcmc.metropolis",
-    "mcmc.modes": "mcmc.climbing",
+    "models.priors": "results.prior",
+    "models.classical": "models.doubts",
     "models.binary.call": "models.binary.api",
     "models.binary.posterior": "models.binary.gibbs",
     "models.roy.call": "models.roy.fitting models.roy.joint.model models.roy.marginal.model",
@@ -37,9 +39,9 @@ _HEIRS = {
     "models.panel.call": "models.panel.api",
     "models.panel.priors": "models.panel.prior models.panel.layout",
     "models.panel.model": "models.panel.densities models.panel.simulation models.panel.curvature",
-    "models.panel.posterior": "models.panel.routes models.panel.coordinates",
+    "models.panel.posterior": "models.panel.routes models.panel.ordinates",
     "models.gp.call": "models.gp.model",
-    "models.gp.process": "models.gp.kernels",
+    "models.gp.process": "models.gp.kernels models.gp.conditioning",
     "models.gp.effects": "models.gp.targets",
     "textbook.draws": "mcmc.draws",
     "textbook.probit": "models.binary.gibbs",
@@ -128,6 +130,7 @@ _CHANGED: dict[str, dict[str, Any]] = {
         "sweep": lambda model, rng, state: roy_marginal.sweep(rng, state, model),
     },
     "models.panel.api": {"_fit_again": _refit},
+    "models.panel.ordinates": {"Ordinates": SimpleNamespace},
     "models.panel.curvature": {"Arm": type("Arm", (tuple,), {"__new__": lambda *_: ()})},
     "models.panel.gibbs": {n: _on_arrays(f) for n, f in vars(panel).items() if isfunction(f)}
     | {"State": _PanelState, "sweep": _panel_sweep},

@@ -1,6 +1,7 @@
 """Names for the array types used throughout, and ways to keep big arrays within memory."""
 
 from collections.abc import Callable, Iterator
+from importlib import import_module
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -38,3 +39,8 @@ def check_memory(values: int, what: str) -> None:
             f"{what} needs {8 * values / 1024**3:,.1f} GB; the limit is "
             f"{MOST_BYTES / 1024**3:.0f} GB. Ask for fewer draws, rows or terms."
         )
+
+
+def statistics() -> Any:
+    """ArviZ's functions of arrays, which are slow to import and so wait until they are needed."""
+    return import_module("arviz_stats.base").array_stats

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import special
 
-from bayestreat.mcmc.series import decay, normal_cdf
+from bayestreat.mcmc.logcdf import decay, normal_cdf
 
 
 @given(st.floats(0, 60))

@@ -1,6 +1,11 @@
-"""Pickles written by commit 09b5b1a open, and answer as they did under that commit."""
+"""Pickles written by commit 09b5b1a open, and answer as they did under that commit.
+
+So do the files in format-1, which are some of the same fits as `save` first wrote them.
+"""
 
 import pickle
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -24,9 +29,10 @@ def check(name, thing, question):
     found = digest(table)
     assert found.get("text") == stored.get("text"), question
     assert found.get("labels") == stored.get("labels"), question
-    cut = ":" if "sd" in stored else "\0"  # what follows a warning's heading quotes the new draws
-    before, now = ([w.split(cut)[0] for w in ws] for ws in (stored.get("warnings", warned), warned))
-    assert now == before, question
+    before = stored.get("warnings", warned)
+    if question in ROUNDING:  # rounding breaks ties among ranks, and so moves a refit's R-hat
+        before, warned = ([text.partition(":")[0] for text in texts] for texts in (before, warned))
+    assert warned == before, question
     if "values" in stored:
         rounding = ROUNDING.get(question, 1e-6)
         allowed = rounding + MONTE_CARLO * np.nan_to_num(stored.get("sd", 0))
@@ -55,6 +61,22 @@ def test_a_released_pickle_converts_to_a_saved_fit(name, tmp_path):
     fit = bt.load_fit(tmp_path / "fit.zip")
     for question in stored_answers()[name]:
         check(name, fit, question)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("path", sorted(FOLDER.glob("format-1/*.zip")), ids=lambda path: path.stem)
+def test_a_file_in_the_first_format_opens_whole(path):
+    fit = bt.load_fit(path)
+    for question in stored_answers()[path.stem].keys() - {"sensitivity"}:  # which is a new fit
+        check(path.stem, fit, question)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["logit-walk", "joint-used", "heckman-used"])
+def test_a_released_pickle_opens_before_anything_else_is_imported(name):
+    code = f"from tests.released.records import unpickled; print(unpickled({name!r}))"
+    printed = subprocess.check_output([sys.executable, "-c", code], cwd=FOLDER.parents[1])
+    assert printed.decode().strip() == stored_answers()[name]["__repr__"]["text"]
 
 
 def test_released_fits_can_be_compared():

@@ -172,7 +172,7 @@ def test_a_pickle_is_recognised_and_converts_as_advised(path, protocol):
 
 def test_a_newer_format_is_called_newer_whatever_it_holds(path):
     edit_manifest(path, '"version": 1', '"version": 2')
-    edit_manifest(path, '"binary fit"', '"future fit"')
+    edit_manifest(path, '"binary.BinaryFit"', '"future fit"')
     with pytest.raises(bt.InputError, match=r"is newer.*format 2.*reads format 1"):
         bt.load_fit(path)
 
@@ -180,7 +180,7 @@ def test_a_newer_format_is_called_newer_whatever_it_holds(path):
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
-        ('["rows",', '["pathlib.Path",', "unknown kind of object, 'pathlib.Path'"),
+        ('["inputs.Rows",', '["pathlib.Path",', "unknown kind of object, 'pathlib.Path'"),
         ('"_choices":', '"_other":', "_choices"),
         ('"fit":', '"fit": 1, "other":', "holds no fit"),
         ('"version": 1', '"version": "one"', ""),

@@ -9,7 +9,7 @@ from typing import Any, get_type_hints
 
 import bayestreat as bt
 from bayestreat.results.fit import Fit
-from bayestreat.results.prior import Prior
+from bayestreat.models.priors import Prior
 
 from ..text import Markdown, escape
 
@@ -40,6 +40,8 @@ def entries(items: dict[str, Any], *, constructed: bool = True) -> Markdown:
         if constructed and not (inspect.isclass(item) and issubclass(item, BaseException)):
             blocks.append(_code(_call(name, item)))
         blocks.append(markdown(item.__doc__))
+        if inspect.isfunction(item) and (kind := get_type_hints(item)["return"]) in fits().values():
+            blocks.append(f"It returns a `{kind.__name__}`.")
         if not constructed:
             if parents := [f"`{base.__name__}`" for base in item.__bases__ if _is_ours(base)]:
                 blocks.append(f"It has everything that {' and '.join(parents)} has, and these.")

@@ -46,10 +46,9 @@ def covariate(series: pd.Series) -> pd.Series:
     mostly_numbers = max(np.mean(numeric_looking), counts[numeric_looking].sum() / counts.sum())
     marked = any(str(level).casefold() in _MISSING_MARKS for level in counts.index)
     if mostly_numbers >= 0.5 or marked or _is_time(series):
-        raise InputError(
-            f"{_not_numbers(series)} If its values are categories, "
-            f"write C({_quoted(series.name)}) in the formula."
-        )
+        name = series.name if str(series.name).isidentifier() else f"`{series.name}`"
+        remedy = f"If its values are categories, write C({name}) in the formula."
+        raise InputError(f"{_not_numbers(series)} {remedy}")
     return cells
 
 
@@ -138,10 +137,6 @@ def _all_numbers(levels: list | pd.Index) -> bool:
 def _is_time(series: pd.Series) -> bool:
     kind = types.infer_dtype(series, skipna=True)
     return kind.startswith(("date", "time", "period"))
-
-
-def _quoted(name: Hashable) -> str:
-    return str(name) if str(name).isidentifier() else f"`{name}`"
 
 
 def _not_numbers(series: pd.Series) -> str:

@@ -15,7 +15,7 @@ from formulaic.parser.types import Factor, Term
 
 from bayestreat.arrays import Array, Mask, check_memory
 from bayestreat.errors import InputError, listing
-from bayestreat.inputs import columns, formulas, frames, vetting
+from bayestreat.inputs import columns, formulas, frames
 from bayestreat.inputs.formulas import Equation
 
 MOST_COLUMNS = 300
@@ -107,7 +107,8 @@ def build(equation: Equation, frame: pd.DataFrame) -> Design:
         _check_levels(frame[name], explicit=name in _factor_variables(equation))
     _check_width(equation, frame)
     matrix, spec = _materialise(equation.terms, frame, equation.role)
-    design = Design(equation, _column_names(spec), matrix, frame)
+    names = (re.sub(r"(\[(?:T\.)?-?\d+)\.0\]", r"\1]", n) for n in spec.column_names)  # no [T.2.0]
+    design = Design(equation, tuple(names), matrix, frame)
     vars(design)["spec"] = spec  # fills the cache
     check_rank(design)
     return design
@@ -126,7 +127,7 @@ def evaluate(factor: Factor, frame: pd.DataFrame, role: str) -> pd.Series:
 def _materialise(
     terms: SimpleFormula | ModelSpec, frame: pd.DataFrame, role: str
 ) -> tuple[Array, ModelSpec]:
-    vetting.check(terms.formula if isinstance(terms, ModelSpec) else terms, frame.columns)
+    formulas.vet(terms.formula if isinstance(terms, ModelSpec) else terms, frame.columns)
     try:
         with np.errstate(all="ignore"):  # what is not finite is refused below, by name
             built = terms.get_model_matrix(frame, context={}, output="numpy", na_action="ignore")
@@ -141,11 +142,6 @@ def _materialise(
             f"undefined in {bad[:, position].sum():,} rows. Change the term, or drop those rows."
         )
     return matrix, built.model_spec
-
-
-def _column_names(spec: ModelSpec) -> tuple[str, ...]:
-    """Formulaic's names, with whole-number levels written ``[T.2]`` and not ``[T.2.0]``."""
-    return tuple(re.sub(r"(\[(?:T\.)?-?\d+)\.0\]", r"\1]", name) for name in spec.column_names)
 
 
 def _factor_variables(equation: Equation) -> set[str]:

@@ -1,4 +1,4 @@
-"""Parse formulas, and gather the cleaned columns that they mention."""
+"""Parse formulas, gather the cleaned columns that they mention, and vet those from a file."""
 
 import ast
 import re
@@ -11,6 +11,7 @@ from formulaic import Formula, SimpleFormula
 from formulaic.errors import FormulaicError
 from formulaic.parser.algos.tokenize import tokenize
 from formulaic.parser.types import Factor
+from formulaic.utils.code import sanitize_variable_names
 
 from bayestreat.errors import InputError
 from bayestreat.inputs import columns, frames
@@ -29,7 +30,6 @@ class Equation:
 
     @property
     def factors(self) -> list[Factor]:
-        """The factors of the right-hand side."""
         return [factor for term in self.terms for factor in term.factors]
 
     @property
@@ -57,9 +57,7 @@ def parse(text: str, role: str, *, one_sided: bool = False) -> Equation:
         raise InputError(shape)
     if left is None:
         return Equation(role, text, None, terms)
-    responses = (
-        [f for term in left for f in term.factors] if isinstance(left, SimpleFormula) else []
-    )
+    responses = [f for t in left for f in t.factors] if isinstance(left, SimpleFormula) else []
     if len(responses) != 1 or not variables(responses[0]):
         raise InputError(shape)
     return Equation(role, text, responses[0], terms)
@@ -108,3 +106,52 @@ def _read_column(series: pd.Series, uses: list[Factor]) -> pd.Series:
         return columns.numeric(series)
     as_text = [f for f in uses if is_categorical(f) or re.search(r"""[=\[] ?['"]""", f.expr)]
     return columns.labels(series) if as_text else columns.covariate(series)
+
+
+_STATEFUL = {"bs", "cc", "cr", "cs", "center", "scale", "standardize", "poly", "lag", "Q"}
+_NAMES = _STATEFUL | {
+    *("C", "I", "np", "log", "log2", "log10", "exp", "exp2", "exp10", "abs", "round", "pow"),
+    *("contr", "Treatment", "Poly", "Sum", "Helmert", "Diff"),
+}
+_ATTRIBUTES = {  # of np, of contr, or of a column
+    *("log", "log1p", "log2", "log10", "exp", "expm1", "sqrt", "cbrt", "square", "power", "pi"),
+    *("sin", "cos", "tan", "arctan", "tanh", "arcsinh", "abs", "sign", "floor", "ceil", "round"),
+    *("minimum", "maximum", "clip", "where", "isin", "between", "mean", "median", "std", "min"),
+    *("max", "treatment", "sum", "poly", "helmert", "diff", "SAS"),
+}
+_SYNTAX = (
+    *(ast.Expression, ast.Constant, ast.List, ast.Tuple, ast.Load, ast.keyword),
+    *(ast.BinOp, ast.UnaryOp, ast.Compare, ast.operator, ast.unaryop, ast.cmpop),
+)
+
+
+def from_file(code: str, method: str) -> Factor:
+    """A factor that `vet` will examine before each evaluation, since formulaic runs Python."""
+    return Factor(str(code), eval_method=method, metadata={"from_file": True})
+
+
+def vet(terms: SimpleFormula, columns: Iterable[str]) -> None:
+    """Refuse a factor from a file unless it is arithmetic, comparisons and known transforms."""
+    for factor in (factor for term in terms for factor in term.factors):
+        if factor.metadata.get("from_file") and factor.eval_method is Factor.EvalMethod.PYTHON:
+            names = dict.fromkeys(columns)  # gains an alias for each name between backticks
+            tree = ast.parse(sanitize_variable_names(factor.expr, names, {}), mode="eval")
+            if not all(_is_known(node, {*names, *_NAMES}) for node in ast.walk(tree)):
+                raise InputError(
+                    f"This needs the term {factor.expr} on other values, but a loaded fit "
+                    "evaluates only arithmetic, comparisons and common transforms. Compute the "
+                    "term as a column of the data, and fit again."
+                )
+
+
+def _is_known(node: ast.AST, names: set[str]) -> bool:
+    match node:
+        case ast.Name():
+            return node.id in names
+        case ast.Attribute():
+            return node.attr in _ATTRIBUTES
+        case ast.Call(func=ast.Name(id=name)) if name in _STATEFUL:
+            return '"' not in ast.unparse(node)  # formulaic pastes this text into a quoted string
+        case ast.Call():
+            return isinstance(node.func, ast.Name | ast.Attribute)
+    return isinstance(node, _SYNTAX)

@@ -86,10 +86,13 @@ def _likely_cause(frame: pd.DataFrame, name: str) -> str:
 def complete_rows(columns: Iterable[pd.Series]) -> tuple[pd.DataFrame, Rows]:
     """Join cleaned columns and drop each row that lacks any of them."""
     frame = pd.DataFrame({series.name: series for series in columns})
-    missing = frame.isna()
-    keep = ~np.asarray(missing).any(axis=1)
+    keep = ~np.asarray(frame.isna()).any(axis=1)
     if not keep.any():
-        empty = frame.columns[missing.all()] if len(frame) else []
-        cause = f"{listing(empty)} has no values" if len(empty) else "no row is complete"
-        raise InputError(f"There is nothing to fit: {cause}. Check {listing(frame.columns)}.")
+        raise nothing_to_fit(frame, "row")
     return frame[keep].reset_index(drop=True), Rows(int(keep.sum()), int((~keep).sum()))
+
+
+def nothing_to_fit(frame: pd.DataFrame, case: str) -> InputError:
+    empty = frame.columns[frame.isna().all()] if len(frame) else []
+    cause = f"{listing(empty)} has no values" if len(empty) else f"no {case} is complete"
+    return InputError(f"There is nothing to fit: {cause}. Check {listing(frame.columns)}.")

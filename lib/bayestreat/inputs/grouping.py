@@ -76,12 +76,6 @@ def cell_doubts(cells: Cells) -> list[str]:
     return doubts
 
 
-@dataclass(frozen=True)
-class _Factor:
-    codes: Array
-    names: list[str]
-
-
 def _complete(
     frame: pd.DataFrame, roles: Roles, treated: Hashable | None
 ) -> tuple[pd.DataFrame, frames.Rows]:
@@ -133,7 +127,7 @@ def _binned(series: pd.Series, count: Array, bins: int) -> pd.Series:
     return pd.Series(np.searchsorted(edges, values) + 1, name=f"bin of {series.name}")
 
 
-def _coded(series: pd.Series, count: Array, remedy: str) -> _Factor:
+def _coded(series: pd.Series, count: Array, remedy: str) -> pd.Categorical:
     values = series.nunique()
     if values == 1:
         raise InputError(f"{series.name!r} takes a single value. It needs at least two.")
@@ -142,9 +136,7 @@ def _coded(series: pd.Series, count: Array, remedy: str) -> _Factor:
             f"{series.name!r} takes {values:,} values among {count.sum():,.0f} people. The limit "
             f"is {MOST_GROUPS} values, with {_LEAST_PER_VALUE} people to a value. {remedy}"
         )
-    coded = columns.labels(series).cat
-    names = [f"{series.name}={level}" for level in coded.categories]
-    return _Factor(coded.codes.to_numpy().astype(np.intp), names)
+    return columns.labels(series).array.rename_categories(lambda level: f"{series.name}={level}")
 
 
 def _dense(*keys: Any) -> tuple[Array, Array]:
@@ -158,7 +150,7 @@ def _dense(*keys: Any) -> tuple[Array, Array]:
 
 
 def _collapse(
-    factors: list[_Factor], arm: Array, outcome: Array, count: Array, cluster: Array | None
+    factors: list[pd.Categorical], arm: Array, outcome: Array, count: Array, cluster: Array | None
 ) -> Cells:
     """``factors`` holds the covariates and then the instrument."""
     covariates = factors[:-1]
@@ -170,16 +162,16 @@ def _collapse(
             f"{MOST_GROUPS}. Use fewer covariates, or merge their values."
         )
     cell, in_cell = _dense(group, arm)
-    levels = [f.codes[in_stratum] == code for f in covariates for code in range(len(f.names))]
+    levels = [f.codes[in_stratum] == code for f in covariates for code in range(len(f.categories))]
     return Cells(
         rows=Records(cell, outcome, count, cluster),
         treated=arm[in_cell] == 1,
         group=group[in_cell],
         stratum=stratum[in_group],
         levels=np.array(levels, dtype=bool).reshape(-1, len(in_stratum)).T,
-        level_names=[name for f in covariates for name in f.names],
-        level_owner=np.repeat(np.arange(len(covariates)), [len(f.names) for f in covariates]),
-        group_names=[", ".join(f.names[f.codes[row]] for f in factors) for row in in_group],
+        level_names=[name for f in covariates for name in f.categories],
+        level_owner=np.repeat(np.arange(len(covariates)), [len(f.categories) for f in covariates]),
+        group_names=[", ".join(f.categories[f.codes[row]] for f in factors) for row in in_group],
     )
 
 

@@ -48,7 +48,6 @@ def generator(seed: Seed) -> np.random.Generator:
 
 
 def whole(name: str, value: Any, least: int) -> int:
-    """Require a whole number of at least ``least``."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
     return int(value)
@@ -61,6 +60,19 @@ def positive(name: str, value: Any, *, infinite: bool = False) -> float:
         also = " or math.inf" if infinite else ""
         raise InputError(f"{name} must be a positive number{also}, not {value!r}.")
     return number
+
+
+def finite(name: str, value: Any) -> float:
+    if not isinstance(value, Real) or not math.isfinite(value):
+        raise InputError(f"{name} must be a finite number, not {value!r}.")
+    return float(value)
+
+
+def optional(name: str, value: Any, *kinds: type) -> None:
+    """Require None, or an object of one of these classes."""
+    if value is not None and not isinstance(value, kinds):
+        allowed = " or a ".join(kind.__name__ for kind in kinds)
+        raise InputError(f"{name} must be a {allowed}, not {type(value).__name__}.")
 
 
 def fraction(name: str, value: Any) -> float:
@@ -89,7 +101,6 @@ def resistances(u: ArrayLike | None) -> Array:
 
 
 def flag(name: str, value: Any) -> bool:
-    """Require True or False."""
     if not isinstance(value, bool | np.bool_):
         raise InputError(f"{name} must be True or False, not {value!r}.")
     return bool(value)

@@ -70,7 +70,8 @@ def read_panel(
 ) -> Panel:
     """Check the inputs of the panel model. The order of the rows never matters."""
     result, choice = formulas.parse(outcome, "outcome"), formulas.parse(treatment, "treatment")
-    varying = [] if _is_zero(random) else [formulas.parse(random, "random", one_sided=True)]
+    none = isinstance(random, str) and random.strip() == "0"
+    varying = [] if none else [formulas.parse(random, "random", one_sided=True)]
     given = frames.as_frame(data)
     frame = pd.DataFrame({c.name: c for c in selection.gather(given, choice, result, *varying)})
     frame = _by_unit_and_period(frame, given, unit, time, choice)
@@ -79,19 +80,9 @@ def read_panel(
     position, labels = pd.factorize(rows.index.get_level_values(0), sort=True)
     period, periods = pd.factorize(rows.index.get_level_values(1), sort=True)
     people, rows = people.loc[labels].reset_index(drop=True), rows.reset_index(drop=True)
-    d = selection.treatment_values(choice, people, treated)
-    y = selection.outcome_values(result, rows, d[position])
-    w, x = designs.build(choice, people), designs.build(result, rows)
-    selection.check_arms(x, d[position])
+    used = Rows(len(rows), len(given) - len(rows))
     panel = Panel(
-        d=d,
-        w=w,
-        treatment=selection.response_name(choice),
-        rows=Rows(len(rows), len(given) - len(rows)),
-        y=y,
-        x=x,
-        outcome=selection.response_name(result),
-        instruments=selection.excluded(w, x),
+        **vars(selection.assemble(choice, result, people, rows, position, treated, used)),
         r=designs.build(varying[0], rows) if varying else None,
         unit=position,
         period=period,
@@ -115,10 +106,6 @@ def check_every_period(panel: Panel) -> None:
                     f"is {listing([period])}, so that period cannot have a variance of its own. "
                     "Drop the period, or pass restricted=True."
                 )
-
-
-def _is_zero(random: object) -> bool:
-    return isinstance(random, str) and random.strip() == "0"
 
 
 def _by_unit_and_period(
@@ -153,8 +140,7 @@ def _by_unit_and_period(
 def _in_time_order(when: pd.Series, raw: pd.Series) -> tuple[pd.Series, bool]:
     """Order text such as "wave 2", "wave 10" by its numbers; say whether the order is sure."""
     levels = list(when.cat.categories)
-    ordered = isinstance(raw.dtype, pd.CategoricalDtype) and raw.cat.ordered
-    if ordered:
+    if isinstance(raw.dtype, pd.CategoricalDtype) and raw.cat.ordered:
         return when, True
     if not any(isinstance(level, str) for level in levels):
         return when.cat.reorder_categories(sorted(levels)), True
@@ -210,14 +196,11 @@ def _outcome_rows(
     """The complete rows of the outcome equation, for the units that have a baseline."""
     assert equations[0].response is not None
     needed = formulas.variables(equations[0].response) + [v for e in equations for v in e.variables]
-    rows = frame.loc[
-        frame.index.get_level_values(0).isin(people.index), list(dict.fromkeys(needed))
-    ]
-    if rows.dropna().empty:
-        empty = frame.columns[frame.isna().all()]
-        cause = f"{listing(empty)} has no values" if len(empty) else "no unit is complete"
-        raise InputError(f"There is nothing to fit: {cause}. Check {listing(frame.columns)}.")
-    return rows.dropna()
+    known = frame.index.get_level_values(0).isin(people.index)
+    rows = frame.loc[known, list(dict.fromkeys(needed))].dropna()
+    if rows.empty:
+        raise frames.nothing_to_fit(frame, "unit")
+    return rows
 
 
 def _check_shape(panel: Panel) -> None:

@@ -1,7 +1,8 @@
-"""Read a choice equation, alone or with an outcome equation, from formulas and data."""
+"""Read a choice equation, alone or with an outcome equation, and move its instruments."""
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from bayestreat.inputs import columns, designs, formulas, frames
 from bayestreat.inputs.designs import Design
 from bayestreat.inputs.formulas import Equation
 from bayestreat.inputs.frames import Rows
+from bayestreat.inputs.options import finite
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,12 +54,35 @@ def read_selection(
     """Check the inputs of a model with a choice equation and an outcome equation per arm."""
     result, choice = formulas.parse(outcome, "outcome"), formulas.parse(treatment, "treatment")
     frame, rows = frames.complete_rows(gather(data, choice, result))
-    d = treatment_values(choice, frame, treated)
-    y = outcome_values(result, frame, d)
-    w, x = designs.build(choice, frame), designs.build(result, frame)
-    check_arms(x, d)
-    instruments = excluded(w, x)
-    return Selection(d, w, response_name(choice), rows, y, x, response_name(result), instruments)
+    return assemble(choice, result, frame, frame, slice(None), treated, rows)
+
+
+def assemble(
+    choice: Equation,
+    result: Equation,
+    people: pd.DataFrame,
+    outcomes: pd.DataFrame,
+    person: Array | slice,
+    treated: Hashable | None,
+    rows: Rows,
+) -> Selection:
+    """Build both equations on complete rows. ``person`` finds each outcome among ``people``."""
+    assert result.response is not None
+    d, name = treatment_values(choice, people, treated), response_name(result)
+    y = designs.evaluate(result.response, outcomes, result.role).to_numpy(dtype=float, copy=True)
+    arms = {"among the untreated": ~d[person], "among the treated": d[person]}
+    for among, arm in arms.items():
+        if np.ptp(y[arm]) == 0:
+            raise InputError(
+                f"{name!r} is always {y[arm][0]:g} {among}, so its variance there cannot be "
+                "estimated. The model needs an outcome that varies in both arms."
+            )
+    w, x = designs.build(choice, people), designs.build(result, outcomes)
+    for among, arm in arms.items():  # each has its own coefficients
+        designs.check_rank(x, arm, among)
+    outside = set(choice.variables) - set(result.variables)
+    instruments = sorted({position for v in outside for position in w.columns_using(v)})
+    return Selection(d, w, response_name(choice), rows, y, x, name, tuple(instruments))
 
 
 def response_name(equation: Equation) -> str:
@@ -65,15 +90,13 @@ def response_name(equation: Equation) -> str:
     return str(equation.response)
 
 
-def gather(
-    data: Any, choice: Equation, *others: Equation, labels: Iterable[str] = ()
-) -> list[pd.Series]:
-    """Clean every column that the equations use, and the ``labels`` columns as categories."""
+def gather(data: Any, choice: Equation, *others: Equation) -> list[pd.Series]:
+    """Clean every column that the equations use."""
     frame = frames.as_frame(data)
     equations = [choice, *others]
     _refuse_circularity(equations)
     factors = [factor for equation in equations for factor in equation.factors]
-    cleaned = [columns.labels(frames.column(frame, name)) for name in labels]
+    cleaned = []
     for equation in equations:
         if equation.response is None:
             continue
@@ -105,30 +128,71 @@ def treatment_values(choice: Equation, frame: pd.DataFrame, treated: Hashable | 
     return columns.binary(values, treated).to_numpy() == 1
 
 
-def outcome_values(result: Equation, frame: pd.DataFrame, d: Mask) -> Array:
-    """The outcome on complete rows, which must vary within each arm."""
-    assert result.response is not None
-    y = designs.evaluate(result.response, frame, result.role).to_numpy(dtype=float, copy=True)
-    for arm, among in _arms(d):
-        if np.ptp(y[arm]) == 0:
-            raise InputError(
-                f"{response_name(result)!r} is always {y[arm][0]:g} {among}, so its variance "
-                "there cannot be estimated. The model needs an outcome that varies in both arms."
-            )
-    return y
+@dataclass(frozen=True)
+class Contrast:
+    """Everybody's ``instrument`` moves from ``low`` to ``high``."""
+
+    instrument: str
+    low: Any
+    high: Any
+
+    def __str__(self) -> str:
+        low, high = (f"{v:.4g}" if isinstance(v, Real) else repr(v) for v in (self.low, self.high))
+        return f"{self.instrument} moves from {low} to {high}"
+
+    def designs(self, selection: Selection) -> tuple[Array, Array]:
+        """The treatment equation's basis before and after the move."""
+        before, after = (_basis(selection, self.instrument, v) for v in (self.low, self.high))
+        if np.array_equal(before, after):
+            raise InputError(f"Nobody's choice changes when {self}. Give two distinct values.")
+        return before, after
 
 
-def check_arms(x: Design, d: Mask) -> None:
-    """Each arm has its own coefficients, so the design must have full rank in both."""
-    for arm, among in _arms(d):
-        designs.check_rank(x, arm, among)
+def contrast(
+    selection: Selection, instrument: str | None = None, low: Any = None, high: Any = None
+) -> Contrast:
+    """Fill in the defaults: the first instrument, and its quartiles or else its extremes."""
+    instrument = _checked(selection, instrument)
+    values = selection.w.frame[instrument]
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        ends = values.cat.categories[[0, -1]].tolist()
+    else:
+        ends = [values.quantile(0.25, "lower"), values.quantile(0.75, "higher")]
+        if ends[0] == ends[1]:
+            ends = [values.min(), values.max()]
+    return Contrast(instrument, ends[0] if low is None else low, ends[1] if high is None else high)
 
 
-def _arms(d: Mask) -> list[tuple[Mask, str]]:
-    return [(~d, "among the untreated"), (d, "among the treated")]
+def under_policy(
+    selection: Selection, instrument: str | None, shift: float | None, to: Any
+) -> Array:
+    """The treatment equation's basis once the instrument is shifted, or set to a value."""
+    instrument = _checked(selection, instrument)
+    if (shift is None) == (to is None):
+        raise InputError("Describe the policy by exactly one of shift= and to=.")
+    if shift is not None:
+        values = selection.w.frame[instrument]
+        if isinstance(values.dtype, pd.CategoricalDtype):
+            raise InputError(f"{instrument!r} holds labels, which cannot be shifted. Use to=.")
+        to = values + finite("shift", shift)
+    after = _basis(selection, instrument, to)
+    if np.array_equal(after, selection.w.basis):
+        raise InputError("The policy changes nobody's choice. Give another shift= or to=.")
+    return after
 
 
-def excluded(w: Design, x: Design) -> tuple[int, ...]:
-    """The columns of ``w`` that use a variable which the outcome equation does not."""
-    outside = set(w.equation.variables) - set(x.equation.variables)
-    return tuple(sorted({position for name in outside for position in w.columns_using(name)}))
+def _basis(selection: Selection, instrument: str, values: Any) -> Array:
+    return selection.w.with_values({instrument: values}) @ selection.w.inverse_root
+
+
+def _checked(selection: Selection, instrument: str | None) -> str:
+    outcome = selection.x.equation.variables
+    known = [name for name in selection.w.equation.variables if name not in outcome]
+    if not known:
+        raise InputError(
+            "This needs an instrument: a variable in the treatment formula that is not in the "
+            "outcome formula. Add one and fit again."
+        )
+    if instrument is not None and instrument not in known:
+        raise InputError(f"{instrument!r} is not an instrument. Choose from {listing(known)}.")
+    return instrument or known[0]

@@ -53,7 +53,6 @@ class Pilot:
     log_integrals: list[float] = field(default_factory=list)
 
     def add(self, proposal: Mixture | Scout, points: Array, log_target: Array) -> None:
-        """Keep one more batch."""
         earlier = [q.log_density(points) + math.log(count) for q, count in self.batches]
         blend = np.logaddexp.reduce([np.full(len(points), -np.inf), *earlier])
         self.batches.append((proposal, len(points)))
@@ -136,7 +135,9 @@ def improve(proposal: Mixture, points: Array, log_weights: Array) -> tuple[Mixtu
     train, test = [(points[h::2], weights[h::2] / weights[h::2].sum()) for h in (0, 1)]
     plans = [(proposal, inertia) for inertia in (math.inf, k * k + 2.0, k + 2.0)]
     if len(proposal.weights) < _MOST_COMPONENTS:
-        grown = [proposal.split(*train), _reach_for(proposal, train[0][train[1].argmax()])]
+        missed = train[0][train[1].argmax()]  # the point that the proposal most neglects
+        near = int(proposal.log_parts(missed[None]).argmax())
+        grown = [proposal.split(*train), proposal.plus(missed, near, proposal.weights[near] / 5)]
         plans += [(mixture, 3.0 * k) for mixture in grown]
     scores = [test[1] @ q.refit(*train, inertia).log_density(test[0]) for q, inertia in plans]
     gain = max(scores) - test[1] @ proposal.log_density(test[0])
@@ -144,12 +145,6 @@ def improve(proposal: Mixture, points: Array, log_weights: Array) -> tuple[Mixtu
         return proposal, 0.0
     best, inertia = plans[int(np.argmax(scores))]
     return best.refit(points, weights, inertia, steps=8), float(gain)
-
-
-def _reach_for(proposal: Mixture, point: Array) -> Mixture:
-    """Add a component at a point that the proposal visits too seldom."""
-    nearest = int(proposal.log_parts(point[None]).argmax())
-    return proposal.plus(point, nearest, proposal.weights[nearest] / 5)
 
 
 def _tempered(log_weights: Array, least: float) -> Array:

@@ -39,7 +39,6 @@ class Settings:
         return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=[key]))
 
     def chain_rngs(self) -> list[np.random.Generator]:
-        """One generator for each chain."""
         return self.rng("chains").spawn(self.chains)
 
     def derive(self, purpose: str, **changes: Any) -> "Settings":

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import softmax
 from tqdm import tqdm
 
-from bayestreat.arrays import Array, LogDensity, blocks, check_memory
+from bayestreat.arrays import Array, LogDensity, blocks, check_memory, statistics
 from bayestreat.mcmc import progress, tempering
 from bayestreat.mcmc.adaptation import Pilot, adapt
 from bayestreat.mcmc.chains import Settings, one_thread
@@ -109,7 +109,7 @@ def _independence(
     shape = pareto_k(log_weights) if acceptance > 0.1 else math.inf
     # A chain lingers at a point for about its weight over the mean weight. A large k is
     # harmless if even the heaviest point would hold a chain for only a few kept draws.
-    if acceptance <= 0.1 or (shape > 0.7 and _heaviest(log_weights) > 15 * thin):
+    if acceptance <= 0.1 or (shape > 0.7 and softmax(log_weights).max() * len(points) > 15 * thin):
         every = slice(None, None, max(1, len(points) // 20_000))
         pilot.add(proposal, points[every], log_target[every])
         return None
@@ -135,16 +135,10 @@ def independence_chain(rng: np.random.Generator, log_weights: Array) -> Array:
     return np.array(path)
 
 
-def _heaviest(log_weights: Array) -> float:
-    return float(softmax(log_weights).max() * len(log_weights))
-
-
 def pareto_k(log_weights: Array) -> float:
     """The shape of the weights' upper tail; above 0.7 their mean converges too slowly."""
-    from arviz_stats.base import array_stats
-
     weights = np.exp(log_weights - log_weights.max())
-    return float(array_stats.pareto_khat(weights[None], r_eff=1.0, tail="right"))
+    return float(statistics().pareto_khat(weights[None], r_eff=1.0, tail="right"))
 
 
 def _tempered(

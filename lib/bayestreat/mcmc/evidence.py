@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayestreat.arrays import Array
+from bayestreat.arrays import Array, statistics
 
 
 @dataclass(frozen=True)
@@ -36,8 +36,6 @@ def log_mean(log_terms: Array) -> Evidence:
 
     A vector is taken as independent draws, and a (chain, draw) array as Markov chains.
     """
-    from arviz_stats.base import array_stats
-
     largest = log_terms.max()
     terms = np.exp(log_terms - largest)
     if terms.shape[-1] < 4:
@@ -45,5 +43,5 @@ def log_mean(log_terms: Array) -> Evidence:
     elif terms.ndim == 1 or np.ptp(terms) == 0:
         error = terms.std(ddof=1) / math.sqrt(terms.size)
     else:
-        error = float(array_stats.mcse(terms))
+        error = float(statistics().mcse(terms))
     return Evidence(float(largest + np.log(terms.mean())), float(error / terms.mean()))

@@ -38,7 +38,6 @@ class Mixture:
 
     @property
     def dimension(self) -> int:
-        """The length of a point."""
         return self.centres.shape[1]
 
     @property
@@ -54,7 +53,6 @@ class Mixture:
         return self.unwhiten(component, points)
 
     def log_density(self, points: Array) -> Array:
-        """The normalised log density at each point."""
         return _log_sum(self.log_parts(points))
 
     def log_parts(self, points: Array) -> Array:
@@ -157,7 +155,6 @@ class Scout:
         return q.unwhiten(component, z)
 
     def log_density(self, points: Array) -> Array:
-        """The normalised log density at each point."""
         q, k, parts = self.mixture, self.mixture.dimension, []
         for c, axes in enumerate(self._axes):
             z = q.whiten(c, points)

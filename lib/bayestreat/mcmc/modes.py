@@ -9,7 +9,6 @@ need no gradient. That about halves the cost of the search.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -121,18 +120,10 @@ def _square_root(matrix: Array, power: float) -> Array:
     return (vectors * np.clip(np.abs(values), 1e-4, 1e4) ** power) @ vectors.T
 
 
-class Summit(NamedTuple):
-    """Where a climber stopped, and its estimate of the covariance in its own coordinates."""
-
-    point: Array
-    height: float
-    covariance: Array
-
-
 def climb(
     log_density: LogDensity, starts: Array, scale: Array, arrived: Callable[[Array, float], bool]
-) -> list[Summit]:
-    """Ascend in the coordinates ``start + scale @ z``, to a top or until ``arrived``."""
+) -> list[tuple[Array, float, Array]]:
+    """Ascend in ``start + scale @ z`` to a top or until ``arrived``: (point, height, Var z)."""
     count, k = starts.shape
     points, heights = starts.copy(), log_density(starts)
     slopes = _slopes(log_density, points, heights, scale)
@@ -144,9 +135,8 @@ def climb(
         going, steps = going[promising], steps[promising]
         if not len(going):
             break
-        shares, heights[going] = _first_peaks(
-            log_density, points[going], heights[going], steps @ scale.T
-        )
+        moves = steps @ scale.T
+        shares, heights[going] = _first_peaks(log_density, points[going], heights[going], moves)
         steps *= shares[:, None]
         points[going] += steps @ scale.T
         reach[going] = np.where(shares > 0, 1.0, reach[going] / 256)
@@ -155,7 +145,7 @@ def climb(
         slopes[going] = _slopes(log_density, points[going], heights[going], scale)
         for m, step, fall in zip(going, steps, before - slopes[going], strict=True):
             covariances[m] = _updated(covariances[m], step, fall)
-    return list(map(Summit, points, heights.tolist(), covariances))
+    return list(zip(points, heights.tolist(), covariances, strict=True))
 
 
 def _slopes(log_density: LogDensity, points: Array, heights: Array, scale: Array) -> Array:

@@ -29,7 +29,6 @@ class Particles(NamedTuple):
     log_target: Array
 
     def take(self, index: Array) -> "Particles":
-        """The particles at some positions."""
         return Particles(*(values[index] for values in self))
 
 

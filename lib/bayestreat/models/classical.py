@@ -1,4 +1,4 @@
-"""The classical estimates that are printed beside a posterior."""
+"""The classical estimates that are printed beside a posterior, and the doubts that they raise."""
 
 import math
 from collections.abc import Callable
@@ -9,8 +9,9 @@ import pandas as pd
 from scipy import special
 
 from bayestreat.arrays import Array, Mask
+from bayestreat.errors import listing
 from bayestreat.inputs.designs import Design
-from bayestreat.inputs.selection import Selection
+from bayestreat.inputs.selection import Selection, contrast
 
 #: Maps signed indices to the first derivative of log F and minus the second.
 Slopes = Callable[[Array], tuple[Array, Array]]
@@ -25,23 +26,15 @@ class Estimate(NamedTuple):
 
     @property
     def se(self) -> Array:
-        """The standard errors."""
         return np.sqrt(np.diag(self.covariance))
 
 
-def inverse_mills(index: Array) -> Array:
-    """φ(index) / Φ(index), accurate in both tails."""
-    return math.sqrt(2 / math.pi) / special.erfcx(-index / math.sqrt(2))
-
-
 def probit_slopes(index: Array) -> tuple[Array, Array]:
-    """The `Slopes` of the probit."""
-    ratio = inverse_mills(index)
+    ratio = math.sqrt(2 / math.pi) / special.erfcx(-index / math.sqrt(2))  # φ / Φ, in both tails
     return ratio, ratio * (ratio + index)
 
 
 def logit_slopes(index: Array) -> tuple[Array, Array]:
-    """The `Slopes` of the logit."""
     miss = special.expit(-index)
     return miss, miss * (1 - miss)
 
@@ -106,3 +99,54 @@ def residuals(values: Array, regressors: Array) -> Array:
     if not scaled.size or not values.size:
         return values
     return values - scaled @ np.linalg.lstsq(scaled, values, rcond=1e-13)[0]
+
+
+WEAK_F = 10.0  # the rule of thumb of Staiger and Stock (1997)
+
+
+def separation(w: Design, d: Mask, ml: Estimate) -> list[str]:
+    """Name the columns that predict the choice perfectly, given the result of `binary_ml`."""
+    if ml.exists:
+        return []
+    spread = w.matrix.std(axis=0)
+    yes, no = w.matrix[d], w.matrix[~d]
+    guilty = (spread > 0) & ((yes.min(0) >= no.max(0)) | (no.min(0) >= yes.max(0)))
+    if not guilty.any():
+        pull = np.abs(ml.coefficients) * spread
+        guilty = pull > 0.05 * pull.max()
+    names = [name for name, named in zip(w.names, guilty, strict=True) if named]
+    return [
+        f"Separation: {listing(names)} predicts the choice perfectly for some rows. The maximum "
+        "likelihood estimate does not exist, and only the prior keeps those coefficients finite."
+    ]
+
+
+def outcome_shape(y: Array, name: str) -> list[str]:
+    """An outcome that is binary, or piles up at zero or at one end, has no smooth density."""
+    values, counts = np.unique(y, return_counts=True)
+    contradicts = "which contradicts the model's continuous errors."
+    if len(values) == 2:
+        return [f"{name!r} is binary, {contradicts} gp_mte does not assume them."]
+    for index in (0, len(values) - 1, *np.flatnonzero(values == 0)):
+        beside = np.delete(counts, index)[max(0, index - 1) : index + 1]
+        if counts[index] >= max(5, 0.05 * len(y), 2 * beside.max()):
+            share = counts[index] / len(y)
+            return [f"{name!r} has a mass at {values[index]:zg} ({share:.0%}), {contradicts}"]
+    return []
+
+
+def doubts_and_notes(s: Selection) -> tuple[list[str], list[str]]:
+    """All the doubts and notes that apply to a Roy model's data, in that order."""
+    found = separation(s.w, s.d, binary_ml(s.w, s.d))
+    rests, notes = "so the effects rest largely on the assumed distribution of the errors.", []
+    if s.instruments:
+        f = first_stage_f(s.d, s.w.matrix, s.instruments)
+        strength = f"{listing(s.w.names[i] for i in s.instruments)}, first-stage F = {f:,.1f}"
+        if f < WEAK_F:
+            found.append(f"Weak instruments ({strength}, below {WEAK_F:.0f}), {rests}")
+        else:
+            notes.append(f"Excluded instruments: {strength}.")
+        notes.append(f"LATE is for those who switch when {contrast(s)}.")
+    else:
+        found.append(f"No instrument is excluded from the outcome equation, {rests}")
+    return found + outcome_shape(s.y, s.outcome), notes

@@ -42,10 +42,8 @@ class Law:
     def cdf(self, v: Array) -> Array:
         return np.exp(logcdf.student(self.nu)(v))
 
-    def quantile(self, probability: Array) -> Array:
-        return (
-            special.ndtri(probability) if self.is_normal else special.stdtrit(self.nu, probability)
-        )
+    def quantile(self, p: Array) -> Array:
+        return special.ndtri(p) if self.is_normal else special.stdtrit(self.nu, p)
 
     def tail_moment(self, index: Array) -> Array:
         """E[V 1{V > -index}], which is f(index) (nu + index^2) / (nu - 1)."""

@@ -13,9 +13,8 @@ from typing import Any
 import numpy as np
 
 from bayestreat.arrays import Array, tiles
-from bayestreat.inputs import instruments
 from bayestreat.inputs.panels import Panel
-from bayestreat.inputs.selection import Selection
+from bayestreat.inputs.selection import Selection, contrast
 from bayestreat.models.law import Law
 
 
@@ -64,7 +63,7 @@ class Population:
     def moved(self) -> tuple[Array, ...]:
         """The treatment equation's basis at the two values that define the LATE, if any do."""
         s = self.selection
-        return instruments.contrast(s).designs(s) if s.instruments else ()
+        return contrast(s).designs(s) if s.instruments else ()
 
     def effects(self, parameters: Any) -> dict[str, Array]:
         return {name: self.group(name).effect(parameters) for name in self.names}

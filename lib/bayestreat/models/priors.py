@@ -1,10 +1,12 @@
-"""The normal prior on regression coefficients, which every regression model uses."""
+"""What every prior can do, and the normal prior on regression coefficients."""
 
+import dataclasses
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -15,7 +17,30 @@ from bayestreat.arrays import Array
 from bayestreat.errors import InputError, listing
 from bayestreat.inputs import options
 from bayestreat.inputs.designs import Design
-from bayestreat.results.prior import Prior
+from bayestreat.inputs.options import Seed
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Prior(ABC):
+    """A prior prints itself, makes changed copies of itself, and can be simulated from."""
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some settings changed."""
+        known = [field.name for field in dataclasses.fields(self)]
+        if unknown := set(changes) - set(known):
+            raise InputError(f"This prior has no {listing(unknown)}; it has {listing(known, 12)}.")
+        return dataclasses.replace(self, **changes)
+
+    @abstractmethod
+    def scaled(self, factor: float) -> Self:
+        """A copy that is about ``factor`` times as wide."""
+
+    def sample(self, n: int = 1000, seed: Seed = None) -> pd.DataFrame:
+        """Independent draws, a column for each parameter."""
+        return pd.DataFrame(self._draw(options.generator(seed), options.whole("n", n, 1)))
+
+    def _draw(self, rng: np.random.Generator, n: int) -> dict[str, Array]:
+        raise NotImplementedError
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +60,6 @@ class Gaussian:
 
     @cached_property
     def precision(self) -> Array:
-        """The inverse of the covariance."""
         return self._whitener.T @ self._whitener
 
     def log_density(self, points: Array) -> Array:
@@ -87,8 +111,11 @@ class NormalPrior(Prior):
     names: tuple[str, ...] | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
-        for name in ("mean", "sd"):
-            object.__setattr__(self, name, _vector(name, getattr(self, name)))
+        for name, value in (("mean", self.mean), ("sd", self.sd)):
+            options.numbers(f"The prior's {name}", value)
+            if (values := np.array(value, dtype=float)).ndim > 1:
+                raise InputError(f"The prior's {name} must be a number or a vector, not {value!r}.")
+            object.__setattr__(self, name, values if values.ndim else float(values))
         if np.any(np.asarray(self.sd) <= 0):
             raise InputError(f"The prior's sd must be positive, not {self.sd}.")
         self._check_size(self._names)
@@ -103,7 +130,6 @@ class NormalPrior(Prior):
 
     @classmethod
     def from_gaussian(cls, gaussian: Gaussian, names: Sequence[str]) -> Self:
-        """The prior with this distribution."""
         sd = np.linalg.norm(gaussian.factor, axis=1)
         root = gaussian.factor / sd[:, None]
         return cls(gaussian.mean, sd, correlation_root=root, names=tuple(names))
@@ -164,13 +190,3 @@ class NormalPrior(Prior):
                     f"The prior's {label} has {np.size(values)} entries for {len(names)} "
                     f"coefficients ({listing(names)}). Give one number, or one for each."
                 )
-
-
-def _vector(name: str, value: ArrayLike) -> Array | float:
-    try:
-        values = np.array(value, dtype=float)
-    except (TypeError, ValueError):
-        values = np.array(math.nan)
-    if values.ndim > 1 or not values.size or not np.isfinite(values).all():
-        raise InputError(f"The prior's {name} must be a finite number or vector, not {value!r}.")
-    return values if values.ndim else float(values)

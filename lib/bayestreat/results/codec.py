@@ -22,61 +22,45 @@ from formulaic import SimpleFormula
 from formulaic.parser.types import Factor, Term
 
 from bayestreat.errors import FitWarning, InputError
-from bayestreat.inputs import vetting
+from bayestreat.inputs import formulas
 
-# The library's classes, and two constants that hold functions. One may move, but its tag and the
-# names of its fields must stay. Their modules import this one, so they are found on first use.
+# The library's classes, and two constants that hold functions. A tag is a folder and a name, as in
+# "roy.Run", and must outlive any move. The fits import this module, so they are found on first use.
 _CLASSES = {
-    "rows": "inputs.frames:Rows",
-    "settings": "mcmc.chains:Settings",
-    "equation": "inputs.formulas:Equation",
-    "design": "inputs.designs:Design",
-    "choices": "inputs.selection:Choices",
-    "selection": "inputs.selection:Selection",
-    "evidence": "mcmc.evidence:Evidence",
-    "sampled": "mcmc.engine:Sampled",
-    "mode": "mcmc.modes:Mode",
-    "estimate": "models.classical:Estimate",
-    "law": "models.law:Law",
-    "gaussian": "models.priors:Gaussian",
-    "normal prior": "models.priors:NormalPrior",
-    "binary fit": "models.binary:BinaryFit",
-    "probit": "models.binary.posterior:PROBIT",
-    "logit": "models.binary.posterior:LOGIT",
-    "heckman fit": "models.roy:HeckmanFit",
-    "roy fit": "models.roy:RoyFit",
-    "roy data": "models.roy.model:RoyData",
-    "roy run": "models.roy.posterior:Run",
-    "roy parameters": "models.roy.model:Parameters",
-    "population": "models.population:Population",
-    "group": "models.population:Group",
-    "joint prior": "models.roy:RoyJointPrior",
-    "joint posterior": "models.roy.posterior:JointPosterior",
-    "marginal prior": "models.roy:RoyMarginalPrior",
-    "marginal posterior": "models.roy.posterior:MarginalPosterior",
-    "panel fit": "models.panel.fit:PanelFit",
-    "panel": "inputs.panels:Panel",
-    "panel problem": "models.panel.problem:Problem",
-    "panel prior": "models.panel:PanelPrior",
-    "panel layout": "models.panel.priors:Layout",
-    "panel run": "models.panel.posterior:Run",
-    "panel parameters": "models.panel.model:Parameters",
-    "gp fit": "models.gp.fit:GPFit",
-    "cells": "inputs.cells:Cells",
-    "records": "inputs.cells:Records",
-    "roles": "inputs.grouping:Roles",
-    "hyper": "models.gp:Hyper",
-    "hyperprior": "models.gp:HyperPrior",
-    "gp request": "models.gp.solving:Request",
-    "gp model": "models.gp.hyperparameters:Model",
-    "gp process": "models.gp.process:Process",
-    "gp targets": "models.gp.effects:Targets",
-    "gp conditioned": "models.gp.conditioning:Conditioned",
-    "gp posterior": "models.gp.posterior:Posterior",
-    "gp sample": "models.gp.posterior:Sample",
-    "squared exponential": "models.gp.process:SquaredExponential",
-    "polynomial": "models.gp.process:Polynomial",
-    "heckit": "models.gp.process:Heckit",
+    "inputs.cells": ["Cells", "Records"],
+    "inputs.designs": ["Design"],
+    "inputs.formulas": ["Equation"],
+    "inputs.frames": ["Rows"],
+    "inputs.grouping": ["Roles"],
+    "inputs.panels": ["Panel"],
+    "inputs.selection": ["Choices", "Selection"],
+    "mcmc.chains": ["Settings"],
+    "mcmc.engine": ["Sampled"],
+    "mcmc.evidence": ["Evidence"],
+    "mcmc.modes": ["Mode"],
+    "models.binary.fit": ["BinaryFit"],
+    "models.binary.posterior": ["PROBIT", "LOGIT"],
+    "models.classical": ["Estimate"],
+    "models.gp.effects": ["Targets"],
+    "models.gp.fit": ["GPFit"],
+    "models.gp.hyperparameters": ["Model"],
+    "models.gp.posterior": ["Posterior", "Sample"],
+    "models.gp.priors": ["Hyper", "HyperPrior"],
+    "models.gp.process": ["Process", "SquaredExponential", "Polynomial", "Heckit", "Conditioned"],
+    "models.gp.solving": ["Request"],
+    "models.law": ["Law"],
+    "models.panel.fit": ["PanelFit"],
+    "models.panel.model": ["Parameters"],
+    "models.panel.posterior": ["Run"],
+    "models.panel.priors": ["PanelPrior", "Layout"],
+    "models.panel.problem": ["Problem"],
+    "models.population": ["Population", "Group"],
+    "models.priors": ["Gaussian", "NormalPrior"],
+    "models.roy.fit": ["RoyFit"],
+    "models.roy.model": ["RoyData", "Parameters"],
+    "models.roy.posterior": ["Run", "JointPosterior", "MarginalPosterior"],
+    "models.roy.priors": ["RoyJointPrior", "RoyMarginalPrior"],
+    "models.roy.two_step": ["HeckmanFit"],
 }
 
 # The caches that take sampling or a formula to fill. All others are rebuilt on demand.
@@ -120,12 +104,12 @@ _FORMS = {
     "float": _as_text(float, float),  # JSON has no infinity and no NaN
     "objects": _Form(np.ndarray, list, lambda *items: np.fromiter(items, object)),
     "warning": _as_text(FitWarning, FitWarning),
-    "factor": _Form(Factor, lambda f: [f.expr, f.eval_method.value], vetting.from_file),
+    "factor": _Form(Factor, lambda f: [f.expr, f.eval_method.value], formulas.from_file),
     "formula": _Form(
         SimpleFormula,
         lambda terms: [[(f.expr, f.eval_method.value) for f in term.factors] for term in terms],
         lambda *terms: SimpleFormula(
-            [Term(vetting.from_file(*f) for f in term) for term in terms], _ordering="none"
+            [Term(formulas.from_file(*f) for f in term) for term in terms], _ordering="none"
         ),
     ),
     "frame": _Form(
@@ -167,7 +151,11 @@ class Codec:
 
     def __init__(self, archive: zipfile.ZipFile) -> None:
         self.archive = archive
-        self.classes = {tag: resolve_name(f"bayestreat.{home}") for tag, home in _CLASSES.items()}
+        self.classes = {
+            f"{module.split('.')[-2]}.{name}": resolve_name(f"bayestreat.{module}:{name}")
+            for module, names in _CLASSES.items()
+            for name in names
+        }
         self.arrays: dict[str, np.ndarray] = {}
 
     def encode(self, value: Any) -> Any:

@@ -43,11 +43,7 @@ def compare(
     """
     if isinstance(fits, Sequence):
         fits = {f"model {number}": fit for number, fit in enumerate(fits, start=1)}
-    if (
-        not isinstance(fits, Mapping)
-        or not fits
-        or not all(isinstance(f, Fit) for f in fits.values())
-    ):
+    if not (isinstance(fits, Mapping) and fits and all(isinstance(f, Fit) for f in fits.values())):
         raise InputError("compare takes a dict or a list of Bayesian fits.")
     weights = [1.0] * len(fits) if prior_weights is None else list(prior_weights)
     if len(weights) != len(fits):

@@ -14,10 +14,9 @@ from bayestreat.inputs import options
 from bayestreat.inputs.frames import Rows
 from bayestreat.mcmc.chains import Settings
 from bayestreat.mcmc.evidence import Evidence
-from bayestreat.results import export, plots, report, tables
-from bayestreat.results.prior import Prior
+from bayestreat.results import export, plots, tables
 from bayestreat.results.saving import Savable
-from bayestreat.results.style import Axes
+from bayestreat.results.style import Axes, axes
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -40,7 +39,7 @@ class Fit(Savable):
     method: str
     rows: Rows
     settings: Settings
-    prior: Prior
+    prior: Any
     draws: dict[str, Array]
     observed: dict[str, Array]  # the responses, whose density the likelihood is
     diagnostics: dict[str, float] = field(default_factory=dict)
@@ -53,7 +52,7 @@ class Fit(Savable):
 
     def __repr__(self) -> str:
         heading = [f"{self.title}, on {self.rows}.", self._sampling()]
-        return report.report(heading, self._tables(), self.notes, self.warnings, self._all_clear)
+        return tables.report(heading, self._tables(), self.notes, self.warnings, self._all_clear)
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
         """A row for each parameter: ``mean sd lower upper mcse ess r_hat``."""
@@ -129,7 +128,7 @@ class Fit(Savable):
     def plot_predictive(self, replicates: int = 50, ax: Axes | None = None) -> Axes:
         """The observed outcomes against those of data sets simulated from the posterior."""
         name, observed = next(iter(self.observed.items()))
-        return plots.predictive(name, observed, self._replicates(replicates), ax)
+        return plots.predictive(name, observed, self._replicates(replicates), axes(ax))
 
     # A model supplies these five, and `classical`.
 
@@ -154,10 +153,10 @@ class Fit(Savable):
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         """The report's tables, by heading."""
-        return {
-            "Average effects, with 95% posterior intervals": self.effects(),
-            "Classical estimates, for comparison": self.classical(),
-        }
+        found = {"Average effects, with 95% posterior intervals": self.effects()}
+        if rho := {k: v for k, v in self.draws.items() if k.split("[")[0] in ("rho0", "rho1")}:
+            found["Correlation of each outcome's error with the treatment's"] = tables.describe(rho)
+        return found | {"Classical estimates, for comparison": self.classical()}
 
     def _sampling(self) -> str:
         chains, length = next(iter(self.draws.values())).shape

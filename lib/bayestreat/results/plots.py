@@ -1,18 +1,21 @@
-"""The plots that every fit offers."""
+"""The plots that fits offer: first those of every fit, then each family's own."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 import pandas as pd
 
-from bayestreat.arrays import Array
+from bayestreat.arrays import Array, Mask, statistics
 from bayestreat.errors import InputError
+from bayestreat.inputs.cells import Cells
 from bayestreat.results import style, tables
 from bayestreat.results.style import Axes
 
+RESISTANCE = "Resistance to treatment, $u$"
+_SIMULATED = "Simulated from the fit"
+
 
 def trace(name: str, chains: Array, ax: Axes | None = None) -> Axes:
-    """Each chain's draws in order."""
     ax = style.axes(ax)
     for index, chain in enumerate(chains):
         ax.plot(chain, color=style.line(index)["color"], linestyle="-", linewidth=0.5, alpha=0.8)
@@ -20,13 +23,10 @@ def trace(name: str, chains: Array, ax: Axes | None = None) -> Axes:
 
 
 def autocorrelation(name: str, chains: Array, lags: int, ax: Axes | None = None) -> Axes:
-    """Each chain's autocorrelation up to ``lags``."""
-    from arviz_stats.base import array_stats
-
     _require_spread(name, chains)
     ax = style.axes(ax)
     for index, chain in enumerate(chains):
-        values = array_stats.autocorr(chain) if np.ptp(chain) else np.ones(len(chain))
+        values = statistics().autocorr(chain) if np.ptp(chain) else np.ones(len(chain))
         ax.plot(values[: lags + 1], linewidth=1, **style.line(index))
     style.zero_line(ax)
     return style.label(ax, "Lag", f"Autocorrelation of {style.plain(name)}", legend=False)
@@ -34,11 +34,9 @@ def autocorrelation(name: str, chains: Array, lags: int, ax: Axes | None = None)
 
 def smooth(values: Array) -> tuple[Array, Array]:
     """A kernel density estimate: the grid and the heights."""
-    from arviz_stats.base import array_stats
-
     flat = np.ravel(values).astype(float)
     centre, spread = flat.mean(), flat.std()
-    grid, heights, _ = array_stats.kde((flat - centre) / spread, grid_len=256, bw="silverman")
+    grid, heights, _ = statistics().kde((flat - centre) / spread, grid_len=256, bw="silverman")
     return centre + spread * grid, heights / spread
 
 
@@ -67,11 +65,10 @@ def intervals(table: pd.DataFrame, level: float, ax: Axes | None = None) -> Axes
     return ax
 
 
-def predictive(name: str, observed: Array, simulated: Sequence[Array], ax: Axes | None) -> Axes:
+def predictive(name: str, observed: Array, simulated: Sequence[Array], ax: Axes) -> Axes:
     """The observed outcome's density over those of simulated data sets."""
-    ax = style.axes(ax)
     for index, values in enumerate(simulated):
-        label = None if index else "Simulated from the fit"
+        label = None if index else _SIMULATED
         curve = smooth(values[np.isfinite(values)])
         ax.plot(*curve, color=style.SKY, linestyle="-", linewidth=0.5, alpha=0.5, label=label)
     ax.plot(*smooth(observed[np.isfinite(observed)]), "k-", label="Observed")
@@ -79,10 +76,9 @@ def predictive(name: str, observed: Array, simulated: Sequence[Array], ax: Axes 
 
 
 def calibration(
-    name: str, fitted: Array, observed: Array, simulated: Sequence[Array], ax: Axes | None
+    name: str, fitted: Array, observed: Array, simulated: Sequence[Array], ax: Axes
 ) -> Axes:
     """The share of ones by tenth of the fitted probability, within the simulated 95% range."""
-    ax = style.axes(ax)
     tenths = np.searchsorted(np.quantile(fitted, np.arange(1, 10) / 10), fitted)
     shares = pd.DataFrame(np.array([fitted, observed, *simulated]).T).groupby(tenths).mean()
     lower, upper = np.quantile(shares.iloc[:, 2:], [0.025, 0.975], axis=1)
@@ -96,3 +92,96 @@ def _require_spread(name: str, draws: Array) -> None:
         raise InputError(
             f"{name!r} is constant or undefined in this fit: there is nothing to plot."
         )
+
+
+def roy_mte(table: pd.DataFrame, propensity: pd.Series, level: float, ax: Axes) -> Axes:
+    _band(ax, table, f"Mean and {100 * level:g}% interval")
+    ends = propensity.min(), propensity.max()
+    ax.axvspan(*ends, color=style.GREY, alpha=0.12, linewidth=0, label="Range of propensities")
+    return style.label(ax, RESISTANCE, "Marginal treatment effect", xlim=(0, 1))
+
+
+def curves(table: pd.DataFrame, xlabel: str, ylabel: str, ax: Axes) -> Axes:
+    """Each column against the index."""
+    for index, name in enumerate(table):
+        ax.plot(table.index, table[name], label=name, **style.line(index))
+    return style.label(ax, xlabel, ylabel)
+
+
+def overlap(propensity: Array, d: Mask, ax: Axes) -> Axes:
+    edges = np.linspace(0, 1, 41)
+    for index, (label, rows) in enumerate([("Untreated", ~d), ("Treated", d)]):
+        _histogram(ax, np.histogram(propensity[rows], edges)[0], edges, label, index)
+    return style.label(ax, "Propensity", "Rows", xlim=(0, 1))
+
+
+def rho10(prior: Array, posterior: Array, bounds: pd.Series, ax: Axes) -> Axes:
+    """Histograms, since a kernel estimate would leak past the bounds."""
+    edges = np.linspace(-1, 1, 41)
+    for index, (label, draws) in enumerate([("Posterior", posterior), ("Prior", prior)]):
+        _histogram(ax, np.histogram(draws, edges, density=True)[0], edges, label, index)
+    for bound, label in zip(bounds, ("Bounds (posterior means)", "_"), strict=True):
+        ax.axvline(bound, color=style.GREY, linestyle=":", label=label)
+    ax.set(xlabel=r"$\rho_{10}$", ylabel="Density", xlim=(-1.02, 1.02))
+    ax.legend(frameon=True, framealpha=1, edgecolor="none")
+    return ax
+
+
+def _histogram(ax: Axes, heights: Array, edges: Array, label: str, index: int) -> None:
+    look = style.line(index)
+    ax.stairs(heights, edges, fill=True, color=look["color"], alpha=0.18, linewidth=0)
+    ax.stairs(heights, edges, label=label, linewidth=1.2, **look)
+
+
+def gp_mte(table: pd.DataFrame, propensity: Array, ax: Axes) -> Axes:
+    """The MTE's band, over a tick for each propensity."""
+    _band(ax, table, None, 2)
+    style.zero_line(ax)
+    ax.vlines(propensity, 0, 0.04, color="black", linewidth=0.8, transform=ax.get_xaxis_transform())
+    return style.label(ax, "Resistance $u$", "Marginal treatment effect", xlim=(0, 1), legend=False)
+
+
+def cell_curves(table: pd.DataFrame, cells: Cells, y: Array, name: str, ax: Axes) -> Axes:
+    """Each arm's band, with a marker for each of its cells."""
+    for arm, label in enumerate(["Untreated, $y_0$", "Treated, $y_1$"]):
+        _band(ax, table.loc[f"y{arm}"], label, arm)
+        own = cells.treated == arm
+        p = cells.propensity[cells.group[own]]
+        ax.scatter(p, y[own], 12, "black", marker=style.MARKERS[arm], zorder=3, clip_on=False)
+    return style.label(ax, "Propensity $p$", f"Mean {style.plain(name)}", xlim=(0, 1))
+
+
+def cell_predictive(cells: Cells, simulated: Array, name: str, ax: Axes) -> Axes:
+    """Simulated cell means against their propensities, under the observed ones."""
+    p = cells.propensity[cells.group]
+    spread = np.broadcast_to(p, simulated.shape)
+    ax.scatter(spread, simulated, 60, style.SKY, marker="_", alpha=0.5, label=_SIMULATED)
+    for arm, label in enumerate(["Observed, untreated", "Observed, treated"]):
+        own = cells.treated == arm
+        ax.scatter(p[own], cells.mean[own], 16, "black", marker=style.MARKERS[arm], label=label)
+    return style.label(ax, "Propensity $p$", f"Mean {style.plain(name)}")
+
+
+def _band(ax: Axes, table: pd.DataFrame, label: str | None = None, index: int = 0) -> None:
+    style.band(ax, table.index, table["mean"], table["lower"], table["upper"], label, index)
+
+
+def over_time(table: pd.DataFrame, effect: str, time: Hashable, level: float, ax: Axes) -> Axes:
+    """A table with ``mean``, ``lower`` and ``upper`` for each period, as a band."""
+    places = np.arange(len(table))
+    _band(ax, table.set_axis(places))
+    ax.plot(places, table["mean"], color=style.BLUE, marker="o", linestyle="none")
+    style.zero_line(ax)
+    every = -(-len(table) // 8)
+    ax.set_xticks(places[::every], [style.plain(period) for period in table.index[::every]])
+    label = f"{effect}, with {100 * level:g}% interval"
+    return style.label(ax, style.plain(time), label, legend=False)
+
+
+def potential_outcomes(draws: Array, name: str, ax: Axes) -> Axes:
+    """The densities of each state's draws, less the far tails, which would flatten the rest."""
+    for index, (label, values) in enumerate(zip(("Untreated", "Treated"), draws, strict=True)):
+        lower, upper = np.quantile(values, [0.001, 0.999])
+        inside = values[(values >= lower) & (values <= upper)]
+        ax.plot(*smooth(inside), label=label, **style.line(index))
+    return style.label(ax, style.plain(name), "Predictive density")

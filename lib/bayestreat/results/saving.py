@@ -68,9 +68,9 @@ def load_fit(path: str | os.PathLike[str]) -> Any:
     ...     bt.load_fit(f"{folder}/oregon.zip").effects().equals(fit.effects())
     True
     """
-    if not _path(path).is_file():
+    if not (source := _path(path)).is_file():
         raise InputError(f"There is no file {path}.")
-    with _path(path).open("rb") as file:
+    with source.open("rb") as file:
         _check_ends(file, path)
         try:
             with zipfile.ZipFile(file) as archive:

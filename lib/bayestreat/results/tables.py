@@ -1,13 +1,15 @@
-"""Summaries of draws, and the diagnostics that say whether to trust them."""
+"""Summaries of draws, the diagnostics that say whether to trust them, and a report of both."""
 
-from collections.abc import Hashable, Mapping
+import math
+import textwrap
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from bayestreat.arrays import Array
+from bayestreat.arrays import Array, statistics
 from bayestreat.errors import listing
 from bayestreat.inputs.options import fraction
 
@@ -35,8 +37,6 @@ def mixing(draws: Mapping[Key, Array]) -> pd.DataFrame:
     They are missing for a quantity that never varies, and for fewer than 8 draws a chain.
     A single chain is compared with itself, in two halves.
     """
-    from arviz_stats.base import array_stats
-
     values = np.array(list(draws.values()), dtype=float)
     table = np.full((len(values), 3), np.nan)
     half = values.shape[2] // 2
@@ -47,21 +47,19 @@ def mixing(draws: Mapping[Key, Array]) -> pd.DataFrame:
         if moving.any():
             spread = values[moving].std(axis=(1, 2))
             standard = values[moving] / spread[:, None, None]  # ArviZ takes tiny for constant
-            table[moving, 0] = array_stats.mcse(standard) * spread
+            table[moving, 0] = statistics().mcse(standard) * spread
             table[moving, 1:] = _ess_and_r_hat(halves[moving])
     return pd.DataFrame(table, pd.Index(list(draws)), ["mcse", "ess", "r_hat"])
 
 
 def _ess_and_r_hat(halves: Array) -> Array:
     """ArviZ's bulk ESS and rank R-hat, which would otherwise rank the same draws twice."""
-    from arviz_stats.base import array_stats
-
     bulk = _normal_scores(halves)
     tail = _normal_scores(np.abs(halves - np.median(halves, axis=(1, 2), keepdims=True)))
     with np.errstate(divide="ignore", invalid="ignore"):  # stuck chains give infinity
-        r_hat = np.fmax(*array_stats.rhat(np.array([bulk, tail]), method="identity"))
+        r_hat = np.fmax(*statistics().rhat(np.array([bulk, tail]), method="identity"))
     whole = np.concatenate(np.split(bulk, 2, axis=1), axis=2)
-    return np.column_stack([array_stats.ess(whole, method="mean"), r_hat])
+    return np.column_stack([statistics().ess(whole, method="mean"), r_hat])
 
 
 def _normal_scores(values: Array) -> Array:
@@ -94,3 +92,37 @@ def mixing_doubts(table: pd.DataFrame, method: str) -> list[str]:
 def label(key: Hashable) -> str:
     """A row's key as one name: ``("ATE", 1989)`` becomes ``ATE[1989]``."""
     return f"{key[0]}[{', '.join(map(str, key[1:]))}]" if isinstance(key, tuple) else str(key)
+
+
+WIDTH = 76
+
+
+def report(
+    heading: Sequence[str],
+    tables: dict[str, pd.DataFrame],
+    notes: Sequence[str],
+    warnings: Sequence[Warning],
+    all_clear: Callable[[], str] = lambda: "No warnings.",
+) -> str:
+    """What was estimated, on what, the results, the classical ones, and whether to trust it."""
+    parts = [_paragraphs(heading), *(f"{name}\n{table_text(t)}" for name, t in tables.items())]
+    parts += [_paragraphs(notes), _paragraphs([f"Warning: {w}" for w in warnings]) or all_clear()]
+    return "\n\n".join(filter(None, parts))
+
+
+def _paragraphs(texts: Sequence[str]) -> str:
+    wrapper = textwrap.TextWrapper(WIDTH, subsequent_indent="  ", break_on_hyphens=False)
+    return "\n".join(map(wrapper.fill, texts))
+
+
+def table_text(table: pd.DataFrame) -> str:
+    """Round each row to the two digits of its standard deviation that mean something."""
+    cells = []
+    for _, row in table.iterrows():
+        spread = row.get("sd", row.get("se", math.nan))
+        size = np.nanmax(np.abs([*row, 1e-300]))
+        unit = spread if spread > 1e-9 * size else size / 100 if size > 1e-300 else 0.01
+        decimals = max(0, 1 - math.floor(math.log10(unit))) if math.isfinite(unit) else 2
+        style = f"z,.{decimals}f" if decimals < 9 else "z.2e"
+        cells.append(["undefined" if math.isnan(v) else format(v, style) for v in row])
+    return pd.DataFrame(cells, table.index, table.columns).to_string()

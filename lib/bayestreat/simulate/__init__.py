@@ -3,13 +3,3 @@
 from bayestreat.simulate.gp import Curves, draw_curves
 from bayestreat.simulate.panel import chib_jacobi
 from bayestreat.simulate.roy import high_correlation, prototypical, sample_effects, sparse
-
-__all__ = [
-    "Curves",
-    "chib_jacobi",
-    "draw_curves",
-    "high_correlation",
-    "prototypical",
-    "sample_effects",
-    "sparse",
-]

@@ -207,7 +207,7 @@ def test_priors_can_be_changed_and_simulated(result):
         (lambda _: oregon(hyper="bayes"), "'full', 'empirical'"),
         (lambda _: oregon(hyper=bt.HyperPrior()), "goes in prior="),
         (lambda _: oregon(hyper=PAPER, prior=bt.HyperPrior()), "leave out"),
-        (lambda _: oregon(prior=PAPER), "must be a bt.HyperPrior"),
+        (lambda _: oregon(prior=PAPER), "must be a HyperPrior"),
         (lambda _: oregon(kernel="matern"), "kernel must be one of"),
         (lambda _: oregon(degree=2), "only with kernel='polynomial'"),
         (lambda _: oregon(draws=0), "draws"),

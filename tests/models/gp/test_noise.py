@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 
 import bayestreat as bt
+from bayestreat.inputs.cells import mean_covariance
 from bayestreat.inputs.grouping import Roles, read_cells
-from bayestreat.models.gp.noise import mean_covariance
 from tests.models.gp.examples import fit, oregon, people
 from tests.support.agreement import assert_mean
 

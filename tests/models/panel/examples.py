@@ -44,7 +44,7 @@ def prior_draw(rng, model):
 def one_unit(model, psi, i):
     """Unit i's residuals, loadings, treatment index and matrix Omega, in its seen periods."""
     units, j, seen = model.units, int(model.units.d[i]), model.units.seen[:, i] > 0
-    (beta, theta), (log_sigma, rho) = model.split(psi.coefficients), model.expand(psi.zeta)
+    beta, theta, log_sigma, rho = model.split(psi.coefficients, psi.zeta)
     sigma = np.exp(log_sigma[j, seen])
     omega = np.diag(np.append(sigma**2, 1.0))
     omega[-1, :-1] = omega[:-1, -1] = rho[j, seen] * sigma

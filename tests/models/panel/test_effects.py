@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import bayestreat as bt
-from bayestreat.inputs import instruments
 from bayestreat.inputs.panels import read_panel
+from bayestreat.inputs.selection import contrast
 from bayestreat.models.law import Law
 from bayestreat.models.panel.effects import Effects, new_outcomes, quantiles
 from bayestreat.models.panel.model import Parameters, simulate
@@ -28,7 +28,7 @@ def population(nu):
     psi = Parameters(rng.normal(0, 0.7, 9), np.array(zeta), np.array([[0.5, 0.1], [0.1, 0.3]]))
     units = problem.model.units[np.tile(np.arange(len(panel.d)), COPIES)]
     world = simulate(rng, replace(problem.model, units=units), psi)
-    beta = problem.model.split(problem.in_data_units(psi).coefficients)[0]
+    beta = problem.model.split(*problem.in_data_units(psi)[:2])[0]
     means = np.tile([panel.spread(panel.x.matrix @ b) for b in beta], COPIES)
     errors = world.potential - np.einsum("jk,tkn->jtn", psi.coefficients[:6].reshape(2, 3), units.x)
     outcomes = means + problem.scale * errors
@@ -49,7 +49,7 @@ def test_average_effects_are_the_groups_mean_gains(world):
     theta, panel = effects.theta[0], effects.panel
     before, after = (
         np.tile(w @ theta, COPIES) + latent - theta @ units.w > 0
-        for w in instruments.contrast(panel).designs(panel)
+        for w in contrast(panel).designs(panel)
     )
     groups = {"ATE": True, "ATT": latent > 0, "ATUT": latent < 0, "LATE": before != after}
     for (name, period), value in effects.averages().items():

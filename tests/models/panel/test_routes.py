@@ -12,7 +12,6 @@ from bayestreat.mcmc.evidence import log_mean
 from bayestreat.models.panel import posterior
 from bayestreat.models.panel.likelihood import Likelihood
 from bayestreat.models.panel.model import Parameters
-from bayestreat.models.panel.ordinates import ordinates
 from bayestreat.simulate import chib_jacobi
 from tests.models.panel.examples import fit, toy
 from tests.support.agreement import LIMIT, assert_same_evidence, assert_same_posterior
@@ -45,8 +44,8 @@ def test_both_evidences_are_the_likelihood_averaged_over_the_prior():
     settings = Settings(draws=1000, burn=50, chains=2, seed=1)
     assert exact.se < 0.05
     assert_same_evidence(posterior.default_route(model, settings).evidence, exact)
-    paper = ordinates(model, posterior.gibbs_route(model, settings), settings)
-    assert_same_evidence(paper.evidence(), exact)
+    paper = posterior.gibbs_evidence(model, posterior.gibbs_route(model, settings), settings)
+    assert_same_evidence(paper, exact)
 
 
 def test_correlations_that_differ_by_period_and_state_are_recovered():

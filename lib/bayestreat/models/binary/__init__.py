@@ -2,5 +2,3 @@
 
 from bayestreat.models.binary.call import logit, probit
 from bayestreat.models.binary.fit import BinaryFit
-
-__all__ = ["BinaryFit", "logit", "probit"]

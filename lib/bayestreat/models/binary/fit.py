@@ -11,7 +11,7 @@ from bayestreat.inputs.selection import Choices
 from bayestreat.mcmc import engine
 from bayestreat.mcmc.chains import Settings
 from bayestreat.mcmc.evidence import Evidence
-from bayestreat.models import classical, doubts
+from bayestreat.models import classical
 from bayestreat.models.binary import priors
 from bayestreat.models.binary.effects import marginal_effects
 from bayestreat.models.binary.posterior import Link, Posterior
@@ -19,7 +19,7 @@ from bayestreat.models.classical import Estimate
 from bayestreat.models.priors import NormalPrior
 from bayestreat.results import plots, tables
 from bayestreat.results.fit import Fit
-from bayestreat.results.style import Axes
+from bayestreat.results.style import Axes, axes
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -56,12 +56,8 @@ class BinaryFit(Fit):
         if settings.method == "auto":
             start = w.root @ ml.coefficients * ml.exists
             run = engine.sample(posterior.log_density, start[None], settings)
-            points, evidence, method, figures = (
-                run.points,
-                run.evidence,
-                run.method,
-                run.diagnostics,
-            )
+            points, evidence = run.points, run.evidence
+            method, figures = run.method, run.diagnostics
         elif settings.method == "gibbs":
             points, evidence = posterior.by_gibbs(settings)
             method, figures = "Albert and Chib's Gibbs sampler", {}
@@ -81,7 +77,7 @@ class BinaryFit(Fit):
             draws=dict(zip(w.names, np.moveaxis(points @ w.inverse_root.T, -1, 0), strict=True)),
             observed={choices.treatment: d},
             diagnostics=figures,
-            doubts=doubts.separation(w, d, ml),
+            doubts=classical.separation(w, d, ml),
             _choices=choices,
             _link=link,
             _ml=ml,
@@ -111,8 +107,8 @@ class BinaryFit(Fit):
     def plot_predictive(self, replicates: int = 200, ax: Axes | None = None) -> Axes:
         """The share of ones in tenths of the fitted probability, observed and simulated."""
         fitted = self._link.cdf(self._choices.w.matrix @ self._thetas.mean(axis=0))
-        simulated = self._replicates(replicates)
-        return plots.calibration(self._choices.treatment, fitted, self._choices.d, simulated, ax)
+        choices, simulated = self._choices, self._replicates(replicates)
+        return plots.calibration(choices.treatment, fitted, choices.d, simulated, axes(ax))
 
     @property
     def _thetas(self) -> Array:

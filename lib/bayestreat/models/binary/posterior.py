@@ -28,7 +28,6 @@ class Link:
     prior_sd: float
 
     def cdf(self, index: Array) -> Array:
-        """F(index)."""
         return np.exp(self.log_cdf()(index))
 
 

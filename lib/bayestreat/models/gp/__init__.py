@@ -2,5 +2,3 @@
 
 from bayestreat.models.gp.call import gp_mte
 from bayestreat.models.gp.priors import Hyper, HyperPrior
-
-__all__ = ["Hyper", "HyperPrior", "gp_mte"]

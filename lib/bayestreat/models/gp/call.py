@@ -13,7 +13,7 @@ from bayestreat.models.gp.hyperparameters import Model
 from bayestreat.models.gp.priors import Hyper, HyperPrior, follow_data
 from bayestreat.models.gp.solving import Request
 
-_MOST_UNCERTAIN_PROPENSITIES = 100
+_MOST_UNCERTAIN = 100  # propensities
 
 
 def gp_mte(
@@ -95,25 +95,28 @@ def gp_mte(
     """
     settings = options.check_settings("auto", draws, 0, chains, seed, None)
     chosen, stated = _kernel(kernel, degree), _prior(hyper, prior)
-    roles = Roles(outcome, treatment, instrument, counts, _names(covariates), cluster)
+    names: Any = covariates if isinstance(covariates, list | tuple | None) else [covariates]
+    roles = Roles(outcome, treatment, instrument, counts, tuple(names or ()), cluster)
     cells, rows = read_cells(data, roles, treated, bins)
-    _check_propensity_error(propensity_error, len(cells.propensity))
+    if options.flag("propensity_error", propensity_error) and len(cells.share) > _MOST_UNCERTAIN:
+        raise InputError(
+            f"propensity_error handles at most {_MOST_UNCERTAIN} propensities, and there are "
+            f"{len(cells.share)}. Merge values of the instrument or of the covariates."
+        )
     model = Model(cells, chosen, follow_data(stated, cells.outcome_mean, cells.outcome_sd))
     request = Request(roles, rows, settings, hyper == "empirical", propensity_error)
-    return GPFit.of(
-        request, model, [*cell_doubts(cells), *classical.weak_instrument(cells, instrument)]
-    )
+    doubts = cell_doubts(cells) + classical.weak_instrument(cells, instrument)
+    return GPFit.of(request, model, doubts)
 
 
 def _kernel(name: str, degree: int | None) -> process.Kernel:
     if degree is not None and name != "polynomial":
         raise InputError("degree applies only with kernel='polynomial'.")
+    degree = 3 if degree is None else options.whole("degree", degree, 0)
     known: dict[str, process.Kernel] = {
         "squared_exponential": process.SquaredExponential(),
         "linear": process.Polynomial(1),
-        "polynomial": process.Polynomial(
-            3 if degree is None else options.whole("degree", degree, 0)
-        ),
+        "polynomial": process.Polynomial(degree),
         "heckit": process.Heckit(),
     }
     return known[options.one_of("kernel", name, list(known))]
@@ -129,20 +132,5 @@ def _prior(hyper: str | Hyper, prior: HyperPrior | None) -> HyperPrior:
             f"hyper must be 'full', 'empirical' or a bt.Hyper, not {hyper!r}. "
             "A bt.HyperPrior goes in prior=."
         )
-    if not isinstance(prior, HyperPrior | None):
-        raise InputError(f"prior must be a bt.HyperPrior, not {type(prior).__name__}.")
+    options.optional("prior", prior, HyperPrior)
     return prior or HyperPrior()
-
-
-def _names(covariates: str | Sequence[str] | None) -> tuple[str, ...]:
-    if covariates is None:
-        return ()
-    return tuple(covariates) if isinstance(covariates, list | tuple) else (covariates,)  # type: ignore[return-value]
-
-
-def _check_propensity_error(wanted: bool, groups: int) -> None:
-    if options.flag("propensity_error", wanted) and groups > _MOST_UNCERTAIN_PROPENSITIES:
-        raise InputError(
-            f"propensity_error handles at most {_MOST_UNCERTAIN_PROPENSITIES} propensities, and "
-            f"there are {groups}. Merge values of the instrument or of the covariates."
-        )

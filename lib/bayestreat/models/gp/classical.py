@@ -4,9 +4,8 @@ import numpy as np
 import pandas as pd
 
 from bayestreat.arrays import Array
-from bayestreat.inputs.cells import Cells
-from bayestreat.models.doubts import WEAK_F
-from bayestreat.models.gp import noise
+from bayestreat.inputs.cells import Cells, score_products
+from bayestreat.models.classical import WEAK_F
 from bayestreat.models.gp.effects import Targets, cell_means
 from bayestreat.models.gp.process import FiniteKernel
 
@@ -59,7 +58,7 @@ def first_stage_f(cells: Cells) -> float:
     """The F statistic of the instrument in a linear regression of treatment, given the strata."""
     p = cells.propensity[cells.group]
     explained = cells.size @ _within_strata(cells, p) ** 2
-    unexplained = noise.score_products(cells, (cells.treated - p)[cells.rows.cell])
+    unexplained = score_products(cells, (cells.treated - p)[cells.rows.cell])
     # Summing within groups makes the noise cluster-robust; without clusters it is the usual one.
     variance = unexplained[cells.group[:, None] == cells.group].sum()
     restrictions = len(cells.propensity) - len(cells.levels)
@@ -68,7 +67,6 @@ def first_stage_f(cells: Cells) -> float:
 
 
 def weak_instrument(cells: Cells, name: str) -> list[str]:
-    """A warning, if the first stage is weak."""
     if (f := first_stage_f(cells)) >= WEAK_F:
         return []
     return [
@@ -91,5 +89,5 @@ def _slope(cells: Cells, instrument: Array) -> tuple[float, float]:
         return np.nan, np.nan
     slope = cells.size @ (z * cells.mean) / relevance
     fitted = cells.mean - _within_strata(cells, cells.mean - slope * treated)
-    scores = noise.score_products(cells, cells.rows.outcome - fitted[cells.rows.cell])
+    scores = score_products(cells, cells.rows.outcome - fitted[cells.rows.cell])
     return slope, np.sqrt(max(z @ scores @ z, 0)) / relevance

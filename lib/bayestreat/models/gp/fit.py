@@ -12,15 +12,16 @@ from bayestreat.arrays import Array, check_memory
 from bayestreat.errors import InputError
 from bayestreat.inputs.options import fraction, resistances, whole
 from bayestreat.mcmc.evidence import Evidence
-from bayestreat.models.gp import checks, classical, effects, plots, solving
+from bayestreat.models.gp import classical, effects, solving
 from bayestreat.models.gp.effects import EFFECTS, Targets
 from bayestreat.models.gp.hyperparameters import Model
 from bayestreat.models.gp.posterior import Posterior, Sample
 from bayestreat.models.gp.priors import Hyper, HyperPrior
 from bayestreat.models.gp.process import Heckit, Polynomial, correlated
 from bayestreat.models.gp.solving import Request
+from bayestreat.results import plots
 from bayestreat.results.fit import Fit
-from bayestreat.results.style import Axes
+from bayestreat.results.style import Axes, axes
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -67,7 +68,7 @@ class GPFit(Fit):
             observed={f"cell means of {roles.outcome}": model.cells.mean},
             diagnostics=diagnostics,
             notes=solving.notes(model, names, diagnostics["first_stage_f"]),
-            doubts=[*doubts, *checks.doubts(model, posterior, effective)],
+            doubts=[*doubts, *solving.doubts(model, posterior, effective)],
             _model=model,
             _posterior=posterior,
             _sample=sample,
@@ -115,10 +116,8 @@ class GPFit(Fit):
         new = np.clip(shift(now.copy()) if callable(shift) else now + shift, 0, 1)
         if not (np.abs((new - now) @ cells.share) > 1e-12).all():
             raise InputError("This policy leaves overall take-up unchanged or undefined.")
-        new = np.broadcast_to(new, now.shape)
-        return self._describe(
-            effects.policy(cells, now, new), pd.Index(["PRTE", "per head"]), level
-        )
+        wanted = effects.policy(cells, now, np.broadcast_to(new, now.shape))
+        return self._describe(wanted, pd.Index(["PRTE", "per head"]), level)
 
     def uncertainty(self, u: ArrayLike | None = None) -> pd.DataFrame:
         """Standard deviations by source, for the effects or for the MTE at resistances ``u``.
@@ -130,9 +129,8 @@ class GPFit(Fit):
         """
         if u is None:
             names, wanted = self._effects()
-            return (
-                pd.DataFrame(self._posterior.variance_parts(wanted), names).reindex(EFFECTS) ** 0.5
-            )
+            parts = self._posterior.variance_parts(wanted)
+            return pd.DataFrame(parts, names).reindex(EFFECTS) ** 0.5
         u = resistances(u)
         parts = self._posterior.variance_parts(self._curve("tau", u, u))
         return pd.DataFrame(parts, pd.Index(u, name="u")) ** 0.5
@@ -197,23 +195,23 @@ class GPFit(Fit):
 
     def plot_mte(self, level: float = 0.95, ax: Axes | None = None) -> Axes:
         """The MTE with its pointwise interval, and the propensities marked beneath."""
-        return plots.mte(self.mte(level=level), self._model.cells.propensity, ax)
+        return plots.gp_mte(self.mte(level=level), self._model.cells.propensity, axes(ax))
 
     def plot_outcomes(self, level: float = 0.95, ax: Axes | None = None) -> Axes:
         """The curves of `outcomes`, with the cell means less their covariates' shifts."""
         cells, observed = self._model.cells, self._posterior.conditioned.observed
         at_mean = replace(observed, covariates=0 * observed.covariates)
         shift = self._posterior.mixture(observed).mean - self._posterior.mixture(at_mean).mean
-        return plots.outcomes(
-            self.outcomes(level=level), cells, cells.mean - shift, self._request.roles.outcome, ax
-        )
+        curves, name = self.outcomes(level=level), self._request.roles.outcome
+        return plots.cell_curves(curves, cells, cells.mean - shift, name, axes(ax))
 
     def plot_predictive(self, replicates: int = 50, ax: Axes | None = None) -> Axes:
         """The observed cell means among those of experiments simulated from the posterior."""
         rng, n = self.settings.rng("predictive"), whole("replicates", replicates, 1)
         means = self._posterior.sample(self._posterior.conditioned.observed, n, rng).values
         means += correlated(np.linalg.cholesky(self._model.noise), n, rng)
-        return plots.predictive(self._model.cells, means, self._request.roles.outcome, ax)
+        name = self._request.roles.outcome
+        return plots.cell_predictive(self._model.cells, means, name, axes(ax))
 
     def _effects(self) -> tuple[list[str], Targets]:
         return effects.averages(self._model.cells, self._posterior.propensity)
@@ -228,9 +226,8 @@ class GPFit(Fit):
         return pd.DataFrame(columns, index)
 
     def _effect_draws(self) -> dict[str, Array]:
-        shape = self.settings.chains, self.settings.draws
         drawn = dict(zip(self._effects()[0], self._sample.values.T, strict=False))
-        return {name: drawn.get(name, np.full(shape, np.nan)).reshape(shape) for name in EFFECTS}
+        return {name: self._by_chain(drawn.get(name, drawn["ATE"] * np.nan)) for name in EFFECTS}
 
     def _evidence(self) -> Evidence:
         return self._posterior.evidence

@@ -13,13 +13,12 @@ from scipy.special import logsumexp
 
 from bayestreat.arrays import Array
 from bayestreat.errors import InputError
-from bayestreat.inputs.cells import Cells
+from bayestreat.inputs.cells import Cells, mean_covariance, propensity_quantiles
 from bayestreat.mcmc.evidence import Evidence
-from bayestreat.models.gp import effects, noise
-from bayestreat.models.gp.conditioning import Conditioned
+from bayestreat.models.gp import effects
 from bayestreat.models.gp.posterior import Posterior
 from bayestreat.models.gp.priors import HyperPrior
-from bayestreat.models.gp.process import Kernel, Process, correlated
+from bayestreat.models.gp.process import Conditioned, Kernel, Process, correlated
 
 _NODES = 41  # the least number along each axis
 _STEP = 0.2  # the longest step, in the log of a hyperparameter
@@ -37,14 +36,13 @@ class Model:
 
     @cached_property
     def noise(self) -> Array:
-        return noise.mean_covariance(self.cells)
+        return mean_covariance(self.cells)
 
     @property
     def spreads(self) -> Array:
         """Of the log length and the log scale: the order of the grid's axes."""
-        return np.array(
-            [self.prior.length_spread * self.kernel.has_length, self.prior.scale_spread]
-        )
+        prior = self.prior
+        return np.array([prior.length_spread * self.kernel.has_length, prior.scale_spread])
 
     def lengths(self, z: Array) -> Array:
         return self.prior.length * np.exp(self.spreads[0] * z)
@@ -54,11 +52,9 @@ class Model:
 
     def condition(self, lengths: Array, propensity: Array | None = None) -> Conditioned:
         cells, levels = self.cells, map(self.prior.stated, ("level", "level_sd", "covariate_sd"))
-        process = Process(self.kernel, *levels)
-        observed = effects.cell_means(
-            cells, cells.propensity[None] if propensity is None else propensity
-        )
-        return Conditioned(process, observed, cells.mean, self.noise, lengths)
+        propensity = cells.propensity[None] if propensity is None else propensity
+        observed = effects.cell_means(cells, propensity)
+        return Conditioned(Process(self.kernel, *levels), observed, cells.mean, self.noise, lengths)
 
     def log_posterior(self, z_length: Array, z_scale: Array) -> Array:
         """Equation (19) on a grid, up to a constant."""
@@ -122,7 +118,7 @@ def with_propensity_error(model: Model, known: Posterior) -> tuple[Posterior, fl
     points = Sobol(1 + len(model.cells.propensity), rng=0).random(PROPENSITY_DRAWS)
     proposal = known.weights.sum(axis=1)
     chosen = np.searchsorted(np.cumsum(proposal)[:-1], points[:, 0])
-    propensity = noise.propensity_quantiles(model.cells, points[:, 1:])
+    propensity = propensity_quantiles(model.cells, points[:, 1:])
     conditioned = model.condition(known.conditioned.lengths[chosen], propensity)
     before = known.conditioned.log_likelihood(known.scales)[chosen]
     with np.errstate(divide="ignore"):  # a node of weight zero keeps weight zero
@@ -132,10 +128,8 @@ def with_propensity_error(model: Model, known: Posterior) -> tuple[Posterior, fl
     weights = np.exp(log_weights - total)
     effective = float(1 / (weights.sum(axis=1) ** 2).sum())
     se = np.sqrt(max(1 / effective - 1 / PROPENSITY_DRAWS, 0))
-    ratio = Evidence(float(total - np.log(PROPENSITY_DRAWS)), float(se))
-    return Posterior(
-        conditioned, propensity, known.scales, weights, known.evidence + ratio
-    ), effective
+    evidence = known.evidence + Evidence(float(total - np.log(PROPENSITY_DRAWS)), float(se))
+    return Posterior(conditioned, propensity, known.scales, weights, evidence), effective
 
 
 def _covering_grid(model: Model) -> tuple[list[Array], Array]:

@@ -7,9 +7,8 @@ from scipy.special import ndtr, ndtri
 
 from bayestreat.arrays import Array
 from bayestreat.mcmc.evidence import Evidence
-from bayestreat.models.gp.conditioning import Conditioned
 from bayestreat.models.gp.effects import Targets
-from bayestreat.models.gp.process import correlated
+from bayestreat.models.gp.process import Conditioned, correlated
 
 _NEGLIGIBLE = 1e-13
 

@@ -3,15 +3,14 @@
 import dataclasses
 import math
 from dataclasses import dataclass
-from numbers import Real
 from typing import Self
 
 import numpy as np
 
 from bayestreat.arrays import Array
 from bayestreat.errors import InputError
-from bayestreat.inputs.options import positive
-from bayestreat.results.prior import Prior
+from bayestreat.inputs.options import finite, positive
+from bayestreat.models.priors import Prior
 
 _WIDE = 2.5  # default prior sd of a level or a covariate's shift, in outcome standard deviations
 
@@ -139,8 +138,7 @@ def _check_fields(prior: Hyper | HyperPrior) -> None:
         name, value = field.name, getattr(prior, field.name)
         if value is None and field.default is None:
             continue
-        if not isinstance(value, Real) or not math.isfinite(value):
-            raise InputError(f"`{name}` must be a finite number, not {value!r}.")
+        finite(f"`{name}`", value)
         if name in ("scale", "length") and value <= 0:
             raise InputError(f"`{name}` must be positive, not {value}. Give it, not its log.")
         if name != "level" and value < 0:

@@ -2,5 +2,3 @@
 
 from bayestreat.models.panel.call import roy_panel
 from bayestreat.models.panel.priors import PanelPrior
-
-__all__ = ["PanelPrior", "roy_panel"]

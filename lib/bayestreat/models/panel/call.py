@@ -3,7 +3,6 @@
 from collections.abc import Hashable
 from typing import Any
 
-from bayestreat.errors import InputError
 from bayestreat.inputs import options
 from bayestreat.inputs.options import Seed
 from bayestreat.inputs.panels import check_every_period, read_panel
@@ -78,16 +77,11 @@ def roy_panel(
     [1, 2, 3]
     """
     settings = options.check_settings(method, draws, burn, chains, seed, progress)
-    nu, restricted = (
-        options.positive("nu", nu, infinite=True),
-        options.flag("restricted", restricted),
-    )
-    if prior is None or isinstance(prior, NormalPrior):
-        prior = PanelPrior(prior)
+    nu = options.positive("nu", nu, infinite=True)
+    restricted = options.flag("restricted", restricted)
+    options.optional("prior", prior, PanelPrior, NormalPrior)
     if not isinstance(prior, PanelPrior):
-        raise InputError(
-            f"prior must be a PanelPrior or a NormalPrior, not {type(prior).__name__}."
-        )
+        prior = PanelPrior(prior)
     panel = read_panel(outcome, treatment, data, unit, time, random, treated)
     if not restricted:
         check_every_period(panel)

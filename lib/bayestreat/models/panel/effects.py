@@ -28,10 +28,9 @@ class Effects:
     def __init__(self, problem: Problem, psi: Parameters) -> None:
         model, actual = problem.model, problem.in_data_units(psi)
         self.panel, self.units, self.law = problem.panel, model.units, Law(problem.nu)
-        self.theta = model.split(psi.coefficients)[1]  # on the orthonormal covariates
-        self.beta = model.split(actual.coefficients)[0] @ self.panel.x.root.T  # likewise
-        self.G = psi.G * problem.scale**2  # likewise
-        log_sigma, rho = model.expand(actual.zeta)
+        beta, _, log_sigma, rho = model.split(*actual[:2])
+        self.theta = model.split(*psi[:2])[1]  # on the orthonormal covariates
+        self.beta, self.G = beta @ self.panel.x.root.T, psi.G * problem.scale**2  # likewise
         self.sigma, self.omega = np.exp(log_sigma), rho * np.exp(log_sigma)
 
     @property

@@ -16,18 +16,17 @@ from bayestreat.inputs import options
 from bayestreat.inputs.panels import Panel
 from bayestreat.mcmc.chains import Settings, one_thread
 from bayestreat.mcmc.evidence import Evidence
-from bayestreat.models import classical, doubts
+from bayestreat.models import classical
 from bayestreat.models.law import Law
-from bayestreat.models.panel import effects, plots, posterior
+from bayestreat.models.panel import effects, posterior
 from bayestreat.models.panel.effects import Effects
 from bayestreat.models.panel.likelihood import Likelihood
-from bayestreat.models.panel.ordinates import Ordinates, ordinates
 from bayestreat.models.panel.posterior import Run
 from bayestreat.models.panel.priors import PanelPrior
 from bayestreat.models.panel.problem import Problem
-from bayestreat.results import tables
+from bayestreat.results import plots, tables
 from bayestreat.results.fit import Fit
-from bayestreat.results.style import Axes
+from bayestreat.results.style import Axes, axes
 
 _QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 _EDGE = 0.9  # of the posterior median of a state's squared correlations, summed over periods
@@ -49,13 +48,11 @@ class PanelFit(Fit):
 
     @classmethod
     def of(cls, problem: Problem, settings: Settings) -> "PanelFit":
-        panel, route = (
-            problem.panel,
-            {"auto": posterior.default_route, "gibbs": posterior.gibbs_route},
-        )
+        panel = problem.panel
+        route = posterior.default_route if settings.method == "auto" else posterior.gibbs_route
         with one_thread():
-            concerns, notes = doubts.selection_model(panel)
-            run = route[settings.method](problem.model, settings)
+            concerns, notes = classical.doubts_and_notes(panel)
+            run = route(problem.model, settings)
         if problem.nu <= 1:
             concerns.append(
                 f"With nu = {problem.nu:g} the errors have no mean. The ATE is then a difference "
@@ -153,7 +150,7 @@ class PanelFit(Fit):
         """One effect's posterior mean and interval, period by period."""
         table = self.effects(level)
         options.one_of("effect", effect, list(table.index.unique("effect")))
-        return plots.over_time(table.xs(effect), effect, self._periods.name, level, ax)
+        return plots.over_time(table.xs(effect), effect, self._periods.name, level, axes(ax))
 
     def plot_outcomes(self, period: Hashable | None = None, ax: Axes | None = None) -> Axes:
         """The predictive densities of Y0 and Y1 in one period; by default the last."""
@@ -162,7 +159,7 @@ class PanelFit(Fit):
             raise InputError(f"There is no period {period!r}. There are {listing(self._periods)}.")
         t = -1 if period is None else names.index(str(period))
         draws = effects.new_outcomes(self.settings.rng("densities"), self._effects, t, 50_000)
-        return plots.outcomes(draws, self._problem.panel.outcome, ax)
+        return plots.potential_outcomes(draws, self._problem.panel.outcome, axes(ax))
 
     @property
     def _periods(self) -> pd.Index:
@@ -171,10 +168,6 @@ class PanelFit(Fit):
     @cached_property
     def _effects(self) -> Effects:
         return Effects(self._problem, self._run.pooled)
-
-    @cached_property
-    def _ordinates(self) -> Ordinates:
-        return ordinates(self._problem.model, self._run, self.settings)
 
     def _describe(self, values: Array, grid: Array, name: str, level: float) -> pd.DataFrame:
         """Summarise an array (period, grid, draw)."""
@@ -197,7 +190,8 @@ class PanelFit(Fit):
         return {key: self._by_chain(values) for key, values in self._effects.averages().items()}
 
     def _evidence(self) -> Evidence:
-        scaled = self._run.evidence or self._ordinates.evidence()
+        model, run = self._problem.model, self._run
+        scaled = run.evidence or posterior.gibbs_evidence(model, run, self.settings)
         return scaled + Evidence(float(self._problem.log_jacobians.sum()))
 
     def _log_likelihood(self) -> Array:
@@ -210,16 +204,10 @@ class PanelFit(Fit):
     def _refit(self, prior: PanelPrior) -> "PanelFit":
         return self.of(replace(self._problem, stated=prior), self.settings)
 
-    def _tables(self) -> dict[str, pd.DataFrame]:
-        averages, comparison = super()._tables().items()
-        rho = {name: values for name, values in self.draws.items() if name.startswith("rho")}
-        heading = "Correlation of each outcome's error with the treatment's"
-        return dict([averages, *([(heading, tables.describe(rho))] if rho else []), comparison])
-
 
 def _against_the_edge(problem: Problem, run: Run) -> list[str]:
     """Correlations that press on their bound show that the model lacks something."""
-    rho = problem.model.expand(run.pooled.zeta)[1]
+    rho = problem.model.prior.zeta.expand(run.pooled.zeta)[1]
     lengths = np.median(np.square(rho).sum(axis=2), axis=0)
     if lengths.max() < _EDGE:
         return []

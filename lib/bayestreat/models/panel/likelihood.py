@@ -22,7 +22,7 @@ from scipy import optimize, special
 
 from bayestreat.arrays import Array
 from bayestreat.mcmc.jit import REORDER, compiled
-from bayestreat.mcmc.series import decay, normal_cdf
+from bayestreat.mcmc.logcdf import decay, normal_cdf
 from bayestreat.models.panel.model import Model
 
 _UNITS, _VALUES = 256, 256  # a block of units stays in the cache while the values go by
@@ -42,7 +42,7 @@ class Likelihood:
         self.grid = rule(model.nu, len(model.units.y))
         self.blocks = [
             (state, arm[start : start + _UNITS])
-            for state, arm in enumerate(model.members)
+            for state, arm in enumerate(map(np.flatnonzero, (~model.units.d, model.units.d)))
             for start in range(0, len(arm), _UNITS)
         ]
         self.data = [model.units[members] for _, members in self.blocks]
@@ -64,7 +64,7 @@ class Likelihood:
         self, coefficients: Array, zeta: Array, root: Array
     ) -> Iterator[tuple[slice, Array, Array]]:
         model = self.model
-        (beta, theta), (log_sigma, rho) = model.split(coefficients), model.expand(zeta)
+        beta, theta, log_sigma, rho = model.split(coefficients, zeta)
         for start in range(0, len(theta), _VALUES):
             at = slice(start, start + _VALUES)
             parts = [(beta[:, j], theta, log_sigma[:, j], rho[:, j], root.mT) for j in (0, 1)]

@@ -18,8 +18,6 @@ from bayestreat.models.priors import Gaussian
 from bayestreat.textbook import panel
 from bayestreat.textbook.draws import inverse_wishart
 
-_LOG_2PI = math.log(2 * math.pi)
-
 
 @dataclass(frozen=True)
 class InverseWishart:
@@ -89,20 +87,16 @@ class ZetaPrior:
             return 1.0
         return float(special.gammainc(self.rhos / 2, (self.radius / self.rho_sd) ** 2 / 2))
 
-    @cached_property
-    def _log_constant(self) -> float:
-        return -np.log(self.sd).sum() - len(self.sd) * _LOG_2PI / 2 - math.log(self.mass)
-
     def expand(self, zeta: Array) -> tuple[Array, Array]:
+        """``log sigma`` and ``rho`` in every period, from the free values."""
         full = zeta @ self.tie
         return full[..., : self.periods], full[..., self.periods :]
 
-    def allows(self, zeta: Array) -> Array:
-        return np.square(zeta[..., self.sigmas :]).sum(-1) < self.radius**2
-
     def log_density(self, zeta: Array) -> Array:
         squares = np.square((zeta - self.mean) / self.sd).sum(-1)
-        return np.where(self.allows(zeta), self._log_constant - squares / 2, -np.inf)
+        height = -np.log(math.sqrt(2 * math.pi) * self.sd).sum() - math.log(self.mass)
+        inside = np.square(zeta[..., self.sigmas :]).sum(-1) < self.radius**2
+        return np.where(inside, height - squares / 2, -np.inf)
 
     def draw(self, rng: np.random.Generator, size: tuple[int, ...] = ()) -> Array:
         """Draw the correlations as a direction and a truncated length, which never rejects."""
@@ -124,11 +118,8 @@ class JointPrior:
 
     def log_density(self, coefficients: Array, zeta: Array, root: Array) -> Array:
         """The joint density, with G given by its Cholesky factor."""
-        return (
-            self.coefficients.log_density(coefficients)
-            + self.zeta.log_density(zeta).sum(-1)
-            + self.G.log_density(root)
-        )
+        normal = self.coefficients.log_density(coefficients) + self.zeta.log_density(zeta).sum(-1)
+        return normal + self.G.log_density(root)
 
     def draw(self, rng: np.random.Generator, count: int) -> tuple[Array, Array, Array]:
         """The parts of ``count`` independent values of the parameters."""
@@ -161,11 +152,6 @@ class Model:
     nu: float
     prior: JointPrior
 
-    @cached_property
-    def members(self) -> tuple[Array, Array]:
-        """The positions of the untreated units, and of the treated."""
-        return np.flatnonzero(~self.units.d), np.flatnonzero(self.units.d)
-
     def as_arrays(self) -> panel.Model:
         """The same model, as chapter 7's sampler takes it."""
         c, zeta, G = self.prior.coefficients, self.prior.zeta, self.prior.G
@@ -174,15 +160,11 @@ class Model:
         prior |= {"tie": zeta.tie, "zeta_mean": zeta.mean, "zeta_sd": zeta.sd}
         return panel.Model(**data, **prior, nu=self.nu, g0=G.df)
 
-    def split(self, coefficients: Array) -> tuple[Array, Array]:
-        """Separate ``beta``, with axes (..., state, column), from ``theta``."""
+    def split(self, coefficients: Array, zeta: Array) -> tuple[Array, ...]:
+        """``beta`` with axes (..., state, column), ``theta``, ``log sigma`` and ``rho``."""
         k = self.units.x.shape[1]
         beta = coefficients[..., : 2 * k].reshape(*coefficients.shape[:-1], 2, k)
-        return beta, coefficients[..., 2 * k :]
-
-    def expand(self, zeta: Array) -> tuple[Array, Array]:
-        """``log sigma`` and ``rho`` in every period, from the free values."""
-        return self.prior.zeta.expand(zeta)
+        return beta, coefficients[..., 2 * k :], *self.prior.zeta.expand(zeta)
 
 
 class World(NamedTuple):
@@ -206,7 +188,7 @@ def simulate(rng: np.random.Generator, model: Model, psi: Parameters) -> World:
     independent given V_D and lambda, a choice that no observable and no reported effect reflects.
     """
     units, n = model.units, len(model.units)
-    (beta, theta), (log_sigma, rho) = model.split(psi.coefficients), model.expand(psi.zeta)
+    beta, theta, log_sigma, rho = model.split(psi.coefficients, psi.zeta)
     scale = Law(model.nu).draw_scales(rng, n)
     b = np.linalg.cholesky(psi.G) @ rng.standard_normal((len(psi.G), n))
     v = rng.standard_normal(n)

@@ -1,4 +1,4 @@
-"""The posterior on the samplers' scale, and the two routes to it.
+"""The posterior on the samplers' scale, the two routes to it, and their evidence.
 
 For the default route, a point holds the coefficients, each state's ``zeta`` with its
 correlations stretched from their ball to the whole space, and the Cholesky factor of G, whose
@@ -11,15 +11,17 @@ from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
+from numpy.random import Generator
 from scipy import special
 
 from bayestreat.arrays import Array
 from bayestreat.mcmc import engine
-from bayestreat.mcmc.chains import Settings, run_sweeps
-from bayestreat.mcmc.evidence import Evidence
+from bayestreat.mcmc.chains import Settings, run_chains, run_sweeps
+from bayestreat.mcmc.evidence import Evidence, log_mean
 from bayestreat.models.panel.likelihood import Likelihood
-from bayestreat.models.panel.model import Model, Parameters
+from bayestreat.models.panel.model import InverseWishart, Model, Parameters
 from bayestreat.textbook import panel
+from bayestreat.textbook.probit import log_normal
 
 # A length a shrinks to the integral of exp(-(a / _UNIT)^_POWER), which tends to 1. That leaves
 # the inside of the ball nearly as it is, where the posterior is closest to normal, and turns
@@ -37,6 +39,8 @@ class Posterior:
 
     def __init__(self, model: Model) -> None:
         self.model, self.likelihood = model, Likelihood(model)
+        start = len(model.prior.coefficients.mean)
+        self._zeta_ends = start, start + 2 * len(model.prior.zeta.mean)
         self.lower = np.tril_indices(model.units.r.shape[1])
 
     def __call__(self, points: Array) -> Array:
@@ -59,16 +63,9 @@ class Posterior:
         length = np.linalg.norm(rho, axis=-1, keepdims=True).clip(1e-30)
         stretched = special.gammaincinv(1 / _POWER, length / prior.radius) ** (1 / _POWER)
         rho *= _UNIT * stretched / length
-        diagonal = np.arange(root.shape[-1])
-        root[:, diagonal, diagonal] += _KNEE * np.log(
-            -np.expm1(-root[:, diagonal, diagonal] / _KNEE)
-        )
+        i = np.arange(root.shape[-1])
+        root[:, i, i] += _KNEE * np.log(-np.expm1(-root[:, i, i] / _KNEE))
         return np.hstack([psi.coefficients, zeta.reshape(len(zeta), -1), root[:, *self.lower]])
-
-    @property
-    def _zeta_ends(self) -> tuple[int, int]:
-        start = len(self.model.prior.coefficients.mean)
-        return start, start + 2 * len(self.model.prior.zeta.mean)
 
     def _constrain(self, points: Array) -> tuple[Array, Array, Array, Array]:
         prior, q = self.model.prior.zeta, self.model.units.r.shape[1]
@@ -123,7 +120,7 @@ def default_route(model: Model, settings: Settings) -> Run:
 
 def gibbs_route(model: Model, settings: Settings) -> Run:
     """Run chapter 7's sampler from dispersed starts, with an anchor that no chain has seen."""
-    arrays, centre = model.as_arrays(), at_rest(model, _rough(model, np.zeros(2)))
+    arrays, centre = model.as_arrays(), _at_rest(model, _rough(model, np.zeros(2)))
     sweep = partial(panel.sweep, anchor=panel.pilot(settings.rng("anchor"), centre, arrays)[1])
     kept = run_sweeps(partial(_dispersed, model=model), sweep, arrays, panel.record, settings)
     scatter, moved = kept.pop("scatter"), np.diff(kept["zeta"][..., 0], axis=1) != 0
@@ -131,7 +128,7 @@ def gibbs_route(model: Model, settings: Settings) -> Run:
     return Run(Parameters(**kept), "Chib and Jacobi's Gibbs sampler", diagnostics, scatter=scatter)
 
 
-def at_rest(model: Model, psi: Parameters) -> panel.State:
+def _at_rest(model: Model, psi: Parameters) -> panel.State:
     """A state whose random effects are all zero."""
     return panel.State(*psi, np.zeros((len(psi.G), len(model.units))))
 
@@ -142,9 +139,8 @@ def _rough(model: Model, lengths: Array) -> Parameters:
     zeta = np.full((2, len(prior.mean)), -0.35 if q else 0.0)
     zeta[:, prior.sigmas :] = lengths[:, None] / math.sqrt(prior.periods)
     theta = 2.5 * model.units.w @ (model.units.d - 0.5) / len(model.units)
-    return Parameters(
-        np.r_[np.zeros(2 * model.units.x.shape[1]), theta], zeta, np.eye(q) / (2 * q or 1)
-    )
+    beta = np.zeros(2 * model.units.x.shape[1])
+    return Parameters(np.append(beta, theta), zeta, np.eye(q) / (2 * q or 1))
 
 
 def _starts(model: Model) -> Parameters:
@@ -158,4 +154,68 @@ def _dispersed(rng: np.random.Generator, model: Model) -> panel.State:
     coefficients, zeta, G = _rough(model, rng.uniform(-0.7, 0.7, 2))
     zeta[:, : model.prior.zeta.sigmas] += rng.normal(0, 0.3, (2, 1))
     coefficients += rng.normal(0, 0.3, len(coefficients))
-    return at_rest(model, Parameters(coefficients, zeta, G * rng.lognormal(0, 0.5)))
+    return _at_rest(model, Parameters(coefficients, zeta, G * rng.lognormal(0, 0.5)))
+
+
+Carried = tuple[panel.State, Array]  # a reduced run's state, and the log terms of its last sweep
+
+
+def gibbs_evidence(model: Model, run: Run, settings: Settings) -> Evidence:
+    """At any psi*, m(y) = likelihood * prior / posterior, and the posterior's ordinate is
+
+        pi(G* | y) pi(zeta* | G*, y) pi(coefficients* | G*, zeta*, y).
+
+    The main run gives the first factor, and two reduced runs the others (Chib and Jacobi, 2007,
+    section 4). The second is Chib and Jeliazkov's (2001) ratio. The states' zetas are independent
+    only given the coefficients and b, so their terms are multiplied before they are averaged.
+    """
+    assert run.scatter is not None
+    (star, height), arrays = _high_point(model, run.pooled), model.as_arrays()
+
+    def start(rng: Generator) -> Carried:
+        psi = run.pooled.at(int(rng.integers(len(run.pooled.G))))
+        return _at_rest(model, psi._replace(G=star.G)), np.zeros(2)
+
+    first, second = (
+        run_chains(start, partial(step, arrays, star), lambda now: now[1], settings.derive(name))
+        for name, step in (("G fixed", _with_G_fixed), ("zeta fixed", _with_zeta_fixed))
+    )
+    given_b = InverseWishart(arrays.g0 + len(arrays.d), arrays.S0 + run.scatter)
+    G = log_mean(given_b.log_density(np.linalg.cholesky(star.G)))
+    zeta = log_mean(first.sum(axis=-1)) - log_mean(second[..., 0])
+    return Evidence(height) - G - zeta - log_mean(second[..., 1])
+
+
+def _high_point(model: Model, draws: Parameters) -> tuple[Parameters, float]:
+    """The posterior mean, unless one of a few draws is higher, as with two modes."""
+    some = draws.at(slice(None, None, len(draws.G) // 200 + 1))
+    points = Parameters(*(np.r_[[a.mean(0)], b] for a, b in zip(draws, some, strict=True)))
+    heights = Likelihood(model)(*points.factored()) + model.prior.log_density(*points.factored())
+    return points.at(int(heights.argmax())), float(heights.max())
+
+
+def _with_G_fixed(model: panel.Model, star: Parameters, rng: Generator, now: Carried) -> Carried:
+    """One sweep, less its draw of G; then each state's term for the move to zeta*."""
+    state, terms = panel.sweep(rng, now[0], model, anchor=star.zeta), np.zeros(2)
+    targets = panel.zeta_conditionals(model, *panel.residuals(model, state.coefficients, state.b))
+    for j, target in enumerate(targets):
+        q = target.tailor(star.zeta[j])
+        log_ratio = panel.log_ratio(target, q, state.zeta[j], star.zeta[j])
+        terms[j] = min(0.0, log_ratio) + q.log_density(star.zeta[j])
+    return state._replace(G=star.G), terms
+
+
+def _with_zeta_fixed(model: panel.Model, star: Parameters, rng: Generator, now: Carried) -> Carried:
+    """The term for a move from zeta*; a sweep that keeps zeta* and G*; the coefficients' term."""
+    (v, index), terms = panel.residuals(model, now[0].coefficients, now[0].b), np.zeros(2)
+    for j, target in enumerate(panel.zeta_conditionals(model, v, index)):
+        q = target.tailor(star.zeta[j])
+        terms[0] += min(0.0, panel.log_ratio(target, q, star.zeta[j], q.draw(rng)))
+    errors = panel.standardise(model, v, index, star.zeta)
+    latent = panel.draw_latent(rng, model, errors)
+    scale = panel.draw_lambda(rng, model, errors, latent)
+    regression = panel.whiten(model.stacked, errors.sigma, errors.rho, latent, scale, star.G)
+    precision, shift = panel.coefficients_conditional(model, regression)
+    terms[1] = log_normal(star.coefficients - np.linalg.solve(precision, shift), precision)
+    c = panel.draw_coefficients(rng, model, regression)
+    return panel.State(c, star.zeta, star.G, panel.draw_b(rng, regression, c)), terms

@@ -1,9 +1,7 @@
 """The panel model's prior, as the user states it: in the data's own units."""
 
-import math
 from dataclasses import dataclass, field, fields
 from itertools import combinations
-from numbers import Real
 from typing import Any, Self
 
 import numpy as np
@@ -13,8 +11,7 @@ from bayestreat.errors import InputError
 from bayestreat.inputs import options
 from bayestreat.inputs.panels import Panel
 from bayestreat.models.panel.model import InverseWishart, JointPrior, ZetaPrior
-from bayestreat.models.priors import NormalPrior
-from bayestreat.results.prior import Prior
+from bayestreat.models.priors import NormalPrior, Prior
 
 
 @dataclass(frozen=True)
@@ -98,11 +95,9 @@ class PanelPrior(Prior):
     layout: Layout | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
-        if not isinstance(self.coefficients, NormalPrior | None):
-            raise InputError(f"coefficients must be a NormalPrior, not {self.coefficients!r}.")
-        mean = self.log_sigma_mean
-        if mean is not None and not (isinstance(mean, Real) and math.isfinite(mean)):
-            raise InputError(f"log_sigma_mean must be a finite number, not {mean!r}.")
+        options.optional("coefficients", self.coefficients, NormalPrior)
+        if self.log_sigma_mean is not None:
+            options.finite("log_sigma_mean", self.log_sigma_mean)
         options.positive("log_sigma_sd", self.log_sigma_sd)
         if self.rho_sd is not None and not np.array_equal(self.rho_sd, 0):
             options.positive("rho_sd", self.rho_sd)

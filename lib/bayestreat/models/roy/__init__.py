@@ -4,13 +4,3 @@ from bayestreat.models.roy.call import roy_joint, roy_marginal
 from bayestreat.models.roy.fit import RoyFit
 from bayestreat.models.roy.priors import RoyJointPrior, RoyMarginalPrior
 from bayestreat.models.roy.two_step import HeckmanFit, heckman
-
-__all__ = [
-    "HeckmanFit",
-    "RoyFit",
-    "RoyJointPrior",
-    "RoyMarginalPrior",
-    "heckman",
-    "roy_joint",
-    "roy_marginal",
-]

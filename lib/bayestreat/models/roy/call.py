@@ -11,10 +11,7 @@ from bayestreat.mcmc.chains import Settings
 from bayestreat.models.law import Law
 from bayestreat.models.priors import NormalPrior
 from bayestreat.models.roy.fit import RoyFit
-from bayestreat.models.roy.posterior import (
-    JointPosterior,
-    MarginalPosterior,
-)
+from bayestreat.models.roy.posterior import JointPosterior, MarginalPosterior
 from bayestreat.models.roy.priors import RoyJointPrior, RoyMarginalPrior
 
 
@@ -45,8 +42,6 @@ def roy_joint(
     outcome, treatment
         Formulas such as ``"y ~ x"`` and ``"d ~ x + z"``. A variable that is in the treatment
         formula alone is an instrument.
-    data
-        A pandas or polars frame, or a dict of columns. Incomplete rows are dropped.
     confounded
         False fixes ``rho0`` and ``rho1`` at zero: selection on the covariates alone.
     restrict_instruments
@@ -54,19 +49,11 @@ def roy_joint(
         instruments. This needs the Gibbs sampler, and the result is not a posterior.
     prior
         A `RoyJointPrior`, or a `NormalPrior` for every coefficient. The default is weak.
-    treated
-        The treatment column's label for the treated, unless it is 0/1, yes/no or true/false.
     method
         ``"gibbs"`` augments the data with counterfactuals and latent utility. ``"auto"``
         samples the same posterior far faster, and searches it for several modes.
-    draws, burn, chains
-        Draws kept and discarded in each chain, and the number of chains.
-    seed, progress
-        A seed for reproducible draws, and whether to show a progress bar.
-
-    Returns
-    -------
-    RoyFit
+    data, treated, draws, burn, chains, seed, progress
+        As in `probit`.
 
     Examples
     --------
@@ -110,8 +97,6 @@ def roy_marginal(
 
     Parameters
     ----------
-    outcome, treatment, data
-        As for `roy_joint`.
     nu
         The errors' degrees of freedom, above 1. ``math.inf`` gives normal errors.
     prior
@@ -119,12 +104,10 @@ def roy_marginal(
     method
         ``"gibbs"`` is Chib's three-block sampler. ``"auto"`` samples the same posterior far
         faster, and searches it for several modes.
-    confounded, restrict_instruments, treated, draws, burn, chains, seed, progress
+    outcome, treatment, data, confounded, restrict_instruments, treated
         As for `roy_joint`.
-
-    Returns
-    -------
-    RoyFit
+    draws, burn, chains, seed, progress
+        As for `roy_joint`.
 
     Examples
     --------
@@ -143,9 +126,8 @@ def roy_marginal(
     if not flag("confounded", confounded):
         chosen = chosen.replace(omega_mean=0, omega_variance=0)
     selection = read_selection(outcome, treatment, data, treated)
-    return RoyFit.of(
-        MarginalPosterior(selection, law, chosen), settings, bool(restrict_instruments)
-    )
+    posterior = MarginalPosterior(selection, law, chosen)
+    return RoyFit.of(posterior, settings, bool(restrict_instruments))
 
 
 def _settings(restricted: bool, method: str, *others: Any) -> Settings:

@@ -13,6 +13,7 @@ from bayestreat.arrays import Array
 from bayestreat.mcmc import logcdf
 from bayestreat.models.classical import residuals
 from bayestreat.models.law import Law
+from bayestreat.models.roy.coordinates import choices_mode
 from bayestreat.models.roy.model import Arm, Parameters
 from bayestreat.models.roy.posterior import Posterior
 
@@ -45,10 +46,11 @@ def _disagreement(posterior: Posterior, psi: Parameters) -> list[str]:
     of_gap = np.maximum(variance - psi.omega.var(0), variance / 2)
     if ((fitted - omega) ** 2 / of_gap).sum() < _LIMIT:
         return []
+    both = "{0[0]:z.3g} and {0[1]:z.3g}".format
     return [
         "The instrument and the posterior disagree about the confounding: rho * sigma in the "
-        f"two arms is {_both(omega)} by a control function (standard errors "
-        f"{_both(np.sqrt(variance))}), but {_both(fitted)} in the posterior. The assumed shape "
+        f"two arms is {both(omega)} by a control function (standard errors "
+        f"{both(np.sqrt(variance))}), but {both(fitted)} in the posterior. The assumed shape "
         "of the errors, or the prior, drives the effects; skewed errors are read as selection. "
         "Transform the outcome, or compare with heckman and gp_mte."
     ]
@@ -56,21 +58,16 @@ def _disagreement(posterior: Posterior, psi: Parameters) -> list[str]:
 
 def _choices_alone(posterior: Posterior) -> Array:
     """The mode of theta given only the choices, then a step of one deviation along each axis."""
-    data, law, theta = posterior.data, posterior.law, posterior.coordinates.theta
-    own = slice(-len(theta), None)
-    b0, precision = posterior.normal.mean[own], posterior.normal.precision[own, own]
-    for _ in range(50):  # Fisher scoring, from the probit's mode
-        index = data.sign * (data.w @ theta)
-        chosen, other = np.exp(
-            law.log_pdf(index) - logcdf.student(law.nu)(np.array([index, -index]))
-        )
-        information = precision + (data.w.T * (chosen * other)) @ data.w
-        score = data.w.T @ (data.sign * chosen) - precision @ (theta - b0)
-        step = np.linalg.solve(information, score)
-        theta = theta + step
-        if step @ score < 1e-6:
-            break
-    return np.vstack([theta, theta + np.linalg.cholesky(np.linalg.inv(information)).T])
+    law, start = posterior.law, posterior.coordinates.theta
+
+    def fisher_slopes(index: Array) -> tuple[Array, Array]:
+        own, other = np.exp(law.log_pdf(index) - logcdf.student(law.nu)(np.array([index, -index])))
+        return own, own * other
+
+    last = slice(-len(start), None)
+    prior = posterior.normal.mean[last], posterior.normal.precision[last, last]
+    theta, root = choices_mode(posterior.data, fisher_slopes, *prior, start, 1e-6)
+    return np.vstack([theta, theta + root.T])
 
 
 def _control_function(arm: Arm, sign: int, law: Law, thetas: Array) -> tuple[float, float]:
@@ -84,7 +81,3 @@ def _control_function(arm: Arm, sign: int, law: Law, thetas: Array) -> tuple[flo
     slopes = y @ own / spread
     variances = ((own * (y[:, None] - own * slopes)) ** 2).sum(0) / spread**2
     return slopes[0], variances[0] + ((slopes - slopes[0]) ** 2).sum()
-
-
-def _both(values: Array) -> str:
-    return " and ".join(f"{value:z.3g}" for value in values)

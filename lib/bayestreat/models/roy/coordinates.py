@@ -17,8 +17,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bayestreat.arrays import Array
-from bayestreat.models.classical import probit_slopes
-from bayestreat.models.roy.model import Arm, Parameters, RoyData
+from bayestreat.models.classical import Slopes, probit_slopes
+from bayestreat.models.roy.model import Arm, Parameters, RoyData, regress
 
 _STARTING_RHO = (0.0, -0.8, 0.8)
 
@@ -43,7 +43,8 @@ class Coordinates:
     ) -> None:
         self.k, self.confounded = data.x.shape[1], confounded
         *outcome, choice = np.split(np.arange(len(b0)), [self.k, 2 * self.k])
-        self.theta, self.theta_root = _probit(data, b0[choice], precision[np.ix_(choice, choice)])
+        prior = b0[choice], precision[np.ix_(choice, choice)]
+        self.theta, self.theta_root = choices_mode(data, probit_slopes, *prior, 0 * prior[0], 1e-10)
         self.curves = [
             _curves(arm, sign, nu, self.theta, b0[i], precision[np.ix_(i, i)])
             for arm, sign, i in zip(data.arms, (-1, 1), outcome, strict=True)
@@ -88,22 +89,23 @@ class Coordinates:
         return self.on_curves(rho if self.confounded else rho[:1])
 
 
-def _probit(data: RoyData, b0: Array, precision: Array) -> tuple[Array, Array]:
-    """The treatment equation's posterior mode on its own, and a root of its covariance."""
-    theta = np.zeros_like(b0)
+def choices_mode(
+    data: RoyData, slopes: Slopes, b0: Array, precision: Array, theta: Array, tolerance: float
+) -> tuple[Array, Array]:
+    """Climb from ``theta`` to its mode given the choices alone; also a root of its covariance."""
     for _ in range(50):
-        ratio, weight = probit_slopes(data.sign * (data.w @ theta))
+        ratio, weight = slopes(data.sign * (data.w @ theta))
         curvature = precision + (data.w.T * weight) @ data.w
         score = data.w.T @ (data.sign * ratio) - precision @ (theta - b0)
         step = np.linalg.solve(curvature, score)
         theta = theta + step
-        if step @ score < 1e-10:
+        if step @ score < tolerance:
             break
     return theta, np.linalg.cholesky(np.linalg.inv(curvature))
 
 
 def _curves(arm: Arm, sign: int, nu: float, theta: Array, b0: Array, precision: Array) -> _Curves:
-    weight, variance = arm.regress(nu)
+    weight, variance = regress(arm, nu)
     weighted = arm.x.T * (weight / variance)
     covariance = np.linalg.inv(precision + weighted @ arm.x)
     ratio, shrinkage = probit_slopes(sign * (arm.w @ theta))  # |E[V_D | D]|, 1 - Var(V_D | D)

@@ -10,24 +10,26 @@ from numpy.typing import ArrayLike
 
 from bayestreat.arrays import Array
 from bayestreat.errors import InputError
-from bayestreat.inputs import instruments, options
+from bayestreat.inputs import options
+from bayestreat.inputs.selection import contrast, under_policy
 from bayestreat.mcmc.chains import Settings, one_thread
 from bayestreat.mcmc.evidence import Evidence
-from bayestreat.models import doubts
+from bayestreat.models import classical
 from bayestreat.models.classical import naive_estimates
 from bayestreat.models.population import Population
-from bayestreat.models.roy import checks, effects, likelihood, plots
+from bayestreat.models.roy import checks, effects, likelihood
 from bayestreat.models.roy.model import Parameters
 from bayestreat.models.roy.posterior import Posterior, Restriction, Run
-from bayestreat.results import tables
+from bayestreat.results import plots, tables
 from bayestreat.results.fit import Fit
-from bayestreat.results.style import Axes
+from bayestreat.results.style import Axes, axes
 
 _NOT_A_POSTERIOR = (
     "restrict_instruments projects each draw of the counterfactuals, which is not a Gibbs step "
     "for the posterior. The spread of these draws is not posterior uncertainty: it is zero for an "
     "effect that the restrictions pin down, however small the sample."
 )
+_NO_EVIDENCE = "A fit with restrict_instruments is no posterior, and has no evidence."
 _ENOUGH = 1000  # draws behind a distribution function
 
 
@@ -49,7 +51,7 @@ class RoyFit(Fit):
         s, shape = posterior.selection, (settings.chains, settings.draws)
         confounded = posterior.prior.confounded
         with one_thread():
-            concerns, notes = doubts.selection_model(s)
+            concerns, notes = classical.doubts_and_notes(s)
             if settings.method == "auto":
                 run = posterior.by_default_route(settings)
             else:
@@ -103,8 +105,8 @@ class RoyFit(Fit):
 
         The defaults are the first instrument, and its two values or else its quartiles.
         """
-        contrast = instruments.contrast(self._posterior.selection, instrument, low, high)
-        group = self._population.takers(*contrast.designs(self._posterior.selection))
+        move = contrast(self._posterior.selection, instrument, low, high)
+        group = self._population.takers(*move.designs(self._posterior.selection))
         return tables.describe({"LATE": group.effect(self._psi), "compliers": group.share}, level)
 
     def policy_effect(
@@ -120,7 +122,7 @@ class RoyFit(Fit):
         The rows are the changes in ``take-up`` and in the mean ``outcome``, and their ratio,
         the policy-relevant treatment effect ``PRTE``.
         """
-        w = instruments.under_policy(self._posterior.selection, instrument, shift, to)
+        w = under_policy(self._posterior.selection, instrument, shift, to)
         net = self._population.takers(w) - self._population.group("ATT")
         changes = {"take-up": net.share, "outcome": net.total_gain(self._psi)}
         return tables.describe(changes | {"PRTE": net.effect(self._psi)}, level)
@@ -161,9 +163,8 @@ class RoyFit(Fit):
         middle of the bounds. See `gain_distribution`.
         """
         rng = self._simulator(n, seed, "people")
-        return effects.simulate(
-            rng, self._population, self._psi[rng.integers(len(self._psi), size=n)]
-        )
+        some = self._psi[rng.integers(len(self._psi), size=n)]
+        return effects.simulate(rng, self._population, some)
 
     def quantile_effects(
         self, quantiles: ArrayLike = (0.1, 0.25, 0.5, 0.75, 0.9), level: float = 0.95
@@ -175,7 +176,8 @@ class RoyFit(Fit):
 
     def rho10_bounds(self, level: float = 0.95) -> pd.DataFrame:
         """The least and greatest ``rho10`` that keep the errors' covariance positive definite."""
-        return self._bracketed([self._psi.rho10(r) for r in (-1, self._psi.partial, 1)], level)
+        three = [self._psi.rho10(r) for r in (-1, self._psi.partial, 1)]
+        return tables.describe(self._labelled(three), level)
 
     def share_who_benefit(self, level: float = 0.95) -> pd.DataFrame:
         """Pr(Y1 > Y0): its bounds over every admissible ``rho10``, and its value under the prior.
@@ -183,7 +185,7 @@ class RoyFit(Fit):
         The bounds come from the data. The middle row, which `roy_marginal` lacks, does not.
         """
         losers = effects.gain_cdf(*self._for_distributions, np.zeros(1))
-        return self._bracketed(list(1 - losers[::-1, :, 0]), level)
+        return tables.describe(self._labelled(list(1 - losers[::-1, :, 0])), level)
 
     def gain_distribution(self, gains: ArrayLike | None = None) -> pd.DataFrame:
         """The posterior mean of Pr(Y1 - Y0 <= gain), with the bounds of `share_who_benefit`."""
@@ -198,27 +200,28 @@ class RoyFit(Fit):
 
     def plot_mte(self, level: float = 0.95, ax: Axes | None = None) -> Axes:
         """The MTE curve. Outside the marked range of propensities it is an extrapolation."""
-        return plots.mte(self.mte(level=level), self.propensity(), level, ax)
+        return plots.roy_mte(self.mte(level=level), self.propensity(), level, axes(ax))
 
     def plot_weights(self, ax: Axes | None = None) -> Axes:
         """The weights that turn the MTE curve into each average effect."""
-        return plots.curves(self.mte_weights(), plots.RESISTANCE, "Weight", ax)
+        return plots.curves(self.mte_weights(), plots.RESISTANCE, "Weight", axes(ax))
 
     def plot_overlap(self, ax: Axes | None = None) -> Axes:
         """Histograms of the propensities of the treated and the untreated."""
-        return plots.overlap(self.propensity().to_numpy(), self._posterior.selection.d, ax)
+        return plots.overlap(self.propensity().to_numpy(), self._posterior.selection.d, axes(ax))
 
     def plot_gains(self, ax: Axes | None = None) -> Axes:
         """The distribution function of the gain, and its bounds over ``rho10``."""
         label = "Share who gain no more than this"
-        return plots.curves(self.gain_distribution(), "Gain from treatment", label, ax)
+        return plots.curves(self.gain_distribution(), "Gain from treatment", label, axes(ax))
 
     def plot_rho10(self, ax: Axes | None = None) -> Axes:
         """The prior and the posterior of ``rho10``, with the posterior means of its bounds."""
         if "rho10" not in self.draws:
             raise InputError("roy_marginal has no rho10. See rho10_bounds(), or use roy_joint.")
         prior = self.prior.sample(20_000, self.settings.rng("prior"))["rho10"].to_numpy()
-        return plots.rho10(prior, self.draws["rho10"], self.rho10_bounds()["mean"].iloc[::2], ax)
+        bounds = self.rho10_bounds()["mean"].iloc[::2]
+        return plots.rho10(prior, self.draws["rho10"], bounds, axes(ax))
 
     @property
     def _psi(self) -> Parameters:
@@ -236,9 +239,6 @@ class RoyFit(Fit):
         named = dict(zip(("lower bound", "under the prior", "upper bound"), three, strict=True))
         return {name: v for name, v in named.items() if self._posterior.joint or "bound" in name}
 
-    def _bracketed(self, three: list[Array], level: float) -> pd.DataFrame:
-        return tables.describe(self._labelled(three), level)
-
     def _effect_draws(self) -> dict[Any, Array]:
         found = {name: self._by_chain(v) for name, v in self._population.effects(self._psi).items()}
         return found | self.imputed_draws if self._restricted else found
@@ -246,9 +246,7 @@ class RoyFit(Fit):
     def _evidence(self) -> Evidence:
         """Both routes have one posterior, so a Gibbs fit takes the default route's estimate."""
         if self._restricted:
-            raise InputError(
-                "A fit with restrict_instruments is no posterior, and has no evidence."
-            )
+            raise InputError(_NO_EVIDENCE)
         settings = self.settings.derive("evidence", method="auto", draws=1000, burn=0, chains=4)
         sampled = self._run.sampled or self._posterior.by_default_route(settings).sampled
         assert sampled is not None
@@ -269,19 +267,14 @@ class RoyFit(Fit):
         return self.of(type(old)(old.selection, old.law, prior), self.settings, self._restricted)
 
     def _tables(self) -> dict[str, pd.DataFrame]:
-        (heading, averages), comparison = super()._tables().items()
+        (heading, averages), *others = super()._tables().items()
         if self._restricted:
             heading = "Average effects, with the middle 95% of the draws (not a posterior)"
-        found = {heading: averages}
-        if self._posterior.prior.confounded:
-            rho = {name: self.draws[name] for name in ("rho0", "rho1")}
-            found["Correlation of each outcome's error with the treatment's"] = tables.describe(rho)
-        return found | dict([comparison])
+        return {heading: averages} | dict(others)
 
     def _mixing_doubts(self) -> list[str]:
-        return tables.mixing_doubts(
-            self._mixing, "auto" if self._restricted else self.settings.method
-        )
+        method = "auto" if self._restricted else self.settings.method
+        return tables.mixing_doubts(self._mixing, method)
 
 
 def _by_value(name: str, grid: Array, draws: Array, level: float) -> pd.DataFrame:

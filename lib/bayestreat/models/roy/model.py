@@ -3,34 +3,26 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from bayestreat.arrays import Array
+from bayestreat.textbook.roy_marginal import Arm
 
 
-class Arm(NamedTuple):
-    """The people whose outcome in one state is known, and where they are in the data."""
+def regress(arm: Arm, nu: float) -> tuple[Array, float]:
+    """Regress y on x as if nobody had chosen: each row's weight, and the squared scale.
 
-    rows: slice
-    y: Array
-    x: Array
-    w: Array
-
-    def regress(self, nu: float) -> tuple[Array, float]:
-        """Regress y on x as if nobody had chosen: each row's weight, and the squared scale.
-
-        For Student-t errors a few rounds of reweighting keep outliers from setting the scale.
-        """
-        weight = np.ones(len(self.y))
-        for _ in range(1 if math.isinf(nu) else 12):
-            weighted = self.x.T * weight
-            slope = np.linalg.lstsq(weighted @ self.x, weighted @ self.y)[0]
-            squares = (self.y - self.x @ slope) ** 2
-            variance = np.average(squares, weights=weight)
-            weight = (1 + 1 / nu) / (1 + squares / (nu * variance))
-        return weight, float(variance)
+    For Student-t errors a few rounds of reweighting keep outliers from setting the scale.
+    """
+    weight = np.ones(len(arm.y))
+    for _ in range(1 if math.isinf(nu) else 12):
+        weighted = arm.x.T * weight
+        slope = np.linalg.lstsq(weighted @ arm.x, weighted @ arm.y)[0]
+        squares = (arm.y - arm.x @ slope) ** 2
+        variance = np.average(squares, weights=weight)
+        weight = (1 + 1 / nu) / (1 + squares / (nu * variance))
+    return weight, float(variance)
 
 
 @dataclass(frozen=True)
@@ -130,7 +122,6 @@ class Parameters:
 
     @property
     def beta_gap(self) -> Array:
-        """beta1 - beta0."""
         return self.beta[:, 1] - self.beta[:, 0]
 
     @property

@@ -6,7 +6,7 @@ The samplers work on each design's orthogonal basis; `Posterior.by_name` restore
 from abc import ABC, abstractmethod
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -19,13 +19,11 @@ from bayestreat.mcmc.chains import Settings, run_sweeps
 from bayestreat.models.law import Law
 from bayestreat.models.roy.coordinates import Coordinates
 from bayestreat.models.roy.likelihood import Likelihood
-from bayestreat.models.roy.model import Parameters, RoyData
-from bayestreat.models.roy.priors import RoyJointPrior, RoyMarginalPrior, RoyPrior
+from bayestreat.models.roy.model import Parameters, RoyData, regress
+from bayestreat.models.roy.priors import RoyPrior
 from bayestreat.textbook import iv_restricted, roy_joint, roy_marginal
 from bayestreat.textbook.draws import Draws, truncated_normal
 from bayestreat.textbook.roy_joint import imputed_effects
-
-PriorType = TypeVar("PriorType", bound=RoyPrior)
 
 
 class Run(NamedTuple):
@@ -47,14 +45,14 @@ class Restriction(iv_restricted.Restriction):
             raise InputError(f"{cause}, or fit without restrict_instruments.") from None
 
 
-class Posterior(ABC, Generic[PriorType]):
+class Posterior(ABC):
     """Checked data, an error distribution and a prior with its defaults filled in."""
 
     joint: ClassVar[bool]  # whether the model includes rho10
     sampler: ClassVar[str]
     textbook: Any  # the chapter's file
 
-    def __init__(self, selection: Selection, law: Law, prior: PriorType) -> None:
+    def __init__(self, selection: Selection, law: Law, prior: RoyPrior) -> None:
         x, w = selection.x, selection.w
         self.selection, self.law = selection, law
         self.data = RoyData.by_arm(selection.y, selection.d, x.basis, w.basis)
@@ -77,10 +75,8 @@ class Posterior(ABC, Generic[PriorType]):
         )
 
     def by_default_route(self, settings: Settings) -> Run:
-        likelihood = Likelihood(self.data, self.law)
-        sampled = engine.sample(
-            lambda points: self.log_density(likelihood, points), self.coordinates.starts(), settings
-        )
+        target = partial(self.log_density, Likelihood(self.data, self.law))
+        sampled = engine.sample(target, self.coordinates.starts(), settings)
         parameters = self.coordinates.parameters(np.concatenate(sampled.points))
         return Run(parameters, sampled=sampled)
 
@@ -124,15 +120,15 @@ class Posterior(ABC, Generic[PriorType]):
 
     def _residual_variances(self) -> Array:
         for arm, among in zip(self.data.arms, ("untreated", "treated"), strict=True):
-            if arm.regress(np.inf)[1] < 1e-12 * arm.y.var():
+            if regress(arm, np.inf)[1] < 1e-12 * arm.y.var():
                 raise InputError(
                     f"{self.selection.outcome!r} is an exact function of its covariates among the "
                     f"{among}, so it has no error to model. Drop the term that it is made from."
                 )
-        return np.array([arm.regress(self.law.nu)[1] for arm in self.data.arms])
+        return np.array([regress(arm, self.law.nu)[1] for arm in self.data.arms])
 
 
-class JointPosterior(Posterior[RoyJointPrior]):
+class JointPosterior(Posterior):
     joint = True
     sampler = "Li, Poirier and Tobias's Gibbs sampler"
     textbook = roy_joint
@@ -156,11 +152,9 @@ class JointPosterior(Posterior[RoyJointPrior]):
         return np.array(rows)
 
     def gibbs_model(self) -> roy_joint.Model:
-        data, prior, normal = self.data, self.prior, self.normal
+        data, prior, b0, precision = self.data, self.prior, self.normal.mean, self.normal.precision
         errors = prior.df, np.diag([*prior.outcome_scale, prior.treatment_scale]), prior.confounded
-        return roy_joint.Model(
-            data.y, data.d, data.x, data.w, normal.mean, normal.precision, *errors
-        )
+        return roy_joint.Model(data.y, data.d, data.x, data.w, b0, precision, *errors)
 
     def gibbs_start(self, rng: np.random.Generator, imputing: bool = True) -> roy_joint.State:
         start, latent = self.dispersed_start(rng)
@@ -171,7 +165,7 @@ class JointPosterior(Posterior[RoyJointPrior]):
         return Parameters.from_covariance(draws["b"], draws["Sigma"], self.data.x.shape[1])
 
 
-class MarginalPosterior(Posterior[RoyMarginalPrior]):
+class MarginalPosterior(Posterior):
     joint = False
     sampler = "Chib's three-block Gibbs sampler"
     textbook = roy_marginal
@@ -188,9 +182,8 @@ class MarginalPosterior(Posterior[RoyMarginalPrior]):
         values = start.beta[0], start.theta[0], start.omega[0], start.tau[0] ** 2
         outcomes = np.array([self.data.y] * 2) if imputing else None
         state = roy_marginal.State(*values, latent, np.ones(len(latent)), outcomes)
-        return roy_marginal.draw_scales(
-            rng, model, roy_marginal.draw_latent_utility(rng, model, state)
-        )
+        state = roy_marginal.draw_latent_utility(rng, model, state)
+        return roy_marginal.draw_scales(rng, model, state)
 
     def _parameters(self, draws: Draws) -> Parameters:
         beta, theta, omega, tau2 = (draws[name] for name in ("beta", "theta", "omega", "tau2"))

@@ -4,8 +4,7 @@ import math
 import textwrap
 from abc import abstractmethod
 from dataclasses import dataclass, fields
-from numbers import Real
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from scipy import special, stats
@@ -14,10 +13,9 @@ from bayestreat.arrays import Array
 from bayestreat.errors import InputError, listing
 from bayestreat.inputs import options
 from bayestreat.inputs.selection import Selection
-from bayestreat.models.priors import Gaussian, NormalPrior, side_by_side
+from bayestreat.models.priors import Gaussian, NormalPrior, Prior, side_by_side
 from bayestreat.models.roy.model import Parameters
 from bayestreat.models.roy.partial import PartialCorrelation
-from bayestreat.results.prior import Prior
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -31,10 +29,12 @@ class RoyPrior(Prior):
     outcome: NormalPrior | None = None
     outcome_scale: Any = None
 
+    # The default scale is worth df less this many rows, so that more df is firmer, not smaller.
+    _lost: ClassVar[int]
+
     def __post_init__(self) -> None:
         for name in ("treatment", "outcome"):
-            if not isinstance(getattr(self, name), NormalPrior | None):
-                raise InputError(f"The prior's {name} must be a NormalPrior, or None.")
+            options.optional(f"The prior's {name}", getattr(self, name), NormalPrior)
         if self.outcome_scale is not None:
             scales = [options.positive("outcome_scale", s) for s in self._pair("outcome_scale")]
             object.__setattr__(self, "outcome_scale", tuple(scales))
@@ -42,14 +42,10 @@ class RoyPrior(Prior):
     @classmethod
     def checked(cls, prior: Any) -> Self:
         """A caller's ``prior=``. A `NormalPrior` applies to every equation's coefficients."""
-        if prior is None or isinstance(prior, NormalPrior):
-            return cls(treatment=prior, outcome=prior)
-        if not isinstance(prior, cls):
-            kind = type(prior).__name__
-            raise InputError(f"prior must be a {cls.__name__} or a NormalPrior, not a {kind}.")
-        return prior
+        options.optional("prior", prior, cls, NormalPrior)
+        return prior if isinstance(prior, cls) else cls(treatment=prior, outcome=prior)
 
-    def completed(self, selection: Selection, variances: Array) -> Self:
+    def completed(self: Any, selection: Selection, variances: Array) -> Any:
         """Fill in the defaults, given each arm's residual variance."""
         x, w, y = selection.x, selection.w, selection.y
         treatment = self.treatment or NormalPrior.following(w, 2.5)
@@ -57,7 +53,7 @@ class RoyPrior(Prior):
         return self.replace(
             treatment=treatment.named(w.names),
             outcome=outcome.named(x.names),
-            outcome_scale=self.outcome_scale or variances * max(1, self._rows_of_variance),
+            outcome_scale=self.outcome_scale or variances * max(1, self.df - self._lost),
         )
 
     def coefficients(self) -> Gaussian:
@@ -72,7 +68,7 @@ class RoyPrior(Prior):
             treatment=treatment.scaled(factor),
             outcome=outcome.scaled(factor),
             outcome_scale=np.divide(self.outcome_scale, factor**2),
-        )._confounding_scaled(factor)
+        )
 
     def _draw(self, rng: np.random.Generator, n: int) -> dict[str, Array]:
         rows = np.column_stack([self.coefficients().draw(rng, n), *self.draw_errors(rng, n)])
@@ -118,14 +114,6 @@ class RoyPrior(Prior):
     @abstractmethod
     def log_density_of_errors(self, parameters: Parameters) -> Array:
         """The normalised log density of (tau_0^2, tau_1^2) and, if confounded, of omega."""
-
-    @property
-    @abstractmethod
-    def _rows_of_variance(self) -> float:
-        """How many rows the default scale is worth, so that more ``df`` is firmer, not smaller."""
-
-    @abstractmethod
-    def _confounding_scaled(self, factor: float) -> Self: ...
 
     def _pair(self, name: str) -> list[Any]:
         values = np.ravel(np.array(getattr(self, name), dtype=object)).tolist()
@@ -176,6 +164,7 @@ class RoyJointPrior(RoyPrior):
 
     df: int = 3
     treatment_scale: float = 0.5
+    _lost = 2
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -184,11 +173,9 @@ class RoyJointPrior(RoyPrior):
 
     @property
     def confounded(self) -> bool:
-        """Whether the outcomes' errors may be correlated with the treatment's."""
         return math.isfinite(self.treatment_scale)
 
     def by_name(self, parameters: Parameters) -> dict[str, Array]:
-        """The parameters under the names that a summary gives them."""
         return super().by_name(parameters) | {"rho10": parameters.rho10(parameters.partial)}
 
     def draw_errors(self, rng: np.random.Generator, n: int) -> tuple[Array, Array, Array]:
@@ -216,12 +203,8 @@ class RoyJointPrior(RoyPrior):
             plus = plus + self.treatment_scale * (first + second) ** 2
         return PartialCorrelation(self.df + 1 + self.confounded, minus, plus)
 
-    @property
-    def _rows_of_variance(self) -> float:
-        return self.df - 2
-
-    def _confounding_scaled(self, factor: float) -> Self:
-        return self.replace(treatment_scale=self.treatment_scale / factor**2)
+    def scaled(self, factor: float) -> Self:
+        return super().scaled(factor).replace(treatment_scale=self.treatment_scale / factor**2)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -264,20 +247,18 @@ class RoyMarginalPrior(RoyPrior):
     df: float = 2.0
     omega_mean: Any = 0.0
     omega_variance: float = 2.0
+    _lost = 1
 
     def __post_init__(self) -> None:
         super().__post_init__()
         options.positive("df", self.df)
-        means = self._pair("omega_mean")
-        if not all(isinstance(mean, Real) and math.isfinite(mean) for mean in means):
-            raise InputError(f"omega_mean must be finite, not {self.omega_mean!r}.")
-        object.__setattr__(self, "omega_mean", tuple(map(float, means)))
+        means = tuple(options.finite("omega_mean", mean) for mean in self._pair("omega_mean"))
+        object.__setattr__(self, "omega_mean", means)
         if self.omega_variance != 0 or any(means):
             options.positive("omega_variance", self.omega_variance)
 
     @property
     def confounded(self) -> bool:
-        """Whether the outcomes' errors may be correlated with the treatment's."""
         return bool(self.omega_variance > 0)
 
     def draw_errors(self, rng: np.random.Generator, n: int) -> tuple[Array, Array, Array]:
@@ -296,9 +277,5 @@ class RoyMarginalPrior(RoyPrior):
             terms -= (squares + np.log(2 * math.pi * variance)) / 2
         return terms.sum(1)
 
-    @property
-    def _rows_of_variance(self) -> float:
-        return self.df - 1
-
-    def _confounding_scaled(self, factor: float) -> Self:
-        return self.replace(omega_variance=self.omega_variance * factor**2)
+    def scaled(self, factor: float) -> Self:
+        return super().scaled(factor).replace(omega_variance=self.omega_variance * factor**2)

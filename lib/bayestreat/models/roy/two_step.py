@@ -1,7 +1,7 @@
 """`heckman`: the classical two-step estimate of the normal Roy model."""
 
 from collections.abc import Hashable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,11 +12,11 @@ from bayestreat.arrays import Array
 from bayestreat.errors import InputError, warn
 from bayestreat.inputs import options
 from bayestreat.inputs.selection import Selection, read_selection
-from bayestreat.models import classical, doubts
+from bayestreat.models import classical
 from bayestreat.models.law import Law
 from bayestreat.models.population import Population
 from bayestreat.models.roy.model import Parameters
-from bayestreat.results import report
+from bayestreat.results import tables
 from bayestreat.results.saving import Savable
 
 _NUDGE = 1e-4  # in standard errors
@@ -35,10 +35,6 @@ def heckman(
     ----------
     outcome, treatment, data, treated
         As for `roy_joint`.
-
-    Returns
-    -------
-    HeckmanFit
 
     Raises
     ------
@@ -67,7 +63,7 @@ class HeckmanFit(Savable):
 
     def __init__(self, selection: Selection) -> None:
         s = self._selection = selection
-        concerns, self.notes = doubts.selection_model(s)
+        concerns, self.notes = classical.doubts_and_notes(s)
         estimate, root = _both_steps(selection)
         # The delta method: the estimate, then a small step each way along each column of root.
         rows = estimate + _NUDGE * np.vstack([0 * estimate, root.T, -root.T])
@@ -79,11 +75,11 @@ class HeckmanFit(Savable):
     def __repr__(self) -> str:
         s = self._selection
         title = f"Heckman's two-step estimate of the effect of {s.treatment} on {s.outcome}"
-        tables = {
+        shown = {
             "Average effects, with 95% confidence intervals": self.effects(),
             "Other classical estimates": self.classical(),
         }
-        return report.report([f"{title}, on {self.rows}."], tables, self.notes, self.warnings)
+        return tables.report([f"{title}, on {self.rows}."], shown, self.notes, self.warnings)
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
         """Each coefficient. ``omega0`` and ``omega1`` are those of the inverse Mills ratios."""
@@ -110,59 +106,48 @@ class HeckmanFit(Savable):
         return classical.naive_estimates(self._selection)
 
 
-class _Step(NamedTuple):
-    """An estimate, and each row's contribution to its sampling error."""
-
-    estimate: Array
-    influence: Array
-
-
 def _both_steps(s: Selection) -> tuple[Array, Array]:
     """(beta0, beta1, theta, omega0, omega1), and a square root of their covariance."""
-    first = _probit(s)
-    (b0, i0), (b1, i1) = (_control_function(s, first, state) for state in (0, 1))
-    estimate = np.concatenate([b0[:-1], b1[:-1], first.estimate, b0[-1:], b1[-1:]])
-    influence = np.hstack([i0[:, :-1], i1[:, :-1], first.influence, i0[:, -1:], i1[:, -1:]])
+    theta, error = _probit(s)  # each step gives an estimate, and each row's share of its error
+    (b0, i0), (b1, i1) = (_control_function(s, theta, error, state) for state in (0, 1))
+    estimate = np.concatenate([b0[:-1], b1[:-1], theta, b0[-1:], b1[-1:]])
+    influence = np.hstack([i0[:, :-1], i1[:, :-1], error, i0[:, -1:], i1[:, -1:]])
     return estimate, np.transpose(np.linalg.qr(influence, mode="r"))
 
 
-def _probit(s: Selection) -> _Step:
+def _probit(s: Selection) -> tuple[Array, Array]:
     ml = classical.binary_ml(s.w, s.d)
-    if causes := doubts.separation(s.w, s.d, ml):
+    if causes := classical.separation(s.w, s.d, ml):
         raise InputError(
             f"Heckman's first step has no solution. {causes[0].split('. The maximum')[0]}. "
             "Drop that term, or use roy_joint, whose prior keeps the coefficients finite."
         )
     theta, signed = s.w.root @ ml.coefficients, s.w.basis * np.where(s.d, 1, -1)[:, None]
     score, curvature = classical.probit_slopes(signed @ theta)
-    return _Step(theta, score[:, None] * signed @ np.linalg.inv((signed.T * curvature) @ signed))
+    return theta, score[:, None] * signed @ np.linalg.inv((signed.T * curvature) @ signed)
 
 
-def _control_function(s: Selection, first: _Step, state: int) -> _Step:
+def _control_function(s: Selection, theta: Array, error: Array, state: int) -> tuple[Array, Array]:
     """Least squares on x and E[V_D | D] in one arm, with the first step's error passed on."""
     rows, sign = s.d == state, 2 * state - 1
     y, x, w = s.y[rows], s.x.basis[rows], s.w.basis[rows]
-    ratio, curvature = classical.probit_slopes(sign * (w @ first.estimate))
+    ratio, curvature = classical.probit_slopes(sign * (w @ theta))
     if np.linalg.norm(classical.residuals(ratio, x)) < 1e-8 * np.linalg.norm(ratio):
-        raise InputError(_singular(state))
+        raise InputError(
+            f"Heckman's second step is singular among the {('untreated', 'treated')[state]}: "
+            "their inverse Mills ratio is constant, or a combination of the outcome's covariates, "
+            f"so selection cannot be told from the level of y{state}. It needs an instrument that "
+            "moves the probability of treatment within that arm."
+        )
     X, slope = np.column_stack([x, sign * ratio]), -curvature[:, None] * w
     solver = np.linalg.pinv(X)
     estimate = solver @ y
     residual = y - X @ estimate
     # How the estimate moves with theta: through the fitted values, and through the regressor.
     moves = -estimate[-1] * solver @ slope + np.outer(solver @ solver[-1], residual @ slope)
-    influence = first.influence @ moves.T
+    influence = error @ moves.T
     influence[rows] += residual[:, None] * solver.T
-    return _Step(estimate, influence)
-
-
-def _singular(state: int) -> str:
-    return (
-        f"Heckman's second step is singular among the {('untreated', 'treated')[state]}: their "
-        "inverse Mills ratio is constant, or a combination of the outcome's covariates, so "
-        f"selection cannot be told from the level of y{state}. It needs an instrument that moves "
-        "the probability of treatment within that arm."
-    )
+    return estimate, influence
 
 
 def _table(index: pd.Index, values: Array, level: float) -> pd.DataFrame:
