@@ -2,7 +2,7 @@
 
 The regression and its prior are
 
-    y = X β + v,   v ~ N(0, σ² I),   β ~ N(b₀, B₀),   σ² ~ InverseGamma(a₀, d₀).
+    y = X β + V,   V ~ N(0, σ² I),   β ~ N(b₀, B₀),   σ² ~ IG(a₀, d₀), the inverse gamma.
 """
 
 from collections.abc import Callable, Sequence
@@ -64,7 +64,7 @@ class State(NamedTuple):
 
 
 def draw_variance(rng: Generator, beta: Array, model: Model) -> float:
-    """σ² | β ~ InverseGamma(a₀ + n/2, d₀ + v'v/2), where v = y - X β."""
+    """σ² | β ~ IG(a₀ + n/2, d₀ + V'V/2), where V = y - X β."""
     v = model.y - model.x @ beta
     return (model.d0 + v @ v / 2) / rng.gamma(model.a0 + len(v) / 2)
 
@@ -72,17 +72,17 @@ def draw_variance(rng: Generator, beta: Array, model: Model) -> float:
 def draw_block(rng: Generator, block: Sequence[int], state: State, model: Model) -> Array:
     """Redraw some coefficients given σ² and the others, and return them all.
 
-    With the block set to zero in β, and with X_b for its columns, it is N(b₁, B₁):
+    With the block j set to zero in β, and with X_j for its columns, it is N(b₁, B₁):
 
-        B₁ = (B₀⁻¹[b, b] + X_b'X_b / σ²)⁻¹,
-        b₁ = B₁ (B₀⁻¹[b] (b₀ - β) + X_b'(y - X β) / σ²).
+        B₁ = (B₀⁻¹[j, j] + X_j'X_j / σ²)⁻¹,
+        b₁ = B₁ (B₀⁻¹[j] (b₀ - β) + X_j'(y - X β) / σ²).
     """
-    b, beta = list(block), state.beta.copy()
-    beta[b] = 0
-    x, prior = model.x[:, b], model.B0_inverse[b]
-    B1 = np.linalg.inv(prior[:, b] + x.T @ x / state.variance)
+    j, beta = list(block), state.beta.copy()
+    beta[j] = 0
+    x, prior = model.x[:, j], model.B0_inverse[j]
+    B1 = np.linalg.inv(prior[:, j] + x.T @ x / state.variance)
     b1 = B1 @ (prior @ (model.b0 - beta) + x.T @ (model.y - model.x @ beta) / state.variance)
-    beta[b] = b1 + np.linalg.cholesky(B1) @ rng.standard_normal(len(b))
+    beta[j] = b1 + np.linalg.cholesky(B1) @ rng.standard_normal(len(j))
     return beta
 
 
