@@ -48,7 +48,7 @@ class Model:
         return np.linalg.slogdet(self.B0_inverse / (2 * np.pi))[1] / 2
 
     def log_posterior(self, theta: Array) -> float:
-        """log(likelihood × prior). The log of Λ(a) is min(a, 0) - log(1 + exp(-|a|))."""
+        """log h, where h is likelihood × prior. log Λ(a) is min(a, 0) - log(1 + exp(-|a|))."""
         index, gap = self.signed @ theta, theta - self.b0
         likelihood = (np.minimum(index, 0) - np.log1p(np.exp(-np.abs(index)))).sum()
         return likelihood + self.log_prior_height - gap @ self.B0_inverse @ gap / 2
@@ -113,11 +113,11 @@ def marginal_effects(theta: Array, model: Model) -> Array:
 def flows(
     rng: Generator, theta: Array, heights: Array, step: Array, model: Model
 ) -> tuple[float, Array, Array]:
-    """Detailed balance gives the posterior density at the mean θ* as flow in over flow out.
+    """Detailed balance gives the ordinate π(θ*) at the posterior mean as flow in over flow out.
 
     In: the mean of α(θ, θ*) q(θ, θ*) over the posterior draws.
     Out: the mean of α(θ*, θ) over fresh proposals from θ*.
-    Returns log(likelihood × prior) at θ*, and the logs of the terms of each mean.
+    Returns log h(θ*), and the logs of the terms of each mean.
     """
     star = theta.reshape(-1, len(step)).mean(axis=0)
     height = model.log_posterior(star)
@@ -129,7 +129,7 @@ def flows(
 
 
 def log_evidence(rng: Generator, draws: Draws, model: Model) -> float:
-    """log m(y) = log(likelihood × prior / posterior) at θ*, from the result of `sample`."""
+    """log m(y) = log h(θ*) - log π(θ*), from the result of `sample`."""
     step = draws["size"].mean() * model.shape
     height, inward, outward = flows(rng, draws["theta"], draws["height"], step, model)
     return float(height - special.logsumexp(inward) + special.logsumexp(outward))
