@@ -1,10 +1,11 @@
 """The logit chapter's experiments: step sizes, the slides' acceptance rate, and a hard target."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit, log_expit, ndtr, softmax
+from scipy.special import expit, ndtr, softmax
 from scipy.stats import norm
 
 from bayestreat.arrays import Array, LogDensity
@@ -13,6 +14,8 @@ from bayestreat.mcmc import engine, tempering
 from bayestreat.mcmc.evidence import Evidence
 from bayestreat.mcmc.mixture import Mixture
 from bayestreat.results.tables import mixing
+from bayestreat.textbook import logit
+from bayestreat.textbook.draws import run
 
 LEFT_MASS = 0.7
 
@@ -29,28 +32,12 @@ def beside(ours: pd.DataFrame, printed: pd.DataFrame) -> pd.DataFrame:
     return both.loc[list(printed.index)]
 
 
-def walks(
-    people: pd.DataFrame, start: Array, steps: Sequence[float], rng: np.random.Generator
-) -> dict[float, Array]:
-    """Four random walks of 5,000 steps at each step size, under the prior N(0, 10² I).
-
-    They advance together, which is much quicker than one fit after another.
-    """
-    signed = people.drop(columns="d").to_numpy().T * np.where(people["d"], 1, -1)
-
-    def log_posterior(thetas: Array) -> Array:
-        return log_expit(thetas @ signed).sum(axis=1) - (thetas**2).sum(axis=1) / 200
-
-    sizes = np.repeat(steps, 4)[:, None]
-    points = np.tile(start, (len(sizes), 1))
-    heights, paths = log_posterior(points), np.empty((len(sizes), 5000, len(start)))
-    for draw in range(paths.shape[1]):
-        proposals = points + sizes * rng.standard_normal(points.shape)
-        proposed = log_posterior(proposals)
-        moves = np.log(rng.random(len(sizes))) < proposed - heights
-        points[moves], heights[moves] = proposals[moves], proposed[moves]
-        paths[:, draw] = points
-    return dict(zip(steps, np.split(paths, len(steps)), strict=True))
+def walks(model: logit.Model, start: Array, step: float, rng: np.random.Generator) -> Array:
+    """Four random walks of 5,000 steps from ``start``, with this standard deviation of the step."""
+    model = replace(model, step=step * np.eye(len(start)))
+    state = logit.start(start, model)
+    chains = [run(rng, logit.sweep, state, model, logit.record, 5000, 0) for _ in range(4)]
+    return np.array([chain["theta"] for chain in chains])
 
 
 def performance(paths: Array) -> dict[str, float]:
@@ -90,8 +77,8 @@ def two_islands(gap: float) -> LogDensity:
 
 def by_engine(target: LogDensity, starts: Array, seed: int) -> tuple[Array, Evidence]:
     """Draws and evidence from the default engine, with its default settings."""
-    run = engine.sample(target, starts, check_settings("auto", 1000, None, 4, seed, False))
-    return run.points, run.evidence
+    found = engine.sample(target, starts, check_settings("auto", 1000, None, 4, seed, False))
+    return found.points, found.evidence
 
 
 def by_tempering(target: LogDensity, sd: float, seed: int) -> tuple[Array, Evidence]:

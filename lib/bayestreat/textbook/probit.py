@@ -75,10 +75,10 @@ def marginal_effects(theta: Array, model: Model) -> Array:
 
 
 def chib_terms(theta: Array, centre: Array, model: Model) -> Array:
-    """m(y) = likelihood × prior / posterior, all at the posterior mean θ*.
+    """m(y) = f(y | θ*) p(θ*) / π(θ*): likelihood, prior and ordinate at the posterior mean.
 
-    The posterior density there is the average of N(θ*; b₁, B₁) over the sweeps. So 1 / m(y) is
-    the average of N(θ*; b₁, B₁) / (likelihood × prior). These are the logs of its terms.
+    The ordinate is the average of N(θ*; b₁, B₁) over the sweeps. So 1 / m(y) is the average
+    of N(θ*; b₁, B₁) / (likelihood × prior). These are the logs of its terms.
     """
     star = theta.reshape(-1, theta.shape[-1]).mean(axis=0)
     likelihood = special.log_ndtr(np.where(model.d, 1, -1) * (model.w @ star)).sum()

@@ -6,7 +6,7 @@ Person i's complete data are r_i = (Y_0i, Y_1i, D*_i) ~ N(H_i b, Sigma), where
 H_i = diag(x_i', x_i', w_i'), b = (beta_0, beta_1, theta) and Var(V_D) = 1. Given the complete
 data this is a seemingly unrelated regression, so the sampler fills them in. The prior is
 
-    b ~ N(b0, B0),   Sigma ~ InverseWishart(df, scale), given that Sigma_DD = 1.
+    b ~ N(b0, B0),   Sigma ~ InverseWishart(n0, S0), given that Sigma_DD = 1.
 """
 
 from dataclasses import dataclass
@@ -38,8 +38,8 @@ class Model:
     w: Array  # (n, p)
     b0: Array  # (2k + p,)
     B0_inverse: Array
-    df: float
-    scale: Array  # (3, 3)
+    df: float  # n0
+    scale: Array  # (3, 3): S0
     confounded: bool = True
 
     @cached_property
@@ -100,7 +100,7 @@ def draw_latent_utility(rng: Generator, d: Array, outcomes: Array, means: Array,
 def draw_coefficients(rng: Generator, model: Model, r: Array, P: Array) -> Array:
     """Draw b from the seemingly unrelated regression. With P = Sigma^-1,
 
-    b | r, Sigma ~ N(B (B0^-1 b0 + sum H_i' P r_i), B),  B^-1 = B0^-1 + sum H_i' P H_i.
+    b | r, Sigma ~ N(B1 (B0^-1 b0 + sum H_i' P r_i), B1),  B1^-1 = B0^-1 + sum H_i' P H_i.
     """
     weights = P[model.equation]  # the row of P that goes with each coefficient
     precision = model.B0_inverse + weights[:, model.equation] * model.gram
@@ -129,7 +129,7 @@ def restricted_inverse_wishart(rng: Generator, df: float, scale: Array) -> Array
 def draw_covariance(rng: Generator, model: Model, errors: Array) -> Array:
     """Draw Sigma by Nobile's algorithm. With V_i = r_i - H_i b,
 
-        Sigma | r, b ~ InverseWishart(df + n, scale + sum V_i V_i'),  Sigma_DD = 1.
+        Sigma | r, b ~ InverseWishart(n0 + n, S0 + sum V_i V_i'),  Sigma_DD = 1.
 
     Without confounding only the outcomes' block is unknown, and it is unrestricted.
     """
