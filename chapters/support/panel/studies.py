@@ -9,7 +9,9 @@ from scipy import stats
 
 import bayestreat as bt
 from bayestreat.models.panel.fit import PanelFit
+from bayestreat.results import tables
 from bayestreat.simulate import chib_jacobi
+from bayestreat.textbook.draws import Draws
 
 PERIODS = (1, 2, 3, 4)
 Fits = Mapping[Any, PanelFit]
@@ -33,6 +35,17 @@ def all_models(data: pd.DataFrame, **options: Any) -> dict[Any, PanelFit]:
         "unrestricted": panel(data, restricted=False, **options),
         **{t: cross_section(data, t, **options) for t in PERIODS},
     }
+
+
+def chain_summary(draws: Draws, fit: PanelFit) -> pd.DataFrame:
+    """One restricted chain from the textbook file, summarised under a like fit's names."""
+    zeta, G = draws["zeta"], draws["G"]
+    named = dict(zip(fit.draws, draws["coefficients"].T, strict=False))
+    for j in (0, 1):
+        named |= {f"sigma{j}": np.exp(zeta[:, j, 0]), f"rho{j}": zeta[:, j, 1]}
+    named |= {"var:Intercept": G[:, 0, 0], "var:v1": G[:, 1, 1], "cov:Intercept,v1": G[:, 0, 1]}
+    moments = pd.DataFrame(named).agg(["mean", "std"]).T.rename(columns={"std": "sd"})
+    return moments.join(tables.mixing({name: v[None] for name, v in named.items()}))
 
 
 def true_ate(data: pd.DataFrame) -> pd.Series:

@@ -143,8 +143,8 @@ class ZetaConditional:
 
     def expansion(self, zeta: Array, derivatives: bool = True) -> tuple[float, Array, Array]:
         """The log density, its gradient and minus its Hessian."""
-        model, df, seen = self.model, self.df, self.seen
-        log_sigma, rho = (zeta @ model.tie).reshape(2, -1, 1)
+        model, tie, df, seen = self.model, self.model.tie, self.df, self.seen
+        log_sigma, rho = (zeta @ tie).reshape(2, -1, 1)
         if not (rho**2).sum() < 1:
             return -np.inf, np.empty(0), np.empty(0)
         errors, gap = _errors(self.v, self.index, seen, log_sigma, rho), zeta - model.zeta_mean
@@ -168,7 +168,6 @@ class ZetaConditional:
         H[T:, T:] += 2 * (in_rho * hz) @ in_rho.T + np.diag(seen @ (hz / errors.eta**2))
         H[:T, T:] -= pull
         H[T:, :T] -= pull
-        tie = model.tie
         return value, tie @ gradient - precision * gap, np.diag(precision) - tie @ H @ tie.T
 
     def tailor(self, anchor: Array) -> Proposal:
@@ -223,8 +222,7 @@ def log_ratio(target: ZetaConditional, q: Proposal, old: Array, new: Array) -> f
 def draw_latent(rng: Generator, model: Model, errors: Errors) -> Array:
     """D*_i | c, zeta, b_i, with lambda_i integrated out.
 
-    Student-t with nu + T degrees of freedom, centre m and squared scale h eta^2, where
-    h = (nu + e'e) / (nu + T), truncated to the side of zero that D_i shows.
+    It is t(nu + T, m, h eta^2), with h = (nu + e'e) / (nu + T), on the side of zero that D_i shows.
     """
     T = model.seen.sum(axis=1)
     h = 1 + (errors.squares - T) / (model.nu + T)  # in a form that allows nu = inf
@@ -252,9 +250,9 @@ class Regression(NamedTuple):
 
 
 def whiten(
-    stacked: Array, sigma: Array, rho: Array, latent: Array, scale: Array, G: Array
+    stacked: Array, sigma: Array, rho: Array, latent: Array, lam: Array, G: Array
 ) -> Regression:
-    """Make each person's T + 1 errors independent and standard; ``scale`` is lambda.
+    """Make each person's T + 1 errors independent and standard.
 
     Divide outcome t by sigma_t, take rho_t times each result from the choice equation, divide
     what is left of that by eta, and multiply everything by sqrt(lambda).
@@ -264,7 +262,7 @@ def whiten(
     rows[:-1] /= sigma[:, None]
     rows[-1] -= np.einsum("tn,tcn->cn", rho, rows[:-1])
     rows[-1] /= np.sqrt(1 - (rho**2).sum(axis=0))
-    rows *= np.sqrt(scale)
+    rows *= np.sqrt(lam)
     R, Xy = rows[:, :q], rows[:, q:]
     root = np.linalg.inv(np.linalg.cholesky(np.linalg.inv(G) + np.einsum("tan,tbn->nab", R, R)))
     cross = np.einsum("nab,bcn->acn", root, np.einsum("tbn,tcn->bcn", R, Xy))
@@ -272,13 +270,13 @@ def whiten(
 
 
 def coefficients_conditional(model: Model, regression: Regression) -> tuple[Array, Array]:
-    """c | zeta, G, D*, lambda, with b integrated out, is N(P^-1 s, P^-1). Returns P and s.
+    """c | zeta, G, D*, lambda, with b integrated out, is N(b1, B1). Returns B1^-1 and B1^-1 b1.
 
-    P = B0^-1 + sum X_i' K_i X_i and s = B0^-1 b0 + sum X_i' K_i y_i, where
+    B1^-1 = B0^-1 + sum X_i' K_i X_i and b1 = B1 (B0^-1 b0 + sum X_i' K_i y_i), where
     K_i = (I + R_i G R_i')^-1 = I - R_i (L_i L_i')^-1 R_i'.
     """
-    sums = regression.gram
-    return model.B0_inverse + sums[:-1, :-1], model.B0_inverse @ model.b0 + sums[:-1, -1]
+    XKX, XKy = regression.gram[:-1, :-1], regression.gram[:-1, -1]
+    return model.B0_inverse + XKX, model.B0_inverse @ model.b0 + XKy
 
 
 def draw_coefficients(rng: Generator, model: Model, regression: Regression) -> Array:
@@ -303,8 +301,8 @@ def sweep(rng: Generator, state: State, model: Model, anchor: Array) -> State:
     zeta = np.array([draw_zeta(rng, targets[j], state.zeta[j], anchor[j]) for j in (0, 1)])
     errors = standardise(model, v, index, zeta)
     latent = draw_latent(rng, model, errors)
-    scale = draw_lambda(rng, model, errors, latent)
-    regression = whiten(model.stacked, errors.sigma, errors.rho, latent, scale, state.G)
+    lam = draw_lambda(rng, model, errors, latent)
+    regression = whiten(model.stacked, errors.sigma, errors.rho, latent, lam, state.G)
     coefficients = draw_coefficients(rng, model, regression)
     b = draw_b(rng, regression, coefficients)
     return State(coefficients, zeta, draw_G(rng, model, b), b)
