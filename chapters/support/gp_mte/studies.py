@@ -12,7 +12,7 @@ from scipy.linalg import block_diag
 from bayestreat.arrays import Array
 from bayestreat.inputs.cells import Cells, Records
 from bayestreat.inputs.grouping import Roles, read_cells
-from bayestreat.models.gp import HyperPrior, classical, targets
+from bayestreat.models.gp import HyperPrior, classical, effects
 from bayestreat.models.gp.fit import GPFit
 from bayestreat.models.gp.hyperparameters import Model, full_bayes, posterior_mode
 from bayestreat.models.gp.priors import Hyper, follow_data
@@ -55,7 +55,7 @@ def three_ways(counts: pd.DataFrame, prior: HyperPrior) -> pd.DataFrame:
 
 def classical_curves(fit: GPFit, u: Array) -> dict[str, tuple[Array, Array]]:
     """The linear and Heckit MTE, each with its standard error."""
-    return _least_squares(fit._model.cells, targets.curve(fit._model.cells, "tau", u, u))
+    return _least_squares(fit._model.cells, effects.curve(fit._model.cells, "tau", u, u))
 
 
 def over_resamples(panels: list[pd.DataFrame]) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -202,8 +202,8 @@ def _model(cells: Cells, prior: HyperPrior) -> Model:
     )
 
 
-def _effects(model: Model) -> tuple[list[str], targets.Targets]:
-    return targets.effects(model.cells, model.cells.propensity[None])
+def _effects(model: Model) -> tuple[list[str], effects.Targets]:
+    return effects.averages(model.cells, model.cells.propensity[None])
 
 
 def _variances(model: Model, empirical: bool = False) -> pd.Series:
@@ -213,7 +213,7 @@ def _variances(model: Model, empirical: bool = False) -> pd.Series:
     return pd.Series(full_bayes(model).mixture(wanted).sd ** 2, names)[FOUR]
 
 
-def _least_squares(cells: Cells, wanted: targets.Targets) -> dict[str, tuple[Array, Array]]:
+def _least_squares(cells: Cells, wanted: effects.Targets) -> dict[str, tuple[Array, Array]]:
     pooled = np.diag(cells.residual_sd**2 / cells.size)
     return {
         k.name: classical.extrapolate(cells, k, wanted, pooled) for k in (Polynomial(1), Heckit())

@@ -1,99 +1,68 @@
-"""The joint model's Gibbs sampler, opened up to show the counterfactuals that it imputes."""
+"""Runs of the textbook sampler that record the counterfactuals which it imputes."""
 
-from collections.abc import Iterator
-from itertools import islice
-from typing import cast
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from bayestreat.models.roy.joint import gibbs
-from bayestreat.models.roy.joint.model import JointPosterior
-from bayestreat.models.roy.restriction import Restriction
 from scipy import special
 
-from bayestreat.arrays import Array
-from bayestreat.inputs.options import check_settings
-from bayestreat.inputs.selection import read_selection
-from bayestreat.models.classical import residuals
-from bayestreat.models.law import Law
-from bayestreat.models.roy import RoyJointPrior
-from bayestreat.models.roy.posterior import imputed_effects
+from bayestreat.textbook import roy_joint
+from bayestreat.textbook.draws import Array, Draws, Sweep, run
+from bayestreat.textbook.iv_restricted import RestrictedSweep
 
 from ..roy_joint.printed import EFFECTS
 
 _BURN = 500
 
 
-class Sampler:
-    """One chain on simulated people, whose rows it holds with the untreated first."""
+def binned_mte(model: roy_joint.Model, sweep: Sweep, count: int) -> Draws:
+    """The notes' weighted averages of the MTE, at each of this many sweeps.
 
-    def __init__(
-        self,
-        outcome: str,
-        treatment: str,
-        people: pd.DataFrame,
-        *,
-        prior: RoyJointPrior,
-        restrict_instruments: bool,
-    ) -> None:
-        selection = read_selection(outcome, treatment, people, None)
-        self._posterior = JointPosterior(selection, Law(), prior)
-        self._data = self._posterior.data
-        self._people = people.iloc[self._data.order]
-        self._truth = self._people[["y0", "y1"]].to_numpy(float).T
-        restriction = Restriction(self._data) if restrict_instruments else None
-        self._model = self._posterior.gibbs_model(restriction)
+    The MTE in each hundredth of resistance is the mean imputed gain of those who fall in it.
+    """
 
-    def binned_mte(self, count: int) -> dict[str, Array]:
-        """The notes' weighted averages of the MTE, at each of this many sweeps.
+    def averages(state: roy_joint.State) -> list[float]:
+        resistance = special.ndtr(model.means(state.b)[2] - state.latent)
+        bins, gain = (100 * resistance).astype(int), state.outcomes[1] - state.outcomes[0]
+        mte = np.bincount(bins, gain)[bins] / np.bincount(bins)[bins]
+        return [mte.mean(), mte[model.d == 1].mean(), mte[model.d == 0].mean()]
 
-        The MTE in each hundredth of resistance is the mean imputed gain of those who fall in it.
-        """
-        averages, d = [], self._data.d
-        for state in self._states(count):
-            resistance = special.ndtr(self._model.means(state.b)[2] - state.latent)
-            bins, gain = (100 * resistance).astype(int), state.outcomes[1] - state.outcomes[0]
-            mte = np.bincount(bins, gain)[bins] / np.bincount(bins)[bins]
-            averages.append([mte.mean(), mte[d].mean(), mte[~d].mean()])
-        return dict(zip(EFFECTS, np.transpose(averages), strict=True))
-
-    def counterfactuals_by_kind(self, count: int) -> Array:
-        """The mean imputed outcome of each of the sparse example's six kinds, at each sweep."""
-        kind, d = self._people.index.to_numpy() % 6, self._data.d
-        imputed = (np.where(d, *state.outcomes) for state in self._states(count))
-        return np.array([np.bincount(kind, values) for values in imputed]) / np.bincount(kind)
-
-    def slopes_and_effects(self, count: int) -> pd.DataFrame:
-        """At each sweep, the completed outcomes' coefficients on z given x, and their effects."""
-        return self._describe(state.outcomes for state in self._states(count))
-
-    def true_slopes_and_effects(self) -> pd.Series:
-        """The same for the true potential outcomes."""
-        return self._describe(iter([self._truth])).iloc[0]
-
-    def told_the_truth(self, count: int) -> dict[str, Array]:
-        """The parameters' draws if every imputation is replaced by the true counterfactuals."""
-        settings = check_settings("gibbs", count, _BURN, 1, 1, False)
-        run = self._posterior.by_gibbs(settings, cast(Restriction, _Oracle(self._truth)))
-        return self._posterior.by_name(run.parameters)
-
-    def _describe(self, completed: Iterator[Array]) -> pd.DataFrame:
-        z = residuals(self._people["z"].to_numpy(), self._data.x)
-        rows = [[*(both @ z / (z @ z)), *imputed_effects(self._data, both)] for both in completed]
-        return pd.DataFrame(rows, columns=["slope0", "slope1", *EFFECTS])
-
-    def _states(self, count: int) -> Iterator[gibbs.State]:
-        return islice(self._chain(np.random.default_rng(1)), _BURN, _BURN + count)
-
-    def _chain(self, rng: np.random.Generator) -> Iterator[gibbs.State]:
-        state = self._posterior.gibbs_start(rng)
-        while True:
-            yield (state := gibbs.sweep(self._model, rng, state))
+    return dict(zip(EFFECTS, _watch(model, sweep, averages, count).T, strict=True))
 
 
-class _Oracle:
-    def __init__(self, outcomes: Array) -> None:
-        self._outcomes = outcomes
+def counterfactuals_by_kind(model: roy_joint.Model, sweep: Sweep, count: int) -> Array:
+    """The mean imputed outcome of each of the sparse example's six kinds, at each sweep."""
+    imputed = _watch(model, sweep, lambda state: np.where(model.d, *state.outcomes), count)
+    return imputed.reshape(count, -1, 6).mean(axis=1)
 
-    def project(self, _: Array) -> Array:
-        return self._outcomes
+
+def slopes_and_effects(model: roy_joint.Model, sweep: Sweep, count: int) -> pd.DataFrame:
+    """`describe` the completed outcomes at each sweep."""
+    return describe(model, _watch(model, sweep, lambda state: state.outcomes, count))
+
+
+def describe(model: roy_joint.Model, completed: Array) -> pd.DataFrame:
+    """For each pair (Y_0, Y_1), the slopes on z in a regression on w = (x, z), and the effects."""
+    slopes = completed @ np.linalg.pinv(model.w)[-1]
+    effects = [roy_joint.imputed_effects(model, outcomes) for outcomes in completed]
+    return pd.DataFrame(np.c_[slopes, effects], columns=["slope0", "slope1", *EFFECTS])
+
+
+def told_the_truth(model: roy_joint.Model, truth: Array, count: int) -> Draws:
+    """The correlations' draws if every imputation is replaced by the true counterfactuals."""
+    sweep = RestrictedSweep(roy_joint.impute, lambda _: truth, roy_joint.update)
+    Sigma = _watch(model, sweep, lambda state: state.Sigma, count)
+    pairs = {"rho1": (1, 2), "rho0": (0, 2), "rho10": (0, 1)}
+    return {
+        name: Sigma[:, i, j] / np.sqrt(Sigma[:, i, i] * Sigma[:, j, j])
+        for name, (i, j) in pairs.items()
+    }
+
+
+def _watch(
+    model: roy_joint.Model, sweep: Sweep, look: Callable[[roy_joint.State], Any], count: int
+) -> Array:
+    rng = np.random.default_rng(1)
+    start = roy_joint.start(rng, model)
+    return run(rng, sweep, start, model, lambda now, _: {"seen": look(now)}, count, _BURN)["seen"]

@@ -7,11 +7,10 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from bayestreat.models.roy.data import RoyData
-from bayestreat.models.roy.marginal import gibbs
 
 from bayestreat.arrays import Array
 from bayestreat.models.roy import RoyFit
+from bayestreat.textbook import roy_marginal
 
 from .. import summaries
 from ..ledger import Entry, published, reproduce
@@ -153,28 +152,29 @@ class Example:
     def _scales(self) -> dict[str, Array]:
         """Posterior draws of lambda for people picked at random in each arm."""
         rng, people = np.random.default_rng(1), self.people.assign(Intercept=1.0)
-        data = RoyData.by_arm(
-            *(people[c].to_numpy(float) for c in ("y", "d", *map(self._terms, ("y0", "treatment"))))
+        y, d, x, w = (
+            people[c].to_numpy(float) for c in ("y", "d", *map(self._terms, ("y0", "treatment")))
         )
         unused = np.zeros(2)  # block 3 does not read the prior
-        model = gibbs.Model(data, NU, unused, unused, 0, unused, unused, 0)
+        model = roy_marginal.Model(y, d, x, w, NU, unused, unused, 0, unused, unused, 0)
         draws = self.fit.draws | covariances(self.fit)
         posterior = pd.DataFrame({name: v.ravel() for name, v in draws.items()})
         lam = []
         for _, draw in posterior.iloc[:: len(posterior) // 100].iterrows():
-            state = gibbs.draw_latent_utility(rng, model, _state(draw))
-            lam.append(gibbs.draw_scales(rng, model, state).lam)
-        pooled = [np.array(lam)[:, arm.rows].ravel() for arm in data.arms]
+            state = roy_marginal.draw_latent_utility(rng, model, _state(draw))
+            lam.append(roy_marginal.draw_scales(rng, model, state).lam)
+        pooled = [np.array(lam)[:, arm.rows].ravel() for arm in model.arms]
         return {f"lambda{j}": rng.choice(pooled[j], _DRAWS) for j in (0, 1)}
 
     def _terms(self, equation: str) -> list[str]:
         return [name.split(":")[1] for name in self.fit.draws if name.startswith(f"{equation}:")]
 
 
-def _state(draw: pd.Series) -> gibbs.State:
+def _state(draw: pd.Series) -> roy_marginal.State:
     beta0, beta1, theta, omega, sigma2 = (
         draw.filter(regex=f"^{start}").to_numpy()
         for start in ("y0:", "y1:", "treatment:", "omega", "eta")
     )
     empty = np.empty(0)
-    return gibbs.State(np.array([beta0, beta1]), theta, omega, sigma2 - omega**2, empty, empty)
+    beta = np.array([beta0, beta1])
+    return roy_marginal.State(beta, theta, omega, sigma2 - omega**2, empty, empty)

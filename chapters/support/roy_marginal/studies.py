@@ -10,6 +10,8 @@ from scipy.integrate import quad
 from bayestreat.models.binary import probit
 from bayestreat.models.priors import NormalPrior
 from bayestreat.models.roy import RoyFit, RoyMarginalPrior, roy_marginal
+from bayestreat.results import tables
+from bayestreat.textbook.draws import Draws
 
 from ..session import warnings_on_fits
 
@@ -19,6 +21,19 @@ def two_stage(outcome: str, treatment: str, data: pd.DataFrame, prior: RoyMargin
     first = probit(treatment, data=data, prior=prior.treatment, seed=1)
     held = NormalPrior(mean=first.summary()["mean"].to_numpy(), sd=1e-4)
     return roy_marginal(outcome, treatment, data, prior=prior.replace(treatment=held), seed=1)
+
+
+def beside_fit(chain: Draws, effects: Draws, fit: RoyFit) -> pd.DataFrame:
+    """The effects and correlations of one textbook chain and of a fit, with Monte Carlo errors."""
+    rho = chain["omega"] / np.sqrt(chain["tau2"] + chain["omega"] ** 2)
+    one = {name: v[None] for name, v in (effects | {"rho0": rho[:, 0], "rho1": rho[:, 1]}).items()}
+    other = {name: (fit.draws | fit.effect_draws)[name] for name in one}
+    return pd.concat({"Gibbs": _summary(one), "default": _summary(other)}, axis=1)
+
+
+def _summary(draws: Draws) -> pd.DataFrame:
+    moments = {name: {"mean": v.mean(), "sd": v.std(ddof=1)} for name, v in draws.items()}
+    return pd.DataFrame(moments).T.join(tables.mixing(draws)["mcse"])
 
 
 def spoiled(people: pd.DataFrame, size: float, count: int = 20) -> pd.DataFrame:
@@ -49,8 +64,8 @@ def effects_and_correlations(fit: RoyFit) -> pd.DataFrame:
 
 def side_by_side(fits: Mapping[str, RoyFit]) -> pd.DataFrame:
     """Means and standard deviations, with a pair of columns for each fit."""
-    tables = {name: effects_and_correlations(fit)[["mean", "sd"]] for name, fit in fits.items()}
-    return pd.concat(tables, axis=1)
+    parts = {name: effects_and_correlations(fit)[["mean", "sd"]] for name, fit in fits.items()}
+    return pd.concat(parts, axis=1)
 
 
 def wage_residuals(card: pd.DataFrame) -> pd.Series:

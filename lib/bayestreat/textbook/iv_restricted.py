@@ -5,8 +5,8 @@ Each draw of the counterfactuals is moved as little as possible, so that
     Z'Y_0 = 0   and   Z'Y_1 = 0.
 
 What should be orthogonal to an outcome is the part of an instrument that the outcome's
-covariates do not explain, so Z is the residual of w on x. The move is not a Gibbs step, and
-the chain no longer draws from the posterior.
+covariates do not explain, so Z is the residual of w on x. The chain then draws not from the
+posterior, but from the posterior given that the restriction holds, if the errors are normal.
 
 The other steps are those of any sampler that imputes counterfactuals. With chapter 4's file:
 
@@ -21,6 +21,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
+from scipy import linalg
 
 from bayestreat.textbook.draws import Array
 
@@ -37,7 +38,7 @@ class Constraint(NamedTuple):
 
 def residual_instruments(x: Array, w: Array) -> Array:
     """Z: an orthonormal basis of the part of w that x does not explain."""
-    w = np.linalg.qr(w)[0]
+    w = linalg.orth(w)
     residual = w - x @ np.linalg.lstsq(x, w)[0]
     basis, lengths, _ = np.linalg.svd(residual, full_matrices=False)
     if lengths[0] <= TOLERANCE:
@@ -51,10 +52,10 @@ def residual_instruments(x: Array, w: Array) -> Array:
 def constraint(z: Array, y: Array, x: Array, d: Array, j: int) -> Constraint:
     """Z'Y_j = 0 asks the imputed outcomes to cancel the observed ones:
 
-        Z_mis' Y_mis = -Z_obs' Y_obs.
+        Z_mis' Y_mis = c,    c = -Z_obs' Y_obs.
 
-    With the singular value decomposition Z_mis = Q S V', that is Q'Y_mis = -S^-1 V' Z_obs' Y_obs.
-    There is no solution if Z_obs' Y_obs has a part that lies outside the span of V.
+    With the singular value decomposition Z_mis = Q S V', that is Q'Y_mis = t = S^-1 V'c.
+    There is no solution if c has a part that lies outside the span of V.
     """
     seen, missing = d == j, np.flatnonzero(d != j)
     Q, S, V_transposed = np.linalg.svd(z[missing], full_matrices=False)
@@ -77,10 +78,7 @@ class Restriction:
     def project(self, outcomes: Array) -> Array:
         """The nearest (Y0, Y1) with Z'Y0 = Z'Y1 = 0 that keeps every observed outcome.
 
-        For state j the imputed values must satisfy Z_mis' Y_mis = -Z_obs' Y_obs, or
-        Q' Y_mis = t where Q is an orthonormal basis of Z_mis. The nearest solution is
-
-            Y_mis + Q (t - Q' Y_mis).
+        In each state the nearest solution of Q'Y_mis = t is Y_mis + Q (t - Q'Y_mis).
         """
         outcomes = outcomes.copy()
         for y, (missing, Q, t) in zip(outcomes, self.constraints, strict=True):

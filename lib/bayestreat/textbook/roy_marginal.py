@@ -51,10 +51,10 @@ class Model:
     nu: float
     b0: Array  # (2k + p,)
     B0_inverse: Array
-    df: float
-    scale: Array  # (2,)
-    m: Array  # (2,)
-    M: float
+    df: float  # the chapter's a_0
+    scale: Array  # (2,): its d_0, in each state
+    m: Array  # (2,): its m_0
+    M: float  # its M_0
 
     @cached_property
     def arms(self) -> list[Arm]:
@@ -89,8 +89,8 @@ def draw_covariances(rng: Generator, model: Model, arms: Sequence[Arm], state: S
         v_d = state.latent[arm.rows] - arm.w @ state.theta
         r = arm.y - arm.x @ state.beta[j] - model.m[j] * v_d
         c, B = lam @ (v_d * r), model.M / (1 + model.M * (lam @ v_d**2))
-        squares = model.scale[j] + lam @ r**2 - B * c**2
-        tau2[j] = squares / rng.chisquare(model.df + len(r))
+        d1 = model.scale[j] + lam @ r**2 - B * c**2
+        tau2[j] = d1 / rng.chisquare(model.df + len(r))
         omega[j] = rng.normal(model.m[j] + B * c, np.sqrt(B * tau2[j]))
     return state._replace(omega=omega, tau2=tau2)
 

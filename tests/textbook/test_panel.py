@@ -1,0 +1,88 @@
+"""Chapter 7's file on plain arrays: its chain, its tailored step and its effects."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+
+import bayestreat as bt
+from bayestreat.simulate import chib_jacobi
+from bayestreat.textbook import panel
+from tests.support.agreement import assert_moments, assert_same_posterior
+
+generators = st.integers(0, 2**32 - 1).map(np.random.default_rng)
+
+
+def arrays(data):
+    """The restricted model with a random intercept. A missing outcome is a period not seen."""
+    y, d, v1, v2, z = (data[c].to_numpy(float).reshape(-1, 4) for c in ["y", "d", "v1", "v2", "z"])
+    seen, x = 1.0 - np.isnan(y), np.dstack([np.ones_like(y), v1, v2])
+    w, x = np.c_[x[:, 0], z[:, 0]], x * seen[..., None]
+    zeta = np.kron(np.eye(2), np.ones(4)), np.array([1, 0]), np.array([1, 0.1])
+    prior = np.zeros(10), np.eye(10) / 2, 6, 3 * np.eye(1), *zeta
+    return panel.Model(np.nan_to_num(y), seen, d[:, 0], x, x[..., :1], w, 10, *prior)
+
+
+def with_gaps(n, seed):
+    data = chib_jacobi(n, seed, rho0=0.1, rho1=0.1)
+    return data.assign(y=data["y"].mask((data["t"] > 2) & (data["id"] % 4 == 0)))
+
+
+@pytest.mark.slow
+def test_the_chain_matches_the_default_route():
+    data = with_gaps(150, 0)
+    draws = panel.sample(np.random.default_rng(0), arrays(data), 2000)
+    prior = bt.PanelPrior(
+        bt.NormalPrior(0, 2**0.5), log_sigma_mean=1, log_sigma_sd=1, rho_sd=0.1, g_df=6, g_scale=3
+    )
+    options = {"unit": "id", "time": "t", "restricted": True, "prior": prior, "seed": 0}
+    fit = bt.roy_panel("y ~ v1 + v2", "d ~ v1 + v2 + z", data, **options)
+    zeta = draws["zeta"]
+    columns = np.c_[draws["coefficients"], np.exp(zeta[..., 0]), zeta[..., 1], draws["G"][:, 0]]
+    assert_same_posterior(dict(zip(fit.draws, columns.T, strict=True)), fit.draws)
+
+
+@pytest.mark.slow
+def test_the_tailored_step_matches_quadrature():
+    model, rng = arrays(with_gaps(30, 0)), np.random.default_rng(0)
+    c = np.array([2, 3, 1.5, 3, 4, 2, -1, 0.6, 1, 1.5])
+    target = panel.ZetaConditional(model, 1, *panel.residuals(model, c, np.zeros((1, 30))))
+    nodes = np.mgrid[0:2:51j, -0.49:0.49:41j].reshape(2, -1).T
+    logs = np.array([target.log_density(node) for node in nodes])
+    weights, walk = np.exp(logs - logs.max()), [anchor := nodes[logs.argmax()]]
+    for _ in range(2000):
+        walk.append(panel.draw_zeta(rng, target, walk[-1], anchor))
+    for drawn, values in zip(np.transpose(walk), nodes.T, strict=True):
+        variance = np.cov(values, aweights=weights, ddof=0)
+        assert_moments(drawn, np.average(values, weights=weights), np.sqrt(variance))
+
+
+@given(generators, st.integers(1, 4))
+def test_the_proposal_has_the_student_t_density(rng, size):
+    root = np.tril(rng.normal(size=(size, size)), -1) + np.diag(rng.uniform(0.5, 2, size))
+    centre, point = rng.normal(size=(2, size))
+    law = stats.multivariate_t(centre, np.linalg.inv(root @ root.T), panel.PROPOSAL_DF)
+    assert panel.Proposal(centre, root).log_density(point) == pytest.approx(law.logpdf(point))
+
+
+@given(generators)
+def test_the_average_effect_is_the_mean_gain_of_those_seen(rng):
+    data, c = with_gaps(8, rng), rng.normal(size=10)
+    seen = data.dropna()
+    gain = c[3] - c[0] + seen[["v1", "v2"]] @ (c[4:6] - c[1:3])
+    found = panel.average_effects({"coefficients": c[None]}, arrays(data))
+    assert found[0] == pytest.approx(gain.groupby(seen["t"]).mean().to_numpy())
+
+
+@pytest.mark.slow
+def test_sample_runs_the_sweep_that_it_is_given_with_no_random_effects():
+    def count(rng, state, model, anchor):
+        return state._replace(zeta=state.zeta + 1)
+
+    model = arrays(with_gaps(30, 0))
+    model = replace(model, r=model.r[..., :0], S0=np.eye(0))
+    draws = panel.sample(np.random.default_rng(0), model, 3, sweep=count)
+    assert np.diff(draws["zeta"], axis=0) == pytest.approx(1)
