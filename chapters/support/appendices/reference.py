@@ -8,8 +8,8 @@ from functools import cached_property
 from typing import Any, get_type_hints
 
 import bayestreat as bt
-from bayestreat.results.fit import Fit
 from bayestreat.models.priors import Prior
+from bayestreat.results.fit import Fit
 
 from ..text import Markdown, escape
 
