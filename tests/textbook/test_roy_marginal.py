@@ -34,7 +34,9 @@ def test_the_chain_and_its_effects_match_the_default_route(nu):
     fit = bt.roy_marginal("y ~ x", "d ~ x + z", people, nu=nu, prior=prior, seed=0)
     sigma = np.sqrt(draws["tau2"] + draws["omega"] ** 2)
     columns = np.c_[draws["beta"].reshape(-1, 4), draws["theta"]]
-    ours = dict(zip(fit.draws, columns.T, strict=False)) | roy_marginal.effects(draws, model)
+    names = [f"{part}:{term}" for part in ("y0", "y1", "treatment") for term in ("Intercept", "x")]
+    ours = dict(zip([*names, "treatment:z"], columns.T, strict=True))
+    ours |= roy_marginal.effects(draws, model)
     for j in (0, 1):
         ours |= {f"sigma{j}": sigma[:, j], f"rho{j}": (draws["omega"] / sigma)[:, j]}
     assert_same_posterior(ours, {name: (fit.draws | fit.effect_draws)[name] for name in ours})
