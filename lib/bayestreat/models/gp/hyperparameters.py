@@ -26,17 +26,19 @@ _DEPTH = 20.0  # the grid covers everything within this many log points of the p
 PROPENSITY_DRAWS = 256
 
 
-@dataclass(frozen=True)
-class Model:
-    """The cells with a kernel and a hyperprior whose every field is filled in."""
+class Hierarchy:
+    """A kernel, a hyperprior whose every field is filled in, and data to condition on."""
 
-    cells: Cells
     kernel: Kernel
     prior: HyperPrior
 
-    @cached_property
-    def noise(self) -> Array:
-        return mean_covariance(self.cells)
+    def condition(self, lengths: Array) -> Conditioned:
+        raise NotImplementedError
+
+    @property
+    def propensity(self) -> Array:
+        """The propensities that the targets need: (1, groups)."""
+        return np.empty((1, 0))
 
     @property
     def spreads(self) -> Array:
@@ -50,16 +52,33 @@ class Model:
     def scales(self, z: Array) -> Array:
         return self.prior.stated("scale") * np.exp(self.spreads[1] * z)
 
-    def condition(self, lengths: Array, propensity: Array | None = None) -> Conditioned:
-        cells, levels = self.cells, map(self.prior.stated, ("level", "level_sd", "covariate_sd"))
-        propensity = cells.propensity[None] if propensity is None else propensity
-        observed = effects.cell_means(cells, propensity)
-        return Conditioned(Process(self.kernel, *levels), observed, cells.mean, self.noise, lengths)
-
     def log_posterior(self, z_length: Array, z_scale: Array) -> Array:
         """Equation (19) on a grid, up to a constant."""
         likelihood = self.condition(self.lengths(z_length)).log_likelihood(self.scales(z_scale))
         return likelihood - (z_length[:, None] ** 2 + z_scale**2) / 2
+
+
+@dataclass(frozen=True)
+class Model(Hierarchy):
+    """The hierarchy of `gp_mte`, whose data are cell means."""
+
+    cells: Cells
+    kernel: Kernel
+    prior: HyperPrior
+
+    @cached_property
+    def noise(self) -> Array:
+        return mean_covariance(self.cells)
+
+    @property
+    def propensity(self) -> Array:
+        return self.cells.propensity[None]
+
+    def condition(self, lengths: Array, propensity: Array | None = None) -> Conditioned:
+        cells, levels = self.cells, map(self.prior.stated, ("level", "level_sd", "covariate_sd"))
+        propensity = self.propensity if propensity is None else propensity
+        observed = effects.cell_means(cells, propensity)
+        return Conditioned(Process(self.kernel, *levels), observed, cells.mean, self.noise, lengths)
 
     def prior_sample(self, wanted: effects.Targets, n: int, rng: np.random.Generator) -> Array:
         """Joint prior draws of the targets, followed by the cell means with their sampling error.
@@ -78,14 +97,14 @@ class Model:
         return values
 
 
-def full_bayes(model: Model) -> Posterior:
+def full_bayes(model: Hierarchy) -> Posterior:
     """Weight each node of the grid by its posterior density."""
     axes, log_posterior = _covering_grid(model)
     log_cell = sum(np.log((z[1] - z[0]) / np.sqrt(2 * np.pi)) for z in axes if len(z) > 1)
     total = logsumexp(log_posterior)
     return Posterior(
         model.condition(model.lengths(axes[0])),
-        model.cells.propensity[None],
+        model.propensity,
         model.scales(axes[1]),
         np.exp(log_posterior - total),
         Evidence(float(total + log_cell)),
@@ -132,7 +151,7 @@ def with_propensity_error(model: Model, known: Posterior) -> tuple[Posterior, fl
     return Posterior(conditioned, propensity, known.scales, weights, evidence), effective
 
 
-def _covering_grid(model: Model) -> tuple[list[Array], Array]:
+def _covering_grid(model: Hierarchy) -> tuple[list[Array], Array]:
     """Start from the hyperprior's range, then widen or narrow each axis to fit the posterior."""
     spans = [(-8.0, 8.0), (-8.0, 8.0)]
     for _ in range(20):
