@@ -10,11 +10,12 @@ if _typing.TYPE_CHECKING:  # for editors and type checkers, which cannot follow 
     from bayestreat.inputs.datasets import load
     from bayestreat.models.binary import logit, probit
     from bayestreat.models.gp import Hyper, HyperPrior, gp_mte
+    from bayestreat.models.mte import MTEPrior, mte
     from bayestreat.models.panel import PanelPrior, roy_panel
     from bayestreat.models.priors import NormalPrior
     from bayestreat.models.roy import heckman, roy_joint, roy_marginal
     from bayestreat.models.roy.priors import RoyJointPrior, RoyMarginalPrior
-    from bayestreat.results.comparison import compare
+    from bayestreat.results.comparison import compare, table
     from bayestreat.results.saving import load_fit
 
 __version__ = "0.1.0"
@@ -27,8 +28,9 @@ _NAMES = {
     "models.roy": ["roy_joint", "roy_marginal", "heckman", "RoyJointPrior", "RoyMarginalPrior"],
     "models.panel": ["roy_panel", "PanelPrior"],
     "models.gp": ["gp_mte", "Hyper", "HyperPrior"],
+    "models.mte": ["mte", "MTEPrior"],
     "results.saving": ["load_fit"],
-    "results.comparison": ["compare"],
+    "results.comparison": ["table", "compare"],
 }
 _HOMES = {name: home for home, names in _NAMES.items() for name in names}
 

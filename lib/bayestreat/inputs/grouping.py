@@ -17,6 +17,7 @@ MOST_GROUPS = 250
 _LEAST_PER_VALUE = 10  # with fewer people for each of its values, a column counts as continuous
 _SMALL_CELL = 5
 _FEW_CLUSTERS = 20
+_OR_MTE = "or use bt.mte, which takes continuous controls and instruments."
 
 
 @dataclass(frozen=True)
@@ -43,8 +44,8 @@ def read_cells(
     instrument = frame[roles.instrument]
     if bins is not None:
         instrument = _binned(instrument, count, whole("bins", bins, 2))
-    factors = [_coded(frame[name], count, "Group its values first.") for name in roles.covariates]
-    factors.append(_coded(instrument, count, "Pass bins=10, say, to group it by quantiles."))
+    factors = [_coded(frame[name], count, f"Group them, {_OR_MTE}") for name in roles.covariates]
+    factors.append(_coded(instrument, count, f"Pass bins=10, say, to group them, {_OR_MTE}"))
     cluster = None if roles.cluster is None else _dense(frame[roles.cluster].cat.codes)[0]
     cells = _collapse(factors, arm, frame[roles.outcome].to_numpy(), count, cluster)
     _check_design(cells, roles)
@@ -101,7 +102,7 @@ def _counts(series: pd.Series) -> pd.Series:
         found = f"row {bad.index[0] + 1} holds {bad.iloc[0]:g}" if len(bad) else "none is positive"
         raise InputError(
             f"{series.name!r} must count people, in whole numbers of 0 or more, but {found}. "
-            "Sampling weights cannot serve as counts."
+            "Sampling weights cannot serve as counts; bt.mte takes them."
         )
     return values
 
@@ -159,7 +160,7 @@ def _collapse(
     if len(in_group) > MOST_GROUPS:
         raise InputError(
             f"The instrument and the covariates form {len(in_group):,} groups; the limit is "
-            f"{MOST_GROUPS}. Use fewer covariates, or merge their values."
+            f"{MOST_GROUPS}. Merge values, drop covariates, {_OR_MTE}"
         )
     cell, in_cell = _dense(group, arm)
     levels = [f.codes[in_stratum] == code for f in covariates for code in range(len(f.categories))]

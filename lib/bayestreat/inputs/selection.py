@@ -16,6 +16,8 @@ from bayestreat.inputs.formulas import Equation
 from bayestreat.inputs.frames import Rows
 from bayestreat.inputs.options import finite
 
+_MOST_SUBGROUPS = 50
+
 
 @dataclass(frozen=True, eq=False)
 class Choices:
@@ -128,6 +130,23 @@ def treatment_values(choice: Equation, frame: pd.DataFrame, treated: Hashable | 
     return columns.binary(values, treated).to_numpy() == 1
 
 
+def subgroups(selection: Selection, by: str) -> dict[Hashable, Mask]:
+    """The outcome's rows at each value of one of its controls."""
+    known = selection.x.equation.variables
+    if not isinstance(by, str) or by not in known:
+        raise InputError(
+            f"by must name one variable of the outcome formula ({listing(known, 12) or 'none'}), "
+            f"not {by!r}: effects can differ only by those. Add it to both formulas and fit again."
+        )
+    if (count := selection.x.frame[by].nunique()) > _MOST_SUBGROUPS:
+        raise InputError(
+            f"{by!r} takes {count:,} values; the limit for by= is {_MOST_SUBGROUPS}. Group them "
+            "in a new column, add it to both formulas and fit again."
+        )
+    values = columns.labels(selection.x.frame[by]).array
+    return {level: values.codes == code for code, level in enumerate(values.categories.tolist())}
+
+
 @dataclass(frozen=True)
 class Contrast:
     """Everybody's ``instrument`` moves from ``low`` to ``high``."""
@@ -185,7 +204,8 @@ def _basis(selection: Selection, instrument: str, values: Any) -> Array:
     return selection.w.with_values({instrument: values}) @ selection.w.inverse_root
 
 
-def _checked(selection: Selection, instrument: str | None) -> str:
+def instrument_names(selection: Selection) -> list[str]:
+    """The variables that only the treatment formula has. There must be one."""
     outcome = selection.x.equation.variables
     known = [name for name in selection.w.equation.variables if name not in outcome]
     if not known:
@@ -193,6 +213,11 @@ def _checked(selection: Selection, instrument: str | None) -> str:
             "This needs an instrument: a variable in the treatment formula that is not in the "
             "outcome formula. Add one and fit again."
         )
+    return known
+
+
+def _checked(selection: Selection, instrument: str | None) -> str:
+    known = instrument_names(selection)
     if instrument is not None and instrument not in known:
         raise InputError(f"{instrument!r} is not an instrument. Choose from {listing(known)}.")
     return instrument or known[0]

@@ -60,26 +60,33 @@ def binary_ml(design: Design, d: Mask, slopes: Slopes = probit_slopes) -> Estima
     return Estimate(back @ step, np.full((len(point), len(point)), math.nan), exists=False)
 
 
-def naive_effects(y: Array, d: Mask, x: Array, z: Array) -> pd.DataFrame:
+def naive_effects(
+    y: Array, d: Mask, x: Array, z: Array, weight: Array | None = None, cluster: Array | None = None
+) -> pd.DataFrame:
     """The treatment's coefficient by OLS and, given instruments ``z``, by 2SLS.
 
-    Both control for ``x``. Standard errors are robust to heteroskedasticity (HC1).
+    Both control for ``x``. Standard errors are robust to heteroskedasticity (HC1) and to
+    correlation within each ``cluster``, numbered from 0.
     """
-    outcome, treatment, instruments = (residuals(v, x) for v in (y, d.astype(float), z))
+    root = np.ones(len(y)) if weight is None else np.sqrt(weight)
+    x, cluster = x * root[:, None], np.arange(len(y)) if cluster is None else cluster
+    outcome, treatment, instruments = (residuals((v.T * root).T, x) for v in (y, d, z))
     fitted = treatment - residuals(treatment, instruments)
-    correction = len(y) / max(1, len(y) - x.shape[1] - 1)
+    correction = (len(y) - 1) / max(1, len(y) - x.shape[1] - 1) * (1 + 1 / max(1, cluster.max()))
     rows = {}
     for name, lever in (("OLS", treatment), ("2SLS", fitted)):
         if lever @ lever > 1e-12:
             effect = lever @ outcome / (lever @ treatment)
-            scores = lever * (outcome - effect * treatment)
+            scores = np.bincount(cluster, lever * (outcome - effect * treatment))
             rows[name] = effect, math.sqrt(correction * scores @ scores) / (lever @ treatment)
     return pd.DataFrame.from_dict(rows, orient="index", columns=["estimate", "se"])
 
 
-def naive_estimates(s: Selection) -> pd.DataFrame:
+def naive_estimates(
+    s: Selection, weight: Array | None = None, cluster: Array | None = None
+) -> pd.DataFrame:
     """`naive_effects` for a cross-section."""
-    return naive_effects(s.y, s.d, s.x.basis, s.w.matrix[:, list(s.instruments)])
+    return naive_effects(s.y, s.d, s.x.basis, s.w.matrix[:, list(s.instruments)], weight, cluster)
 
 
 def first_stage_f(d: Mask, w: Array, instruments: tuple[int, ...]) -> float:
@@ -124,9 +131,9 @@ def separation(w: Design, d: Mask, ml: Estimate) -> list[str]:
 def outcome_shape(y: Array, name: str) -> list[str]:
     """An outcome that is binary, or piles up at zero or at one end, has no smooth density."""
     values, counts = np.unique(y, return_counts=True)
-    contradicts = "which contradicts the model's continuous errors."
+    contradicts = "which contradicts the model's continuous errors. bt.mte does not assume them."
     if len(values) == 2:
-        return [f"{name!r} is binary, {contradicts} gp_mte does not assume them."]
+        return [f"{name!r} is binary, {contradicts}"]
     for index in (0, len(values) - 1, *np.flatnonzero(values == 0)):
         beside = np.delete(counts, index)[max(0, index - 1) : index + 1]
         if counts[index] >= max(5, 0.05 * len(y), 2 * beside.max()):

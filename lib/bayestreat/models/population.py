@@ -6,15 +6,16 @@ needs only its size, its mean x and its mean V_D. Every average here is over the
 covariates, with the errors integrated out. In a panel each has one more axis, for the period.
 """
 
-from dataclasses import dataclass
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from bayestreat.arrays import Array, tiles
+from bayestreat.arrays import Array, Mask, tiles
 from bayestreat.inputs.panels import Panel
-from bayestreat.inputs.selection import Selection, contrast
+from bayestreat.inputs.selection import Selection, contrast, subgroups
 from bayestreat.models.law import Law
 
 
@@ -53,6 +54,7 @@ class Population:
     selection: Selection
     law: Law
     theta: Array
+    among: Mask | None = None  # the outcome's rows that count; by default all
 
     @property
     def names(self) -> list[str]:
@@ -67,6 +69,11 @@ class Population:
 
     def effects(self, parameters: Any) -> dict[str, Array]:
         return {name: self.group(name).effect(parameters) for name in self.names}
+
+    def effects_by(self, by: str, parameters: Any) -> dict[Hashable, dict[str, Array]]:
+        """The effects at each value of a control."""
+        parts = subgroups(self.selection, by).items()
+        return {level: replace(self, among=rows).effects(parameters) for level, rows in parts}
 
     def group(self, name: str) -> Group:
         """Everybody, the treated, the untreated or the compliers, by their effect's name."""
@@ -104,6 +111,8 @@ class Population:
         """For each unit, a one and then its x; or zeros, in a period that it misses."""
         s = self.selection
         rows = np.column_stack([np.ones(len(s.y)), s.x.basis])
+        if self.among is not None:
+            rows *= self.among[:, None]
         return s.spread(rows).transpose(2, 0, 1) if isinstance(s, Panel) else rows
 
     @cached_property

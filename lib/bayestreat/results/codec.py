@@ -33,7 +33,8 @@ _CLASSES = {
     "inputs.frames": ["Rows"],
     "inputs.grouping": ["Roles"],
     "inputs.panels": ["Panel"],
-    "inputs.selection": ["Choices", "Selection"],
+    "inputs.selection": ["Choices", "Selection", "Contrast"],
+    "inputs.surveys": ["Survey"],
     "mcmc.chains": ["Settings"],
     "mcmc.engine": ["Sampled"],
     "mcmc.evidence": ["Evidence"],
@@ -49,6 +50,10 @@ _CLASSES = {
     "models.gp.process": ["Process", "SquaredExponential", "Polynomial", "Heckit", "Conditioned"],
     "models.gp.solving": ["Request"],
     "models.law": ["Law"],
+    "models.mte.fit": ["MTEFit"],
+    "models.mte.posterior": ["Loadings", "Series"],
+    "models.mte.priors": ["MTEPrior"],
+    "models.mte.study": ["Study"],
     "models.panel.fit": ["PanelFit"],
     "models.panel.model": ["Parameters"],
     "models.panel.posterior": ["Run"],
@@ -61,6 +66,7 @@ _CLASSES = {
     "models.roy.posterior": ["Run", "JointPosterior", "MarginalPosterior"],
     "models.roy.priors": ["RoyJointPrior", "RoyMarginalPrior"],
     "models.roy.two_step": ["HeckmanFit"],
+    "textbook.mte": ["Model", "Moments"],
 }
 
 # The caches that take sampling or a formula to fill. All others are rebuilt on demand.

@@ -1,15 +1,65 @@
-"""Compare fits by their marginal likelihoods."""
+"""Compare fits: by their effects, and by their marginal likelihoods."""
 
 import math
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import softmax
 
 from bayestreat.errors import InputError
-from bayestreat.inputs.options import positive
+from bayestreat.inputs.options import positive, whole
+from bayestreat.results import tables
 from bayestreat.results.fit import Fit
+from bayestreat.results.saving import Savable
+
+
+def table(fits: Mapping[str, Any] | Sequence[Any], digits: int | None = None) -> pd.DataFrame:
+    """Several fits' effects side by side, over OLS and 2SLS, for a paper.
+
+    Parameters
+    ----------
+    fits
+        Fits of treatment effects by name, or a list of them. Their data may differ.
+    digits
+        Decimals to show. By default each cell has two digits of its standard deviation.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A column of text for each fit, ready for ``to_markdown()`` or ``to_latex(escape=True)``.
+        An effect's cell is its posterior mean (sd). OLS and 2SLS use that fit's own rows, controls,
+        weights and clusters, and show standard errors. The last rows count rows and warnings.
+
+    Examples
+    --------
+    >>> import bayestreat as bt
+    >>> from bayestreat.simulate import prototypical
+    >>> model = "y ~ x", "d ~ x + z", prototypical(2000, seed=1)
+    >>> bt.table({"Two-step": bt.heckman(*model), "Roy": bt.roy_joint(*model)}).index.tolist()
+    ['ATE', 'ATT', 'ATUT', 'LATE', 'OLS', '2SLS', 'Rows', 'Warnings']
+    """
+    named = _named(fits, Savable, "table takes a dict or a list of fits.")
+    fixed = None if digits is None else f"z,.{whole('digits', digits, 0)}f"
+
+    def cells(found: pd.DataFrame) -> dict[str, str]:
+        styled = [
+            (tables.label(key), mean, sd, fixed or tables.number_style(sd, mean))
+            for key, mean, sd in found.iloc[:, :2].dropna().itertuples()
+        ]
+        return {key: f"{mean:{style}} ({sd:{style}})" for key, mean, sd, style in styled}
+
+    effects, naive, counts = {}, {}, {}
+    for name, fit in named.items():
+        classical = fit.classical()
+        wanted = classical.index.get_level_values(0).isin(["OLS", "2SLS"])
+        if "OLS" not in classical.index:
+            raise InputError(f"{name!r} models a choice alone, so it has no treatment effects.")
+        effects[name], naive[name] = cells(fit.effects()), cells(classical[wanted])
+        counts[name] = {"Rows": f"{fit.rows.used:,}", "Warnings": str(len(fit.warnings))}
+    parts = [pd.DataFrame(part, dtype=object) for part in (effects, naive, counts)]
+    return pd.concat(parts).fillna("")
 
 
 def compare(
@@ -41,10 +91,7 @@ def compare(
     >>> bt.compare({"small": small, "large": large})["probability"].round(2).to_dict()
     {'small': 0.0, 'large': 1.0}
     """
-    if isinstance(fits, Sequence):
-        fits = {f"model {number}": fit for number, fit in enumerate(fits, start=1)}
-    if not (isinstance(fits, Mapping) and fits and all(isinstance(f, Fit) for f in fits.values())):
-        raise InputError("compare takes a dict or a list of Bayesian fits.")
+    fits = _named(fits, Fit, "compare takes a dict or a list of Bayesian fits.")
     weights = [1.0] * len(fits) if prior_weights is None else list(prior_weights)
     if len(weights) != len(fits):
         raise InputError(f"There are {len(weights)} prior_weights for {len(fits)} fits.")
@@ -59,6 +106,14 @@ def compare(
         "probability": softmax(values + [math.log(positive("prior_weights", w)) for w in weights]),
     }
     return pd.DataFrame(columns, index=pd.Index(list(fits), name="model"))
+
+
+def _named(fits: Any, kind: type, refusal: str) -> Mapping[str, Any]:
+    if isinstance(fits, Sequence):
+        fits = {f"model {number}": fit for number, fit in enumerate(fits, start=1)}
+    if not (isinstance(fits, Mapping) and fits and all(isinstance(f, kind) for f in fits.values())):
+        raise InputError(refusal)
+    return fits
 
 
 def _require_same_data(fits: Mapping[str, Fit]) -> None:

@@ -127,10 +127,12 @@ def rho10(prior: Array, posterior: Array, bounds: pd.Series, ax: Axes) -> Axes:
     return ax
 
 
-def _histogram(ax: Axes, heights: Array, edges: Array, label: str, index: int) -> None:
+def _histogram(
+    ax: Axes, heights: Array, edges: Array, label: str, index: int, base: float = 0
+) -> None:
     look = style.line(index)
-    ax.stairs(heights, edges, fill=True, color=look["color"], alpha=0.18, linewidth=0)
-    ax.stairs(heights, edges, label=label, linewidth=1.2, **look)
+    ax.stairs(heights, edges, baseline=base, fill=True, color=look["color"], alpha=0.18, lw=0)
+    ax.stairs(heights, edges, baseline=base, label=label, linewidth=1.2, **look)
 
 
 def gp_mte(table: pd.DataFrame, propensity: Array, ax: Axes) -> Axes:
@@ -139,6 +141,33 @@ def gp_mte(table: pd.DataFrame, propensity: Array, ax: Axes) -> Axes:
     style.zero_line(ax)
     ax.vlines(propensity, 0, 0.04, color="black", linewidth=0.8, transform=ax.get_xaxis_transform())
     return style.label(ax, "Resistance $u$", "Marginal treatment effect", xlim=(0, 1), legend=False)
+
+
+def mte_over_support(
+    table: pd.DataFrame, propensity: Array, d: Mask, weight: Array, level: float, ax: Axes
+) -> Axes:
+    """The MTE's band, above a histogram of each arm's propensities in the lowest fifth."""
+    _band(ax, table, f"Mean and {100 * level:g}% interval", 2)
+    style.zero_line(ax)
+    low, high = ax.get_ylim()
+    floor, edges = low - (high - low) / 4, np.linspace(0, 1, 41)
+    counts = [np.histogram(propensity[arm], edges, weights=weight[arm])[0] for arm in (~d, d)]
+    for index, label in enumerate(["Propensities, untreated", "Propensities, treated"]):
+        heights = floor + (low - floor) * counts[index] / counts[index].max()
+        _histogram(ax, heights, edges, label, index, floor)
+    ax.set_yticks([tick for tick in ax.get_yticks() if low <= tick <= high])
+    ax.set(xlabel=RESISTANCE, ylabel="Marginal treatment effect", xlim=(0, 1), ylim=(floor, high))
+    ax.legend(frameon=False, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3)
+    return ax
+
+
+def moment_predictive(gaps: Array, ax: Axes) -> Axes:
+    """Simulated moments less the observed ones, in standard errors: (simulation, moment)."""
+    places = np.broadcast_to(np.arange(1, gaps.shape[1] + 1), gaps.shape)
+    ax.scatter(places, gaps, 60, style.SKY, marker="_", alpha=0.5, label=_SIMULATED)
+    ax.scatter(places[0], 0 * gaps[0], 16, "black", label="Observed")
+    ax.set_xticks(places[0])
+    return style.label(ax, "Moment", "Standard errors from the observed value")
 
 
 def cell_curves(table: pd.DataFrame, cells: Cells, y: Array, name: str, ax: Axes) -> Axes:

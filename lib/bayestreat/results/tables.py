@@ -3,7 +3,7 @@
 import math
 import textwrap
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -29,6 +29,17 @@ def describe(draws: Mapping[Key, Array], level: float = 0.95) -> pd.DataFrame:
     sd = values.std(axis=1, ddof=min(1, values.shape[1] - 1))
     columns = {"mean": values.mean(axis=1), "sd": sd, "lower": lower, "upper": upper}
     return pd.DataFrame(columns, index=pd.Index(list(draws)))
+
+
+def with_differences(levels: Mapping[Hashable, Mapping[Any, Array]]) -> dict[tuple, Array]:
+    """Key each level's effects by (level, effect), then each later level's less the first's."""
+    (first, base), *later = levels.items()
+    gaps = {f"{level} - {first}": {k: v[k] - base[k] for k in v} for level, v in later}
+    return {
+        (level, *(key if isinstance(key, tuple) else [key])): values
+        for level, effects in [*levels.items(), *gaps.items()]
+        for key, values in effects.items()
+    }
 
 
 def mixing(draws: Mapping[Key, Array]) -> pd.DataFrame:
@@ -119,10 +130,14 @@ def table_text(table: pd.DataFrame) -> str:
     """Round each row to the two digits of its standard deviation that mean something."""
     cells = []
     for _, row in table.iterrows():
-        spread = row.get("sd", row.get("se", math.nan))
-        size = np.nanmax(np.abs([*row, 1e-300]))
-        unit = spread if spread > 1e-9 * size else size / 100 if size > 1e-300 else 0.01
-        decimals = max(0, 1 - math.floor(math.log10(unit))) if math.isfinite(unit) else 2
-        style = f"z,.{decimals}f" if decimals < 9 else "z.2e"
+        style = number_style(row.get("sd", row.get("se", math.nan)), *row)
         cells.append(["undefined" if math.isnan(v) else format(v, style) for v in row])
     return pd.DataFrame(cells, table.index, table.columns).to_string()
+
+
+def number_style(spread: float, *values: float) -> str:
+    """The format that shows two digits of ``spread`` or, without one, three of the values."""
+    size = np.nanmax(np.abs([*values, 1e-300]))
+    unit = spread if spread > 1e-9 * size else size / 100 if size > 1e-300 else 0.01
+    decimals = max(0, 1 - math.floor(math.log10(unit))) if math.isfinite(unit) else 2
+    return f"z,.{decimals}f" if decimals < 9 else "z.2e"

@@ -56,6 +56,7 @@ def gp_mte(
         Discrete columns. Each of their values shifts both curves by a constant, and each
         combination has its own propensities. Curves are reported at the sample's mean. All values
         share the curves' shape, which sharpens even the LATE: compare it with ``fit.classical()``.
+        For continuous covariates, use `mte`.
     cluster
         A column within whose values the errors may be correlated.
     bins
@@ -94,7 +95,7 @@ def gp_mte(
     {'mean': 0.08, 'sd': 0.02, 'lower': 0.03, 'upper': 0.13}
     """
     settings = options.check_settings("auto", draws, 0, chains, seed, None)
-    chosen, stated = _kernel(kernel, degree), _prior(hyper, prior)
+    chosen, stated = named_kernel(kernel, degree), _prior(hyper, prior)
     names: Any = covariates if isinstance(covariates, list | tuple | None) else [covariates]
     roles = Roles(outcome, treatment, instrument, counts, tuple(names or ()), cluster)
     cells, rows = read_cells(data, roles, treated, bins)
@@ -109,7 +110,7 @@ def gp_mte(
     return GPFit.of(request, model, doubts)
 
 
-def _kernel(name: str, degree: int | None) -> process.Kernel:
+def named_kernel(name: str, degree: int | None) -> process.Kernel:
     if degree is not None and name != "polynomial":
         raise InputError("degree applies only with kernel='polynomial'.")
     degree = 3 if degree is None else options.whole("degree", degree, 0)
@@ -133,4 +134,6 @@ def _prior(hyper: str | Hyper, prior: HyperPrior | None) -> HyperPrior:
             "A bt.HyperPrior goes in prior=."
         )
     options.optional("prior", prior, HyperPrior)
+    if hasattr(prior, "tails"):
+        raise InputError("An MTEPrior is for bt.mte. Give gp_mte a bt.HyperPrior.")
     return prior or HyperPrior()

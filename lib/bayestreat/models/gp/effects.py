@@ -5,14 +5,22 @@ effect. Propensities have shape (slices, groups): one row when they are taken as
 row per draw when they are not.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from numbers import Real
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from bayestreat.arrays import Array
+from bayestreat.errors import InputError
 from bayestreat.inputs.cells import Cells
 
 EFFECTS = ["ATE", "ATT", "ATUT", "LATE", "ATATE", "NTATE"]
+
+#: `Targets`, or whatever else a process understands, with the methods ``at`` and ``join``.
+AnyTargets: TypeAlias = Any
+Shift: TypeAlias = float | Callable[[Array], Array]
 
 
 @dataclass(frozen=True)
@@ -122,6 +130,16 @@ def counterfactual_means(cells: Cells, propensity: Array) -> Targets:
     share = np.stack([cells.treated, ~cells.treated]) * cells.size
     weights = np.tile(share / share.sum(axis=1, keepdims=True), (len(propensity), 1, 1))
     return replace(seen, tau=1 - seen.tau, weights=weights)
+
+
+def take_up(shift: Shift, now: Array, share: Array) -> Array:
+    """The propensities under a policy. ``share`` weights their last axis."""
+    if not (callable(shift) or (isinstance(shift, Real) and -1 <= shift <= 1)):
+        raise InputError(f"shift must be a function, or lie between -1 and 1; not {shift!r}.")
+    new = np.clip(shift(now.copy()) if callable(shift) else now + shift, 0, 1)
+    if not (np.abs((new - now) @ share) > 1e-12).all():
+        raise InputError("This policy leaves overall take-up unchanged or undefined.")
+    return np.broadcast_to(new, now.shape)
 
 
 def policy(cells: Cells, propensity: Array, new: Array) -> Targets:

@@ -1,31 +1,27 @@
 """What `gp_mte` returns."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from numbers import Real
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from bayestreat.arrays import Array, check_memory
-from bayestreat.errors import InputError
-from bayestreat.inputs.options import fraction, resistances, whole
-from bayestreat.mcmc.evidence import Evidence
+from bayestreat.inputs.options import resistances, whole
 from bayestreat.models.gp import classical, effects, solving
+from bayestreat.models.gp.curves import CurveFit
 from bayestreat.models.gp.effects import EFFECTS, Targets
 from bayestreat.models.gp.hyperparameters import Model
-from bayestreat.models.gp.posterior import Posterior, Sample
 from bayestreat.models.gp.priors import Hyper, HyperPrior
 from bayestreat.models.gp.process import Heckit, Polynomial, correlated
 from bayestreat.models.gp.solving import Request
 from bayestreat.results import plots
-from bayestreat.results.fit import Fit
 from bayestreat.results.style import Axes, axes
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
-class GPFit(Fit):
+class GPFit(CurveFit):
     """The posterior of `gp_mte`.
 
     Effects and curves come from the exact mixture of normals, with no simulation. `summary`
@@ -42,8 +38,6 @@ class GPFit(Fit):
     prior: HyperPrior
     hyper: Hyper | None
     _model: Model
-    _posterior: Posterior
-    _sample: Sample
     _request: Request
 
     @classmethod
@@ -75,16 +69,6 @@ class GPFit(Fit):
             _request=request,
         )
 
-    def effects(self, level: float = 0.95) -> pd.DataFrame:
-        """The six average effects: ``mean sd lower upper``. An empty group's row is NaN."""
-        names, wanted = self._effects()
-        return self._describe(wanted, pd.Index(names), level).reindex(EFFECTS)
-
-    def mte(self, u: ArrayLike | None = None, level: float = 0.95) -> pd.DataFrame:
-        """The marginal treatment effect at each resistance ``u``, with pointwise intervals."""
-        u = resistances(u)
-        return self._describe(self._curve("tau", u, u), pd.Index(u, name="u"), level)
-
     def outcomes(self, u: ArrayLike | None = None, level: float = 0.95) -> pd.DataFrame:
         """The cell means that a propensity ``u`` would give, indexed by (curve, u).
 
@@ -96,14 +80,7 @@ class GPFit(Fit):
         tables = {k: self._describe(t, pd.Index(u, name="u"), level) for k, t in curves.items()}
         return pd.concat(tables, names=["curve"])
 
-    def average(self, lower: float, upper: float, level: float = 0.95) -> pd.Series:
-        """The average effect among people whose resistance lies between two values."""
-        if not (isinstance(lower, Real) and isinstance(upper, Real) and 0 <= lower < upper <= 1):
-            raise InputError(f"Give 0 <= lower < upper <= 1, not {lower!r} and {upper!r}.")
-        wanted = self._curve("tau", np.array([lower], float), np.array([upper], float))
-        return self._describe(wanted, pd.Index([f"{lower:g} < u < {upper:g}"]), level).iloc[0]
-
-    def policy(self, shift: float | Callable[[Array], Array], level: float = 0.95) -> pd.DataFrame:
+    def policy(self, shift: effects.Shift, level: float = 0.95) -> pd.DataFrame:
         """The effect of a policy that changes take-up and nothing else.
 
         ``shift`` is added to every propensity, within 0 and 1; or it is a function from an array
@@ -111,29 +88,8 @@ class GPFit(Fit):
         and ``per head`` is the change in the whole population's mean outcome.
         """
         cells, now = self._model.cells, self._posterior.propensity
-        if not (callable(shift) or (isinstance(shift, Real) and -1 <= shift <= 1)):
-            raise InputError(f"shift must be a function, or lie between -1 and 1; not {shift!r}.")
-        new = np.clip(shift(now.copy()) if callable(shift) else now + shift, 0, 1)
-        if not (np.abs((new - now) @ cells.share) > 1e-12).all():
-            raise InputError("This policy leaves overall take-up unchanged or undefined.")
-        wanted = effects.policy(cells, now, np.broadcast_to(new, now.shape))
+        wanted = effects.policy(cells, now, effects.take_up(shift, now, cells.share))
         return self._describe(wanted, pd.Index(["PRTE", "per head"]), level)
-
-    def uncertainty(self, u: ArrayLike | None = None) -> pd.DataFrame:
-        """Standard deviations by source, for the effects or for the MTE at resistances ``u``.
-
-        The squares of three columns add up to that of ``total``. ``extrapolation`` would remain
-        if the cell means were exact, and ``statistical`` would go. ``hyperparameter`` is the
-        spread of the posterior mean over the scale, the length and any uncertain propensities.
-        ``frequentist`` is the posterior mean's standard error, with those held fixed.
-        """
-        if u is None:
-            names, wanted = self._effects()
-            parts = self._posterior.variance_parts(wanted)
-            return pd.DataFrame(parts, names).reindex(EFFECTS) ** 0.5
-        u = resistances(u)
-        parts = self._posterior.variance_parts(self._curve("tau", u, u))
-        return pd.DataFrame(parts, pd.Index(u, name="u")) ** 0.5
 
     def cells(self) -> pd.DataFrame:
         """All that the model sees of the data: ``people propensity mean se`` for each cell."""
@@ -216,39 +172,11 @@ class GPFit(Fit):
     def _effects(self) -> tuple[list[str], Targets]:
         return effects.averages(self._model.cells, self._posterior.propensity)
 
+    def _gains(self, lower: Array, upper: Array) -> Targets:
+        return self._curve("tau", lower, upper)
+
     def _curve(self, name: str, lower: Array, upper: Array) -> Targets:
         return effects.curve(self._model.cells, name, lower, upper)
 
-    def _describe(self, wanted: Targets, index: pd.Index, level: float) -> pd.DataFrame:
-        tail, mixture = (1 - fraction("level", level)) / 2, self._posterior.mixture(wanted)
-        lower, upper = mixture.quantile(tail), mixture.quantile(1 - tail)
-        columns = {"mean": mixture.mean, "sd": mixture.sd, "lower": lower, "upper": upper}
-        return pd.DataFrame(columns, index)
-
-    def _effect_draws(self) -> dict[str, Array]:
-        drawn = dict(zip(self._effects()[0], self._sample.values.T, strict=False))
-        return {name: self._by_chain(drawn.get(name, drawn["ATE"] * np.nan)) for name in EFFECTS}
-
-    def _evidence(self) -> Evidence:
-        return self._posterior.evidence
-
-    def _log_likelihood(self) -> Array:
-        """Each cell mean given the others, with the curves integrated out, as leave-one-out
-        needs for a likelihood that does not factorise."""
-        slices, scale = self._sample.slices, self._sample.scale
-        values = np.empty((len(scale), len(self._model.cells.mean)))
-        for i in np.unique(slices):
-            values[slices == i] = self._posterior.conditioned.leave_one_out(scale[slices == i], i)
-        return self._by_chain(values)
-
     def _refit(self, prior: HyperPrior) -> "GPFit":
         return self.of(self._request, replace(self._model, prior=prior))
-
-    def _sampling(self) -> str:
-        return self.method
-
-    def _mixing_doubts(self) -> list[str]:
-        return []
-
-    def _all_clear(self) -> str:
-        return "No warnings."

@@ -7,7 +7,7 @@ from scipy.special import ndtr, ndtri
 
 from bayestreat.arrays import Array
 from bayestreat.mcmc.evidence import Evidence
-from bayestreat.models.gp.effects import Targets
+from bayestreat.models.gp.effects import AnyTargets
 from bayestreat.models.gp.process import Conditioned, correlated
 
 _NEGLIGIBLE = 1e-13
@@ -62,12 +62,12 @@ class Posterior:
     weights: Array
     evidence: Evidence
 
-    def mixture(self, targets: Targets) -> Mixture:
+    def mixture(self, targets: AnyTargets) -> Mixture:
         kept = self.weights > _NEGLIGIBLE
         mean, variance = self.conditioned.moments(targets, self.scales)
         return Mixture(self.weights[kept] / self.weights[kept].sum(), mean[kept], variance[kept])
 
-    def variance_parts(self, targets: Targets) -> dict[str, Array]:
+    def variance_parts(self, targets: AnyTargets) -> dict[str, Array]:
         """Opper's (15) to (17), each averaged over the grid, and the variance between nodes."""
         mixture, given, kept = self.mixture(targets), self.conditioned, self.weights > _NEGLIGIBLE
         within = mixture.weights @ mixture.variances
@@ -82,7 +82,7 @@ class Posterior:
             "frequentist": mixture.weights @ frequentist,
         }
 
-    def sample(self, targets: Targets, n: int, rng: np.random.Generator) -> "Sample":
+    def sample(self, targets: AnyTargets, n: int, rng: np.random.Generator) -> "Sample":
         """Independent joint draws. Each lands anywhere in its node's cell, so none are tied."""
         nodes = rng.choice(self.weights.size, size=n, p=self.weights.ravel())
         slices, columns = np.unravel_index(nodes, self.weights.shape)
@@ -101,7 +101,7 @@ class Posterior:
         distance = (given.residual**2 / given.spectrum(self.scales)).sum(axis=-1)
         return float((self.weights * distance).sum())
 
-    def _pathwise(self, i: int, both: Targets, scale: Array, rng: np.random.Generator) -> Array:
+    def _pathwise(self, i: int, both: AnyTargets, scale: Array, rng: np.random.Generator) -> Array:
         """Draw cell means and targets from the prior, then move each draw by the posterior
         mean's response to the gap between the real cell means and the drawn ones."""
         given, process = self.conditioned, self.conditioned.process

@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from dataclasses import dataclass
-from typing import Self
+from typing import Self, TypeVar
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from bayestreat.errors import InputError
 from bayestreat.inputs.options import finite, positive
 from bayestreat.models.priors import Prior
 
+_Prior = TypeVar("_Prior", bound="HyperPrior")
 _WIDE = 2.5  # default prior sd of a level or a covariate's shift, in outcome standard deviations
 
 
@@ -127,7 +128,7 @@ class HyperPrior(Prior):
         return value
 
 
-def follow_data(prior: HyperPrior, mean: float, sd: float) -> HyperPrior:
+def follow_data(prior: _Prior, mean: float, sd: float) -> _Prior:
     """Fill in the fields that the prior leaves to an outcome with this mean and sd."""
     defaults = {"scale": sd, "level": mean, "level_sd": _WIDE * sd, "covariate_sd": _WIDE * sd}
     return prior.replace(**{k: v for k, v in defaults.items() if getattr(prior, k) is None})

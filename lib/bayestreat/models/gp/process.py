@@ -18,7 +18,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from bayestreat.arrays import Array, Mask, blocks
-from bayestreat.models.gp.effects import Targets
+from bayestreat.models.gp.effects import AnyTargets, Targets
 from bayestreat.textbook.gp_mte import Interval, condition, decorrelate, kappa, log_likelihood
 
 # Many cell means are collinear to rounding error, so "exact" ones keep this share of variance.
@@ -151,7 +151,7 @@ class Conditioned:
     """The process given ``values`` of the ``observed`` targets, measured with ``noise``."""
 
     process: Process
-    observed: Targets
+    observed: AnyTargets
     values: Array
     noise: Array
     lengths: Array
@@ -193,7 +193,7 @@ class Conditioned:
         precision, pull = inverse @ basis.T**2, (inverse * self.residual[i]) @ basis.T
         return (np.log(precision / (2 * np.pi)) - pull**2 / precision) / 2
 
-    def moments(self, targets: Targets, scales: Array) -> tuple[Array, Array]:
+    def moments(self, targets: AnyTargets, scales: Array) -> tuple[Array, Array]:
         """Equations (13) and (14): posterior means and variances, as (slices, scales, targets)."""
         parts = [(shift, (R**2).sum(axis=-2)) for _, shift, R in self._conditioned(targets, scales)]
         shift, explained = map(np.concatenate, zip(*parts, strict=True))
@@ -201,7 +201,7 @@ class Conditioned:
         # Where the data leave nothing to learn, the difference is rounding error of either sign.
         return mean + shift, np.maximum(prior - explained, 1e-16 * prior)
 
-    def extrapolation_variance(self, targets: Targets, scales: Array, wanted: Mask) -> Array:
+    def extrapolation_variance(self, targets: AnyTargets, scales: Array, wanted: Mask) -> Array:
         """Equation (15) at the ``wanted`` (slice, scale) nodes: a row for each of them."""
         own = self.process.covariance(self.observed, self.observed, self.lengths)
         kernel, levels, explained = *self._cross(targets), []
@@ -212,7 +212,7 @@ class Conditioned:
             explained.append((cross * np.linalg.solve(cells, cross)).sum(axis=0))
         return (self._prior_variance(targets, scales)[wanted] - explained).clip(min=0)
 
-    def frequentist_variance(self, targets: Targets, scales: Array) -> Array:
+    def frequentist_variance(self, targets: AnyTargets, scales: Array) -> Array:
         """Equation (17). In the basis, the sampling covariance is ``I - B'RR'B``."""
         parts = []
         for at, _, R in self._conditioned(targets, scales):
@@ -221,16 +221,18 @@ class Conditioned:
             parts.append((gain**2).sum(axis=-2) - (levels**2).sum(axis=-2))
         return np.concatenate(parts).clip(min=0)
 
-    def _prior_variance(self, targets: Targets, scales: Array) -> Array:
+    def _prior_variance(self, targets: AnyTargets, scales: Array) -> Array:
         levels = (self.process.regressors(targets) ** 2).sum(axis=-1)
         kernel = self.process.variance(targets, self.lengths)
         return scales[:, None] ** 2 * kernel[:, None] + levels[:, None]
 
-    def _cross(self, targets: Targets) -> tuple[Array, Array]:
+    def _cross(self, targets: AnyTargets) -> tuple[Array, Array]:
         kernel = self.process.covariance(self.observed, targets, self.lengths)
         return kernel, self._regressors @ self.process.regressors(targets).mT
 
-    def _conditioned(self, targets: Targets, scales: Array) -> Iterator[tuple[slice, Array, Array]]:
+    def _conditioned(
+        self, targets: AnyTargets, scales: Array
+    ) -> Iterator[tuple[slice, Array, Array]]:
         """Chapter 8's `condition` at every node, a block of slices at a time."""
         kernel, levels = ((self.basis.mT @ part)[:, None] for part in self._cross(targets))
         residual = self.residual

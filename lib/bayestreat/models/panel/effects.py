@@ -45,6 +45,11 @@ class Effects:
         """ATE, ATT, ATUT and, given an instrument, LATE, by (effect, period)."""
         return self._by_period(Population(self.panel, self.law, self.theta).effects(self))
 
+    def averages_by(self, by: str) -> dict[Hashable, dict[tuple[str, Hashable], Array]]:
+        """The same at each value of a control."""
+        found = Population(self.panel, self.law, self.theta).effects_by(by, self)
+        return {level: self._by_period(effects) for level, effects in found.items()}
+
     def mte(self, u: Array) -> Array:
         """The MTE at each period's mean covariates, as (draw, period, resistance)."""
         everybody = Population(self.panel, self.law, self.theta).group("ATE")

@@ -75,9 +75,15 @@ class PanelFit(Fit):
             _run=run,
         )
 
-    def effects(self, level: float = 0.95) -> pd.DataFrame:
-        """ATE, ATT, ATUT and LATE in each period: ``mean sd lower upper``."""
-        return super().effects(level).rename_axis(["effect", "period"])
+    def effects(self, level: float = 0.95, *, by: str | None = None) -> pd.DataFrame:
+        """ATE, ATT, ATUT and LATE in each period: ``mean sd lower upper``.
+
+        ``by`` adds a first index level, of subgroups and their differences, as in `RoyFit`.
+        """
+        if by is None:
+            return super().effects(level).rename_axis(["effect", "period"])
+        found = tables.with_differences(self._effects.averages_by(by))
+        return tables.describe(found, level).rename_axis(["level", "effect", "period"])
 
     def classical(self) -> pd.DataFrame:
         """The treatment's coefficient by OLS and by 2SLS, period by period: ``estimate se``."""

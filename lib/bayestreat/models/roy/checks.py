@@ -19,6 +19,7 @@ from bayestreat.models.roy.posterior import Posterior
 
 _LIMIT = 10.6  # exceeded by one chi-square(2) variate in 200
 _NEAR_ONE = 0.9  # of a squared correlation
+_REMEDY = "Use bt.mte, which assumes no shape for the errors, or transform the outcome."
 
 
 def doubts(posterior: Posterior, psi: Parameters) -> list[str]:
@@ -31,8 +32,7 @@ def doubts(posterior: Posterior, psi: Parameters) -> list[str]:
     return [
         f"The correlation rho{j} is {psi.rho[:, j].mean():.2f}, near its limit, so the errors in "
         f"{posterior.selection.outcome!r} all but determine the treatment. Skewed outcomes do "
-        "this, since skewness is read as selection. Transform the outcome, or compare with "
-        "heckman and gp_mte."
+        f"this, since skewness is read as selection. {_REMEDY}"
     ]
 
 
@@ -52,7 +52,7 @@ def _disagreement(posterior: Posterior, psi: Parameters) -> list[str]:
         f"two arms is {both(omega)} by a control function (standard errors "
         f"{both(np.sqrt(variance))}), but {both(fitted)} in the posterior. The assumed shape "
         "of the errors, or the prior, drives the effects; skewed errors are read as selection. "
-        "Transform the outcome, or compare with heckman and gp_mte."
+        f"{_REMEDY}"
     ]
 
 

@@ -76,6 +76,17 @@ class RoyFit(Fit):
             _restricted=restricted,
         )
 
+    def effects(self, level: float = 0.95, *, by: str | None = None) -> pd.DataFrame:
+        """Average effects over the sample's covariates: ``mean sd lower upper``.
+
+        ``by`` names a variable of the outcome formula. The index is then (level, effect), and
+        levels such as ``"1 - 0"`` follow, which hold each subgroup's difference from the first.
+        """
+        if by is None:
+            return super().effects(level)
+        found = tables.with_differences(self._population.effects_by(by, self._psi))
+        return tables.describe(found, level).rename_axis(["level", "effect"])
+
     def classical(self) -> pd.DataFrame:
         """The treatment's coefficient by OLS and by 2SLS: ``estimate se``."""
         return naive_estimates(self._posterior.selection)

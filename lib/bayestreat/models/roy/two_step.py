@@ -90,10 +90,15 @@ class HeckmanFit(Savable):
         values = np.hstack([psi.theta @ w.inverse_root.T, betas, psi.omega])
         return _table(pd.Index([*names, "omega0", "omega1"]), values, level)
 
-    def effects(self, level: float = 0.95) -> pd.DataFrame:
-        """ATE, ATT, ATUT and, given an instrument, LATE."""
-        found = self._population.effects(self._psi)
-        return _table(pd.Index(list(found)), np.column_stack(list(found.values())), level)
+    def effects(self, level: float = 0.95, *, by: str | None = None) -> pd.DataFrame:
+        """ATE, ATT, ATUT and, given an instrument, LATE; ``by`` a control, for each subgroup."""
+        found: dict[Any, Array]
+        if by is None:
+            found = self._population.effects(self._psi)
+        else:
+            found = tables.with_differences(self._population.effects_by(by, self._psi))
+        table = _table(pd.Index(list(found)), np.column_stack(list(found.values())), level)
+        return table if by is None else table.rename_axis(["level", "effect"])
 
     def mte(self, u: ArrayLike | None = None, level: float = 0.95) -> pd.DataFrame:
         """The marginal treatment effect at each resistance ``u``, at the mean covariates."""

@@ -1,0 +1,78 @@
+"""Read a selection model's rows with their sampling weights and clusters."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayestreat.arrays import Array
+from bayestreat.errors import InputError
+from bayestreat.inputs import columns, formulas, frames
+from bayestreat.inputs.selection import Selection, assemble, gather
+
+_LEAST_CLUSTERS = 5
+_WEIGHT, _CLUSTER = "`weight`", "`cluster`"  # no formula can name these, so a control may be either
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """Rows with positive weights that average 1. Unless clustered, each is its own cluster."""
+
+    selection: Selection
+    weight: Array
+    cluster: Array
+    weighted_by: str | None
+    clustered_by: str | None
+    weightless: int  # complete rows that were left out for a weight of zero
+
+    @property
+    def effective_clusters(self) -> float:
+        """Kish's count: how many clusters of equal weight would be as informative."""
+        mass = np.bincount(self.cluster, self.weight)
+        return float(mass.sum() ** 2 / (mass @ mass))
+
+
+def read_survey(
+    outcome: str,
+    treatment: str,
+    data: Any,
+    treated: Hashable | None,
+    weights: str | None,
+    cluster: str | None,
+) -> Survey:
+    """As `read_selection`. A row that lacks its weight or its cluster is incomplete."""
+    result, choice = formulas.parse(outcome, "outcome"), formulas.parse(treatment, "treatment")
+    frame, rows = frames.complete_rows(
+        [*gather(data, choice, result), *_design_columns(data, weights, cluster)]
+    )
+    weight = frame[_WEIGHT].to_numpy(copy=True) if weights is not None else np.ones(len(frame))
+    if not weight.any():
+        raise InputError(f"There is nothing to fit: {weights!r} is zero in every complete row.")
+    if weightless := int((weight == 0).sum()):
+        frame, weight = frame[weight > 0].reset_index(drop=True), weight[weight > 0]
+        rows = frames.Rows(len(frame), rows.dropped)
+    codes = np.arange(len(frame)) if cluster is None else pd.factorize(frame[_CLUSTER])[0]
+    if cluster is not None and codes.max() + 1 < _LEAST_CLUSTERS:
+        raise InputError(
+            f"{cluster!r} makes {codes.max() + 1} clusters, and their variation cannot be "
+            f"estimated from fewer than {_LEAST_CLUSTERS}. Cluster at a finer level."
+        )
+    selection = assemble(choice, result, frame, frame, slice(None), treated, rows)
+    return Survey(selection, weight / weight.mean(), codes, weights, cluster, weightless)
+
+
+def _design_columns(data: Any, weights: str | None, cluster: str | None) -> list[pd.Series]:
+    found = []
+    if weights is not None:
+        values = columns.numeric(frames.column(frames.as_frame(data), weights))
+        if len(bad := values[values < 0]):
+            raise InputError(
+                f"{weights!r} holds {bad.iloc[0]:g} in row {bad.index[0] + 1}, but a weight cannot "
+                "be negative. If that marks a missing value, set it to missing."
+            )
+        found.append(values.rename(_WEIGHT))
+    if cluster is not None:
+        found.append(columns.labels(frames.column(frames.as_frame(data), cluster)).rename(_CLUSTER))
+    return found

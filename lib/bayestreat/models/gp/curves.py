@@ -1,0 +1,100 @@
+"""What the fits of `gp_mte` and `mte` share: tables read from a posterior over two curves."""
+
+from dataclasses import dataclass
+from numbers import Real
+from typing import ClassVar
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from bayestreat.arrays import Array
+from bayestreat.errors import InputError
+from bayestreat.inputs.options import fraction, resistances
+from bayestreat.mcmc.evidence import Evidence
+from bayestreat.models.gp.effects import EFFECTS, AnyTargets
+from bayestreat.models.gp.posterior import Posterior, Sample
+from bayestreat.results.fit import Fit
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class CurveFit(Fit):
+    """Effects and curves come from an exact mixture of normals, with no simulation."""
+
+    _NAMES: ClassVar[list[str]] = EFFECTS
+
+    _posterior: Posterior
+    _sample: Sample  # its first values are the effects
+
+    def effects(self, level: float = 0.95) -> pd.DataFrame:
+        """The average effects: ``mean sd lower upper``. An empty group's row is NaN."""
+        names, wanted = self._effects()
+        return self._describe(wanted, pd.Index(names), level).reindex(self._NAMES)
+
+    def mte(self, u: ArrayLike | None = None, level: float = 0.95) -> pd.DataFrame:
+        """The marginal treatment effect at each resistance ``u``, with pointwise intervals."""
+        u = resistances(u)
+        return self._describe(self._gains(u, u), pd.Index(u, name="u"), level)
+
+    def average(self, lower: float, upper: float, level: float = 0.95) -> pd.Series:
+        """The average effect among people whose resistance lies between two values."""
+        if not (isinstance(lower, Real) and isinstance(upper, Real) and 0 <= lower < upper <= 1):
+            raise InputError(f"Give 0 <= lower < upper <= 1, not {lower!r} and {upper!r}.")
+        wanted = self._gains(np.array([lower], float), np.array([upper], float))
+        return self._describe(wanted, pd.Index([f"{lower:g} < u < {upper:g}"]), level).iloc[0]
+
+    def uncertainty(self, u: ArrayLike | None = None) -> pd.DataFrame:
+        """Standard deviations by source, for the effects or for the MTE at resistances ``u``.
+
+        The squares of three columns add up to that of ``total``. ``extrapolation`` would remain
+        if the observed means were exact, and ``statistical`` would go. ``hyperparameter`` is the
+        spread of the posterior mean over the scale, the length and any uncertain propensities.
+        ``frequentist`` is the posterior mean's standard error, with those held fixed.
+        """
+        if u is None:
+            names, wanted = self._effects()
+            parts = self._posterior.variance_parts(wanted)
+            return pd.DataFrame(parts, names).reindex(self._NAMES) ** 0.5
+        u = resistances(u)
+        parts = self._posterior.variance_parts(self._gains(u, u))
+        return pd.DataFrame(parts, pd.Index(u, name="u")) ** 0.5
+
+    def _effects(self) -> tuple[list[str], AnyTargets]:
+        """The effects that are defined, by name."""
+        raise NotImplementedError
+
+    def _gains(self, lower: Array, upper: Array) -> AnyTargets:
+        """The MTE's average over each interval, or its value at each point."""
+        raise NotImplementedError
+
+    def _describe(self, wanted: AnyTargets, index: pd.Index, level: float) -> pd.DataFrame:
+        tail, mixture = (1 - fraction("level", level)) / 2, self._posterior.mixture(wanted)
+        lower, upper = mixture.quantile(tail), mixture.quantile(1 - tail)
+        columns = {"mean": mixture.mean, "sd": mixture.sd, "lower": lower, "upper": upper}
+        return pd.DataFrame(columns, index)
+
+    def _effect_draws(self) -> dict[str, Array]:
+        drawn = dict(zip(self._effects()[0], self._sample.values.T, strict=False))
+        missing = drawn["ATE"] * np.nan
+        return {name: self._by_chain(drawn.get(name, missing)) for name in self._NAMES}
+
+    def _evidence(self) -> Evidence:
+        return self._posterior.evidence
+
+    def _log_likelihood(self) -> Array:
+        """Each observed mean given the others, with the curves integrated out, as leave-one-out
+        needs for a likelihood that does not factorise."""
+        slices, scale = self._sample.slices, self._sample.scale
+        values = np.empty((len(scale), len(self._posterior.conditioned.values)))
+        for i in np.unique(slices):
+            values[slices == i] = self._posterior.conditioned.leave_one_out(scale[slices == i], i)
+        return self._by_chain(values)
+
+    def _sampling(self) -> str:
+        return self.method
+
+    def _mixing_doubts(self) -> list[str]:
+        return []
+
+    def _all_clear(self) -> str:
+        return "No warnings."

@@ -1,0 +1,104 @@
+"""`mte`: check the arguments, reduce the rows to moments, and fit."""
+
+from collections.abc import Hashable
+from dataclasses import asdict
+from typing import Any
+
+from bayestreat.errors import InputError
+from bayestreat.inputs import options
+from bayestreat.inputs.options import Seed
+from bayestreat.inputs.surveys import read_survey
+from bayestreat.models.gp.call import named_kernel
+from bayestreat.models.gp.priors import Hyper, HyperPrior, follow_data
+from bayestreat.models.mte.fit import MTEFit
+from bayestreat.models.mte.priors import MTEPrior
+from bayestreat.models.mte.study import Study
+from bayestreat.textbook.mte import DEGREE
+
+
+def mte(
+    outcome: str,
+    treatment: str,
+    data: Any,
+    *,
+    weights: str | None = None,
+    cluster: str | None = None,
+    treated: Hashable | None = None,
+    kernel: str = "squared_exponential",
+    degree: int | None = None,
+    prior: HyperPrior | Hyper | None = None,
+    draws: int = 1000,
+    chains: int = 4,
+    seed: Seed = None,
+) -> MTEFit:
+    """Marginal treatment effects with controls, and no assumed distribution for the outcome.
+
+    A probit gives the propensity. Each potential outcome's mean is linear in the controls, plus
+    a curve in resistance to treatment with the Gaussian-process prior of `gp_mte`. Only the
+    instruments inform the curves. The posterior is conditional on a few regression coefficients,
+    which are taken to be normal, so it needs some hundreds of rows.
+
+    The instruments must be as good as random given the controls, must affect the outcome only
+    through treatment, and must move everyone with the same controls in the same direction.
+
+    Parameters
+    ----------
+    outcome
+        A formula such as ``"y ~ x"``, or ``"y ~ 1"`` without controls. The outcome may be
+        continuous, binary, skewed or often zero.
+    treatment
+        A formula such as ``"d ~ x + z"``. Each variable that the outcome formula lacks is an
+        instrument. At some of their values nobody, or everybody, may be treated.
+    data
+        A data frame or a dict of columns. Incomplete rows are dropped, and counted.
+    weights
+        A column of sampling weights. Their scale does not matter, so they cannot be counts.
+    cluster
+        A column within whose values the errors may be correlated.
+    treated
+        The treatment's value for the treated, unless it is 1, yes or true.
+    kernel, degree
+        As for `gp_mte`. ``"linear"``, ``"polynomial"`` and ``"heckit"`` fix the curves' form, so
+        their default prior has neither ``tails`` nor ``drift``.
+    prior
+        An `MTEPrior`; the default follows the outcome's location and scale. A `HyperPrior` or a
+        `Hyper` means what it does to `gp_mte`, with neither ``tails`` nor ``drift``.
+    draws, chains, seed
+        The shape and seed of ``fit.draws``, which are independent. Effects, curves and their
+        intervals are computed without them.
+
+    Returns
+    -------
+    MTEFit
+        Its ``LATE`` is for those who switch as the first instrument moves between its two values,
+        or else its quartiles; the report says which.
+
+    Warns
+    -----
+    FitWarning
+        For a weak instrument, few clusters, thin support, an effect that is mostly prior, and
+        moments that the model cannot follow.
+
+    Examples
+    --------
+    >>> import bayestreat as bt
+    >>> from bayestreat.simulate import prototypical
+    >>> people = prototypical(5000, seed=1, skewed=True)  # simulated, with an ATE of 5
+    >>> round(bt.mte("y ~ x", "d ~ x + z", people).effects().loc["ATE", "mean"])
+    5
+    """
+    settings = options.check_settings("auto", draws, 0, chains, seed, None)
+    chosen = named_kernel(kernel, degree)
+    if degree is not None and degree > DEGREE:
+        raise InputError(f"degree must be at most {DEGREE}, not {degree}.")
+    stated = _prior(prior, chosen.has_length)
+    study = Study.of(read_survey(outcome, treatment, data, treated, weights, cluster))
+    return MTEFit.of(study, chosen, follow_data(stated, *study.outcome), settings)
+
+
+def _prior(prior: HyperPrior | Hyper | None, flexible: bool) -> MTEPrior:
+    options.optional("prior", prior, MTEPrior, HyperPrior, Hyper)
+    if prior is None:
+        return MTEPrior() if flexible else MTEPrior(tails=0.0, drift=0.0)
+    fields = asdict(prior.as_prior() if isinstance(prior, Hyper) else prior)
+    return MTEPrior(**{"tails": 0.0, "drift": 0.0, **fields})

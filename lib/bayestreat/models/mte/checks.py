@@ -1,0 +1,101 @@
+"""What the report of `mte` says about its data, and when it warns."""
+
+import numpy as np
+import pandas as pd
+from scipy import linalg, special
+
+from bayestreat.errors import listing
+from bayestreat.inputs.selection import instrument_names
+from bayestreat.models.classical import WEAK_F
+from bayestreat.models.gp.posterior import Posterior
+from bayestreat.models.mte.study import Study
+
+_FEW_CLUSTERS = 30
+_LEAST_REACH, _LEAST_RANGE = 0.1, 0.2  # of resistance: moved by the instruments, and seen at all
+_NEARLY_ALL, _WIDE = 0.95, 0.4  # a share of variance, and a prior's part in outcome deviations
+_CONFLICT = 1e-4  # the tail probability below which the model is said not to suit the data
+
+
+def first_stage_f(study: Study) -> float:
+    """The effective F of Montiel Olea and Pflueger (2013): for one instrument, the robust F."""
+    s, model = study.survey.selection, study.model
+    w, count = model.w, len(s.instruments)
+    root = linalg.cholesky((w.T * model.weight) @ w)
+    last = np.argsort(np.isin(range(w.shape[1]), s.instruments), kind="stable")
+    # Weighted orthonormal columns, of which the last are the instruments given the rest.
+    mix = linalg.solve_triangular(root, np.linalg.qr(root @ s.w.root[:, last])[0])
+    slopes = (model.weight * model.d) @ w @ mix
+    error = model.weight * (model.d - w @ (mix @ slopes))
+    noise = sum((np.bincount(model.cluster, error * (w @ z)) ** 2).sum() for z in mix.T[-count:])
+    signal = slopes[-count:] @ slopes[-count:]
+    return float(signal / noise) if noise > 1e-12 * signal else np.inf
+
+
+def notes(study: Study, f: float) -> list[str]:
+    survey, (low, high) = study.survey, _range(study)
+    found = [
+        f"Excluded instruments: {listing(instrument_names(survey.selection))}, first-stage F = "
+        f"{f:,.1f}. LATE is for those who switch when {study.move}.",
+        f"The propensities run from {low:.2f} to {high:.2f}, and the instruments move the average "
+        f"row's by {study.reach:.2f}. Beyond that, effects rest on the prior as well as the data: "
+        "see uncertainty(), sensitivity() and bounds().",
+    ]
+    return found + [f"{survey.weightless:,} rows of weight zero are left out."] * bool(
+        survey.weightless
+    )
+
+
+def data_doubts(study: Study, f: float) -> list[str]:
+    survey, (low, high), found = study.survey, _range(study), []
+    if f < WEAK_F:
+        found.append(
+            f"Weak instrument ({listing(instrument_names(survey.selection))}, first-stage F = "
+            f"{f:.1f}, below {WEAK_F:.0f}). Even the LATE leans on the prior, which pulls it "
+            "towards OLS. Report 2SLS and bounds() beside it."
+        )
+    if (count := survey.effective_clusters) < _FEW_CLUSTERS - 1e-6:
+        kind = "rows" if survey.clustered_by is None else "clusters"
+        found.append(
+            f"Few {kind}: there are {survey.cluster.max() + 1:,}, worth {count:.0f} of equal "
+            f"weight. With fewer than {_FEW_CLUSTERS} the intervals may be too narrow."
+        )
+    if study.reach < _LEAST_REACH or high - low < _LEAST_RANGE:
+        found.append(
+            f"Thin support: the propensities run from {low:.2f} to {high:.2f}, and the instruments "
+            f"move {study.reach:.0%} of people. The data show that much of the MTE curve, and the "
+            "ATE, ATT and ATUT extrapolate from it. Report the LATE, and bounds()."
+        )
+    return found
+
+
+def prior_shares(parts: pd.DataFrame) -> pd.Series:
+    """The share of each posterior variance that is not the estimate's own sampling error."""
+    return (1 - (parts["frequentist"] / parts["total"]) ** 2).clip(lower=0)
+
+
+def mostly_prior(parts: pd.DataFrame, outcome_sd: float) -> list[str]:
+    """Any extrapolation is half prior in a large sample, so it must also be wide, or nearly all."""
+    share = prior_shares(parts)
+    wide = parts["total"] * share**0.5 > _WIDE * outcome_sd
+    if not len(guilty := share[(share > _NEARLY_ALL) | (wide & (share > 0.5))]):
+        return []
+    named = ", ".join(f"{name} ({value:.0%})" for name, value in guilty.items())
+    return [
+        f"Mostly prior: the prior, and not sampling, gives most of the variance of {named}. "
+        "Report sensitivity() and bounds() beside these."
+    ]
+
+
+def misfit(posterior: Posterior) -> list[str]:
+    if special.chdtrc(len(posterior.conditioned.values), posterior.misfit()) >= _CONFLICT:
+        return []
+    return [
+        "The moments are very unlikely under this model; plot_predictive() shows which. Check "
+        "that the prior is in the outcome's units, and that the kernel is flexible enough. An "
+        "invalid instrument, or a term missing from the probit, can have the same effect."
+    ]
+
+
+def _range(study: Study) -> tuple[float, float]:
+    low, high = np.quantile(study.propensity, [0.001, 0.999], method="nearest")
+    return low, high

@@ -1,0 +1,89 @@
+"""The series of `textbook.mte` as a process, so that `gp_mte`'s grid and conditioning serve it."""
+
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+
+from bayestreat.arrays import Array
+from bayestreat.models.gp.effects import AnyTargets
+from bayestreat.models.gp.hyperparameters import Hierarchy
+from bayestreat.models.gp.process import Conditioned, Heckit, Kernel, Process
+from bayestreat.models.mte.priors import MTEPrior
+from bayestreat.textbook import mte
+from bayestreat.textbook.mte import DEGREE, TERMS, Moments
+
+
+@dataclass(frozen=True)
+class Loadings:
+    """Targets, a row each: ``offset + on_c @ c + noise @ (standard normals)``.
+
+    The noise is the error in the controls' slopes and the probit that the moments do not reveal.
+    """
+
+    offset: Array
+    on_c: Array
+    noise: Array
+
+    @classmethod
+    def of(cls, moments: Moments, rows: Array) -> "Loadings":
+        """From rows as `textbook.mte.effect` gives them."""
+        return cls(*map(np.array, zip(*(mte.linear(moments, row) for row in rows), strict=True)))
+
+    def at(self, i: int) -> "Loadings":
+        return self
+
+    def join(self, other: "Loadings") -> "Loadings":
+        pairs = zip(vars(self).values(), vars(other).values(), strict=True)
+        return Loadings(*map(np.concatenate, pairs))
+
+    def without_noise(self) -> "Loadings":
+        return replace(self, noise=0 * self.noise)
+
+
+@dataclass(frozen=True)
+class Series(Process):
+    """A `Process` whose targets are `Loadings`."""
+
+    tails: float = 0.0
+    drift: float = 0.0
+
+    def mean(self, targets: AnyTargets) -> Array:
+        return (targets.offset + self.level * targets.on_c[:, 0])[None]
+
+    def regressors(self, targets: AnyTargets) -> Array:
+        return np.hstack([self.level_sd * targets.on_c[:, ::TERMS], targets.noise])[None]
+
+    def covariance(self, rows: AnyTargets, columns: AnyTargets, lengths: Array) -> Array:
+        return rows.on_c @ self._of_c(lengths) @ columns.on_c.T
+
+    def variance(self, targets: AnyTargets, lengths: Array) -> Array:
+        return (targets.on_c @ self._of_c(lengths) * targets.on_c).sum(axis=-1)
+
+    def _of_c(self, lengths: Array) -> Array:
+        return np.array([_prior(self.kernel, length, self.tails, self.drift) for length in lengths])
+
+
+@lru_cache(maxsize=256)
+def _prior(kernel: Kernel, length: float, tails: float, drift: float) -> Array:
+    if not isinstance(kernel, Heckit):
+        return mte.prior(lambda u, v: kernel((u, u), (v, v), length), tails, drift)
+    # No polynomial carries the normal quantile, which has its own term.
+    quantile = np.kron([1, drift**2] * 2, np.eye(TERMS // 2)[DEGREE + 1])
+    return mte.prior(lambda u, v: (u * v) ** 0, tails, drift) + np.diag(quantile)
+
+
+@dataclass(frozen=True)
+class Curves(Hierarchy):
+    """The hierarchy of `mte`, whose data are moments."""
+
+    moments: Moments
+    kernel: Kernel
+    prior: MTEPrior
+
+    def condition(self, lengths: Array) -> Conditioned:
+        m, A, Sigma, _, _, root, _ = self.moments
+        level, level_sd = map(self.prior.stated, ("level", "level_sd"))
+        series = Series(self.kernel, level, level_sd, 0.0, self.prior.tails, self.prior.drift)
+        observed = Loadings(0 * m, A, np.zeros((len(m), len(root))))
+        return Conditioned(series, observed, m, Sigma, lengths)

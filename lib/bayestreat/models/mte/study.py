@@ -1,0 +1,77 @@
+"""All that a fit takes from the rows. None of it depends on the prior."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from bayestreat.arrays import Array
+from bayestreat.inputs.selection import Contrast, Selection, contrast, instrument_names
+from bayestreat.inputs.surveys import Survey
+from bayestreat.textbook import mte
+from bayestreat.textbook.mte import Model, Moments
+
+_CLUSTERS_PER_CONTRAST = 15  # the moments' covariance is estimated from the clusters
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """The rows, their moments, and the move of an instrument that defines the LATE."""
+
+    survey: Survey
+    model: Model
+    moments: Moments
+    move: Contrast
+    reach: float  # how far the instruments move the average row's propensity
+
+    @classmethod
+    def of(cls, survey: Survey) -> "Study":
+        s, weight = survey.selection, survey.weight
+        instruments, w = s.w.frame[instrument_names(s)], s.w.basis
+        theta, inverse = mte.probit(w, s.d, weight)
+        index = w @ theta
+        # The controls' part of the index holds the instruments where the choice is least certain.
+        held = _least_certain(instruments, index)
+        part = s.w.with_values(held) @ (s.w.inverse_root @ theta)
+        x, r = mte.controls(s.x.basis, part, s.d, weight)
+        most = int(np.clip(survey.effective_clusters // _CLUSTERS_PER_CONTRAST, 1, 8))
+        untreated, treated = (most * _varies(instruments[s.d == j]) for j in (0, 1))
+        model = Model(
+            s.y, s.d, w, weight, survey.cluster, theta, inverse, x, r, (untreated, treated)
+        )
+        ends = np.quantile(index - part, [0.001, 0.999], method="nearest")
+        reach = np.average(np.diff(special.ndtr(part[:, None] + ends))[:, 0], weights=weight)
+        return cls(survey, model, mte.moments(model), default_move(s, weight), float(reach))
+
+    @property
+    def outcome(self) -> tuple[float, float]:
+        """The outcome's weighted mean and standard deviation."""
+        y, weight = self.model.y, self.model.weight
+        mean = np.average(y, weights=weight)
+        return float(mean), float(np.sqrt(np.average((y - mean) ** 2, weights=weight)))
+
+    @property
+    def propensity(self) -> Array:
+        """The probit's, but exactly 0 or 1 where nobody, or everybody, is treated."""
+        p = special.ndtr(self.model.index)
+        return np.where(np.abs(p - 0.5) > 0.5 - 1e-6, p.round(), p)
+
+
+def default_move(s: Selection, weight: Array, instrument: str | None = None) -> Contrast:
+    """As for a Roy fit; but many labels have no order, so they go from least take-up to most."""
+    move = contrast(s, instrument)
+    values = s.w.frame[move.instrument]
+    if len(levels := s.w.levels(move.instrument)) <= 2:
+        return move
+    take_up = [np.average(s.d[values == v], weights=weight[values == v]) for v in levels]
+    order = np.argsort(take_up, kind="stable")
+    return Contrast(move.instrument, levels[order[0]], levels[order[-1]])
+
+
+def _least_certain(instruments: pd.DataFrame, index: Array) -> dict[str, object]:
+    return instruments.iloc[[np.abs(index).argmin()]].to_dict("records")[0]
+
+
+def _varies(instruments: pd.DataFrame) -> bool:
+    return bool((instruments != instruments.iloc[0]).to_numpy().any())
