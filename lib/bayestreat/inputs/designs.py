@@ -13,12 +13,13 @@ from formulaic import ModelSpec, SimpleFormula
 from formulaic.errors import FormulaicError
 from formulaic.parser.types import Factor, Term
 
-from bayestreat.arrays import Array, Mask, check_memory
+from bayestreat.arrays import Array, Mask, blocks, check_memory
 from bayestreat.errors import InputError, listing
 from bayestreat.inputs import columns, formulas, frames
 from bayestreat.inputs.formulas import Equation
 
 MOST_COLUMNS = 300
+_TALL = 20_000  # rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +44,7 @@ class Design:
     @cached_property
     def root(self) -> Array:
         """The Cholesky factor of ``matrix' matrix / n``, found without forming that product."""
-        upper = np.asarray(np.linalg.qr(self.matrix, mode="r")) / math.sqrt(len(self.matrix))
+        upper = _triangle(self.matrix) / math.sqrt(len(self.matrix))
         return upper * np.sign(np.diag(upper))[:, None]
 
     @cached_property
@@ -74,10 +75,22 @@ class Design:
 
     def with_values(self, changes: Mapping[str, Any]) -> Array:
         """The matrix with some variables set to other values, one for all rows or one each."""
-        frame = self.frame.copy()
+        frame, matrix = self.frame.copy(deep=False), self.matrix.copy()
         for name, values in changes.items():
             frame[name] = self._like(name, pd.Series(values, frame.index, name=name))
-        return _materialise(self.spec, frame, self.equation.role)[0]
+        moved = {position for name in changes for position in self.columns_using(name)}
+        if terms := [t for t, positions in self.spec.term_indices.items() if moved & {*positions}]:
+            matrix[:, sorted(moved)] = _materialise(
+                self.spec.subset(terms), frame, self.equation.role
+            )[0]
+        return matrix
+
+    def basis_with(self, changes: Mapping[str, Any]) -> Array:
+        """`with_values` in the coordinates of ``basis``, without a second copy in memory."""
+        matrix = self.with_values(changes)
+        for rows in blocks(len(matrix), 1):
+            matrix[rows] = matrix[rows] @ self.inverse_root
+        return matrix
 
     def on(self, data: Any) -> Array:
         """The matrix for new rows, coded as the fitted ones were."""
@@ -101,7 +114,9 @@ class Design:
 
 def build(equation: Equation, frame: pd.DataFrame) -> Design:
     """Build and check a right-hand side on cleaned, complete rows."""
-    frame = frame[equation.variables].copy()
+    frame = pd.DataFrame(
+        {name: frame[name] for name in equation.variables}, frame.index, copy=False
+    )
     for name in frame.select_dtypes("category"):
         frame[name] = frame[name].cat.remove_unused_categories()
         _check_levels(frame[name], explicit=name in _factor_variables(equation))
@@ -199,14 +214,21 @@ def check_rank(design: Design, rows: Mask | None = None, among: str = "") -> Non
         raise InputError(f"{listing(guilty)} are collinear in {where}. Drop one of them.")
 
 
+def _triangle(matrix: Array) -> Array:
+    """R of a QR decomposition. A tall matrix goes by blocks that fit in the processor's cache."""
+    if len(matrix) > _TALL:
+        matrix = np.vstack([_triangle(matrix[rows]) for rows in blocks(len(matrix), 1, 2048)])
+    return np.asarray(np.linalg.qr(matrix, mode="r"))
+
+
 def _collinear(matrix: Array) -> list[int]:
     """The first column that earlier ones explain, after those that explain it."""
     if (matrix[:, 0] == 1).all():  # centring makes the test indifferent to shifts
-        size = np.abs(matrix).max(axis=0)
-        matrix = matrix - matrix.mean(axis=0)
-        matrix[:, np.abs(matrix).max(axis=0) <= 1e-12 * size] = 0
+        ends, mean = np.array([matrix.min(axis=0), matrix.max(axis=0)]), matrix.mean(axis=0)
+        matrix = matrix - mean
+        matrix[:, np.abs(ends - mean).max(axis=0) <= 1e-12 * np.abs(ends).max(axis=0)] = 0
         matrix[:, 0] = 1
-    upper = np.linalg.qr(matrix, mode="r")
+    upper = _triangle(matrix)
     upper /= np.maximum(np.linalg.norm(upper, axis=0), np.finfo(float).tiny)
     # Single precision, as in Stata's files, keeps a dependency only to about 1e-7.
     dependent = np.flatnonzero(np.abs(np.diag(upper)) < 3e-7)

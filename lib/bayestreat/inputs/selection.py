@@ -161,7 +161,9 @@ class Contrast:
 
     def designs(self, selection: Selection) -> tuple[Array, Array]:
         """The treatment equation's basis before and after the move."""
-        before, after = (_basis(selection, self.instrument, v) for v in (self.low, self.high))
+        before, after = (
+            selection.w.basis_with({self.instrument: v}) for v in (self.low, self.high)
+        )
         if np.array_equal(before, after):
             raise InputError(f"Nobody's choice changes when {self}. Give two distinct values.")
         return before, after
@@ -194,14 +196,10 @@ def under_policy(
         if isinstance(values.dtype, pd.CategoricalDtype):
             raise InputError(f"{instrument!r} holds labels, which cannot be shifted. Use to=.")
         to = values + finite("shift", shift)
-    after = _basis(selection, instrument, to)
+    after = selection.w.basis_with({instrument: to})
     if np.array_equal(after, selection.w.basis):
         raise InputError("The policy changes nobody's choice. Give another shift= or to=.")
     return after
-
-
-def _basis(selection: Selection, instrument: str, values: Any) -> Array:
-    return selection.w.with_values({instrument: values}) @ selection.w.inverse_root
 
 
 def instrument_names(selection: Selection) -> list[str]:

@@ -93,7 +93,7 @@ def controls(x: Array, part: Array, d: Array, weight: Array) -> tuple[Array, Arr
     square = ((part - np.average(part, weights=weight)) / max(part.std(), 1e-6)) ** 2
     x = np.column_stack([np.ones(len(d)), x, legendre.legvander(rank, 4)[:, 1:], square])
     x[:, 1:] -= weight @ x[:, 1:] / weight.sum()
-    grams, kept = [x[d == j].T @ x[d == j] / (d == j).sum() for j in (0, 1)], [0]
+    grams, kept = [arm.T @ arm / len(arm) for arm in (x[d == j] for j in (0, 1))], [0]
     for k in range(1, x.shape[1]):
         left = [g[k, k] - g[k, kept] @ np.linalg.solve(g[kept][:, kept], g[kept, k]) for g in grams]
         if min(left) > (1e-6 if k >= x.shape[1] - 5 else 1e-12):
