@@ -18,7 +18,7 @@ from benchmarks.calibration.truth import true_effects
 
 _RHO = 0.7  # rho1, and minus rho0
 _FORMULAS = "y ~ x", "d ~ x + z"
-_EFFECTS = ["ATE", "ATT", "ATUT", "LATE"]
+EFFECTS = ["ATE", "ATT", "ATUT", "LATE"]
 _GRID = (np.arange(2000) + 0.5) / 2000
 
 
@@ -41,9 +41,7 @@ class CoverageStudy:
             "heckman": (partial(bt.heckman, *_FORMULAS), sample),
             "gp_mte": (partial(bt.gp_mte, "y", "d", "z", seed=rng), population),
         }
-        fits = {
-            name: _errors(attempt(fit, people), truth) for name, (fit, truth) in methods.items()
-        }
+        fits = {name: errors(attempt(fit, people), truth) for name, (fit, truth) in methods.items()}
         fits["2SLS"] = attempt(_two_stage_errors, people, population)
         f = classical.first_stage_f(people["d"].to_numpy(), _columns(people, "x", "z"), (2,))
         return {"fits": fits, "first_stage_f": f, "population": population}
@@ -69,7 +67,7 @@ class CoverageStudy:
             "rows": [
                 {"method": method, "effect": effect, **performance(fits, effect)}
                 for method, fits in methods.items()
-                for effect in (["LATE"] if method == "2SLS" else _EFFECTS)
+                for effect in (["LATE"] if method == "2SLS" else EFFECTS)
             ],
         }
 
@@ -95,11 +93,11 @@ def performance(fits: list[Attempt], effect: str) -> dict[str, float]:
     }
 
 
-def _errors(fit: Attempt, truth: dict[str, float]) -> Attempt:
+def errors(fit: Attempt, truth: dict[str, float]) -> Attempt:
     """Replace a fit by each estimate and the ends of its interval, less the truth."""
     if fit.error:
         return fit
-    table = fit.value.effects().loc[_EFFECTS, ["mean", "lower", "upper"]]
+    table = fit.value.effects().loc[EFFECTS, ["mean", "lower", "upper"]]
     return fit._replace(value=table.sub(pd.Series(truth), axis=0))
 
 

@@ -17,6 +17,9 @@ _KINDS = {
     "Separation": "separation",
     "The instrument and the posterior disagree": "disagreement",
     "The correlation rho": "extreme correlation",
+    "Mostly prior": "mostly prior",
+    "Thin support": "thin support",
+    "The moments are very unlikely": "misfit",
 }
 
 

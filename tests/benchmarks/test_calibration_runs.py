@@ -44,7 +44,8 @@ def least_p(result):
 
 
 def test_every_sampler_has_a_short_run():
-    assert set(SHORT) == {n for n in studies.STUDIES if not n.startswith(("fault", "coverage"))}
+    others = "fault", "coverage", "mte"
+    assert set(SHORT) == {name for name in studies.STUDIES if not name.startswith(others)}
 
 
 @pytest.mark.parametrize("name", SHORT)
@@ -69,6 +70,13 @@ def test_the_command_writes_a_study_whose_intervals_cover(tmp_path, capsys):
     assert (found["unanswered"] == 0).all()
     assert found["missed"].max() <= stats.binom.isf(RARE / len(found), 5, 0.05)
     assert "roy_joint" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("name", [name for name in studies.STUDIES if name.startswith("mte")])
+def test_the_intervals_of_mte_cover(name):
+    found = results.coverage({name: studies.run(name, 10)})
+    assert (found["unanswered"] == 0).all()
+    assert found["missed"].max() <= stats.binom.isf(RARE / len(found), 10, 0.05)
 
 
 def test_a_dask_cluster_gives_the_same_numbers():

@@ -45,6 +45,8 @@ KINDS = {
     "gp, fixed": ("gp_mte", SHORT | {"hyper": bt.Hyper(1.0), "propensity_error": True}),
     "gp, polynomial": ("gp_mte", SHORT | {"kernel": "polynomial", "cluster": "id"}),
     "gp, Heckit": ("gp_mte", SHORT | {"kernel": "heckit"}),
+    "mte": ("mte", SHORT | {"x": "x + g"}),
+    "mte, clustered": ("mte", SHORT | {"cluster": "id", "weights": "t", "kernel": "heckit"}),
     "heckman": ("heckman", {"x": "x + g"}),
 }
 LABELS = {

@@ -7,9 +7,9 @@ import pytest
 import bayestreat as bt
 
 SAMPLERS = ["probit", "logit", "roy_joint", "roy_marginal", "roy_panel"]
-BAYESIAN = [*SAMPLERS, "gp_mte"]
-WITH_FORMULAS = [*SAMPLERS, "heckman"]
-WITH_OUTCOMES = ["roy_joint", "roy_marginal", "roy_panel", "heckman", "gp_mte"]
+BAYESIAN = [*SAMPLERS, "gp_mte", "mte"]
+WITH_FORMULAS = [*SAMPLERS, "heckman", "mte"]
+WITH_OUTCOMES = ["roy_joint", "roy_marginal", "roy_panel", "heckman", "gp_mte", "mte"]
 MODELS = [*BAYESIAN, "heckman"]
 
 

@@ -1,0 +1,152 @@
+"""What `mte` takes, reports, warns of and refuses."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import bayestreat as bt
+from tests.models.mte.examples import fit, people, with_warnings
+from tests.support.agreement import assert_moments
+
+OUTCOMES = {
+    "continuous": lambda y: y,
+    "binary": lambda y: y > 2,
+    "skewed": lambda y: np.exp(y / 2),
+    "mostly zero": lambda y: (y - 3).clip(lower=0),
+}
+INSTRUMENTS = ["z", "I(z > 0)", "arm", "z + noise", "z + z:x", "bs(z, df=4)", "offer"]
+CONTROLS = ["1", "x", "x + region", "x * female + I(x**2)"]
+
+
+@settings(max_examples=40)
+@given(
+    seed=st.integers(0, 999),
+    outcome=st.sampled_from(list(OUTCOMES)),
+    z=st.sampled_from(INSTRUMENTS),
+    x=st.sampled_from(CONTROLS),
+    options=st.sampled_from([{}, {"weights": "w"}, {"cluster": "school", "weights": "w"}]),
+)
+def test_any_design_gives_effects_that_add_up(seed, outcome, z, x, options):
+    data, rng = people(800, seed), np.random.default_rng([seed, 1])
+    data = data.assign(
+        y=OUTCOMES[outcome](data["y"] + 2 * rng.normal(size=800)),
+        arm=pd.cut(data["z"], [-9, -0.5, 0.5, 9], labels=["c", "a", "b"]).astype(str),
+        noise=rng.normal(size=800),
+        offer=(data["z"] > -0.5) | (data["d"] == 1),
+        region=rng.choice(list("nsew"), 800),
+        school=rng.integers(80, size=800),
+        w=rng.uniform(0.2, 3, 800),
+    )
+    result = with_warnings(data, x, z, draws=10, **options)[0]
+    table, parts = result.effects(), result.uncertainty()
+    assert np.isfinite(table).all(axis=None)
+    everybody, nobody = (result.policy(shift).loc["per head", "mean"] for shift in (1, -1))
+    assert everybody - nobody == pytest.approx(table.loc["ATE", "mean"], rel=1e-5)
+    np.testing.assert_allclose(parts["total"], table["sd"], rtol=1e-6)
+    np.testing.assert_allclose((parts.iloc[:, 1:4] ** 2).sum(axis=1), table["sd"] ** 2, rtol=1e-6)
+    np.testing.assert_allclose(result.average(0, 1), table.loc["ATE"], rtol=1e-6, atol=1e-9)
+    np.testing.assert_allclose(result.late().loc["LATE"], table.loc["LATE"], rtol=1e-6, atol=1e-9)
+
+
+def test_the_report_says_which_late_it_means():
+    data = people().assign(arm=lambda f: pd.cut(f["z"], [-9, -0.5, 0.5, 9], labels=list("cab")))
+    data["arm"] = data["arm"].astype(str)
+    assert "switch when arm moves from 'c' to 'b'" in " ".join(repr(fit(data, z="arm")).split())
+    low, high = data["z"].quantile(0.25, "lower"), data["z"].quantile(0.75, "higher")
+    assert f"z moves from {low:.4g} to {high:.4g}" in fit(data).notes[0]
+
+
+def test_draws_follow_the_exact_posterior():
+    result = fit(people())
+    for name, (mean, sd, *_) in result.effects().iterrows():
+        assert_moments(result.effect_draws[name], mean, sd, name)
+
+
+def test_treating_everybody_is_the_atut_and_nobody_the_att():
+    result = fit(people())
+    for shift, name in ((1, "ATUT"), (-1, "ATT"), (np.zeros_like, "ATT")):
+        np.testing.assert_allclose(result.policy(shift).iloc[0], result.effects().loc[name], 1e-4)
+    with pytest.raises(bt.InputError, match="unchanged"):
+        result.policy(0)
+
+
+def test_the_scale_of_weights_and_rows_of_weight_zero_change_nothing():
+    data = people().assign(w=np.arange(3000) % 4)
+    first, second = (
+        fit(data, weights="w"),
+        fit(data.query("w > 0").eval("w = 1e6 * w"), weights="w"),
+    )
+    pd.testing.assert_frame_equal(first.effects(), second.effects())
+    assert first.rows.used == 2250
+    assert "750 rows of weight zero" in repr(first)
+
+
+def test_a_control_may_also_be_the_cluster_or_the_weight():
+    data = people().assign(site=np.arange(3000) % 40, w=np.arange(3000) % 7 + 1)
+    data, x = data.assign(g=data["site"], copy=data["w"]), "x + female + w + C(site)"
+    same, apart = (
+        fit(data, x=x, weights="w", cluster="site"),
+        fit(data, x=x, weights="copy", cluster="g"),
+    )
+    pd.testing.assert_frame_equal(same.effects(), apart.effects())
+    # Each site's own constant absorbs its residuals, which must not make the levels look exact.
+    assert same.summary().loc["y0:mean", "sd"] > data["y"].sem() / 2
+
+
+def test_a_row_without_its_weight_or_cluster_is_dropped_and_counted():
+    data = people().assign(w=[np.nan] + [1] * 2999, g=[*map(str, range(2999)), None])
+    assert (
+        str(fit(data, weights="w", cluster="g").rows) == "2,998 rows (2 dropped for missing values)"
+    )
+
+
+@pytest.mark.parametrize(
+    ("data", "options", "expected"),
+    [
+        (people(), {}, set()),
+        (people(strength=0.02), {}, {"Weak instrument", "Thin support", "Mostly prior"}),
+        (people(40_000, strength=0.12), {"z": "I(z > 0)"}, {"Thin support"}),
+        (people().eval("d = d * (z > 0)"), {"z": "I(z > 0)"}, {"Mostly prior"}),
+        (people().assign(g=np.arange(3000) % 12), {"cluster": "g"}, {"Few clusters"}),
+        (people().assign(g=np.arange(3000).clip(max=200)), {"cluster": "g"}, {"Few clusters"}),
+        (people(), {"prior": bt.Hyper(scale=0.001)}, {"The moments"}),
+    ],
+)
+def test_warnings(data, options, expected):
+    found = with_warnings(data, **options)[1]
+    assert expected <= found <= expected | ({"Mostly prior"} if expected else set())
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"z": "x"}, "needs an instrument"),
+        ({"weights": "x"}, "cannot be negative"),
+        ({"weights": "zero"}, "zero in every"),
+        ({"weights": "text"}, "not numeric"),
+        ({"weights": np.ones(3000)}, "by its name"),
+        ({"cluster": "schol"}, "no column 'schol'"),
+        ({"cluster": "female"}, "2 clusters"),
+        ({"prior": bt.NormalPrior()}, "must be a MTEPrior"),
+        ({"kernel": "matern"}, "kernel must be one of"),
+        ({"kernel": "polynomial", "degree": 20}, "at most 13"),
+    ],
+)
+def test_refusals(options, message):
+    with pytest.raises(bt.InputError, match=message):
+        fit(people().assign(zero=0, text="a"), **options)
+
+
+def test_the_other_models_point_here():
+    data = people()
+    with pytest.raises(bt.InputError, match=r"bt\.mte"):
+        bt.gp_mte("y", "d", "female", data, covariates="x")
+    with pytest.raises(bt.InputError, match=r"bt\.mte"):
+        bt.gp_mte("y", "d", "female", data, prior=bt.MTEPrior())
+    for y in ("I(y > 2)", "np.maximum(y, 0)"):
+        with pytest.warns(bt.FitWarning, match=r"bt\.mte"):
+            bt.heckman(f"{y} ~ x", "d ~ x + z", data)
+    with pytest.warns(bt.FitWarning, match=r"bt\.mte"):
+        bt.roy_joint("y ~ x + female", "d ~ x + z", data, seed=1)
