@@ -19,7 +19,8 @@ book:
     - chapters/06-roy-marginal.qmd
     - chapters/07-panel.qmd
     - chapters/08-gp-mte.qmd
-    - chapters/09-your-own-data.qmd
+    - chapters/09-mte.qmd
+    - chapters/10-your-own-data.qmd
     - chapters/references.qmd
   appendices:
     - chapters/ledger.qmd

@@ -24,7 +24,7 @@ def test_balance_is_a_regression_with_group_indicators_and_robust_errors():
 @pytest.mark.filterwarnings(r"ignore:\s*ArviZ is undergoing:FutureWarning")
 def test_the_arviz_example_archives_the_draws(tmp_path):
     pytest.importorskip("arviz")
-    chapter = read(ROOT / "chapters" / "09-your-own-data.qmd")
+    chapter = read(ROOT / "chapters" / "10-your-own-data.qmd")
     (example,) = re.findall(r"```python\n(.*?)```", chapter, re.DOTALL)
     names = {"fit": oregon(seed=1), "folder": tmp_path}
     exec(example, names)

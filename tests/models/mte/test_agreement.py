@@ -26,7 +26,7 @@ def doubly_robust(y, d, z, x, data):
         fitted = X @ np.linalg.lstsq(X[rows], both[rows])[0]
         scores += sign * (fitted + (rows / p)[:, None] * (both - fitted))
     top, bottom = scores.mean(axis=0)
-    return top / bottom, (scores @ [1, -top / bottom]).std() / bottom / np.sqrt(len(X))
+    return top / bottom, (scores @ [1, -top / bottom]).std() / abs(bottom) / np.sqrt(len(X))
 
 
 @pytest.mark.parametrize("name", REAL)
