@@ -13,7 +13,8 @@ CALLS = re.findall(r"`(bt\.\w+\([^`]*data=df[^`]*)`", README)
 
 
 def test_the_five_line_fit_runs(capsys):
-    exec(re.search(r"```python\n(.*?)```", README, re.DOTALL)[1], {})
+    with pytest.warns(bt.FitWarning, match="Mostly prior"):
+        exec(re.search(r"```python\n(.*?)```", README, re.DOTALL)[1], {})
     assert "LATE" in capsys.readouterr().out
 
 
