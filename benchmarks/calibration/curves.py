@@ -50,8 +50,12 @@ class CurveStudy:
 
     def __call__(self, rng: np.random.Generator) -> dict[str, Any]:
         sample, population = self.simulate(rng)
-        options = {"weighted": {"weights": "w"}, "clustered": {"cluster": "g"}}.get(self.sampling)
-        fit = partial(bt.mte, "y ~ x", "d ~ x + z", draws=8, seed=rng, **(options or {}))
+        weights, cluster = {"weighted": ("w", None), "clustered": (None, "g")}.get(
+            self.sampling, (None, None)
+        )
+        fit = partial(
+            bt.mte, "y ~ x", "d ~ x + z", weights=weights, cluster=cluster, draws=8, seed=rng
+        )
         ends = sample["z"].quantile(0.25, "lower"), sample["z"].quantile(0.75, "higher")
         return {"fit": errors(attempt(fit, sample), self.effects(population, ends))}
 

@@ -19,7 +19,7 @@ _STUDIES = {
     "wide": MODELS,
     "scaling": MODELS,
     "gibbs": ("roy_panel",),
-    "gp": ("gp_mte",),
+    "gp": ("gp_mte", "mte"),
 }
 _FIRST_HALF = "side_by_side", "gibbs", "gp"
 _THREADS = "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "LOKY_MAX_CPU_COUNT"
@@ -27,7 +27,7 @@ _THREADS = "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "LOKY_M
 
 def chosen(arguments: list[str] | None) -> list[tuple[str, str]]:
     """The pairs (study, model) that the command line asks for."""
-    models = [*MODELS, "gp_mte"]
+    models = [*MODELS, *_STUDIES["gp"]]
     parser = argparse.ArgumentParser(prog="python -m benchmarks.speed", description=__doc__)
     parser.add_argument("--studies", nargs="+", choices=_STUDIES, default=list(_STUDIES))
     parser.add_argument("--models", nargs="+", choices=models, default=models)

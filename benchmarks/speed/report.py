@@ -28,9 +28,14 @@ def tables(results: Results) -> dict[str, str]:
         "sweeps": _markdown(_sweeps(results)),
         "wide": _markdown(_comparison(results, "wide")),
         "scaling": _markdown(_scaling(results)),
-        "gp": results["gp gp_mte"]["rows"][0]["table"] if "gp gp_mte" in results else _markdown(),
+        "gp": _printed(results, "gp gp_mte"),
+        "mte": _printed(results, "gp mte"),
         "machine": _machine(results),
     }
+
+
+def _printed(results: Results, part: str) -> str:
+    return results[part]["rows"][0]["table"] if part in results else _markdown()
 
 
 def rewritten(page: str, parts: dict[str, str]) -> str:

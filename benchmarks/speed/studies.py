@@ -50,8 +50,12 @@ def gibbs(model: str) -> list[Row]:
 
 
 def gp(model: str) -> list[Row]:
-    """The Gaussian-process model has a script of its own, which prints a table."""
-    command = [sys.executable, "-m", "benchmarks.gp_speed"]
+    """Each Gaussian-process model has a script of its own, which prints a table."""
+    command = [
+        sys.executable,
+        "-m",
+        "benchmarks.mte_speed" if model == "mte" else "benchmarks.gp_speed",
+    ]
     done = subprocess.run(command, cwd=ROOT, stdout=subprocess.PIPE, text=True)
     if not done.stdout:
         raise RuntimeError(f"The timing of {model} failed.")

@@ -39,10 +39,10 @@ def intervals_in_bounds(effects: pd.DataFrame, bounds: Mapping[str, pd.DataFrame
     figure, ax = plt.subplots(figsize=(6, 3))
     rows = np.arange(len(effects))
     for i, (label, table) in enumerate([*bounds.items(), ("Posterior, 95%", effects)]):
-        heights, colour = rows + 0.22 * (i - len(bounds) / 2), style.COLOURS[i]
-        ax.hlines(heights, table["lower"], table["upper"], colour, style.DASHES[i], label=label)
+        heights, look = rows + 0.22 * (i - len(bounds) / 2), style.line(i)
+        ax.hlines(heights, table["lower"], table["upper"], label=label, **look)
         for end in ("lower", "upper"):
-            ax.plot(table[end], heights, color=colour, marker="|", linestyle="none")
+            ax.plot(table[end], heights, color=look["color"], marker="|", linestyle="none")
     style.zero_line(ax, vertical=True)
     ax.set_yticks(rows, effects.index)
     ax.set(xlabel="Effect on the share with positive assets", ylim=(len(rows) - 0.5, -0.5))

@@ -77,7 +77,12 @@ class Design:
         """The matrix with some variables set to other values, one for all rows or one each."""
         frame, matrix = self.frame.copy(deep=False), self.matrix.copy()
         for name, values in changes.items():
-            frame[name] = self._like(name, pd.Series(values, frame.index, name=name))
+            if np.ndim(values) and np.shape(values) != (len(frame),):
+                raise InputError(
+                    f"Give {name!r} one value, or one for each of the {len(frame):,} rows used."
+                )
+            in_order = values.array if isinstance(values, pd.Series) else values
+            frame[name] = self._like(name, pd.Series(in_order, frame.index, name=name))
         moved = {position for name in changes for position in self.columns_using(name)}
         if terms := [t for t, positions in self.spec.term_indices.items() if moved & {*positions}]:
             matrix[:, sorted(moved)] = _materialise(

@@ -1,15 +1,18 @@
 """Read a selection model's rows with their sampling weights and clusters."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from formulaic import SimpleFormula
+from formulaic.parser.types import Factor, Term
 
 from bayestreat.arrays import Array
 from bayestreat.errors import InputError
 from bayestreat.inputs import columns, formulas, frames
+from bayestreat.inputs.formulas import Equation
 from bayestreat.inputs.selection import Selection, assemble, gather
 
 _LEAST_CLUSTERS = 5
@@ -26,12 +29,17 @@ class Survey:
     weighted_by: str | None
     clustered_by: str | None
     weightless: int  # complete rows that were left out for a weight of zero
+    added: tuple[str, ...]  # controls that only the outcome formula named
 
-    @property
-    def effective_clusters(self) -> float:
+    def effective_clusters(self, importance: Array | float = 1.0) -> float:
         """Kish's count: how many clusters of equal weight would be as informative."""
-        mass = np.bincount(self.cluster, self.weight)
+        mass = np.bincount(self.cluster, self.weight * importance)
         return float(mass.sum() ** 2 / (mass @ mass))
+
+    def variance(self, scores: Array, rows: Array | slice = slice(None)) -> float:
+        """That of a sum over rows. A regressor for each cluster would cancel its scores, and so
+        clustering is never allowed to lower it."""
+        return float(max((np.bincount(self.cluster[rows], scores) ** 2).sum(), scores @ scores))
 
 
 def read_survey(
@@ -42,11 +50,19 @@ def read_survey(
     weights: str | None,
     cluster: str | None,
 ) -> Survey:
-    """As `read_selection`. A row that lacks its weight or its cluster is incomplete."""
+    """As `read_selection`, but both equations have a constant, and the choice has every control.
+
+    A row that lacks its weight or its cluster is incomplete.
+    """
     result, choice = formulas.parse(outcome, "outcome"), formulas.parse(treatment, "treatment")
     frame, rows = frames.complete_rows(
         [*gather(data, choice, result), *_design_columns(data, weights, cluster)]
     )
+    added = tuple(name for name in result.variables if name not in choice.variables)
+    missing = [
+        t for t in result.terms if any({*added} & {*formulas.variables(f)} for f in t.factors)
+    ]
+    result, choice = _with_terms(result, []), _with_terms(choice, missing)
     weight = frame[_WEIGHT].to_numpy(copy=True) if weights is not None else np.ones(len(frame))
     if not weight.any():
         raise InputError(f"There is nothing to fit: {weights!r} is zero in every complete row.")
@@ -60,7 +76,13 @@ def read_survey(
             f"estimated from fewer than {_LEAST_CLUSTERS}. Cluster at a finer level."
         )
     selection = assemble(choice, result, frame, frame, slice(None), treated, rows)
-    return Survey(selection, weight / weight.mean(), codes, weights, cluster, weightless)
+    weight /= weight.max()
+    return Survey(selection, weight / weight.mean(), codes, weights, cluster, weightless, added)
+
+
+def _with_terms(equation: Equation, more: list[Term]) -> Equation:
+    constant = Term([Factor("1", eval_method="literal")])
+    return replace(equation, terms=SimpleFormula(dict.fromkeys([constant, *equation.terms, *more])))
 
 
 def _design_columns(data: Any, weights: str | None, cluster: str | None) -> list[pd.Series]:

@@ -180,21 +180,28 @@ def sandwich(model: Model, arms: list[Arm], c: Array) -> Array:
         total = sparse.csr_array((model.weight[rows], (cluster, np.arange(len(rows)))))
         scores = np.zeros((total.shape[0], ends[3]))
         scores[:, theta] = total @ (v[:, None] * w) @ model.inverse
+        information = sparse.csr_array(total * (v * (v + index)))
+        borrowed[theta, theta] += _absorbed(information, w, model.inverse, model.weight[rows])
         for j, arm in enumerate(arms):
             q, add = columns[d == j] @ arm.mix, total[:, d == j]  # add sums within each cluster
             e, weight = model.y[rows[d == j]] - q @ arm.gamma, model.weight[rows[d == j]]
             scores[:, own[j]] = add @ (q * e[:, None]) @ arm.bread
             pull = weight * (moves[d == j] @ (c[:TERMS] + j * c[TERMS:]))
             carried[own[j], theta] -= arm.bread @ (q.T * pull) @ w[d == j]
-            sums, size = add @ q, np.maximum(add.sum(axis=1), 1e-30)
-            gain = sums @ arm.bread
-            missing = (gain * sums).sum(axis=1) / size * (add @ weight) / size**2
-            borrowed[own[j], own[j]] += (gain.T * missing) @ gain
+            borrowed[own[j], own[j]] += _absorbed(add, q, arm.bread, weight)
             squares[j] += weight @ e**2
         meat += scores.T @ scores
-    variances = squares / np.bincount(model.d, model.weight) + 1e-12 * model.y.var()
+    variances = squares / np.bincount(model.d, model.weight)
     carried += np.eye(ends[3])
-    return carried @ (meat + borrowed * np.repeat([*variances, 0], np.diff(ends))) @ carried.T
+    return carried @ (meat + borrowed * np.repeat([*variances, 1], np.diff(ends))) @ carried.T
+
+
+def _absorbed(add: sparse.csr_array, q: Array, bread: Array, weight: Array) -> Array:
+    """The covariance that is lost, at unit error variance, as each cluster fits its own mean."""
+    sums, size = add @ q, np.maximum(add.sum(axis=1), 1e-30)
+    gain = sums @ bread
+    leverage = (gain * sums).sum(axis=1) / size
+    return (gain.T * leverage * (add @ weight) / size**2) @ gain
 
 
 class Moments(NamedTuple):
@@ -224,7 +231,8 @@ def moments(model: Model) -> Moments:
 
     order, clusters = np.argsort(~kept, kind="stable"), len(np.unique(model.cluster))
     V = sandwich(model, arms, pilot)[order][:, order] * clusters / max(clusters - count - 1, 1)
-    L = np.linalg.cholesky(V + np.diag(1e-9 * V.diagonal() + 1e-300))
+    V += np.diag(1e-9 * V.diagonal() + 1e-10 * model.y.var() * kept[order])  # for an exact fit
+    L = np.linalg.cholesky(V + 1e-300 * np.eye(len(V)))
     G = np.linalg.solve(L[:count, :count].T, L[count:, :count].T).T  # the rest's errors on m's
     offset, slope = gamma[~kept] - G @ m, G @ A - Pi[~kept]
     return Moments(m, A, V[:count, :count], offset, slope, L[count:, count:], pilot)

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.special import ndtr
 
 import bayestreat as bt
 from tests.models.mte.examples import fit, people
@@ -92,3 +93,21 @@ def test_a_continuous_instrument_is_binned_and_the_bounds_hold_the_truth():
 def test_refusals(options, message):
     with pytest.raises(bt.InputError, match=message):
         fit(experiment(0), x="1").bounds(**options)
+
+
+@pytest.mark.parametrize("discrete", [True, False])
+def test_monotone_means_given_the_controls(discrete):
+    """Every MTE falls, but x raises take-up and cuts gains, so always-takers gain least."""
+    rng = np.random.default_rng(0)
+    (x, u), z = rng.random((2, 100_000)), rng.integers(2, size=100_000)
+    x = x.round() if discrete else x
+    d, gain = u < ndtr(2 * x + 0.8 * z - 1.4), 2.2 - 2 * x - 0.8 * u
+    data = {"y": 0.2 * rng.normal(size=100_000) + d * gain, "d": d, "x": x, "z": z}
+    found = fit(data, x="x").bounds(monotone="decreasing")
+    for name, truth in {"ATE": gain.mean(), "ATT": gain[d].mean(), "ATUT": gain[~d].mean()}.items():
+        assert found.loc[name, "lower"] < truth < found.loc[name, "upper"]
+
+
+def test_too_few_rows_for_strata_is_said():
+    with pytest.warns(bt.FitWarning, match="too few rows to form strata"):
+        fit(people(200)).bounds(monotone="decreasing")

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 import bayestreat as bt
 from tests.models.mte.examples import fit, people, with_warnings
 from tests.support.agreement import assert_moments
+from tests.support.answers import fit_warnings
 
 OUTCOMES = {
     "continuous": lambda y: y,
@@ -44,6 +45,9 @@ def test_any_design_gives_effects_that_add_up(seed, outcome, z, x, options):
     assert np.isfinite(table).all(axis=None)
     everybody, nobody = (result.policy(shift).loc["per head", "mean"] for shift in (1, -1))
     assert everybody - nobody == pytest.approx(table.loc["ATE", "mean"], rel=1e-5)
+    with fit_warnings():
+        free, falling = result.bounds(), result.bounds(monotone="decreasing")
+    assert np.isfinite(free).all(axis=None) and list(falling.index) == list(free.index)
     np.testing.assert_allclose(parts["total"], table["sd"], rtol=1e-6)
     np.testing.assert_allclose((parts.iloc[:, 1:4] ** 2).sum(axis=1), table["sd"] ** 2, rtol=1e-6)
     np.testing.assert_allclose(result.average(0, 1), table.loc["ATE"], rtol=1e-6, atol=1e-9)
@@ -150,3 +154,74 @@ def test_the_other_models_point_here():
             bt.heckman(f"{y} ~ x", "d ~ x + z", data)
     with pytest.warns(bt.FitWarning, match=r"bt\.mte"):
         bt.roy_joint("y ~ x + female", "d ~ x + z", data, seed=1)
+
+
+def test_clustering_on_a_useless_instrument_does_not_make_it_strong():
+    data = people(strength=0).assign(judge=np.arange(3000) % 100)
+    plain, warned = with_warnings(data, z="C(judge)")
+    clustered, warned_too = with_warnings(data, z="C(judge)", cluster="judge")
+    assert "Weak instrument" in warned & warned_too
+    shares = [f.late().loc["compliers", "sd"] for f in (plain, clustered)]
+    assert shares[1] == pytest.approx(shares[0], rel=0.3)
+
+
+def test_an_instrument_given_to_three_clusters_of_many_warns():
+    data = people().assign(g=lambda f: f["z"].rank().astype(int) // 60)
+    assert "Few clusters" in with_warnings(data, z="I(g > 46)", cluster="g")[1]
+
+
+@pytest.mark.parametrize(
+    "formulas",
+    [
+        ("y ~ x * female", "d ~ x + arm"),
+        ("y ~ x * female", "d ~ arm"),
+        ("y ~ 0 + x * female", "d ~ 0 + arm + x * female"),
+    ],
+)
+def test_the_probit_has_every_control_and_both_equations_a_constant(formulas):
+    data = people().assign(
+        arm=lambda f: np.digitize(f["z"], [-1, 1]).astype(str).astype(object) + "a"
+    )
+    expected = fit(data, x="x * female", z="arm")
+    found = bt.mte(*formulas, data)
+    pd.testing.assert_frame_equal(found.effects(), expected.effects())
+    pd.testing.assert_frame_equal(found.classical(), expected.classical())
+    assert found.diagnostics == pytest.approx(expected.diagnostics)
+    assert ("The probit also has" in repr(found)) == ("female" not in formulas[1])
+
+
+@pytest.mark.parametrize("term", ["z > 1", "z < -1"])
+def test_a_threshold_in_the_formula_is_the_same_as_one_in_the_data(term):
+    data = people().eval(f"offer = {term}").eval("d = d * offer")
+    written, stored = (with_warnings(data, z=z)[0].effects() for z in (f"I({term})", "offer"))
+    pd.testing.assert_frame_equal(written, stored, rtol=1e-4)
+
+
+def test_a_policys_values_go_by_position():
+    data = people().sort_values("x")
+    result, new = fit(data), data["z"] + (data["x"] > 0)
+    pd.testing.assert_frame_equal(result.policy_effect(to=new), result.policy_effect(to=new.array))
+    with pytest.raises(bt.InputError, match="each of the 3,000 rows"):
+        result.policy_effect(to=[1, 2])
+    with pytest.raises(bt.InputError, match="a number for each propensity"):
+        result.policy(lambda p: p[:3])
+
+
+def test_a_move_that_shifts_nobody_has_no_late():
+    found = fit(people()).late(low=50, high=60)
+    assert found.loc["LATE"].isna().all()
+    np.testing.assert_allclose(found.loc["compliers"], 0, atol=1e-12)
+
+
+def test_an_outcome_without_noise_gives_its_effect():
+    late = fit(people().eval("y = x + d")).effects().loc["LATE"]
+    assert abs(late["mean"] - 1) < 4 * late["sd"] < 0.1
+
+
+def test_only_fits_of_the_same_moments_can_be_compared():
+    data = people().assign(g=np.arange(3000) // 2)
+    assert bt.compare([fit(data), fit(data, kernel="heckit")])[
+        "probability"
+    ].sum() == pytest.approx(1)
+    with pytest.raises(bt.InputError, match="different data"):
+        bt.compare([fit(data), fit(data, cluster="g")])

@@ -136,10 +136,14 @@ def take_up(shift: Shift, now: Array, share: Array) -> Array:
     """The propensities under a policy. ``share`` weights their last axis."""
     if not (callable(shift) or (isinstance(shift, Real) and -1 <= shift <= 1)):
         raise InputError(f"shift must be a function, or lie between -1 and 1; not {shift!r}.")
-    new = np.clip(shift(now.copy()) if callable(shift) else now + shift, 0, 1)
+    new = shift(now.copy()) if callable(shift) else now + shift
+    try:
+        new = np.broadcast_to(np.asarray(new, dtype=float), now.shape).clip(0, 1)
+    except (TypeError, ValueError):
+        raise InputError("shift must return a number for each propensity given to it.") from None
     if not (np.abs((new - now) @ share) > 1e-12).all():
         raise InputError("This policy leaves overall take-up unchanged or undefined.")
-    return np.broadcast_to(new, now.shape)
+    return new
 
 
 def policy(cells: Cells, propensity: Array, new: Array) -> Targets:

@@ -11,6 +11,7 @@ from bayestreat.models.gp.effects import AnyTargets
 from bayestreat.models.gp.process import Conditioned, correlated
 
 _NEGLIGIBLE = 1e-13
+_CERTAIN = 1e-100  # stands for a standard deviation of zero
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,7 @@ class Mixture:
     def quantile(self, probability: float) -> Array:
         """Solve ``F(x) = probability`` by Newton's method, bisecting when a step leaves the
         bracket. The components' own quantiles give the first bracket."""
-        sds, tolerance = np.sqrt(self.variances), 1e-10 * self.sd
+        sds, sd = np.sqrt(self.variances).clip(min=_CERTAIN), self.sd.clip(min=_CERTAIN)
         own = self.means + ndtri(probability) * sds
         low, high, x = own.min(axis=0), own.max(axis=0), self.weights @ own
         for _ in range(100):
@@ -45,9 +46,9 @@ class Mixture:
             excess = self.weights @ ndtr(z) - probability
             density = self.weights @ (np.exp(-z * z / 2) / sds) / np.sqrt(2 * np.pi)
             low, high = np.where(excess < 0, x, low), np.where(excess < 0, high, x)
-            newton = x - excess / np.maximum(density, 1e-12 / self.sd)
+            newton = x - excess / np.maximum(density, 1e-12 / sd)
             previous, x = x, np.where((low <= newton) & (newton <= high), newton, (low + high) / 2)
-            if (np.abs(x - previous) <= tolerance).all():
+            if (np.abs(x - previous) <= 1e-10 * sd).all():
                 break
         return x
 

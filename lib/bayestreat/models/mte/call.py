@@ -48,7 +48,8 @@ def mte(
         continuous, binary, skewed or often zero.
     treatment
         A formula such as ``"d ~ x + z"``. Each variable that the outcome formula lacks is an
-        instrument. At some of their values nobody, or everybody, may be treated.
+        instrument. At some of their values nobody, or everybody, may be treated. A control
+        that only the outcome formula has is added to this one, and both always have a constant.
     data
         A data frame or a dict of columns. Incomplete rows are dropped, and counted.
     weights

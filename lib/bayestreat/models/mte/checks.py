@@ -10,14 +10,15 @@ from bayestreat.models.classical import WEAK_F
 from bayestreat.models.gp.posterior import Posterior
 from bayestreat.models.mte.study import Study
 
-_FEW_CLUSTERS = 30
+_FEW_CLUSTERS, _FEW_VARYING = 30, 15
 _LEAST_REACH, _LEAST_RANGE = 0.1, 0.2  # of resistance: moved by the instruments, and seen at all
 _NEARLY_ALL, _WIDE = 0.95, 0.4  # a share of variance, and a prior's part in outcome deviations
 _CONFLICT = 1e-4  # the tail probability below which the model is said not to suit the data
 
 
-def first_stage_f(study: Study) -> float:
-    """The effective F of Montiel Olea and Pflueger (2013): for one instrument, the robust F."""
+def first_stage(study: Study) -> tuple[float, float]:
+    """The effective F of Montiel Olea and Pflueger (2013), which for one instrument is the robust
+    F; and the effective number of clusters in which the instruments vary, given the controls."""
     s, model = study.survey.selection, study.model
     w, count = model.w, len(s.instruments)
     root = linalg.cholesky((w.T * model.weight) @ w)
@@ -26,9 +27,10 @@ def first_stage_f(study: Study) -> float:
     mix = linalg.solve_triangular(root, np.linalg.qr(root @ s.w.root[:, last])[0])
     slopes = (model.weight * model.d) @ w @ mix
     error = model.weight * (model.d - w @ (mix @ slopes))
-    noise = sum((np.bincount(model.cluster, error * (w @ z)) ** 2).sum() for z in mix.T[-count:])
-    signal = slopes[-count:] @ slopes[-count:]
-    return float(signal / noise) if noise > 1e-12 * signal else np.inf
+    noise = sum(study.survey.variance(error * (w @ z)) for z in mix.T[-count:])
+    signal, moved = slopes[-count:] @ slopes[-count:], w @ (mix[:, -count:] @ slopes[-count:])
+    varying = study.survey.effective_clusters(moved**2 + 1e-30)
+    return signal / noise if noise > 1e-12 * signal else np.inf, varying
 
 
 def notes(study: Study, f: float) -> list[str]:
@@ -40,12 +42,14 @@ def notes(study: Study, f: float) -> list[str]:
         f"row's by {study.reach:.2f}. Beyond that, effects rest on the prior as well as the data: "
         "see uncertainty(), sensitivity() and bounds().",
     ]
-    return found + [f"{survey.weightless:,} rows of weight zero are left out."] * bool(
-        survey.weightless
-    )
+    if survey.added:
+        found.append(f"The probit also has the outcome's controls {listing(survey.added)}.")
+    if survey.weightless:
+        found.append(f"{survey.weightless:,} rows of weight zero are left out.")
+    return found
 
 
-def data_doubts(study: Study, f: float) -> list[str]:
+def data_doubts(study: Study, f: float, varying: float) -> list[str]:
     survey, (low, high), found = study.survey, _range(study), []
     if f < WEAK_F:
         found.append(
@@ -53,11 +57,12 @@ def data_doubts(study: Study, f: float) -> list[str]:
             f"{f:.1f}, below {WEAK_F:.0f}). Even the LATE leans on the prior, which pulls it "
             "towards OLS. Report 2SLS and bounds() beside it."
         )
-    if (count := survey.effective_clusters) < _FEW_CLUSTERS - 1e-6:
+    if (count := survey.effective_clusters()) < _FEW_CLUSTERS - 1e-6 or varying < _FEW_VARYING:
         kind = "rows" if survey.clustered_by is None else "clusters"
         found.append(
             f"Few {kind}: there are {survey.cluster.max() + 1:,}, worth {count:.0f} of equal "
-            f"weight. With fewer than {_FEW_CLUSTERS} the intervals may be too narrow."
+            f"weight, and in effect {varying:.0f} carry the instruments' variation. With under "
+            f"{_FEW_CLUSTERS} and {_FEW_VARYING}, the intervals may be too narrow."
         )
     if study.reach < _LEAST_REACH or high - low < _LEAST_RANGE:
         found.append(

@@ -48,12 +48,12 @@ class MTEFit(CurveFit):
         """Fit the model, and check both the data and the result."""
         rows = np.array(list(effects.averages(study, study.model.weight).values()))
         fit = cls._solve(study, Loadings.of(study.moments, rows), kernel, prior, settings)
-        parts, f = fit.uncertainty(), checks.first_stage_f(study)
+        parts, (f, varying) = fit.uncertainty(), checks.first_stage(study)
         shares = ", ".join(f"{name} {v:.0%}" for name, v in checks.prior_shares(parts).items())
         fit.diagnostics = {"first_stage_f": f, "reach": study.reach}
         fit.notes = [*checks.notes(study, f), f"The prior's share of each variance: {shares}."]
-        doubts = checks.data_doubts(study, f) + checks.mostly_prior(parts, study.outcome[1])
-        fit.warnings += map(warn, doubts)
+        fit.warnings += map(warn, checks.data_doubts(study, f, varying))
+        fit.warnings += map(warn, checks.mostly_prior(parts, study.outcome[1]))
         return fit
 
     @classmethod
@@ -77,7 +77,10 @@ class MTEFit(CurveFit):
             settings=settings,
             prior=prior,
             draws={name: v.reshape(settings.chains, -1) for name, v in draws.items()},
-            observed={f"moments of {s.outcome}": study.moments.m},
+            observed={
+                f"moments of {s.outcome}": study.moments.m,
+                "their variances": study.moments.Sigma.diagonal().copy(),
+            },
             doubts=checks.misfit(posterior),
             _posterior=posterior,
             _sample=sample,
@@ -158,19 +161,20 @@ class MTEFit(CurveFit):
     ) -> pd.DataFrame:
         """The ``lower`` and ``upper`` limit that the data put on each effect, without the prior.
 
-        The bounds are estimates, with no allowance for sampling error. They compare the mean
-        outcomes at each value of the instruments, adjusted for the controls by least squares.
-        More than ten values, or rare ones, are binned. There is a row for the LATE only if one
-        instrument keeps its own values.
+        The bounds are estimates, with no allowance for sampling error, which tends to make them
+        too narrow when an instrument has many values. They compare the mean outcomes at each value
+        of the instruments, within up to ten strata of the controls and adjusted for them by least
+        squares. More than ten values, or rare ones, are binned. There is a row for the LATE only
+        if one instrument keeps its own values.
 
         Parameters
         ----------
         lower, upper
             What the outcome can be. By default, its least and greatest observed values.
         monotone
-            ``"increasing"`` or ``"decreasing"``: how the MTE runs from those who take treatment
-            first to those who take it last. Or a dict that says so for any of ``"mte"``, ``"y0"``
-            and ``"y1"``. It warns if the data contradict this.
+            ``"increasing"`` or ``"decreasing"``: how the MTE runs in resistance, given the
+            controls. Or a dict that says so for any of ``"mte"``, ``"y0"`` and ``"y1"``. If no such
+            curves fit the data, the nearest are used, with a warning if they are far.
         """
         from bayestreat.models.mte.bounds import bounds  # SciPy's optimisers are slow to import
 

@@ -35,12 +35,13 @@ class Study:
         held = _least_certain(instruments, index)
         part = s.w.with_values(held) @ (s.w.inverse_root @ theta)
         x, r = mte.controls(s.x.basis, part, s.d, weight)
-        most = int(np.clip(survey.effective_clusters // _CLUSTERS_PER_CONTRAST, 1, 8))
-        untreated, treated = (most * _varies(instruments[s.d == j]) for j in (0, 1))
+        most = int(np.clip(survey.effective_clusters() // _CLUSTERS_PER_CONTRAST, 1, 8))
+        pushed = index - part
+        untreated, treated = (most * _varies(instruments[arm], pushed[arm]) for arm in (~s.d, s.d))
         model = Model(
             s.y, s.d, w, weight, survey.cluster, theta, inverse, x, r, (untreated, treated)
         )
-        ends = np.quantile(index - part, [0.001, 0.999], method="nearest")
+        ends = np.quantile(pushed, [0.001, 0.999], method="nearest")
         reach = np.average(np.diff(special.ndtr(part[:, None] + ends))[:, 0], weights=weight)
         return cls(survey, model, mte.moments(model), default_move(s, weight), float(reach))
 
@@ -59,19 +60,26 @@ class Study:
 
 
 def default_move(s: Selection, weight: Array, instrument: str | None = None) -> Contrast:
-    """As for a Roy fit; but many labels have no order, so they go from least take-up to most."""
+    """As for a Roy fit, with two exceptions. Many labels have no order, so they go from the least
+    take-up to the most. And a term such as ``I(z > 2)`` may not tell the quartiles apart."""
     move = contrast(s, instrument)
-    values = s.w.frame[move.instrument]
-    if len(levels := s.w.levels(move.instrument)) <= 2:
-        return move
-    take_up = [np.average(s.d[values == v], weights=weight[values == v]) for v in levels]
-    order = np.argsort(take_up, kind="stable")
-    return Contrast(move.instrument, levels[order[0]], levels[order[-1]])
+    name, values = move.instrument, s.w.frame[move.instrument]
+    if len(levels := s.w.levels(name)) > 2:
+        take_up = [np.average(s.d[values == v], weights=weight[values == v]) for v in levels]
+        order = np.argsort(take_up, kind="stable")
+        return Contrast(name, levels[order[0]], levels[order[-1]])
+    if not levels:
+        middle = values.quantile(0.5, "lower")
+        for ends in ((move.low, move.high), (middle, values.max()), (values.min(), middle)):
+            if (s.w.with_values({name: ends[0]}) != s.w.with_values({name: ends[1]})).any():
+                return Contrast(name, *ends)
+    return move
 
 
 def _least_certain(instruments: pd.DataFrame, index: Array) -> dict[str, object]:
     return instruments.iloc[[np.abs(index).argmin()]].to_dict("records")[0]
 
 
-def _varies(instruments: pd.DataFrame) -> bool:
-    return bool((instruments != instruments.iloc[0]).to_numpy().any())
+def _varies(instruments: pd.DataFrame, pushed: Array) -> bool:
+    """Whether some rows differ both in their instruments and in what those add to the index."""
+    return bool((instruments != instruments.iloc[0]).to_numpy().any() and np.ptp(pushed) > 1e-9)
