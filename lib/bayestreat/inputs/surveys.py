@@ -16,7 +16,7 @@ from bayestreat.inputs.formulas import Equation
 from bayestreat.inputs.selection import Selection, assemble, gather
 
 _LEAST_CLUSTERS = 5
-_WEIGHT, _CLUSTER = "`weight`", "`cluster`"  # no formula can name these, so a control may be either
+_WEIGHT, _CLUSTER = "{} (the weights)", "{} (the clusters)"  # a control may also be either
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,13 +63,13 @@ def read_survey(
         t for t in result.terms if any({*added} & {*formulas.variables(f)} for f in t.factors)
     ]
     result, choice = _with_terms(result, []), _with_terms(choice, missing)
-    weight = frame[_WEIGHT].to_numpy(copy=True) if weights is not None else np.ones(len(frame))
+    weight = np.ones(len(frame)) if weights is None else np.array(frame[_WEIGHT.format(weights)])
     if not weight.any():
         raise InputError(f"There is nothing to fit: {weights!r} is zero in every complete row.")
     if weightless := int((weight == 0).sum()):
         frame, weight = frame[weight > 0].reset_index(drop=True), weight[weight > 0]
         rows = frames.Rows(len(frame), rows.dropped)
-    codes = np.arange(len(frame)) if cluster is None else pd.factorize(frame[_CLUSTER])[0]
+    codes = pd.factorize(frame.index if cluster is None else frame[_CLUSTER.format(cluster)])[0]
     if cluster is not None and codes.max() + 1 < _LEAST_CLUSTERS:
         raise InputError(
             f"{cluster!r} makes {codes.max() + 1} clusters, and their variation cannot be "
@@ -94,7 +94,8 @@ def _design_columns(data: Any, weights: str | None, cluster: str | None) -> list
                 f"{weights!r} holds {bad.iloc[0]:g} in row {bad.index[0] + 1}, but a weight cannot "
                 "be negative. If that marks a missing value, set it to missing."
             )
-        found.append(values.rename(_WEIGHT))
+        found.append(values.rename(_WEIGHT.format(weights)))
     if cluster is not None:
-        found.append(columns.labels(frames.column(frames.as_frame(data), cluster)).rename(_CLUSTER))
+        values = columns.labels(frames.column(frames.as_frame(data), cluster))
+        found.append(values.rename(_CLUSTER.format(cluster)))
     return found

@@ -132,6 +132,7 @@ def test_warnings(data, options, expected):
         ({"weights": "text"}, "not numeric"),
         ({"weights": np.ones(3000)}, "by its name"),
         ({"cluster": "schol"}, "no column 'schol'"),
+        ({"cluster": "blank"}, "'blank .the clusters.' has no values"),
         ({"cluster": "female"}, "2 clusters"),
         ({"prior": bt.NormalPrior()}, "must be a MTEPrior"),
         ({"kernel": "matern"}, "kernel must be one of"),
@@ -140,7 +141,7 @@ def test_warnings(data, options, expected):
 )
 def test_refusals(options, message):
     with pytest.raises(bt.InputError, match=message):
-        fit(people().assign(zero=0, text="a"), **options)
+        fit(people().assign(zero=0, text="a", blank=None), **options)
 
 
 def test_the_other_models_point_here():
