@@ -46,5 +46,5 @@ def intervals_in_bounds(effects: pd.DataFrame, bounds: Mapping[str, pd.DataFrame
     style.zero_line(ax, vertical=True)
     ax.set_yticks(rows, effects.index)
     ax.set(xlabel="Effect on the share with positive assets", ylim=(len(rows) - 0.5, -0.5))
-    ax.legend(loc="lower left")
+    ax.legend(loc="lower right")
     return figure
