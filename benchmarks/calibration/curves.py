@@ -1,5 +1,6 @@
 """Repeated samples for `mte`, with skewed errors and curves that its prior did not draw."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -104,4 +105,4 @@ class CurveStudy:
 
 def _lognormal(rng: np.random.Generator, shape: tuple[int, int]) -> Array:
     """exp(N(0, 1)), with mean 0 and variance 1. Its skewness is 6.2."""
-    return (rng.lognormal(size=shape) - np.exp(0.5)) / np.sqrt(np.e * (np.e - 1))
+    return (rng.lognormal(size=shape) - np.exp(0.5)) / np.sqrt(math.e * (math.e - 1))
