@@ -110,8 +110,9 @@ class Proposal(NamedTuple):
     root: Array
 
     def draw(self, rng: Generator) -> Array:
+        """To seven places, or the chain would amplify rounding error when rho'rho nears one."""
         noise = np.linalg.solve(self.root.T, rng.standard_normal(len(self.centre)))
-        return self.centre + noise * np.sqrt(PROPOSAL_DF / rng.chisquare(PROPOSAL_DF))
+        return (self.centre + noise * np.sqrt(PROPOSAL_DF / rng.chisquare(PROPOSAL_DF))).round(7)
 
     def log_density(self, zeta: Array) -> float:
         df, size, white = PROPOSAL_DF, len(zeta), (zeta - self.centre) @ self.root
