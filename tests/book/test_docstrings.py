@@ -6,6 +6,7 @@ import inspect
 import pkgutil
 import re
 import typing
+from contextlib import nullcontext
 
 import pandas as pd
 import pytest
@@ -27,7 +28,8 @@ EXAMPLES = [
 def test_the_example_runs(example):
     report = []
     runner = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE)
-    assert runner.run(example, out=report.append).failed == 0, "".join(report)
+    with pytest.warns(bt.FitWarning) if "# warns" in example.docstring else nullcontext():
+        assert runner.run(example, out=report.append).failed == 0, "".join(report)
 
 
 @pytest.mark.parametrize("name", reference.functions())

@@ -1,6 +1,7 @@
 """What a newcomer types first."""
 
 import re
+from contextlib import nullcontext
 
 import pytest
 
@@ -25,7 +26,8 @@ def test_each_call_in_the_table_fits(call):
     if "roy_panel" in call:
         df = chib_jacobi(500, 1).rename(columns={"t": "year", "v1": "x"})
     seeded = call if "heckman" in call else f"{call[:-1]}, seed=1)"
-    assert len(eval(seeded, {"bt": bt, "df": df}).effects()) > 0
+    with pytest.warns(bt.FitWarning, match="Mostly prior") if "bt.mte" in call else nullcontext():
+        assert len(eval(seeded, {"bt": bt, "df": df}).effects()) > 0
 
 
 @pytest.mark.parametrize(

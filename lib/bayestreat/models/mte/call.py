@@ -84,8 +84,9 @@ def mte(
     --------
     >>> import bayestreat as bt
     >>> from bayestreat.simulate import prototypical
-    >>> people = prototypical(5000, seed=1, skewed=True)  # simulated, with an ATE of 5
-    >>> round(bt.mte("y ~ x", "d ~ x + z", people).effects().loc["ATE", "mean"])
+    >>> people = prototypical(5000, seed=1, skewed=True)  # simulated, with a LATE near 5
+    >>> fit = bt.mte("y ~ x", "d ~ x + z", people)  # warns: the other effects are mostly prior
+    >>> round(fit.effects().loc["LATE", "mean"])
     5
     """
     settings = options.check_settings("auto", draws, 0, chains, seed, None)
