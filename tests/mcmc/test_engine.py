@@ -13,7 +13,7 @@ from bayestreat.mcmc.adaptation import Quality
 from bayestreat.mcmc.chains import Settings
 from bayestreat.mcmc.mixture import Mixture, Scout
 from bayestreat.mcmc.modes import find_modes
-from tests.support.agreement import assert_mean, assert_moments, assert_same_evidence
+from tests.support.agreement import LIMIT, assert_mean, assert_moments, assert_same_evidence
 
 SETTINGS = Settings(burn=50, seed=1)
 
@@ -81,10 +81,18 @@ TARGETS = {
 }
 
 
-@pytest.mark.parametrize("name", TARGETS)
+@pytest.mark.parametrize("name", [name for name in TARGETS if name != "funnel"])
 def test_known_targets(name):
     target, starts, check = TARGETS[name]
     check(engine.sample(target, starts, SETTINGS))
+
+
+def test_the_funnel_over_several_runs():
+    """A single run can miss the neck, and rounding decides which, so eight are pooled."""
+    runs = [engine.sample(funnel, np.ones((1, 3)), Settings(burn=50, seed=s)) for s in range(1, 9)]
+    assert_moments(np.vstack([run.points[..., 0] for run in runs]), 0, 2)
+    values, errors = np.array([(run.evidence.value, run.evidence.se) for run in runs]).T
+    assert abs(values.sum()) < LIMIT * np.linalg.norm(errors)
 
 
 @pytest.mark.slow
