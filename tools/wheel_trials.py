@@ -39,6 +39,7 @@ MODELS: dict[str, Callable[[Any], Any]] = {
     "gp_mte": lambda bt: bt.gp_mte(
         "visit", "medicaid", "lottery", bt.load("oregon"), counts="n", seed=1
     ),
+    "mte": lambda bt: bt.mte("nettfa ~ inc", "p401k ~ inc + e401k", bt.load("401k"), seed=1),
 }
 
 
@@ -57,7 +58,8 @@ def alone() -> None:
     assert not [name for name in BOOK_ONLY if importlib.util.find_spec(name)]
     assert all(len(bt.load(name)) for name in DATA)
     functions = {name for name in bt.__all__ if not isinstance(getattr(bt, name), type)}
-    assert functions - {"load", "load_fit", "compare"} == set(MODELS), "MODELS lacks a model"
+    models = functions - {"load", "load_fit", "compare", "table"}
+    assert models == set(MODELS), "MODELS lacks a model"
 
 
 def locked(*folders: str) -> None:
