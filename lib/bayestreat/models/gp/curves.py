@@ -10,10 +10,11 @@ from numpy.typing import ArrayLike
 
 from bayestreat.arrays import Array
 from bayestreat.errors import InputError
-from bayestreat.inputs.options import fraction, resistances
+from bayestreat.inputs.options import fraction, resistances, whole
 from bayestreat.mcmc.evidence import Evidence
 from bayestreat.models.gp.effects import EFFECTS, AnyTargets
 from bayestreat.models.gp.posterior import Posterior, Sample
+from bayestreat.models.gp.process import correlated
 from bayestreat.results.fit import Fit
 
 
@@ -72,6 +73,13 @@ class CurveFit(Fit):
         lower, upper = mixture.quantile(tail), mixture.quantile(1 - tail)
         columns = {"mean": mixture.mean, "sd": mixture.sd, "lower": lower, "upper": upper}
         return pd.DataFrame(columns, index)
+
+    def _replicated(self, replicates: int) -> Array:
+        """The observed means of experiments simulated from the posterior, a row for each."""
+        rng, n = self.settings.rng("predictive"), whole("replicates", replicates, 1)
+        given = self._posterior.conditioned
+        means = self._posterior.sample(given.observed, n, rng).values
+        return means + correlated(np.linalg.cholesky(given.noise), n, rng)
 
     def _effect_draws(self) -> dict[str, Array]:
         drawn = dict(zip(self._effects()[0], self._sample.values.T, strict=False))

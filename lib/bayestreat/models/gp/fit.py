@@ -14,7 +14,7 @@ from bayestreat.models.gp.curves import CurveFit
 from bayestreat.models.gp.effects import EFFECTS, Targets
 from bayestreat.models.gp.hyperparameters import Model
 from bayestreat.models.gp.priors import Hyper, HyperPrior
-from bayestreat.models.gp.process import Heckit, Polynomial, correlated
+from bayestreat.models.gp.process import Heckit, Polynomial
 from bayestreat.models.gp.solving import Request
 from bayestreat.results import plots
 from bayestreat.results.style import Axes, axes
@@ -163,10 +163,7 @@ class GPFit(CurveFit):
 
     def plot_predictive(self, replicates: int = 50, ax: Axes | None = None) -> Axes:
         """The observed cell means among those of experiments simulated from the posterior."""
-        rng, n = self.settings.rng("predictive"), whole("replicates", replicates, 1)
-        means = self._posterior.sample(self._posterior.conditioned.observed, n, rng).values
-        means += correlated(np.linalg.cholesky(self._model.noise), n, rng)
-        name = self._request.roles.outcome
+        means, name = self._replicated(replicates), self._request.roles.outcome
         return plots.cell_predictive(self._model.cells, means, name, axes(ax))
 
     def _effects(self) -> tuple[list[str], Targets]:

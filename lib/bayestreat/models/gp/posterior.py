@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import chdtrc, ndtr, ndtri
 
 from bayestreat.arrays import Array
 from bayestreat.mcmc.evidence import Evidence
@@ -12,6 +12,7 @@ from bayestreat.models.gp.process import Conditioned, correlated
 
 _NEGLIGIBLE = 1e-13
 _CERTAIN = 1e-100  # stands for a standard deviation of zero
+_CONFLICT = 1e-4  # the tail probability below which the model is said not to suit the data
 
 
 @dataclass(frozen=True)
@@ -101,6 +102,10 @@ class Posterior:
         given = self.conditioned
         distance = (given.residual**2 / given.spectrum(self.scales)).sum(axis=-1)
         return float((self.weights * distance).sum())
+
+    def suits_data(self) -> bool:
+        """Whether chance could explain the `misfit`."""
+        return bool(chdtrc(len(self.conditioned.values), self.misfit()) >= _CONFLICT)
 
     def _pathwise(self, i: int, both: AnyTargets, scale: Array, rng: np.random.Generator) -> Array:
         """Draw cell means and targets from the prior, then move each draw by the posterior

@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import chdtrc
 
 from bayestreat.arrays import Array
 from bayestreat.inputs.frames import Rows
@@ -88,7 +87,6 @@ def notes(model: Model, defined: list[str], first_stage_f: float) -> list[str]:
 
 
 _LEAST_EFFECTIVE_DRAWS = 50
-_CONFLICT = 1e-4  # the tail probability below which the model is said not to suit the data
 _DECISIVE = 3.0  # a log Bayes factor; about 20 to 1
 _COUNTERFACTUALS = ("the treated without treatment", "the untreated with treatment")
 
@@ -119,7 +117,7 @@ def _out_of_range(model: Model, posterior: Posterior) -> list[str]:
 
 
 def _misfit(model: Model, posterior: Posterior) -> list[str]:
-    if chdtrc(len(model.cells.size), posterior.misfit()) >= _CONFLICT:
+    if posterior.suits_data():
         return []
     return [
         "The cell means are very unlikely under this model; residuals() shows which. Check that "

@@ -22,7 +22,7 @@ from bayestreat.errors import InputError, warn
 from bayestreat.inputs import options
 from bayestreat.inputs.selection import instrument_names
 from bayestreat.models.mte.effects import EFFECTS
-from bayestreat.models.mte.study import Study
+from bayestreat.models.mte.study import Study, index_holding
 
 _MOST_GROUPS = 10  # values of the instruments, and strata of the controls
 _ROWS_PER_CONTROL = 10  # in each group of each stratum
@@ -143,8 +143,7 @@ def _groups(study: Study) -> tuple[Array, list[int]]:
         values = s.w.frame[move.instrument]
         return group, [group[values == v][0] for v in (move.low, move.high) if len(names) == 1]
     # Bin the index that the instruments would give one typical row, which depends on them alone.
-    typical = s.w.frame.drop(columns=names).iloc[np.abs(model.index).argmin()].to_dict()
-    index = (s.w.with_values(typical) @ (s.w.inverse_root @ model.theta)).round(9)
+    index = index_holding(s.w, model.theta, s.w.frame.columns.drop(names)).round(9)
     # The gaps between neighbouring bins must stay well above their sampling error.
     bins = int(np.clip(np.cbrt(len(index) / needed), 2, _MOST_GROUPS))
     return _binned(index, bins), []

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from scipy import linalg, special
+from scipy import linalg
 
 from bayestreat.errors import listing
 from bayestreat.inputs.selection import instrument_names
@@ -13,7 +13,6 @@ from bayestreat.models.mte.study import Study
 _FEW_CLUSTERS, _FEW_VARYING = 30, 15
 _LEAST_REACH, _LEAST_RANGE = 0.1, 0.2  # of resistance: moved by the instruments, and seen at all
 _NEARLY_ALL, _WIDE = 0.95, 0.4  # a share of variance, and a prior's part in outcome deviations
-_CONFLICT = 1e-4  # the tail probability below which the model is said not to suit the data
 
 
 def first_stage(study: Study) -> tuple[float, float]:
@@ -92,7 +91,7 @@ def mostly_prior(parts: pd.DataFrame, outcome_sd: float) -> list[str]:
 
 
 def misfit(posterior: Posterior) -> list[str]:
-    if special.chdtrc(len(posterior.conditioned.values), posterior.misfit()) >= _CONFLICT:
+    if posterior.suits_data():
         return []
     return [
         "The moments are very unlikely under this model; plot_predictive() shows which. Check "

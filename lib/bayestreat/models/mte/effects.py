@@ -1,12 +1,12 @@
 """What a fit reports, each as a row that is linear in (1, c, b_0, b_1, θ's error)."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 
 import numpy as np
 from scipy import special
 
 from bayestreat.arrays import Array
-from bayestreat.inputs.selection import Contrast, subgroups
+from bayestreat.inputs.selection import subgroups
 from bayestreat.models.gp.effects import Shift, take_up
 from bayestreat.models.mte.study import Study
 from bayestreat.textbook import mte
@@ -16,21 +16,24 @@ EFFECTS = ["ATE", "ATT", "ATUT", "LATE"]
 _STEP = 1e-4  # of the index, to differentiate a policy
 
 
-def averages(study: Study, weight: Array) -> dict[str, Array]:
-    """The four effects among the rows, counted in proportion to ``weight``."""
-    everybody, treated = mte.everybody(study.model, weight), _takers(study, weight, study.model.w)
-    groups = everybody, treated, everybody - treated, compliers(study, weight, study.move)
-    return {name: _effect(study, group) for name, group in zip(EFFECTS, groups, strict=True)}
+def averages(study: Study, weights: Iterable[Array]) -> list[dict[str, Array]]:
+    """The four effects among the rows, counted in proportion to each of the ``weights``."""
+    model, designs, found = study.model, study.move.designs(study.survey.selection), []
+    for weight in weights:
+        everybody, treated = mte.everybody(model, weight), _takers(study, weight, model.w)
+        groups = everybody, treated, everybody - treated, compliers(study, weight, *designs)
+        found.append({name: _effect(study, g) for name, g in zip(EFFECTS, groups, strict=True)})
+    return found
 
 
 def averages_by(study: Study, by: str) -> dict[Hashable, dict[str, Array]]:
-    parts = subgroups(study.survey.selection, by).items()
-    return {level: averages(study, study.model.weight * rows) for level, rows in parts}
+    parts = subgroups(study.survey.selection, by)
+    found = averages(study, (study.model.weight * rows for rows in parts.values()))
+    return dict(zip(parts, found, strict=True))
 
 
-def compliers(study: Study, weight: Array, move: Contrast) -> Array:
-    """The group whose choice the move changes, in either direction."""
-    before, after = move.designs(study.survey.selection)
+def compliers(study: Study, weight: Array, before: Array, after: Array) -> Array:
+    """The group whose choice differs, in either direction, between two designs of the probit."""
     signed = weight * np.sign(after @ study.model.theta - before @ study.model.theta)
     return _takers(study, signed, after) - _takers(study, signed, before)
 

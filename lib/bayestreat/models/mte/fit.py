@@ -10,14 +10,13 @@ from numpy.typing import ArrayLike
 
 from bayestreat.arrays import Array
 from bayestreat.errors import warn
-from bayestreat.inputs.options import whole
 from bayestreat.inputs.selection import Contrast, under_policy
 from bayestreat.mcmc.chains import Settings
 from bayestreat.models.classical import naive_estimates
 from bayestreat.models.gp.curves import CurveFit
 from bayestreat.models.gp.effects import Shift
 from bayestreat.models.gp.hyperparameters import full_bayes
-from bayestreat.models.gp.process import Kernel, correlated
+from bayestreat.models.gp.process import Kernel
 from bayestreat.models.mte import checks, effects
 from bayestreat.models.mte.posterior import Curves, Loadings
 from bayestreat.models.mte.priors import MTEPrior
@@ -46,7 +45,8 @@ class MTEFit(CurveFit):
     @classmethod
     def of(cls, study: Study, kernel: Kernel, prior: MTEPrior, settings: Settings) -> "MTEFit":
         """Fit the model, and check both the data and the result."""
-        rows = np.array(list(effects.averages(study, study.model.weight).values()))
+        [found] = effects.averages(study, [study.model.weight])
+        rows = np.array(list(found.values()))
         fit = cls._solve(study, Loadings.of(study.moments, rows), kernel, prior, settings)
         parts, (f, varying) = fit.uncertainty(), checks.first_stage(study)
         shares = ", ".join(f"{name} {v:.0%}" for name, v in checks.prior_shares(parts).items())
@@ -111,8 +111,8 @@ class MTEFit(CurveFit):
         study, weight = self._study, self._study.model.weight
         usual = default_move(study.survey.selection, weight, instrument)
         ends = usual.low if low is None else low, usual.high if high is None else high
-        group = effects.compliers(study, weight, Contrast(usual.instrument, *ends))
-        share, _, effect = effects.changes(study, group)
+        designs = Contrast(usual.instrument, *ends).designs(study.survey.selection)
+        share, _, effect = effects.changes(study, effects.compliers(study, weight, *designs))
         return self._table({"LATE": effect, "compliers": share}, level)
 
     def policy_effect(
@@ -197,10 +197,8 @@ class MTEFit(CurveFit):
 
     def plot_predictive(self, replicates: int = 50, ax: Axes | None = None) -> Axes:
         """The observed moments among simulated ones: the untreated's, then the treated's."""
-        rng, n = self.settings.rng("predictive"), whole("replicates", replicates, 1)
         given = self._posterior.conditioned
-        gaps = self._posterior.sample(given.observed, n, rng).values - given.values
-        gaps += correlated(np.linalg.cholesky(given.noise), n, rng)
+        gaps = self._replicated(replicates) - given.values
         return plots.moment_predictive(gaps / np.sqrt(given.noise.diagonal()), axes(ax))
 
     def _table(self, rows: Mapping[Any, Array], level: float) -> pd.DataFrame:

@@ -1,5 +1,6 @@
 """All that a fit takes from the rows. None of it depends on the prior."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,6 +8,7 @@ import pandas as pd
 from scipy import special
 
 from bayestreat.arrays import Array
+from bayestreat.inputs.designs import Design
 from bayestreat.inputs.selection import Contrast, Selection, contrast, instrument_names
 from bayestreat.inputs.surveys import Survey
 from bayestreat.textbook import mte
@@ -32,8 +34,7 @@ class Study:
         theta, inverse = mte.probit(w, s.d, weight)
         index = w @ theta
         # The controls' part of the index holds the instruments where the choice is least certain.
-        held = _least_certain(instruments, index)
-        part = s.w.with_values(held) @ (s.w.inverse_root @ theta)
+        part = index_holding(s.w, theta, instruments.columns)
         x, r = mte.controls(s.x.basis, part, s.d, weight)
         most = int(np.clip(survey.effective_clusters() // _CLUSTERS_PER_CONTRAST, 1, 8))
         pushed = index - part
@@ -76,8 +77,11 @@ def default_move(s: Selection, weight: Array, instrument: str | None = None) -> 
     return move
 
 
-def _least_certain(instruments: pd.DataFrame, index: Array) -> dict[str, object]:
-    return instruments.iloc[[np.abs(index).argmin()]].to_dict("records")[0]
+def index_holding(w: Design, theta: Array, names: Iterable[str]) -> Array:
+    """The index, with these variables held as in the row whose choice is least certain."""
+    row = np.abs(w.basis @ theta).argmin()
+    held = {name: w.frame[name].iloc[row] for name in names}
+    return w.with_values(held) @ (w.inverse_root @ theta)
 
 
 def _varies(instruments: pd.DataFrame, pushed: Array) -> bool:
