@@ -133,7 +133,7 @@ REFUSALS = [
     (DATA.assign(x=DATA.x * (1 - DATA.d)), {"covariates": "x"}, "Among the treated.*'x'"),
     (DATA, {"covariates": "z"}, "given twice"),
     (DATA.assign(y=0.1), {}, "constant"),
-    (DATA.assign(y=DATA.y * DATA.d), {}, "constant among the untreated"),
+    (DATA.assign(y=3.0 * DATA.d), {}, "constant among the treated and among the untreated"),
     (DATA.assign(n=ROW - 1), {"counts": "n"}, "row 1 holds -1"),
     (DATA.assign(n=1.5), {"counts": "n"}, "row 1 holds 1.5"),
     (DATA.assign(n=0), {"counts": "n"}, "none is positive"),

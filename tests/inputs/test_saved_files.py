@@ -1,9 +1,11 @@
 """Files as other programs save them give the clean result, or an error that names the cause."""
 
 import csv
+import re
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 
 import bayestreat as bt
@@ -48,6 +50,11 @@ UNREADABLE = {
     "Stata's dot": (lambda f: one_row_marked(f, ".").to_csv(), "na_values=['.']"),
     "Excel, a division by zero": (lambda f: one_row_marked(f, "#DIV/0!").to_csv(), "na_values="),
     "a title above the header": (lambda f: "Survey,,,,,,\n" + f.to_csv(), "skiprows="),
+    "Excel's line that names the separator": (lambda f: "sep=;\n" + f.to_csv(sep=";"), "sep=';'"),
+    "a separator after each row": (
+        lambda f: f.to_csv(lineterminator=",\n").replace(",\n", "\n", 1),
+        "index_col=False",
+    ),
     "spaces after the commas": (lambda f: f.to_csv().replace(",", ", "), "spaces count"),
 }
 
@@ -101,3 +108,61 @@ def test_a_stata_label_on_one_code_is_not_dummy_coded(model, tmp_path):
     frame = through_stata(frame, tmp_path, value_labels={name: {-99: "refused"} for name in "xy"})
     with pytest.raises(bt.InputError, match="convert_categoricals=False"):
         fit(model, frame)
+
+
+NAMES = {"y": "salaire", "d": "traité", "x": "âge", "z": "tiré"}
+
+
+def assert_french(model, frame):
+    result = brief(model, frame, **NAMES)
+    np.testing.assert_array_equal(numbers(result), numbers(brief(model, sample())))
+
+
+@pytest.mark.parametrize(
+    ("kind", "write", "read"),
+    [
+        ("csv", {"encoding": "cp1252", "sep": ";", "decimal": ","}, None),
+        ("csv", {"encoding": "utf-16", "sep": "\t"}, None),
+        ("csv", {"encoding": "utf-8-sig", "sep": "|"}, None),
+        ("excel", {}, {}),
+        ("excel", {"startrow": 2}, {"header": 2}),
+        ("stata", {"version": 118}, {}),
+        ("parquet", {}, {}),
+        ("parquet", {}, {"dtype_backend": "pyarrow"}),
+    ],
+)
+def test_one_table_in_each_format(model, kind, write, read, tmp_path):
+    path = tmp_path / "data.xlsx"
+    getattr(sample().rename(columns=NAMES), f"to_{kind}")(path, **write)
+    assert_french(model, getattr(pd, f"read_{kind}")(path, **(write if read is None else read)))
+
+
+def test_an_arrow_table(model):
+    assert_clean(model, pa.Table.from_pandas(sample()))
+
+
+@pytest.mark.parametrize(
+    ("kind", "write", "read", "remedy"),
+    [
+        ("csv", {"encoding": "utf-8"}, {"encoding": "cp1252"}, "encoding='utf-8'"),
+        ("csv", {"encoding": "utf-16"}, {"encoding": "latin-1"}, "encoding='utf-16'"),
+        ("csv", {"encoding": "cp1252"}, {"encoding_errors": "replace"}, "encoding='cp1252'"),
+        ("csv", {"sep": " "}, {}, r"sep=r'\s+'"),
+        ("csv", {"header": False}, {}, "names="),
+        ("excel", {"startrow": 8}, {}, "header="),
+        ("excel", {}, {"sheet_name": None}, "sheet_name="),
+        ("excel", {}, {"header": [0, 1]}, "header="),
+    ],
+)
+def test_a_table_read_with_the_wrong_option(model, kind, write, read, remedy, tmp_path):
+    path = tmp_path / "data.xlsx"
+    getattr(sample().rename(columns=NAMES), f"to_{kind}")(path, index=False, **write)
+    with pytest.raises(bt.InputError, match=re.escape(remedy)):
+        fit(model, getattr(pd, f"read_{kind}")(path, **read), **NAMES)
+
+
+def test_statas_missing_values_kept_as_objects(model, tmp_path):
+    one_row_marked(sample(), np.nan).to_stata(tmp_path / "data.dta")
+    assert brief(model, pd.read_stata(tmp_path / "data.dta")).rows.dropped == 1
+    with pytest.raises(bt.InputError, match="convert_missing=False"):
+        fit(model, pd.read_stata(tmp_path / "data.dta", convert_missing=True))

@@ -1,5 +1,7 @@
 """Every model behind one signature, and one simulated frame that suits them all."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -42,11 +44,24 @@ def brief(model, data, **options):
     """A fit too short to trust, which still depends on every number in the data."""
     if model not in SAMPLERS:
         return fit(model, data, **options)
-    method = "random_walk" if model == "logit" else "gibbs"
     with pytest.warns(bt.FitWarning):
-        return fit(model, data, method=method, draws=6, burn=4, chains=1, **options)
+        return fit(model, data, **_briefly(model), **options)
 
 
 def numbers(result):
     """A fit's results without their labels."""
     return result.effects().to_numpy()
+
+
+def heard(model, data, **options):
+    """A `brief` fit, and its warnings as one text."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", bt.FitWarning)
+        result = fit(model, data, **_briefly(model), **options)
+    assert [str(w.message) for w in caught] == [str(w) for w in result.warnings]
+    return result, " ".join(map(str, result.warnings))
+
+
+def _briefly(model):
+    method = "random_walk" if model == "logit" else "gibbs"
+    return {"method": method, "draws": 6, "burn": 4, "chains": 1} if model in SAMPLERS else {}

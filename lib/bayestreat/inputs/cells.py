@@ -13,6 +13,8 @@ from scipy.special import betaincinv
 
 from bayestreat.arrays import Array, Mask
 
+_BEYOND_CHANCE = 20  # outcomes of another value that an arm would have, were it like the other
+
 
 @dataclass(frozen=True)
 class Records:
@@ -22,6 +24,32 @@ class Records:
     outcome: Array
     count: Array
     cluster: Array | None
+
+
+@dataclass(frozen=True)
+class Known:
+    """An arm whose outcome is one ``value`` by its nature, as earnings are 0 without a job."""
+
+    arm: int
+    value: float
+
+    @classmethod
+    def find(cls, y: Array, treated: Mask, count: Array) -> "Known | None":
+        """A constant arm, unless chance could have made it so, as it can with a rare event."""
+        for arm in (0, 1):
+            own = treated == arm
+            if np.ptp(y[own]) == 0:
+                differ = np.average(y[~own] != y[own][0], weights=count[~own])
+                if differ * count[own].sum() >= _BEYOND_CHANCE:
+                    return cls(arm, float(y[own][0]))
+        return None
+
+    def __str__(self) -> str:
+        people, state = (("untreated", "without"), ("treated", "with"))[self.arm]
+        return (
+            f"The outcome is always {self.value:g} among the {people}, so it is taken as known to "
+            f"be that for everybody {state} treatment."
+        )
 
 
 @dataclass(frozen=True)
@@ -41,6 +69,12 @@ class Cells:
     def names(self) -> list[str]:
         arms = np.where(self.treated, "treated", "untreated")
         return [f"{self.group_names[g]}, {arm}" for g, arm in zip(self.group, arms, strict=True)]
+
+    @cached_property
+    def known(self) -> Known | None:
+        """An arm of one cell shows nothing of how its mean moves with the instrument."""
+        found = Known.find(self.rows.outcome, self.treated[self.rows.cell], self.rows.count)
+        return found if found and (self.treated == found.arm).sum() > 1 else None
 
     @cached_property
     def size(self) -> Array:

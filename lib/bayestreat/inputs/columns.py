@@ -2,14 +2,19 @@
 
 import re
 from collections.abc import Hashable
+from contextlib import suppress
 from decimal import Decimal
 from numbers import Real
 
 import numpy as np
 import pandas as pd
 from pandas.api import types
+from pandas.io.stata import StataMissingValue
 
+from bayestreat.arrays import Array
 from bayestreat.errors import InputError, listing
+from bayestreat.inputs.frames import misread
+from bayestreat.inputs.names import spelt
 
 _TRUTH = {"yes": 1.0, "no": 0.0, "true": 1.0, "false": 0.0}
 _BINARY = {**_TRUTH, "1": 1.0, "0": 0.0, "1.0": 1.0, "0.0": 0.0}
@@ -19,6 +24,18 @@ _DRESSED_NUMBER = re.compile(
     r"""['=("]*[-+−–]?\s*([A-Z]{3}\s|R?[$€£¥₹])?\s*[-+−–]?[.,]?\d[\d.,'’\s]*([eE][-+]?\d+)?"""
     r"""\s*([%$€£¥₹]|[A-Z]{3}|kr\.?|zł)?[-)"]*"""
 )
+_CODE = re.compile(r"-[1-5]|-?(9*[7-9]|9+6|999+\d|66+|77+|88+)(\.9+)?")
+_MONTH = r"(jan|feb|m[aä]r|apr|ma[yi]|jun|jul|aug|sep|o[ck]t|nov|de[cz])[a-z]*\.?"
+_CLOCK = r"\d\d?:\d\d(:[\d.]+)?\s*([ap]m|z|utc|[-+][\d:]+)?"
+_DATE = re.compile(
+    rf"""((\w+day,?\s|[a-z]{{3}},\s)?(
+        \d{{4}}[-/.]\d\d?[-/.]\d\d? | \d\d?[-/.]\s?\d\d?[-/.]\s?(\d\d){{1,2}}
+        | (19|20)\d\d([-/](0?[1-9]|1[0-2]) | [-\s]?[mqwh]\d\d?) | (q\d[-\s]?|\d\d?/)(19|20)\d\d
+        | (\d+(st|nd|rd|th|\.)?[-/\s]?)?{_MONTH}[-/\s]?(\d\d?(st|nd|rd|th)?,?\s)?\d{{1,4}}
+    )([\sT]{_CLOCK})?|{_CLOCK})""",
+    re.IGNORECASE | re.VERBOSE,
+)
+_LARGEST = 1e100  # squares and products must stay within the range of a float
 
 
 def numeric(series: pd.Series) -> pd.Series:
@@ -41,24 +58,34 @@ def covariate(series: pd.Series) -> pd.Series:
     if values is not None:
         return values
     cells = labels(series)
+    if are_dates(cells.cat.categories):
+        return cells
     counts = cells.value_counts()
     numeric_looking = [bool(_DRESSED_NUMBER.fullmatch(str(level))) for level in counts.index]
     mostly_numbers = max(np.mean(numeric_looking), counts[numeric_looking].sum() / counts.sum())
     marked = any(str(level).casefold() in _MISSING_MARKS for level in counts.index)
     if mostly_numbers >= 0.5 or marked or _is_time(series):
-        name = series.name if str(series.name).isidentifier() else f"`{series.name}`"
-        remedy = f"If its values are categories, write C({name}) in the formula."
+        remedy = f"If its values are categories, write C({spelt(series.name)}) in the formula."
         raise InputError(f"{_not_numbers(series)} {remedy}")
     return cells
 
 
 def labels(series: pd.Series) -> pd.Series:
     """Read a column as categories: stray spaces trimmed, blanks missing, unused ones gone."""
-    coded = series.astype("category").cat.remove_unused_categories()
+    try:
+        coded = series.astype("category").cat.remove_unused_categories()
+    except (TypeError, NotImplementedError):
+        stata = any(isinstance(cell, StataMissingValue) for cell in series)
+        raise InputError(
+            f"{series.name!r} holds Stata's missing values. Read it with convert_missing=False."
+            if stata
+            else f"{series.name!r} holds lists or records. Each cell must hold one value."
+        ) from None
     tidy = [_tidy(level) for level in coded.cat.categories]
     levels = list(dict.fromkeys(level for level in tidy if level is not None))
     if not isinstance(series.dtype, pd.CategoricalDtype):
-        levels.sort(key=lambda level: (type(level) is str, level))
+        with suppress(TypeError):  # dates among numbers, say, have no order
+            levels.sort(key=lambda level: (type(level) is str, level))
     position = {level: code for code, level in enumerate(levels)}
     codes = np.array([*(position.get(level, -1) for level in tidy), -1])[coded.cat.codes]
     return pd.Series(pd.Categorical.from_codes(codes, levels), series.index, name=series.name)
@@ -73,15 +100,44 @@ def binary(series: pd.Series, treated: Hashable | None = None) -> pd.Series:
     return pd.Series(values, series.index, name=series.name)
 
 
+def is_code(value: object) -> bool:
+    """Whether a number is spelt as surveys spell a missing value: 9, -1, -99, 997, 999999."""
+    if not isinstance(value, Real):
+        return False
+    return any(_CODE.fullmatch(f"{float(value):.{digits}g}") for digits in (7, 15))
+
+
+def are_dates(levels: pd.Index) -> bool:
+    """Whether nearly all of some labels are dates or times written as text."""
+    found = [isinstance(level, str) and bool(_DATE.fullmatch(level)) for level in levels[:1000]]
+    return sum(found) > 0.7 * len(found)
+
+
+def date_remedy(name: Hashable) -> str:
+    return (
+        f"For a trend, pass parse_dates=[{name!r}] to pandas.read_csv, or use pandas.to_datetime, "
+        "and then make a number of it, such as its .dt.year."
+    )
+
+
+def check_size(name: Hashable, values: Array) -> None:
+    largest = np.nanmax(np.abs(values), initial=0)
+    if largest > _LARGEST or 0 < largest < 1 / _LARGEST:
+        raise InputError(
+            f"{name!r} reaches {largest:.3g} in size, too extreme to compute with. If that marks "
+            "a missing value, set it to missing; otherwise change the units."
+        )
+
+
 def _binary_coding(name: Hashable, levels: list, treated: Hashable | None) -> dict[object, float]:
     keys = {_key(level) for level in levels}
     if not keys:
         raise InputError(f"There is nothing to fit: {name!r} has no values.")
     if len(keys) != 2:
-        marks = [level for level in levels if _key(level) in _MISSING_MARKS]
+        marks = [level for level in levels if _key(level) in _MISSING_MARKS or is_code(level)]
         remedy = (
             f"Read the file with pandas.read_csv(..., na_values={marks})."
-            if marks
+            if marks and len(keys) - len(marks) == 2
             else "The models compare two groups: recode it, or select other rows."
         )
         raise InputError(
@@ -95,7 +151,10 @@ def _binary_coding(name: Hashable, levels: list, treated: Hashable | None) -> di
         )
     one = 1 if treated is None else _key(_tidy(treated))
     if one not in keys:
-        raise InputError(f"treated={treated!r} is not among {name!r}'s values, {listing(levels)}.")
+        raise InputError(
+            f"treated={treated!r} is not among {name!r}'s values, {listing(levels)}. "
+            f"{misread(map(str, levels))}".strip()
+        )
     return {key: float(key == one) for key in keys}
 
 
@@ -127,6 +186,7 @@ def _as_numbers(series: pd.Series) -> pd.Series | None:
             f"{series.name!r} is infinite in row {np.isinf(values).argmax() + 1}. "
             "Correct the value, or set it to missing to drop the row."
         )
+    check_size(series.name, values)
     return pd.Series(values, series.index, name=series.name)
 
 
@@ -142,8 +202,11 @@ def _is_time(series: pd.Series) -> bool:
 def _not_numbers(series: pd.Series) -> str:
     """Say which cell keeps a column from being numeric, and how to read it."""
     if _is_time(series):
-        return f"{series.name!r} holds dates or times. Convert it to a number, such as years."
-    text = labels(series).dropna().astype(str)
+        return f"{series.name!r} holds dates or times. Make a number of it, such as its .dt.year."
+    cells = labels(series)
+    if are_dates(cells.cat.categories):
+        return f"{series.name!r} holds dates as text. {date_remedy(series.name)}"
+    text = cells.dropna().astype(str)
     bad = text[text.str.casefold().isin(_MISSING_MARKS)]
     if bad.empty:
         bad = text[[not _PLAIN_NUMBER.fullmatch(cell) for cell in text]]
@@ -158,7 +221,10 @@ def _remedy(cell: str, labelled: bool) -> str:
     if labelled:
         return "If these are Stata's value labels, pass convert_categoricals=False to read_stata."
     if not _DRESSED_NUMBER.fullmatch(cell):
-        return f"If that marks a missing value, pass na_values=[{cell!r}] to pandas.read_csv."
+        return misread([cell]) or (
+            f"If that marks a missing value, pass na_values=[{cell!r}] to pandas.read_csv or "
+            "read_excel."
+        )
     if re.fullmatch(r"[-+]?[\d.,]+([eE][-+]?\d+)?", cell):
         return "Pass decimal=',' or thousands=',' to pandas.read_csv, whichever the file means."
     return (

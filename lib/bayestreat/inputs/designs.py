@@ -1,22 +1,20 @@
 """Design matrices: built from a formula, checked, and rebuilt on other values."""
 
 import math
-import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from formulaic import ModelSpec, SimpleFormula
-from formulaic.errors import FormulaicError
+from formulaic import SimpleFormula
 from formulaic.parser.types import Factor, Term
 
 from bayestreat.arrays import Array, Mask, blocks, check_memory
 from bayestreat.errors import InputError, listing
-from bayestreat.inputs import columns, formulas, frames
-from bayestreat.inputs.formulas import Equation
+from bayestreat.inputs import columns, formulas, frames, matrices, screening
+from bayestreat.inputs.formulas import ONE, Equation
 
 MOST_COLUMNS = 300
 _TALL = 20_000  # rows
@@ -37,9 +35,9 @@ class Design:
     frame: pd.DataFrame
 
     @cached_property
-    def spec(self) -> ModelSpec:
+    def coding(self) -> matrices.Coding:
         """How the columns were coded. A saved fit leaves it out, and finds it from ``frame``."""
-        return _materialise(self.equation.terms, self.frame, self.equation.role)[1]
+        return matrices.code(self.equation.terms, self.frame, self.equation.role)[1]
 
     @cached_property
     def root(self) -> Array:
@@ -61,7 +59,7 @@ class Design:
         """The positions of the columns that depend on one variable of the data."""
         return [
             position
-            for term, positions in self.spec.term_indices.items()
+            for term, positions in zip(self.equation.terms, self.coding.positions, strict=True)
             if any(variable in formulas.variables(factor) for factor in term.factors)
             for position in positions
         ]
@@ -70,7 +68,7 @@ class Design:
         """The values of a category or of a 0/1 variable; nothing for any other."""
         values = columns.labels(self.frame[variable]).cat.categories.tolist()
         labelled = isinstance(self.frame[variable].dtype, pd.CategoricalDtype)
-        coded = labelled or variable in _factor_variables(self.equation)
+        coded = labelled or variable in self.equation.declared
         return values if coded or values == [0, 1] else []
 
     def with_values(self, changes: Mapping[str, Any]) -> Array:
@@ -83,11 +81,9 @@ class Design:
                 )
             in_order = values.array if isinstance(values, pd.Series) else values
             frame[name] = self._like(name, pd.Series(in_order, frame.index, name=name))
-        moved = {position for name in changes for position in self.columns_using(name)}
-        if terms := [t for t, positions in self.spec.term_indices.items() if moved & {*positions}]:
-            matrix[:, sorted(moved)] = _materialise(
-                self.spec.subset(terms), frame, self.equation.role
-            )[0]
+        moved = sorted({position for name in changes for position in self.columns_using(name)})
+        if terms := [i for i, own in enumerate(self.coding.positions) if {*own} & {*moved}]:
+            matrix[:, moved] = self.coding.subset(terms).on(frame, self.frame, matrix[:, moved])
         return matrix
 
     def basis_with(self, changes: Mapping[str, Any]) -> Array:
@@ -103,14 +99,14 @@ class Design:
         frame = pd.DataFrame(index=given.index)
         for series in formulas.read_columns(given, self.equation.factors):
             frame[series.name] = self._like(str(series.name), series)
-        return _materialise(self.spec, frame, self.equation.role)[0]
+        return self.coding.on(frame, self.frame, self.matrix)
 
     def _like(self, name: str, series: pd.Series) -> pd.Series:
         fitted = frames.column(self.frame, name)
         if series.isna().any():
             raise InputError(f"{name!r} is missing in row {series.isna().argmax() + 1}.")
         labelled = isinstance(fitted.dtype, pd.CategoricalDtype)
-        if labelled or name in _factor_variables(self.equation):
+        if labelled or name in self.equation.declared:
             unseen = series[~series.isin(fitted.unique())].unique()
             if len(unseen):
                 raise InputError(f"The fitted data has no level {listing(unseen)} of {name!r}.")
@@ -119,17 +115,19 @@ class Design:
 
 def build(equation: Equation, frame: pd.DataFrame) -> Design:
     """Build and check a right-hand side on cleaned, complete rows."""
+    equation = _without_constants(equation, frame)
     frame = pd.DataFrame(
         {name: frame[name] for name in equation.variables}, frame.index, copy=False
     )
     for name in frame.select_dtypes("category"):
         frame[name] = frame[name].cat.remove_unused_categories()
-        _check_levels(frame[name], explicit=name in _factor_variables(equation))
+        _check_levels(frame[name], explicit=name in equation.declared)
     _check_width(equation, frame)
-    matrix, spec = _materialise(equation.terms, frame, equation.role)
-    names = (re.sub(r"(\[(?:T\.)?-?\d+)\.0\]", r"\1]", n) for n in spec.column_names)  # no [T.2.0]
-    design = Design(equation, tuple(names), matrix, frame)
-    vars(design)["spec"] = spec  # fills the cache
+    matrix, coding = matrices.code(equation.terms, frame, equation.role)
+    design = Design(equation, coding.names, matrix, frame)
+    vars(design)["coding"] = coding  # fills the cache
+    for name, ends in zip(design.names, np.c_[matrix.min(0), matrix.max(0)], strict=True):
+        columns.check_size(name, ends)
     check_rank(design)
     return design
 
@@ -138,37 +136,31 @@ def evaluate(factor: Factor, frame: pd.DataFrame, role: str) -> pd.Series:
     """The values of a left-hand side, such as ``y``, ``log(y)`` or ``I(educ > 12)``."""
     if factor.eval_method is Factor.EvalMethod.LOOKUP:
         return frame[factor.expr]
-    matrix, _ = _materialise(SimpleFormula([Term([factor])]), frame, role)
+    matrix, _ = matrices.code([Term([factor])], frame[formulas.variables(factor)], role)
     if matrix.shape[1] != 1:
         raise InputError(f"{factor.expr} must give one number for each row of the {role} formula.")
     return pd.Series(matrix[:, 0], frame.index, name=factor.expr)
 
 
-def _materialise(
-    terms: SimpleFormula | ModelSpec, frame: pd.DataFrame, role: str
-) -> tuple[Array, ModelSpec]:
-    formulas.vet(terms.formula if isinstance(terms, ModelSpec) else terms, frame.columns)
-    try:
-        with np.errstate(all="ignore"):  # what is not finite is refused below, by name
-            built = terms.get_model_matrix(frame, context={}, output="numpy", na_action="ignore")
-        matrix = np.ascontiguousarray(built, dtype=float)
-    except (FormulaicError, ValueError, TypeError) as error:
-        raise InputError(f"Cannot evaluate the {role} formula: {error}") from None
-    if not np.isfinite(matrix).all():
-        bad = ~np.isfinite(matrix)
-        position = int(bad.any(axis=0).argmax())
-        raise InputError(
-            f"{built.model_spec.column_names[position]} in the {role} formula is infinite or "
-            f"undefined in {bad[:, position].sum():,} rows. Change the term, or drop those rows."
-        )
-    return matrix, built.model_spec
+def _without_constants(equation: Equation, frame: pd.DataFrame) -> Equation:
+    """Leave out each variable that takes one value, as a subsample's often do.
 
-
-def _factor_variables(equation: Equation) -> set[str]:
-    """The columns that appear as ``C(column)``."""
-    plain = re.compile(r"C\((\w+|`[^`]*`)[,)]")
-    found = (plain.match(factor.expr) for factor in equation.factors)
-    return {match[1].strip("`") for match in found if match}
+    A number stays where it does a job: as the constant, or in a product that has no other term.
+    """
+    terms, notes = list(equation.terms), list(equation.notes)
+    for name in equation.variables:
+        if not (values := frame[name]).eq(values.iloc[0]).all():
+            continue
+        labelled = values.dtype == "category" or name in equation.declared
+        kept = []
+        for term in terms:
+            rest = Term([f for f in term.factors if formulas.variables(f) != [name]] or ONE.factors)
+            zero = not labelled and name in term.factors and values.iloc[0] == 0
+            kept += [] if zero else [rest if labelled or rest in terms else term]
+        if kept != terms:
+            terms = list(dict.fromkeys(kept)) or [ONE]
+            notes.append(screening.left_out(values))
+    return replace(equation, terms=SimpleFormula(terms), notes=tuple(notes))
 
 
 def _check_levels(series: pd.Series, explicit: bool) -> None:
@@ -179,13 +171,11 @@ def _check_levels(series: pd.Series, explicit: bool) -> None:
             f"{series.name!r} has levels that differ only in case: {listing(twins)}. "
             "Make them agree, or wrap the column in C(...) if they are distinct."
         )
-    if len(levels) == 1:
-        raise InputError(f"{series.name!r} is always {levels[0]!r}. Drop it from the formula.")
 
 
 def _check_width(equation: Equation, frame: pd.DataFrame) -> None:
     """Refuse a design that would be too wide, before any of it is built."""
-    labelled = {*frame.select_dtypes("category"), *_factor_variables(equation)}
+    labelled = {*frame.select_dtypes("category"), *equation.declared}
     levels = {name: frame[name].nunique() for name in labelled}
 
     def width(factor: Factor) -> int:

@@ -1,22 +1,24 @@
-"""Parse formulas, gather the cleaned columns that they mention, and vet those from a file."""
+"""Parse formulas, and gather the cleaned columns that they mention."""
 
 import ast
 import re
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from dataclasses import dataclass
-from itertools import pairwise
+from typing import Any
 
 import pandas as pd
 from formulaic import Formula, SimpleFormula
-from formulaic.errors import FormulaicError
-from formulaic.parser.algos.tokenize import tokenize
-from formulaic.parser.types import Factor
-from formulaic.utils.code import sanitize_variable_names
+from formulaic.parser import DefaultFormulaParser
+from formulaic.parser.types import ASTNode, Factor, Term
 
-from bayestreat.errors import InputError
-from bayestreat.inputs import columns, frames
+from bayestreat.errors import InputError, listing
+from bayestreat.inputs import columns, factors, frames, names, spellings
+from bayestreat.inputs.factors import variables
 
-_MODULES = {"np", "contr"}
+ONE = Term([Factor("1", eval_method="literal")])
+_MOST_TERMS = 100_000  # that a power may expand to before repeats are merged
+_COMPARISON = r"[<>]|[=!]=|%in%\s*c\("
+_DOT = r"(?<![\w.])\.(?![\w.(])"
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,8 @@ class Equation:
     text: str
     response: Factor | None
     terms: SimpleFormula
+    doubts: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
 
     @property
     def factors(self) -> list[Factor]:
@@ -37,54 +41,175 @@ class Equation:
         """The columns that the right-hand side reads."""
         return list(dict.fromkeys(name for f in self.factors for name in variables(f)))
 
+    @property
+    def declared(self) -> set[str]:
+        """The columns that appear as ``C(column)``."""
+        plain = re.compile(r"C\((\w+|`[^`]*`)[,)]")
+        found = (plain.match(factor.expr) for factor in self.factors)
+        return {match[1].strip("`") for match in found if match}
 
-def parse(text: str, role: str, *, one_sided: bool = False) -> Equation:
-    """Parse ``"y ~ x1 + x2"``, or ``"1 + x"`` if ``one_sided``."""
+
+def parse(text: str, role: str, frame: pd.DataFrame) -> Equation:
+    """Parse ``"y ~ x1 + x2"``. A ``"random"`` formula has no left side.
+
+    Formulaic is given only names and operators: each call has a stand-in.
+    """
+    one_sided, about = role == "random", f"Cannot read the {role} formula {text!r}"
     example = "'1 + x'" if one_sided else "'y ~ x1 + x2'"
-    shape = f"The {role} formula must look like {example}, not {text!r}."
+    shape = InputError(f"The {role} formula must look like {example}, not {text!r}.")
     if not isinstance(text, str):
-        raise InputError(shape)
+        raise shape
     try:
-        _refuse_bare_powers(text)
-        parsed = Formula(text)
-    except (FormulaicError, SyntaxError) as error:
+        skeleton = _hide_calls(names.hide(text, frame.columns), frame.columns)
+        left, right = skeleton.split("~", 1) if "~" in skeleton else ("", skeleton)
+        start = f"{names.stand_in(names.CODE, names.show(left.strip()))} ~" * bool(left.strip())
+        spellings.refuse_foreign(start + right, frame.columns, one_sided, about)
+        if bool(start) == one_sided or "~" in right or not right.strip():
+            raise shape
+        response = None if one_sided else _response(left.strip(), frame)
+        doubts = factors.resolve(response, frame) if response else []
+        notes, right = _without_dot(right, role, frame, response)
+        doubts += _check_algebra(DefaultFormulaParser().get_ast(right), frame)
+        terms = SimpleFormula([Term(map(_factor, term.factors)) for term in Formula(right)])
+        used = [factor for term in terms for factor in term.factors]
+        doubts += [doubt for factor in used for doubt in factors.resolve(factor, frame)]
+    except InputError as error:
+        raise InputError(names.show(str(error))) from None
+    except Exception as error:  # on malformed text the two parsers raise errors of many kinds
+        raise InputError(f"{about}. {_remedy(text, error)}") from None
+    if not terms or (response and not variables(response)):
+        raise shape
+    notes += [
+        f"In the formulas, {name} is {value!r}."
+        for factor in filter(None, [response, *used])
+        for name, value in factors.own(factor).items()
+        if isinstance(value, int | float | str)
+    ]
+    return Equation(role, text, response, terms, tuple(doubts), tuple(notes))
+
+
+def _hide_calls(text: str, known: Container[str]) -> str:
+    """Hide each call, each ``{code}``, and each comparison in parentheses, in our spelling."""
+    text = re.sub(r"\bib\((\d+)\)\.", r"ib\1.", " ".join(text.split()))
+    opening = rf"(?:\w+::+)?[\w.]*\w[(\[]|\{{|\((?=[^()]*({_COMPARISON}))"
+    text = re.sub(r"\b(\w+) \(", lambda m: m[0] if _is_word(m[1], known) else f"{m[1]}(", text)
+    while match := re.search(opening, text):
+        depth, end = 1, match.end()
+        while end < len(text) and (depth or text[end] in "(["):
+            depth, end = depth + (text[end] in "([{") - (text[end] in ")]}"), end + 1
+        code = text[match.start() : end]
+        code = code[1:-1] if code[0] + code[-1] == "{}" else "I" * (code[0] == "(") + code
+        code = names.show(ast.unparse(spellings.python(code, known)))
+        text = text[: match.start()] + names.stand_in(names.CODE, code) + text[end:]
+    return re.sub(r"_cX\w*?X_", lambda name: names.hide(names.show(name[0])), text)
+
+
+def _is_word(word: str, known: Container[str]) -> bool:
+    """Whether a word before a space and a parenthesis is something other than a function."""
+    return word in known or not names.is_plain(word) or word != names.show(word)
+
+
+def _factor(hidden: Factor) -> Factor:
+    if hidden.eval_method is Factor.EvalMethod.LITERAL:
+        return hidden
+    kind, text = names.meaning(hidden.expr)
+    if kind == names.TEXT:
+        raise InputError(f"Put a column's name between backticks, not quotes: `{text[1:-1]}`.")
+    return Factor(text, eval_method="lookup" if kind == names.COLUMN else "python")
+
+
+def _response(skeleton: str, frame: pd.DataFrame) -> Factor:
+    """As in R, the left side is arithmetic. But a sum could be several outcomes."""
+    while re.fullmatch(r"\([^()]*\)", skeleton):
+        skeleton = skeleton[1:-1].strip()
+    if re.fullmatch(r"[\w.]+(\s*\+\s*[^\W\d][\w.]*)+", skeleton):
         raise InputError(
-            f"Cannot read the {role} formula {text!r}: {str(error).splitlines()[0]} Put arithmetic "
-            "and comparisons inside I(...), and unusual column names between `backticks`."
-        ) from None
-    left, terms = getattr(parsed, "lhs", None), getattr(parsed, "rhs", parsed)
-    if not isinstance(terms, SimpleFormula) or not terms or (left is None) != one_sided:
-        raise InputError(shape)
-    if left is None:
-        return Equation(role, text, None, terms)
-    responses = [f for t in left for f in t.factors] if isinstance(left, SimpleFormula) else []
-    if len(responses) != 1 or not variables(responses[0]):
-        raise InputError(shape)
-    return Equation(role, text, responses[0], terms)
+            f"A formula has one column on its left. For a sum, write I({names.show(skeleton)})."
+        )
+    if not re.fullmatch(r"[\w.]+", skeleton):
+        skeleton = _hide_calls(f"I({skeleton})", frame.columns)
+    found = _factor(Factor(skeleton, eval_method="lookup"))
+    declared = re.fullmatch(r"C\((\w+|`[^`]*`)\)", found.expr)
+    return Factor(declared[1].strip("`"), eval_method="lookup") if declared else found
 
 
-def _refuse_bare_powers(text: str) -> None:
-    """In formula notation ``x**2`` is just ``x``, which is never what was meant."""
-    for base, operator in pairwise(tokenize(text)):
-        if operator.token in ("**", "^") and base.token != ")":
-            raise InputError(
-                f"In a formula, {base.token}{operator.token}2 does not square {base.token!r}. "
-                f"Write I({base.token}**2)."
-            )
+def _without_dot(
+    right: str, role: str, frame: pd.DataFrame, response: Factor | None
+) -> tuple[list[str], str]:
+    if not re.search(_DOT, right):
+        return [], right
+    if role != "choice" or response is None:
+        raise InputError(
+            f"A dot cannot stand for the other columns in the {role} formula, since they include "
+            "the model's other variables. List the terms, as in 'y ~ x1 + x2'."
+        )
+    others = [str(name) for name in frame.columns if name not in variables(response)]
+    terms = " + ".join(names.hide(names.spelt(name)) for name in others) or "1"
+    return [f"The dot stands for {listing(others, 12)}."], re.sub(_DOT, f"({terms})", right)
 
 
-def variables(factor: Factor) -> list[str]:
-    """The column names in one factor, such as ``wage`` in ``log(wage)``."""
-    if factor.eval_method is Factor.EvalMethod.LITERAL:
+def _check_algebra(node: Any, frame: pd.DataFrame) -> list[str]:
+    """Between terms, ``* : ** - /`` are not arithmetic. Find where arithmetic was meant."""
+    if not isinstance(node, ASTNode):
         return []
-    if factor.eval_method is Factor.EvalMethod.LOOKUP:
-        return [factor.expr]
-    nodes = list(ast.walk(ast.parse(re.sub(r"`([^`]*)`", lambda m: f"Q({m[1]!r})", factor.expr))))
-    calls = [node for node in nodes if isinstance(node, ast.Call)]
-    functions = [call.func for call in calls]
-    names = [n.id for n in nodes if isinstance(n, ast.Name) and n not in functions]
-    quoted = [ast.literal_eval(call.args[0]) for call in calls if ast.unparse(call.func) == "Q"]
-    return [name for name in names if name not in _MODULES] + quoted
+    doubts = [doubt for arg in node.args for doubt in _check_algebra(arg, frame)]
+    if len(node.args) != 2 or (sign := node.operator.symbol) == "+":
+        return doubts
+    left, right = ([term for term in arg.to_terms() if term != ONE] for arg in node.args)
+    a, b = map(_written, node.args)
+    if sign in ("**", "^"):
+        if len(left) == 1:
+            raise InputError(f"In a formula, {a}{sign}{b} is just {left[0]}. Write I({a}**{b}).")
+        if len(left) ** min(int(b), 20) > _MOST_TERMS:
+            raise InputError(f"The power {b} makes too many interactions. List those you need.")
+    elif sign == "-" and not {*right} <= {*left}:
+        doubts.append(
+            f"'- {b}' removes nothing from the formula, and is ignored. For a difference, write "
+            f"I(a - {b}); for a range of columns, list them all."
+        )
+    elif repeated := sign != "-" and sorted(_amounts(left, frame) & _amounts(right, frame)):
+        lost = f"A formula takes {repeated[0]} times itself to be {repeated[0]}, and so loses its"
+        lost += f" square. For that, write I({repeated[0]}**2)."
+        if len(left) == len(right) == 1:  # with a sum, R's meaning might be the intended one
+            raise InputError(lost)
+        doubts.append(lost)
+    elif sign == "/" and len(left) == 1 and _amounts(left, frame) and _amounts(right, frame):
+        doubts.append(f"In a formula, {a}/{b} is {a} + {a}:{b}. For a ratio, write I({a}/{b}).")
+    return doubts
+
+
+def _written(node: Any) -> str:
+    if not isinstance(node, ASTNode):
+        return names.show(node.token)
+    return f"({f' {node.operator.symbol} '.join(map(_written, node.args))})"
+
+
+def _amounts(terms: list[Term], frame: pd.DataFrame) -> set[str]:
+    """The factors that differ from their own squares: not categories, and not 0/1."""
+    found = set()
+    for factor in (_factor(hidden) for term in terms for hidden in term.factors):
+        factors.resolve(factor, frame)
+        if is_categorical(factor) or re.search(_COMPARISON + r"|\.isin\(", factor.expr):
+            continue
+        for values in read_columns(frame, [factor]):
+            if values.dtype == float and not values.dropna().isin([0, 1]).all():
+                lookup = factor.eval_method is Factor.EvalMethod.LOOKUP
+                found.add(names.spelt(factor.expr) if lookup else factor.expr)
+    return found
+
+
+def _remedy(text: str, error: Exception) -> str:
+    if "vce(" in text:
+        return spellings.advice("vce")
+    operand = r"(?:`[^`]*`|[\w.]+)"
+    scaled = rf"{operand}\s*[*/]\s*\d[\d.]*|\d[\d.]*\s*[*/]\s*{operand}"
+    sums = rf"{scaled}|{operand}\s*(?:[<>]=?|[=!]=)\s*\S+"
+    if not isinstance(error, SyntaxError) and (found := re.search(sums, text.split("~")[-1])):
+        return f"Arithmetic and comparisons go inside I(...): I({found[0]})."
+    return (
+        "Join terms with +, close each bracket, put arithmetic inside I(...), and put unusual "
+        "column names between `backticks`."
+    )
 
 
 def is_categorical(factor: Factor) -> bool:
@@ -92,10 +217,10 @@ def is_categorical(factor: Factor) -> bool:
     return factor.eval_method is Factor.EvalMethod.PYTHON and factor.expr.startswith("C(")
 
 
-def read_columns(frame: pd.DataFrame, factors: Iterable[Factor]) -> list[pd.Series]:
+def read_columns(frame: pd.DataFrame, used: Iterable[Factor]) -> list[pd.Series]:
     """Clean each column that the factors mention, as its use in them demands."""
     uses: dict[str, list[Factor]] = {}
-    for factor in factors:
+    for factor in used:
         for name in variables(factor):
             uses.setdefault(name, []).append(factor)
     return [_read_column(frames.column(frame, name), uses[name]) for name in uses]
@@ -106,52 +231,3 @@ def _read_column(series: pd.Series, uses: list[Factor]) -> pd.Series:
         return columns.numeric(series)
     as_text = [f for f in uses if is_categorical(f) or re.search(r"""[=\[] ?['"]""", f.expr)]
     return columns.labels(series) if as_text else columns.covariate(series)
-
-
-_STATEFUL = {"bs", "cc", "cr", "cs", "center", "scale", "standardize", "poly", "lag", "Q"}
-_NAMES = _STATEFUL | {
-    *("C", "I", "np", "log", "log2", "log10", "exp", "exp2", "exp10", "abs", "round", "pow"),
-    *("contr", "Treatment", "Poly", "Sum", "Helmert", "Diff"),
-}
-_ATTRIBUTES = {  # of np, of contr, or of a column
-    *("log", "log1p", "log2", "log10", "exp", "expm1", "sqrt", "cbrt", "square", "power", "pi"),
-    *("sin", "cos", "tan", "arctan", "tanh", "arcsinh", "abs", "sign", "floor", "ceil", "round"),
-    *("minimum", "maximum", "clip", "where", "isin", "between", "mean", "median", "std", "min"),
-    *("max", "treatment", "sum", "poly", "helmert", "diff", "SAS"),
-}
-_SYNTAX = (
-    *(ast.Expression, ast.Constant, ast.List, ast.Tuple, ast.Load, ast.keyword),
-    *(ast.BinOp, ast.UnaryOp, ast.Compare, ast.operator, ast.unaryop, ast.cmpop),
-)
-
-
-def from_file(code: str, method: str) -> Factor:
-    """A factor that `vet` will examine before each evaluation, since formulaic runs Python."""
-    return Factor(str(code), eval_method=method, metadata={"from_file": True})
-
-
-def vet(terms: SimpleFormula, columns: Iterable[str]) -> None:
-    """Refuse a factor from a file unless it is arithmetic, comparisons and known transforms."""
-    for factor in (factor for term in terms for factor in term.factors):
-        if factor.metadata.get("from_file") and factor.eval_method is Factor.EvalMethod.PYTHON:
-            names = dict.fromkeys(columns)  # gains an alias for each name between backticks
-            tree = ast.parse(sanitize_variable_names(factor.expr, names, {}), mode="eval")
-            if not all(_is_known(node, {*names, *_NAMES}) for node in ast.walk(tree)):
-                raise InputError(
-                    f"This needs the term {factor.expr} on other values, but a loaded fit "
-                    "evaluates only arithmetic, comparisons and common transforms. Compute the "
-                    "term as a column of the data, and fit again."
-                )
-
-
-def _is_known(node: ast.AST, names: set[str]) -> bool:
-    match node:
-        case ast.Name():
-            return node.id in names
-        case ast.Attribute():
-            return node.attr in _ATTRIBUTES
-        case ast.Call(func=ast.Name(id=name)) if name in _STATEFUL:
-            return '"' not in ast.unparse(node)  # formulaic pastes this text into a quoted string
-        case ast.Call():
-            return isinstance(node.func, ast.Name | ast.Attribute)
-    return isinstance(node, _SYNTAX)

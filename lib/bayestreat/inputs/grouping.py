@@ -1,7 +1,9 @@
 """Rows or counts -> checked cells."""
 
+import difflib
+import re
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +11,7 @@ import pandas as pd
 
 from bayestreat.arrays import Array, Mask
 from bayestreat.errors import InputError, listing
-from bayestreat.inputs import columns, frames
+from bayestreat.inputs import columns, frames, screening
 from bayestreat.inputs.cells import Cells, Records
 from bayestreat.inputs.options import whole
 
@@ -36,9 +38,47 @@ def read_cells(
     data: Any, roles: Roles, treated: Hashable | None = None, bins: int | None = None
 ) -> tuple[Cells, frames.Rows]:
     """Check the columns, and collapse the complete rows to cells."""
-    frame, used = _complete(frames.as_frame(data), roles, treated)
-    count = np.ones(len(frame)) if roles.counts is None else frame[roles.counts].to_numpy()
-    frame, count = frame[count > 0], count[count > 0]
+    with frames.reading(data) as (given, doubts):
+        _check_roles(given, roles)
+        frame, used = _complete(given, roles, treated)
+        count = np.ones(len(frame)) if roles.counts is None else frame[roles.counts].to_numpy()
+        frame, count = frame[count > 0], count[count > 0]
+        doubts += _screened(frame, roles, given)
+        constant = [name for name in roles.covariates if frame[name].nunique() == 1]
+        notes = [screening.left_out(frame[name]) for name in constant]
+        varying = tuple(name for name in roles.covariates if name not in constant)
+        cells = _cells(frame, count, replace(roles, covariates=varying), bins)
+    return cells, used.remarking(doubts, [*notes, *[str(cells.known)] * bool(cells.known)])
+
+
+def _check_roles(frame: pd.DataFrame, roles: Roles) -> None:
+    if isinstance(roles.instrument, list | tuple):
+        raise InputError(
+            "gp_mte takes one instrument, by its name. Combine several into one column, or use "
+            "bt.mte, which takes any number: bt.mte('y ~ 1', 'd ~ z1 + z2', data)."
+        )
+    for name in (roles.outcome, roles.treatment, roles.instrument, *roles.covariates):
+        if isinstance(name, str) and name not in frame and re.search(r"[~+(*#]|^[ic]\.", name):
+            raise InputError(
+                f"There is no column {name!r}. gp_mte takes the plain names of columns, and a "
+                "list of them as covariates. bt.mte takes formulas, and several instruments."
+            )
+
+
+def _screened(frame: pd.DataFrame, roles: Roles, given: pd.DataFrame) -> list[str]:
+    """Every covariate is a category here, so a column of that type is taken as meant."""
+    doubts = screening.missing_codes(frame[roles.outcome])
+    for name in (roles.instrument, *roles.covariates):
+        if frame[name].dtype != "category":
+            doubts += screening.missing_codes(frame[name]) if name == roles.instrument else []
+        elif roles.counts is None:
+            doubts += screening.stray_levels(frame[name])
+            if given[name].dtype != "category":
+                doubts += screening.false_categories(frame[name], "use astype('category')")
+    return doubts
+
+
+def _cells(frame: pd.DataFrame, count: Array, roles: Roles, bins: int | None) -> Cells:
     # Dropping rows may have removed one of the treatment's two values.
     arm = columns.binary(frame[roles.treatment]).to_numpy().astype(int)
     instrument = frame[roles.instrument]
@@ -50,16 +90,17 @@ def read_cells(
     cells = _collapse(factors, arm, frame[roles.outcome].to_numpy(), count, cluster)
     _check_design(cells, roles)
     _check_variation(cells, roles)
-    return cells, used
+    return cells
 
 
 def cell_doubts(cells: Cells) -> list[str]:
     """Reasons to distrust the normal approximation to the cell means."""
     names = np.array(cells.names, dtype=object)
-    small = cells.size < _SMALL_CELL
+    uncertain = cells.treated != (cells.known.arm if cells.known else -1)
+    small = uncertain & (cells.size < _SMALL_CELL)
     causes = {
         f"hold fewer than {_SMALL_CELL} people": small,
-        "have a constant outcome": ~small & _constant(cells, cells.rows.cell),
+        "have a constant outcome": uncertain & ~small & _constant(cells, cells.rows.cell),
     }
     doubts = [
         f"Some cells {cause}: {listing(names[which].tolist())}. Their variances lean on the other "
@@ -117,7 +158,8 @@ def _discrete(series: pd.Series) -> pd.Series:
     if not isinstance(values.dtype, pd.CategoricalDtype):
         return values
     spelling = {str(level).casefold(): level for level in values.cat.categories[::-1]}
-    return values.map({level: spelling[str(level).casefold()] for level in values.cat.categories})
+    merged = {level: spelling[str(level).casefold()] for level in values.cat.categories}
+    return values.map(merged).astype("category")
 
 
 def _binned(series: pd.Series, count: Array, bins: int) -> pd.Series:
@@ -184,26 +226,28 @@ def _check_design(cells: Cells, roles: Roles) -> None:
         )
     for arm, people in ((False, "untreated"), (True, "treated")):
         seen = cells.levels[cells.stratum[cells.group[cells.treated == arm]]]
+        people_at = cells.group_size @ cells.levels[cells.stratum]
+        for level in np.flatnonzero(~seen.any(axis=0))[:1]:
+            name, owner = cells.level_names[level], cells.level_owner[level]
+            others = np.array(cells.level_names)[(cells.level_owner == owner) & seen.any(axis=0)]
+            near = listing(difflib.get_close_matches(name, others.tolist(), n=1, cutoff=0))
+            raise InputError(
+                f"Among the {people}, one value of {roles.covariates[owner]!r} never occurs: "
+                f"{name!r}, which {people_at[level]:,.0f} of all the people have. Drop its rows, "
+                f"or merge it with another; the nearest in spelling is {near}."
+            )
         for i in range(len(roles.covariates)):
             so_far = seen[:, cells.level_owner <= i]
             if np.linalg.matrix_rank(so_far) < so_far.shape[1] - i:
                 raise InputError(
                     f"Among the {people}, the values of {listing(roles.covariates[: i + 1])} are "
-                    "collinear, or one of them never occurs. Drop a covariate, or merge values."
+                    "collinear. Drop a covariate, or merge values."
                 )
 
 
 def _check_variation(cells: Cells, roles: Roles) -> None:
-    arm = cells.treated[cells.rows.cell].astype(np.intp)
-    # An arm of one cell is left to `cell_doubts`, unless the other arm is constant too.
-    constant = _constant(cells, arm)
-    constant &= constant.all() | (np.bincount(cells.treated) > 1)
-    if constant.any():
-        people = "treated" if constant[1] else "untreated"
-        raise InputError(
-            f"{roles.outcome!r} is constant among the {people}, so its sampling error cannot be "
-            "estimated. Check the column and the rows selected."
-        )
+    if _constant(cells, cells.treated[cells.rows.cell].astype(np.intp)).all():
+        raise screening.never_varies(roles.outcome)
     cluster = cells.rows.cluster
     if cluster is not None and len(_dense(cells.rows.cell, cluster)[1]) == len(cells.size):
         raise InputError(

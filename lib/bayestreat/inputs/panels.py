@@ -10,7 +10,7 @@ import pandas as pd
 
 from bayestreat.arrays import Array, Mask, check_memory
 from bayestreat.errors import InputError, listing
-from bayestreat.inputs import columns, designs, formulas, frames, selection
+from bayestreat.inputs import columns, designs, formulas, frames, screening, selection
 from bayestreat.inputs.designs import Design
 from bayestreat.inputs.formulas import Equation
 from bayestreat.inputs.frames import Rows
@@ -69,21 +69,27 @@ def read_panel(
     treated: Hashable | None = None,
 ) -> Panel:
     """Check the inputs of the panel model. The order of the rows never matters."""
-    result, choice = formulas.parse(outcome, "outcome"), formulas.parse(treatment, "treatment")
-    none = isinstance(random, str) and random.strip() == "0"
-    varying = [] if none else [formulas.parse(random, "random", one_sided=True)]
-    given = frames.as_frame(data)
-    frame = pd.DataFrame({c.name: c for c in selection.gather(given, choice, result, *varying)})
-    frame = _by_unit_and_period(frame, given, unit, time, choice)
-    people, late = _baseline(frame, choice, treated)
-    rows = _outcome_rows(frame, people, [result, *varying])
-    position, labels = pd.factorize(rows.index.get_level_values(0), sort=True)
-    period, periods = pd.factorize(rows.index.get_level_values(1), sort=True)
-    people, rows = people.loc[labels].reset_index(drop=True), rows.reset_index(drop=True)
-    used = Rows(len(rows), len(given) - len(rows))
+    with frames.reading(data) as (given, doubts):
+        result, choice = selection.parse_both(outcome, treatment, given)
+        none = isinstance(random, str) and random.strip() == "0"
+        varying = [] if none else [formulas.parse(random, "random", given)]
+        frame = pd.DataFrame({c.name: c for c in selection.gather(given, choice, result, *varying)})
+        frame = _by_unit_and_period(frame, given, unit, time, choice)
+        doubts += screening.equations(frame, [result, choice, *varying])
+        people, late = _baseline(frame, choice, treated)
+        rows = _outcome_rows(frame, people, [result, *varying])
+        position, labels = pd.factorize(rows.index.get_level_values(0), sort=True)
+        period, periods = pd.factorize(rows.index.get_level_values(1), sort=True)
+        people, rows = people.loc[labels].reset_index(drop=True), rows.reset_index(drop=True)
+        r = designs.build(varying[0], rows) if varying else None
+        used = Rows(len(rows), len(given) - len(rows)).remarking(
+            doubts, r.equation.notes if r else ()
+        )
+        both = selection.assemble(choice, result, people, rows, treated, used, position)
+        selection.check_variation(both, both.d[position])
     panel = Panel(
-        **vars(selection.assemble(choice, result, people, rows, position, treated, used)),
-        r=designs.build(varying[0], rows) if varying else None,
+        **vars(both),
+        r=r,
         unit=position,
         period=period,
         labels=pd.Index(list(labels), name=unit),
@@ -143,7 +149,13 @@ def _in_time_order(when: pd.Series, raw: pd.Series) -> tuple[pd.Series, bool]:
     if isinstance(raw.dtype, pd.CategoricalDtype) and raw.cat.ordered:
         return when, True
     if not any(isinstance(level, str) for level in levels):
-        return when.cat.reorder_categories(sorted(levels)), True
+        try:
+            return when.cat.reorder_categories(sorted(levels)), True
+        except TypeError:
+            raise InputError(
+                f"The values of {raw.name!r} have no order: {listing(levels)}. Make them all "
+                "numbers, or all dates."
+            ) from None
     parts = {level: re.split(r"((?:(?<![\w.])-)?\d+)", str(level)) for level in levels}
     numbers = {level: [int(n) for n in split[1::2]] for level, split in parts.items()}
     alike = len({tuple(split[::2]) for split in parts.values()}) == 1

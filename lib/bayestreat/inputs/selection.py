@@ -10,7 +10,7 @@ import pandas as pd
 
 from bayestreat.arrays import Array, Mask
 from bayestreat.errors import InputError, listing
-from bayestreat.inputs import columns, designs, formulas, frames
+from bayestreat.inputs import columns, designs, formulas, frames, screening
 from bayestreat.inputs.designs import Design
 from bayestreat.inputs.formulas import Equation
 from bayestreat.inputs.frames import Rows
@@ -44,19 +44,29 @@ class Selection(Choices):
 
 def read_choices(formula: str, data: Any, treated: Hashable | None = None) -> Choices:
     """Check the inputs of a probit or a logit."""
-    choice = formulas.parse(formula, "choice")
-    frame, rows = frames.complete_rows(gather(data, choice))
-    d = treatment_values(choice, frame, treated)
-    return Choices(d, designs.build(choice, frame), response_name(choice), rows)
+    with frames.reading(data) as (given, doubts):
+        choice = formulas.parse(formula, "choice", given)
+        frame, rows = frames.complete_rows(gather(given, choice))
+        doubts += screening.equations(frame, [choice])
+        d, w = treatment_values(choice, frame, treated), designs.build(choice, frame)
+    return Choices(d, w, response_name(choice), rows.remarking(doubts, w.equation.notes))
 
 
 def read_selection(
     outcome: str, treatment: str, data: Any, treated: Hashable | None = None
 ) -> Selection:
     """Check the inputs of a model with a choice equation and an outcome equation per arm."""
-    result, choice = formulas.parse(outcome, "outcome"), formulas.parse(treatment, "treatment")
-    frame, rows = frames.complete_rows(gather(data, choice, result))
-    return assemble(choice, result, frame, frame, slice(None), treated, rows)
+    with frames.reading(data) as (given, doubts):
+        result, choice = parse_both(outcome, treatment, given)
+        frame, rows = frames.complete_rows(gather(given, choice, result))
+        doubts += screening.equations(frame, [result, choice])
+        found = assemble(choice, result, frame, frame, treated, rows.remarking(doubts, ()))
+        check_variation(found, found.d)
+    return found
+
+
+def parse_both(outcome: str, treatment: str, frame: pd.DataFrame) -> tuple[Equation, Equation]:
+    return formulas.parse(outcome, "outcome", frame), formulas.parse(treatment, "treatment", frame)
 
 
 def assemble(
@@ -64,27 +74,43 @@ def assemble(
     result: Equation,
     people: pd.DataFrame,
     outcomes: pd.DataFrame,
-    person: Array | slice,
     treated: Hashable | None,
     rows: Rows,
+    person: Array | slice = slice(None),
 ) -> Selection:
     """Build both equations on complete rows. ``person`` finds each outcome among ``people``."""
     assert result.response is not None
     d, name = treatment_values(choice, people, treated), response_name(result)
-    y = designs.evaluate(result.response, outcomes, result.role).to_numpy(dtype=float, copy=True)
-    arms = {"among the untreated": ~d[person], "among the treated": d[person]}
-    for among, arm in arms.items():
-        if np.ptp(y[arm]) == 0:
-            raise InputError(
-                f"{name!r} is always {y[arm][0]:g} {among}, so its variance there cannot be "
-                "estimated. The model needs an outcome that varies in both arms."
-            )
+    y = columns.numeric(designs.evaluate(result.response, outcomes, result.role)).to_numpy(
+        copy=True
+    )
     w, x = designs.build(choice, people), designs.build(result, outcomes)
-    for among, arm in arms.items():  # each has its own coefficients
+    for among, arm in _arms(d[person]).items():  # each has its own coefficients
         designs.check_rank(x, arm, among)
-    outside = set(choice.variables) - set(result.variables)
+    outside = [name for name in choice.variables if name not in result.variables]
     instruments = sorted({position for v in outside for position in w.columns_using(v)})
+    if outside and not instruments:
+        raise InputError(
+            f"The instrument {listing(outside)} takes a single value in the rows used. It needs "
+            "at least two: select other rows, or another instrument."
+        )
+    rows = rows.remarking(rows.doubts, [*rows.notes, *x.equation.notes, *w.equation.notes])
     return Selection(d, w, response_name(choice), rows, y, x, name, tuple(instruments))
+
+
+def check_variation(selection: Selection, d: Mask) -> None:
+    """A model of each arm's errors needs an outcome that varies in each."""
+    for among, arm in _arms(d).items():
+        if np.ptp(y := selection.y[arm]) == 0:
+            raise InputError(
+                f"{selection.outcome!r} is always {y[0]:g} {among}, so its variance there cannot "
+                "be estimated. This model needs an outcome that varies in both arms; bt.mte "
+                "needs it in one."
+            )
+
+
+def _arms(d: Mask) -> dict[str, Mask]:
+    return {"among the untreated": ~d, "among the treated": d}
 
 
 def response_name(equation: Equation) -> str:
@@ -92,9 +118,8 @@ def response_name(equation: Equation) -> str:
     return str(equation.response)
 
 
-def gather(data: Any, choice: Equation, *others: Equation) -> list[pd.Series]:
+def gather(frame: pd.DataFrame, choice: Equation, *others: Equation) -> list[pd.Series]:
     """Clean every column that the equations use."""
-    frame = frames.as_frame(data)
     equations = [choice, *others]
     _refuse_circularity(equations)
     factors = [factor for equation in equations for factor in equation.factors]

@@ -22,12 +22,12 @@ from formulaic import SimpleFormula
 from formulaic.parser.types import Factor, Term
 
 from bayestreat.errors import FitWarning, InputError
-from bayestreat.inputs import formulas
+from bayestreat.inputs import factors, vetting
 
 # The library's classes, and two constants that hold functions. A tag is a folder and a name, as in
 # "roy.Run", and must outlive any move. The fits import this module, so they are found on first use.
 _CLASSES = {
-    "inputs.cells": ["Cells", "Records"],
+    "inputs.cells": ["Cells", "Records", "Known"],
     "inputs.designs": ["Design"],
     "inputs.formulas": ["Equation"],
     "inputs.frames": ["Rows"],
@@ -47,7 +47,9 @@ _CLASSES = {
     "models.gp.hyperparameters": ["Model"],
     "models.gp.posterior": ["Posterior", "Sample"],
     "models.gp.priors": ["Hyper", "HyperPrior"],
-    "models.gp.process": ["Process", "SquaredExponential", "Polynomial", "Heckit", "Conditioned"],
+    "models.gp.process": [
+        *("Process", "OneArm", "SquaredExponential", "Polynomial", "Heckit", "Conditioned")
+    ],
     "models.gp.solving": ["Request"],
     "models.law": ["Law"],
     "models.mte.fit": ["MTEFit"],
@@ -97,6 +99,12 @@ def _frame(index: pd.Index, names: pd.Index, *columns: list[Any]) -> pd.DataFram
     return pd.DataFrame(dict(enumerate(series)), index).set_axis(names, axis="columns")
 
 
+def _factor_parts(factor: Factor) -> tuple[Any, ...]:
+    """The caller's constants are kept, if there are any. Functions never are."""
+    constants = dict(factors.constants(factor))
+    return factor.expr, factor.eval_method.value, *[constants] * bool(constants)
+
+
 def _timestamp(moment: np.datetime64, zone: str | None) -> pd.Timestamp:
     return pd.Timestamp(moment, tz="UTC").tz_convert(zone)
 
@@ -110,12 +118,12 @@ _FORMS = {
     "float": _as_text(float, float),  # JSON has no infinity and no NaN
     "objects": _Form(np.ndarray, list, lambda *items: np.fromiter(items, object)),
     "warning": _as_text(FitWarning, FitWarning),
-    "factor": _Form(Factor, lambda f: [f.expr, f.eval_method.value], formulas.from_file),
+    "factor": _Form(Factor, _factor_parts, vetting.from_file),
     "formula": _Form(
         SimpleFormula,
-        lambda terms: [[(f.expr, f.eval_method.value) for f in term.factors] for term in terms],
+        lambda terms: [[*map(_factor_parts, term.factors)] for term in terms],
         lambda *terms: SimpleFormula(
-            [Term(formulas.from_file(*f) for f in term) for term in terms], _ordering="none"
+            [Term(vetting.from_file(*f) for f in term) for term in terms], _ordering="none"
         ),
     ),
     "frame": _Form(

@@ -48,7 +48,8 @@ class Fit(Savable):
     warnings: list[FitWarning] = field(init=False)
 
     def __post_init__(self, doubts: Sequence[str]) -> None:
-        self.warnings = [warn(message) for message in (*doubts, *self._mixing_doubts())]
+        self.notes = [*self.rows.notes, *self.notes]
+        self.warnings = [*map(warn, (*self.rows.doubts, *doubts, *self._mixing_doubts()))]
 
     def __repr__(self) -> str:
         heading = [f"{self.title}, on {self.rows}.", self._sampling()]

@@ -30,10 +30,12 @@ def probit(
     Parameters
     ----------
     formula
-        Such as ``"d ~ x + I(x**2) + C(region)"``. Write unusual column names between
-        backticks. Rows with a missing value are dropped and counted.
+        Such as ``"d ~ x + I(x**2) + C(region)"``, or the same in R's spelling; ``"d ~ ."``
+        takes every other column. Write unusual column names between backticks. A name that is
+        neither a column nor one of our functions is looked up where you made the call.
     data
-        A pandas or polars frame, or a dict of columns.
+        A pandas, polars or Arrow table, or a dict of columns. Rows with a missing value are
+        dropped and counted.
     prior
         A `NormalPrior` in the data's units. The default is N(0, 2.5² (W'W / n)⁻¹), which
         does not depend on the covariates' units or origins.

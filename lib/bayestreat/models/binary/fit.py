@@ -29,7 +29,7 @@ class BinaryFit(Fit):
     Its `effects` are average marginal effects on the probability, a row for each variable:
     a derivative through every term that uses the variable, or for a category or a 0/1
     variable, the change from its first level. They are causal only if the variable is
-    as good as randomly assigned.
+    as good as randomly assigned. They are undefined for a variable that enters through its rank.
     """
 
     prior: NormalPrior
@@ -137,5 +137,8 @@ class BinaryFit(Fit):
         heading = "Coefficients, with 95% posterior intervals and maximum likelihood"
         shown = {heading: tables.describe(self.draws).join(ml)}
         if self.effect_draws:
-            shown["Average marginal effects on the probability"] = self.effects()
+            effects = self.effects()
+            why = ",\nundefined where a term, such as a rank, cannot be evaluated at other values"
+            heading = "Average marginal effects on the probability"
+            shown[heading + why * bool(effects["mean"].isna().any())] = effects
         return shown

@@ -35,6 +35,7 @@ def gp_mte(
     draws: int = 1000,
     chains: int = 4,
     seed: Seed = None,
+    weights: None = None,
 ) -> GPFit:
     """Extrapolate from an instrument's compliers to everyone, with Gaussian processes.
 
@@ -47,7 +48,9 @@ def gp_mte(
     Parameters
     ----------
     outcome, treatment, instrument
-        Column names. The instrument takes two or more values, in any coding and order.
+        Column names. The instrument takes two or more values, in any coding and order. If the
+        outcome is one value throughout an arm, as earnings from a programme are 0 outside it,
+        that potential outcome is taken as known, and the report says so.
     data
         A data frame or a dict of columns.
     counts
@@ -80,6 +83,8 @@ def gp_mte(
     draws, chains, seed
         The shape and seed of ``fit.draws``, which are independent. Effects, curves and their
         intervals are computed without them.
+    weights
+        Refused: for sampling weights, use `mte`.
 
     Returns
     -------
@@ -94,6 +99,11 @@ def gp_mte(
     >>> fit.effects().loc["LATE"].round(2).to_dict()
     {'mean': 0.08, 'sd': 0.02, 'lower': 0.03, 'upper': 0.13}
     """
+    if weights is not None:
+        raise InputError(
+            "gp_mte has no sampling weights. Use bt.mte('y ~ 1', 'd ~ z', data, weights=...). If "
+            "each row stands for a whole number of people, pass counts=."
+        )
     settings = options.check_settings("auto", draws, 0, chains, seed, None)
     chosen, stated = named_kernel(kernel, degree), _prior(hyper, prior)
     names: Any = covariates if isinstance(covariates, list | tuple | None) else [covariates]

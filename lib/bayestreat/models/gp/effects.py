@@ -18,7 +18,7 @@ from bayestreat.inputs.cells import Cells
 
 EFFECTS = ["ATE", "ATT", "ATUT", "LATE", "ATATE", "NTATE"]
 
-#: `Targets`, or whatever else a process understands, with the methods ``at`` and ``join``.
+#: `Targets`, or whatever else a process understands, with ``at``, ``join`` and ``weighing``.
 AnyTargets: TypeAlias = Any
 Shift: TypeAlias = float | Callable[[Array], Array]
 
@@ -37,6 +37,9 @@ class Targets:
     def combine(self, rows: Array) -> Array:
         """Turn a row for each piece into a row for each target."""
         return rows if self.weights is None else self.weights @ rows
+
+    def weighing(self, mu: Array, tau: Array) -> "Targets":
+        return replace(self, mu=mu, tau=tau)
 
     def at(self, i: int) -> "Targets":
         """These targets in slice ``i`` alone."""

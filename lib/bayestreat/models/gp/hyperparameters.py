@@ -18,7 +18,7 @@ from bayestreat.mcmc.evidence import Evidence
 from bayestreat.models.gp import effects
 from bayestreat.models.gp.posterior import Posterior
 from bayestreat.models.gp.priors import HyperPrior
-from bayestreat.models.gp.process import Conditioned, Kernel, Process, correlated
+from bayestreat.models.gp.process import Conditioned, Kernel, OneArm, Process, correlated
 
 _NODES = 41  # the least number along each axis
 _STEP = 0.2  # the longest step, in the log of a hyperparameter
@@ -78,7 +78,8 @@ class Model(Hierarchy):
         cells, levels = self.cells, map(self.prior.stated, ("level", "level_sd", "covariate_sd"))
         propensity = self.propensity if propensity is None else propensity
         observed = effects.cell_means(cells, propensity)
-        return Conditioned(Process(self.kernel, *levels), observed, cells.mean, self.noise, lengths)
+        process = OneArm.around(Process(self.kernel, *levels), cells.known)
+        return Conditioned(process, observed, cells.mean, self.noise, lengths)
 
     def prior_sample(self, wanted: effects.Targets, n: int, rng: np.random.Generator) -> Array:
         """Joint prior draws of the targets, followed by the cell means with their sampling error.

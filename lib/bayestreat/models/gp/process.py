@@ -10,7 +10,7 @@ costs only a division. A slice is one length and one set of propensities.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import ClassVar
 
@@ -18,6 +18,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from bayestreat.arrays import Array, Mask, blocks
+from bayestreat.inputs.cells import Known
 from bayestreat.models.gp.effects import AnyTargets, Targets
 from bayestreat.textbook.gp_mte import Interval, condition, decorrelate, kappa, log_likelihood
 
@@ -133,6 +134,41 @@ class Process:
         shapes = scales[:, None] * correlated(kernel_root(kernel), len(scales), rng)
         levels = correlated(self.regressors(targets)[0], len(scales), rng)
         return self.mean(targets) + shapes + levels
+
+
+@dataclass(frozen=True)
+class OneArm(Process):
+    """The prior when one arm's outcome is `Known`, so that only the other's curve is unknown.
+
+    The ``inner`` process's ``mu`` is that curve. Its ``tau``, scaled to nothing, is the known arm's
+    departure from its value, which keeps every covariance invertible.
+    """
+
+    inner: Process = field(kw_only=True)
+    known: Known = field(kw_only=True)
+
+    @classmethod
+    def around(cls, inner: Process, known: Known | None) -> Process:
+        return inner if known is None else cls(inner.kernel, inner=inner, known=known)
+
+    def _moved(self, targets: AnyTargets, slack: float = 1e-6) -> AnyTargets:
+        """A target ``a mu + b tau`` is ``(a - b) Y_0 + b Y_1``."""
+        arms = targets.mu - targets.tau, targets.tau
+        return targets.weighing(arms[1 - self.known.arm], slack * arms[self.known.arm])
+
+    def mean(self, targets: AnyTargets) -> Array:
+        fixed = targets.weighing(self._moved(targets, 1).tau, 0 * targets.tau)
+        at = [replace(self.inner, level=level).mean(fixed) for level in (self.known.value, 0)]
+        return self.inner.mean(self._moved(targets)) + at[0] - at[1]
+
+    def regressors(self, targets: AnyTargets) -> Array:
+        return self.inner.regressors(self._moved(targets))
+
+    def covariance(self, rows: AnyTargets, columns: AnyTargets, lengths: Array) -> Array:
+        return self.inner.covariance(self._moved(rows), self._moved(columns), lengths)
+
+    def variance(self, targets: AnyTargets, lengths: Array) -> Array:
+        return self.inner.variance(self._moved(targets), lengths)
 
 
 def correlated(root: Array, n: int, rng: np.random.Generator) -> Array:

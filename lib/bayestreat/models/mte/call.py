@@ -45,7 +45,7 @@ def mte(
     ----------
     outcome
         A formula such as ``"y ~ x"``, or ``"y ~ 1"`` without controls. The outcome may be
-        continuous, binary, skewed or often zero.
+        continuous, binary, skewed or often zero; or constant in one arm, as for `gp_mte`.
     treatment
         A formula such as ``"d ~ x + z"``. Each variable that the outcome formula lacks is an
         instrument. At some of their values nobody, or everybody, may be treated. A control

@@ -43,6 +43,8 @@ def notes(study: Study, f: float) -> list[str]:
     ]
     if survey.added:
         found.append(f"The probit also has the outcome's controls {listing(survey.added)}.")
+    if survey.known:
+        found.append(str(survey.known))
     if survey.weightless:
         found.append(f"{survey.weightless:,} rows of weight zero are left out.")
     return found
@@ -62,6 +64,12 @@ def data_doubts(study: Study, f: float, varying: float) -> list[str]:
             f"Few {kind}: there are {survey.cluster.max() + 1:,}, worth {count:.0f} of equal "
             f"weight, and in effect {varying:.0f} carry the instruments' variation. With under "
             f"{_FEW_CLUSTERS} and {_FEW_VARYING}, the intervals may be too narrow."
+        )
+    s = survey.selection
+    if not survey.known and min(np.ptp(s.y[s.d]), np.ptp(s.y[~s.d])) == 0:
+        found.append(
+            f"{s.outcome!r} is constant in one arm, perhaps by chance. That arm's sampling error "
+            "is taken as zero, so the intervals may be too narrow."
         )
     if study.reach < _LEAST_REACH or high - low < _LEAST_RANGE:
         found.append(

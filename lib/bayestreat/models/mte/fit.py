@@ -51,7 +51,7 @@ class MTEFit(CurveFit):
         parts, (f, varying) = fit.uncertainty(), checks.first_stage(study)
         shares = ", ".join(f"{name} {v:.0%}" for name, v in checks.prior_shares(parts).items())
         fit.diagnostics = {"first_stage_f": f, "reach": study.reach}
-        fit.notes = [*checks.notes(study, f), f"The prior's share of each variance: {shares}."]
+        fit.notes += [*checks.notes(study, f), f"The prior's share of each variance: {shares}."]
         fit.warnings += map(warn, checks.data_doubts(study, f, varying))
         fit.warnings += map(warn, checks.mostly_prior(parts, study.outcome[1]))
         return fit
@@ -60,7 +60,7 @@ class MTEFit(CurveFit):
     def _solve(
         cls, study: Study, averages: Loadings, kernel: Kernel, prior: MTEPrior, settings: Settings
     ) -> "MTEFit":
-        survey, curves = study.survey, Curves(study.moments, kernel, prior)
+        survey, curves = study.survey, Curves(study.moments, kernel, prior, study.survey.known)
         s, posterior = survey.selection, full_bayes(curves)
         wanted = averages.join(Loadings.of(study.moments, effects.outcome_means(study)))
         sample = posterior.sample(wanted, settings.chains * settings.draws, settings.rng("draws"))

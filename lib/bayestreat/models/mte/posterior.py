@@ -6,9 +6,10 @@ from functools import lru_cache
 import numpy as np
 
 from bayestreat.arrays import Array
+from bayestreat.inputs.cells import Known
 from bayestreat.models.gp.effects import AnyTargets
 from bayestreat.models.gp.hyperparameters import Hierarchy
-from bayestreat.models.gp.process import Conditioned, Heckit, Kernel, Process
+from bayestreat.models.gp.process import Conditioned, Heckit, Kernel, OneArm, Process
 from bayestreat.models.mte.priors import MTEPrior
 from bayestreat.textbook import mte
 from bayestreat.textbook.mte import DEGREE, TERMS, Moments
@@ -29,6 +30,17 @@ class Loadings:
     def of(cls, moments: Moments, rows: Array) -> "Loadings":
         """From rows as `textbook.mte.effect` gives them."""
         return cls(*map(np.array, zip(*(mte.linear(moments, row) for row in rows), strict=True)))
+
+    @property
+    def mu(self) -> Array:
+        return self.on_c[:, :TERMS]
+
+    @property
+    def tau(self) -> Array:
+        return self.on_c[:, TERMS:]
+
+    def weighing(self, mu: Array, tau: Array) -> "Loadings":
+        return replace(self, on_c=np.hstack([mu, tau]))
 
     def at(self, i: int) -> "Loadings":
         return self
@@ -80,10 +92,11 @@ class Curves(Hierarchy):
     moments: Moments
     kernel: Kernel
     prior: MTEPrior
+    known: Known | None = None
 
     def condition(self, lengths: Array) -> Conditioned:
         m, A, Sigma, _, _, root, _ = self.moments
         level, level_sd = map(self.prior.stated, ("level", "level_sd"))
         series = Series(self.kernel, level, level_sd, 0.0, self.prior.tails, self.prior.drift)
         observed = Loadings(0 * m, A, np.zeros((len(m), len(root))))
-        return Conditioned(series, observed, m, Sigma, lengths)
+        return Conditioned(OneArm.around(series, self.known), observed, m, Sigma, lengths)

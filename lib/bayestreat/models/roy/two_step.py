@@ -63,14 +63,14 @@ class HeckmanFit(Savable):
 
     def __init__(self, selection: Selection) -> None:
         s = self._selection = selection
-        concerns, self.notes = classical.doubts_and_notes(s)
+        concerns, notes = classical.doubts_and_notes(s)
         estimate, root = _both_steps(selection)
         # The delta method: the estimate, then a small step each way along each column of root.
         rows = estimate + _NUDGE * np.vstack([0 * estimate, root.T, -root.T])
         self._psi = Parameters.from_rows(np.pad(rows, [(0, 0), (0, 3)]), len(s.x.names))
         self._population = Population(selection, Law(), self._psi.theta)
-        self.rows = s.rows
-        self.warnings = [warn(message) for message in concerns]
+        self.rows, self.notes = s.rows, [*s.rows.notes, *notes]
+        self.warnings = [warn(message) for message in (*s.rows.doubts, *concerns)]
 
     def __repr__(self) -> str:
         s = self._selection

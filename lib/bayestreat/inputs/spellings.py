@@ -1,0 +1,206 @@
+"""R's spellings become ours where their meaning is certain. Stata's are refused, with ours shown.
+
+Every function here takes text whose quoted pieces `names.hide` has replaced.
+"""
+
+import ast
+import re
+from collections.abc import Container
+from types import UnionType
+from typing import Any
+
+from bayestreat.errors import InputError
+from bayestreat.inputs import names
+
+_FROM_R: dict[str, Any] = {
+    r"(?<![\w.])(as\.factor|as_factor|factor)\(": "C(",
+    r"(?<![\w.])as\.(numeric|double)\(": "as_numeric(",
+    r"(?<![\w.])as\.integer\(": "np.trunc(",
+    r"(?<![\w.])is\.na\(": "is_na(",
+    r"(?<![\w.])\w+:::?(?=\w)": "",  # a package's name
+    r"\b((?:raw|center|scale)\s*=\s*)T\b": r"\1True",
+    r"\b((?:raw|center|scale)\s*=\s*)F\b": r"\1False",
+    r"%in%\s*(\d{1,4}):(\d{1,4})\b": lambda m: f" in {[*range(int(m[1]), int(m[2]) + 1)]}",
+    r"%in%": " in ",
+    r"%%": "%",
+    r"%/%": "//",
+    r"!(?!=)": " not ",
+    r"&&": "&",
+    r"\|\|": "|",
+}
+_CONSTANTS = {"TRUE": True, "FALSE": False}
+_CONNECTIVES = {"&": " and ", "|": " or "}
+_TESTS = re.compile(r"isin|between|isna|notna|astype|logical_\w+|startswith|endswith|contains")
+
+
+def python(code: str, columns: Container[str]) -> ast.expr:
+    """The syntax tree of a call, such as ``I(x^2)`` or ``factor(k)``, in our spelling."""
+    if "$" in code:
+        raise InputError(f"Name a column without its frame: x, not df$x, in {names.show(code)}.")
+    for theirs, ours in _FROM_R.items():
+        code = re.sub(theirs, ours, code)
+    # In Python these bind more tightly than a comparison, and work only between truth values.
+    for found, meant in ((ast.BitXor, {"^": "**"}), (ast.BitAnd | ast.BitOr, _CONNECTIVES)):
+        if not _between_truths(code, found):
+            code = code.translate(str.maketrans(meant))
+    return _FromR(columns).visit(_tree(code))
+
+
+def _tree(code: str) -> ast.expr:
+    return ast.parse(names.show(code, names.TEXT).strip(), mode="eval").body
+
+
+def _between_truths(code: str, operator: type | UnionType) -> bool:
+    try:
+        nodes = [node for node in ast.walk(_tree(code)) if isinstance(node, ast.BinOp)]
+    except SyntaxError:
+        return False
+    return all(_is_truth(node) for node in nodes if isinstance(node.op, operator))
+
+
+def _is_truth(node: ast.expr) -> bool:
+    match node:
+        case ast.BinOp(op=ast.BitAnd() | ast.BitOr() | ast.BitXor()):
+            return _is_truth(node.left) and _is_truth(node.right)
+        case ast.UnaryOp(op=ast.Invert() | ast.Not()):
+            return _is_truth(node.operand)
+        case ast.Call(func=ast.Attribute(attr=name)):
+            return bool(_TESTS.fullmatch(name))
+    return isinstance(node, ast.Compare)
+
+
+def adds_truths(code: ast.expr) -> bool:
+    """Whether two comparisons are added, which R and Stata count and pandas reads as "or"."""
+    sums = (n for n in ast.walk(code) if isinstance(n, ast.BinOp) and isinstance(n.op, ast.Add))
+    return any(
+        _is_truth(n.left) and _is_truth(n.right) for n in sums if "astype" not in ast.dump(n)
+    )
+
+
+class _FromR(ast.NodeTransformer):
+    """Makes logic apply row by row, and replaces R's constants, vectors and ``relevel``."""
+
+    def __init__(self, columns: Container[str]) -> None:
+        self.columns = columns
+
+    def visit_Name(self, node: ast.Name) -> ast.expr:
+        constant = node.id in _CONSTANTS and node.id not in self.columns
+        return ast.Constant(_CONSTANTS[node.id]) if constant else node
+
+    def visit_BoolOp(self, node: ast.BoolOp) -> ast.expr:
+        sign = " & " if isinstance(node.op, ast.And) else " | "
+        return _tree(sign.join(map(self.truth, node.values)))
+
+    def visit_UnaryOp(self, node: ast.UnaryOp) -> ast.AST:
+        negation = isinstance(node.op, ast.Not)
+        return _tree(f"~{self.truth(node.operand)}") if negation else self.generic_visit(node)
+
+    def visit_BinOp(self, node: ast.BinOp) -> ast.expr:
+        self.generic_visit(node)
+        if isinstance(node.op, ast.Sub) and {type(node.left), type(node.right)} == {ast.Compare}:
+            node.left = ast.BinOp(ast.Constant(1), ast.Mult(), node.left)
+        return node
+
+    def visit_Compare(self, node: ast.Compare) -> ast.expr:
+        self.generic_visit(node)
+        if isinstance(node.ops[0], ast.In) and len(node.ops) == 1:
+            return _tree(f"({ast.unparse(node.left)}).isin({ast.unparse(node.comparators[0])})")
+        return node
+
+    def visit_Call(self, node: ast.Call) -> ast.expr:
+        self.generic_visit(node)
+        name, given = ast.unparse(node.func), [*node.args, *(k.value for k in node.keywords)]
+        if name == "c" and not node.keywords:
+            return ast.List(node.args, ast.Load())
+        # A number in place of a label would be a position in R, and so is left to be refused.
+        if name == "relevel" and len(given) == 2 and _is_text(given[1]):
+            column = re.sub(r"^C\(([^,]*)\)$", r"\1", ast.unparse(given[0]))
+            level = re.sub(r"^'(-?[1-9]\d*|0)'$", r"\1", ast.unparse(given[1]))
+            return _tree(f"C({column}, contr.treatment({level}))")
+        return node
+
+    def truth(self, node: ast.expr) -> str:
+        node = self.visit(node)
+        return f"({ast.unparse(node)})" if _is_truth(node) else f"(({ast.unparse(node)}) != 0)"
+
+
+def _is_text(node: ast.expr) -> bool:
+    return isinstance(node, ast.Constant) and isinstance(node.value, str)
+
+
+_PREFIX = r"(?<![\w.])(i|c|o|i?bn?\d*|i?\d+|[LFDSlfds]\d*)\.(?=[^\W\d])"
+_NOT_OURS = {
+    r"\((?:[\w.]|\s)+=|\|.*~|[(\[][^|]*~.*[)\]]": "An instrument goes in the treatment formula, "
+    "and not in the outcome's: bt.mte('y ~ x', 'd ~ x + z', data).",
+    r"\|": "There are no formulas in parts, absorbed fixed effects or (1 | g) terms. Write + C(g) "
+    "for a dummy for each group; put an instrument in the treatment formula alone. Random effects "
+    "go in roy_panel's random=, and clusters in bt.mte's cluster=.",
+    r"\s(if|in)\s": "There is no if or in: select the rows first, as in data.query('x > 0').",
+    r"\[\s*\w*w\w*\s*=": "Sampling weights go in bt.mte's weights=.",
+    r",\s*(r|robust|vce|cl|cluster|noc\w*|_pX\w+)\b": "Options are arguments of the call, such "
+    "as bt.mte's cluster=. To leave out the constant, write + 0.",
+    r"(?<![\w.])[LFDSlfds]\d*\.[^\W\d]": "There are no time-series operators. Make the column "
+    "first, as in data.groupby('id')['x'].shift().",
+    r"\$": "Name a column without its frame: x, not df$x.",
+}
+
+
+def refuse_foreign(skeleton: str, columns: Container[str], one_sided: bool, about: str) -> None:
+    """Refuse Stata's syntax and R's extensions. The calls in ``skeleton`` are hidden too."""
+    advice = [text for pattern, text in _NOT_OURS.items() if re.search(pattern, skeleton)]
+    if not advice and re.search(rf"#|{_PREFIX}|[\w.][\s,]+[\w.]|^[^~]*\w\s*=\s*\w", skeleton):
+        advice = [f"Our spelling is {_from_stata(skeleton, columns, one_sided)!r}."]
+    if advice:
+        raise InputError(f"{about}. {advice[0]}")
+
+
+def _from_stata(skeleton: str, columns: Container[str], one_sided: bool) -> str:
+    def each_prefixed(match: re.Match[str]) -> str:
+        return "(" + " + ".join(f"{match[1]}.{w}" for w in re.findall(r"[\w.]+", match[2])) + ")"
+
+    def term(match: re.Match[str]) -> str:
+        parts, crossed = re.split(r"\s*#+\s*", match[0]), "##" in match[0]
+        factors = [_stata_factor(part, "i" if len(parts) > 1 else "c") for part in parts]
+        if len(parts) > 1 and len(set(factors)) == 1 and parts[0].startswith("c."):
+            powers = [factors[0], *(f"I({factors[0]}**{k})" for k in range(2, len(parts) + 1))]
+            return " + ".join(powers) if crossed else powers[-1]
+        return ("*" if crossed else ":").join(factors)
+
+    text = re.sub(r"\b([ic])\.\(([^()]*)\)", each_prefixed, skeleton)
+    if "~" not in text and not one_sided:
+        first, _, rest = text.strip().partition(" ")
+        command = first in ("reg", "regress", "probit", "logit") and first not in columns
+        text = re.sub(r"\s*=\s*|\s+", " ~ ", rest.strip() if command else text.strip(), count=1)
+    text = re.sub(r"(?<=[\w)])[\s,]+(?=[\w(])", " + ", text)
+    text = re.sub(r"[\w.]+(\s*#+\s*[\w.]+)*", term, text)
+    return names.show(re.sub("#", ":", text.replace("##", "*")))
+
+
+def _stata_factor(word: str, default: str) -> str:
+    match = re.match(_PREFIX, word)
+    prefix, name = (match[1], word[match.end() :]) if match else (default, word)
+    if level := re.search(r"\d+", prefix):
+        base = f"C({name}, contr.treatment({level[0]}))"
+        return base if "b" in prefix else f"I({name} == {level[0]})"
+    return name if prefix in ("c", "o") else f"C({name})"
+
+
+_AS_COLUMN = "Make the column first, as in"
+_LACKING = {
+    "offset": "There are no offsets. Subtract it from the outcome, or enter it as a control.",
+    "ns s te rcs mkspline": "For a spline write cr(x, df=4, constraints='center') or bs(x, df=4).",
+    "interaction": "Write C(a):C(b).",
+    "i ordered as.ordered as.character strata": "For categories write C(k).",
+    "relevel": "To choose the base level write C(k, contr.treatment('level')).",
+    "cut ntile xtile": f"{_AS_COLUMN} pandas.cut(data['x'], edges), or pandas.qcut.",
+    "lag lead diff l f d L F D": f"{_AS_COLUMN} data.groupby('id')['x'].shift().",
+    "cbind Surv": "A formula has one column on its left.",
+    "is_na missing": f"Incomplete rows are dropped. {_AS_COLUMN} data['x'].isna(), and fill x.",
+    "cluster vce weights": "bt.mte takes cluster= and weights= as arguments.",
+    "inrange inlist": "Write I(x.between(1, 5)) or I(x.isin([1, 2])).",
+}
+
+
+def advice(function: str) -> str:
+    """What to do about a function that R or Stata has and we lack; nothing for any other."""
+    return next((text for known, text in _LACKING.items() if function in known.split()), "")

@@ -1,0 +1,138 @@
+"""Generated formulas and frames give a fit or an InputError, whatever their order and units."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import assume, given, settings
+from hypothesis import strategies as st
+
+import bayestreat as bt
+from bayestreat.inputs.selection import read_selection
+from tests.support.catalogue import MODELS, WITH_FORMULAS, fit, heard, people
+
+SOUND = ["x", "w", "g", "C(k)", "factor(k)", "I(x^2)", "log(w)", "f", "poly(w, 2)", "(x > 0)"]
+ODD = [
+    *("i.k", "c.x", ".", "0", "1", "2", "d", "y", "z", "nope", "`a b`", "'g'", "log(x)", "sqrt(g)"),
+    *("C(w)", "I(g + 1)", "I(x[1])", "offset(w)", "x.mean()", "np.ones(3)", "bs(f, df=9)", "{x}"),
+    *("I(k %in% c(1, 2))", "C(g, levels=3)", "Q(x)", "lag(x)", "poly(f, 3)", "I(None)", "k.cat"),
+]
+SIGNS = [" + ", " + ", " + ", "*", ":", " - ", "/", "^", "#", " | ", " ", ", ", " ~ ", " %in% "]
+
+
+def joined(parts, signs):
+    pair = lambda inner: st.tuples(inner, st.sampled_from(signs), inner).map("".join)  # noqa: E731
+    grow = lambda inner: pair(inner) | pair(inner).map("({})".format)  # noqa: E731
+    return st.recursive(st.sampled_from(parts), grow, max_leaves=4)
+
+
+any_terms = joined(SOUND * 2 + ODD, SIGNS)
+
+
+def frame(seed=0):
+    data = people(200, seed)
+    rng = np.random.default_rng(seed)
+    k, w = rng.integers(3, size=200)[data["id"]], rng.uniform(1, 9, 200)[data["id"]]
+    return data.assign(k=k, g=np.array(["p", "q"])[data["id"] % 2], w=w, f=data["id"] % 3 == 0)
+
+
+DAMAGE = {
+    "blank": lambda v: v.where(v.index % 7 > 0),
+    "empty": lambda v: v.where(v.index < 0),
+    "constant": lambda v: v.iloc[0],
+    "text": lambda v: v.astype(str),
+    "category": lambda v: v.astype("category"),
+    "mixed": lambda v: v.astype(object).where(v.index != 3, "n/a"),
+    "dates among numbers": lambda v: v.astype(object).where(v.index != 3, pd.Timestamp(2020, 1, 1)),
+    "code": lambda v: v.astype(object).where(v.index > 3, 999999).infer_objects(),
+    "huge": lambda v: v.index * 1e200,
+    "tiny": lambda v: v.index * 1e-200,
+    "dates": lambda v: pd.to_datetime(v.index % 5, unit="D"),
+    "durations": lambda v: pd.to_timedelta(v.index % 5, unit="D"),
+    "intervals": lambda v: pd.cut(v.index, 3),
+    "lists": lambda v: [[cell] for cell in v],
+    "bytes": lambda v: [str(cell).encode() for cell in v],
+    "complex": lambda v: v.index * 1j,
+    "arrow": lambda v: v.convert_dtypes(dtype_backend="pyarrow").where(v.index != 5),
+    "sparse": lambda v: pd.arrays.SparseArray(v.to_numpy()),
+}
+damages = st.dictionaries(
+    st.sampled_from([*"ydxzgkw", "id", "t"]), st.sampled_from([*DAMAGE]), max_size=2
+)
+
+
+def fits_or_refuses(model, data, **options):
+    before = data.copy()
+    try:
+        result, _ = heard(model, data, **options)
+        assert "rows" in repr(result)
+        assert np.isfinite(result.summary()["mean"]).all()
+    except bt.InputError as error:
+        assert "X_" not in str(error)  # no stand-in is shown
+    pd.testing.assert_frame_equal(data, before)
+
+
+@settings(max_examples=300)
+@given(any_terms | st.text("xwkgCI()[]{}`'\"+-*:^~.,#|%$!=<\\ 012\n", max_size=10), st.booleans())
+def test_any_formula_is_read_or_refused(terms, left):
+    try:
+        found = read_selection(f"{terms} ~ x" if left else f"y ~ {terms}", "d ~ x + z", frame())
+        assert np.isfinite(found.x.matrix).all() and np.isfinite(found.y).all()
+    except bt.InputError as error:
+        assert "X_" not in str(error)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("model", MODELS)
+@settings(max_examples=40)
+@given(
+    terms=joined(SOUND, SIGNS[:5]) | any_terms,
+    damage=damages,
+    rows=st.sampled_from([400, 400, 30, 3]),
+)
+def test_any_frame_is_fitted_or_refused(model, terms, damage, rows):
+    data = frame().head(rows)
+    data = data.assign(**{name: DAMAGE[kind](data[name]) for name, kind in damage.items()})
+    options = {"covariates": ["g", "k"][: len(terms) % 3]} if model == "gp_mte" else {"x": terms}
+    fits_or_refuses(model, data, **options)
+
+
+def effects(model, data, terms):
+    """From a whole run, since a short chain's draws depend on the order of the rows."""
+    options = {"covariates": "g"} if model == "gp_mte" else {"x": terms}
+    with warnings.catch_warnings(record=True):
+        warnings.simplefilter("always", bt.FitWarning)
+        return fit(model, data, **options).effects()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("model", MODELS)
+@settings(max_examples=4)
+@given(
+    terms=st.lists(st.sampled_from([*SOUND, "x:g"]), min_size=1, max_size=3, unique=True),
+    seed=st.integers(0, 2**32),
+    units=st.lists(st.sampled_from([1e-4, 2.54, 1e6]), min_size=3, max_size=3),
+)
+def test_order_and_units_never_change_the_effects(model, terms, seed, units):
+    data, rng = frame(seed), np.random.default_rng(seed)
+    try:
+        expected = effects(model, data, " + ".join(terms))
+    except bt.InputError:
+        assume(model not in WITH_FORMULAS)
+        raise
+    factors = dict(zip("yxw", units, strict=True))
+    other = data.assign(**{name: data[name] * factor for name, factor in factors.items()})
+    other = other.sample(frac=1, random_state=rng).sample(frac=1, axis=1, random_state=rng)
+    found = effects(model, other, " + ".join(terms))
+    if model in ("probit", "logit"):  # per unit of each variable; a step of one is not comparable
+        kept = [name for name in found.index if not name.endswith("+ 1")]
+        found, expected = (
+            found.mul([factors.get(n, 1) for n in found.index], axis=0).loc[kept],
+            expected.loc[kept],
+        )
+    else:
+        found = found / factors["y"]
+    np.testing.assert_allclose(
+        *(t.div(expected["sd"], axis=0) for t in (found, expected)), atol=0.01
+    )
