@@ -161,6 +161,14 @@ def test_a_stray_spelling_is_named_with_its_count_and_neighbour(model, stray):
     assert f"'g' is {stray!r} in only 1 row, and 'North' in 299" in said
 
 
+@pytest.mark.parametrize("model", WITH_OUTCOMES)
+def test_a_level_that_one_arm_lacks_is_named_even_if_it_is_the_base(model):
+    data = people().assign(g=lambda f: np.where(f["id"] % 2, "South", "North").astype(object))
+    data.loc[0, "g"] = "(North, probably)"
+    with pytest.raises(bt.InputError, match=r"probably\)', which 1 in all have.*is '(g=)?North'"):
+        fit(model, data, **control(model, "g"))
+
+
 @pytest.mark.parametrize("model", MODELS)
 @pytest.mark.parametrize("value", ["North", pd.Categorical(["N"] * 600, ["N", "S"]), 0, True])
 def test_a_control_with_one_value_is_dropped_and_the_report_says_so(model, value):

@@ -203,10 +203,21 @@ def check_rank(design: Design, rows: Mask | None = None, among: str = "") -> Non
             "Use fewer terms or more rows."
         )
     guilty = [design.names[position] for position in _collinear(matrix)]
-    if len(guilty) == 1:
-        raise InputError(f"{guilty[0]!r} is constant in {where}. Drop it, or merge its level.")
-    if guilty:
-        raise InputError(f"{listing(guilty)} are collinear in {where}. Drop one of them.")
+    if not guilty:
+        return
+    fault = (
+        f"{listing(guilty)} {'is constant' if len(guilty) == 1 else 'are collinear'} in {where}."
+    )
+    for name in design.frame if rows is not None else ():
+        if design.frame[name].dtype == "category" or name in design.equation.declared:
+            values = columns.labels(design.frame[name])
+            seen = values[rows].unique()
+            for level, count in values.value_counts().drop(seen).items():
+                raise InputError(
+                    f"{fault} {screening.absent_level(name, level, count, seen, among)}"
+                )
+    remedy = "Drop it, or merge its level." if len(guilty) == 1 else "Drop one of them."
+    raise InputError(f"{fault} {remedy}")
 
 
 def _triangle(matrix: Array) -> Array:

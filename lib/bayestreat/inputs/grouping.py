@@ -1,6 +1,5 @@
 """Rows or counts -> checked cells."""
 
-import difflib
 import re
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
@@ -230,12 +229,8 @@ def _check_design(cells: Cells, roles: Roles) -> None:
         for level in np.flatnonzero(~seen.any(axis=0))[:1]:
             name, owner = cells.level_names[level], cells.level_owner[level]
             others = np.array(cells.level_names)[(cells.level_owner == owner) & seen.any(axis=0)]
-            near = listing(difflib.get_close_matches(name, others.tolist(), n=1, cutoff=0))
-            raise InputError(
-                f"Among the {people}, one value of {roles.covariates[owner]!r} never occurs: "
-                f"{name!r}, which {people_at[level]:,.0f} of all the people have. Drop its rows, "
-                f"or merge it with another; the nearest in spelling is {near}."
-            )
+            found = roles.covariates[owner], name, people_at[level], others
+            raise InputError(screening.absent_level(*found, f"among the {people}"))
         for i in range(len(roles.covariates)):
             so_far = seen[:, cells.level_owner <= i]
             if np.linalg.matrix_rank(so_far) < so_far.shape[1] - i:

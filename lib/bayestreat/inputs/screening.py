@@ -162,6 +162,16 @@ def left_out(series: pd.Series) -> str:
     return f"{series.name!r} is always {value}, so it is dropped from the controls."
 
 
+def absent_level(name: str, level: object, count: float, seen: Iterable[object], among: str) -> str:
+    """Why a level that one arm lacks cannot be fitted. ``seen`` are the levels that it has."""
+    near = difflib.get_close_matches(str(level), [*map(str, seen)], n=1, cutoff=0)
+    return (
+        f"{among.capitalize()}, one value of {name!r} never occurs: {listing([level])}, which "
+        f"{count:,.0f} in all have. Drop its rows, or merge it with another; the nearest in "
+        f"spelling is {listing(near)}."
+    )
+
+
 def never_varies(outcome: str) -> InputError:
     return InputError(
         f"{outcome!r} is constant among the treated and among the untreated, so its sampling "
