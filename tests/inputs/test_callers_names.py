@@ -118,3 +118,10 @@ def test_a_term_that_depends_on_other_rows_is_not_guessed_at():
         result.predict(NEW)
     assert result.effects()["mean"].isna().tolist() == [True, False]
     assert "undefined where a term" in repr(result)
+
+
+def test_a_group_mean_follows_an_instrument_that_is_set_for_everybody():
+    data = people().assign(g=lambda f: 2 * f["z"] + (f["id"] % 5 == 0))
+    result = bt.heckman("y ~ x + g", "d ~ x + I(z.groupby(g).transform('mean'))", data)
+    plain = bt.heckman("y ~ x + g", "d ~ x + z", data)
+    pd.testing.assert_frame_equal(result.effects(), plain.effects())

@@ -83,7 +83,8 @@ class Design:
             frame[name] = self._like(name, pd.Series(in_order, frame.index, name=name))
         moved = sorted({position for name in changes for position in self.columns_using(name)})
         if terms := [i for i, own in enumerate(self.coding.positions) if {*own} & {*moved}]:
-            matrix[:, moved] = self.coding.subset(terms).on(frame, self.frame, matrix[:, moved])
+            coding, alike = self.coding.subset(terms), not any(map(np.ndim, changes.values()))
+            matrix[:, moved] = coding.on(frame, self.frame, matrix[:, moved], alike)
         return matrix
 
     def basis_with(self, changes: Mapping[str, Any]) -> Array:

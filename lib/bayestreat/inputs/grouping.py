@@ -51,7 +51,7 @@ def read_cells(
 
 
 def _check_roles(frame: pd.DataFrame, roles: Roles) -> None:
-    if isinstance(roles.instrument, list | tuple):
+    if pd.api.types.is_list_like(roles.instrument):
         raise InputError(
             "gp_mte takes one instrument, by its name. Combine several into one column, or use "
             "bt.mte, which takes any number: bt.mte('y ~ 1', 'd ~ z1 + z2', data)."

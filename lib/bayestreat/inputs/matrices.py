@@ -43,15 +43,23 @@ class Coding:
         spec = self.spec.subset([run[i] for i in chosen])
         return Coding([self.terms[i] for i in chosen], spec, self.role)
 
-    def on(self, frame: pd.DataFrame, fitted: pd.DataFrame, matrix: Array) -> Array:
-        """The columns for the rows of ``frame``, given their ``matrix`` on the ``fitted`` rows."""
-        parts = []
-        known = [all(vetting.is_known(f, fitted.columns) for f in t.factors) for t in self.terms]
+    def on(
+        self, frame: pd.DataFrame, fitted: pd.DataFrame, matrix: Array, everybody: bool = False
+    ) -> Array:
+        """The columns for the rows of ``frame``, given their ``matrix`` on the ``fitted`` rows.
+
+        If ``everybody`` is given one value, a column's method, such as a group's mean, follows it.
+        """
+
+        def is_plain(f: Factor) -> bool:
+            return vetting.is_known(f, fitted.columns) or (everybody and not factors.own(f))
+
+        parts, known = [], [all(map(is_plain, term.factors)) for term in self.terms]
         if all(known):
             return _evaluate(self.terms, self.spec, frame, self.role)[0]
         for i, columns in enumerate(self.positions):
             if columns and known[i]:
-                parts.append(self.subset([i]).on(frame, fitted, matrix))
+                parts.append(self.subset([i]).on(frame, fitted, matrix, everybody))
             elif columns:
                 parts.append(self.subset([i])._carried(frame, fitted, matrix[:, columns]))
         return np.hstack(parts)

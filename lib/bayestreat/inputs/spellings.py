@@ -134,7 +134,7 @@ _NOT_OURS = {
     "and not in the outcome's: bt.mte('y ~ x', 'd ~ x + z', data).",
     r"\|": "There are no formulas in parts, absorbed fixed effects or (1 | g) terms. Write + C(g) "
     "for a dummy for each group; put an instrument in the treatment formula alone. Random effects "
-    "go in roy_panel's random=, and clusters in bt.mte's cluster=.",
+    "go in roy_panel's random='1 + x', and clusters in bt.mte's cluster=.",
     r"\s(if|in)\s": "There is no if or in: select the rows first, as in data.query('x > 0').",
     r"\[\s*\w*w\w*\s*=": "Sampling weights go in bt.mte's weights=.",
     r",\s*(r|robust|vce|cl|cluster|noc\w*|_pX\w+)\b": "Options are arguments of the call, such "
