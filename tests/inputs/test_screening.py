@@ -65,6 +65,8 @@ PENSIONS = bt.load("401k")
         (PENSIONS["nettfa"], np.float32(99999999)),
         (PENSIONS["inc"] * 1000, -9),
         (PENSIONS["inc"] * 1000, -1),
+        (np.log(PENSIONS["inc"]), -1),
+        (np.log(PENSIONS["inc"]), 9),
         (PENSIONS["age"], 99),
         (PENSIONS["fsize"], 98),
         (PENSIONS["marr"], 9),

@@ -185,14 +185,14 @@ def _written(node: Any) -> str:
 
 
 def _amounts(terms: list[Term], frame: pd.DataFrame) -> set[str]:
-    """The factors that differ from their own squares: not categories, and not 0/1."""
+    """The factors whose squares would add something: not categories, and not two-valued."""
     found = set()
     for factor in (_factor(hidden) for term in terms for hidden in term.factors):
         factors.resolve(factor, frame)
         if is_categorical(factor) or re.search(_COMPARISON + r"|\.isin\(", factor.expr):
             continue
         for values in read_columns(frame, [factor]):
-            if values.dtype == float and not values.dropna().isin([0, 1]).all():
+            if values.dtype == float and values.nunique() > 2:
                 lookup = factor.eval_method is Factor.EvalMethod.LOOKUP
                 found.add(names.spelt(factor.expr) if lookup else factor.expr)
     return found

@@ -122,7 +122,7 @@ def _likely_cause(frame: pd.DataFrame, name: str) -> str:
             parts = [part.strip('" ') for part in label.split(separator)]
             if len(parts) > 1 and (name in parts or separator != " ") and len(names) < len(parts):
                 return (
-                    f"The data has a column named {label!r}: "
+                    f"The data has a {'single ' * (len(names) == 1)}column, {label!r}: "
                     f"read the file with pandas.read_csv(..., sep={option})."
                 )
     word = re.compile(rf"(?<!\w){re.escape(name)}(?!\w)")

@@ -122,7 +122,7 @@ def _suspects(values: Array, counts: Array, run: int, sign: int) -> int:
     """How many of the last of these ascending values are codes. The last ``run`` look like them.
 
     Being extreme is not enough, since wealth is. A code is also cut off from the rest, or is the
-    only sort of negative value. Any value is suspect if it is repeated and very far off.
+    only sort of negative value. Any value is suspect if it is very far off.
     """
     core = values[: len(values) - run]
     for i in range(len(core), len(values)):
@@ -130,14 +130,16 @@ def _suspects(values: Array, counts: Array, run: int, sign: int) -> int:
         value, gap, count = values[i], values[i] - values[i - 1], counts[i:].sum()
         # The likelier a value is to be honest, the wider the gap must be.
         spans = 0.5 if abs(value) > 90 and count > 1 else 1 if value > 7 + sign else 2
+        if count > 1 and len(core) > max(5 * _FEW_LEVELS, counts.sum() / 2):  # ties are rare
+            spans = 0.25
         cut_off = gap > 2 * step and gap >= spans * span
         negative = sign < 0 and core[-1] <= 0 < value and len(core) > _FEW_LEVELS
         marked = value > 6 or (count > 1 and -np.median(core) > 20)
         if cut_off or (negative and marked and gap > 2 * step):
             return len(values) - i
     repeated = len(core) > _FEW_LEVELS and values[-1] != 0 and 1 < counts[-1] < 0.2 * counts.sum()
-    far = values[-1] - values[-2] > 10 * (values[-2] - values[0])
-    return int(repeated and far)
+    spans = (values[-1] - values[-2]) / (values[-2] - values[0]) if len(values) > 2 else 0
+    return int(spans > 10 and (repeated or (counts[-1] == 1 and spans > 1e4)))
 
 
 def _spikes(values: Array, counts: Array) -> list[int]:
