@@ -1,4 +1,4 @@
-"""The closing chapter's balance table, and the ArviZ code that it shows but cannot assume."""
+"""The closing chapter's tables of balance and spellings, and the ArviZ code that it only shows."""
 
 import re
 
@@ -6,8 +6,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import bayestreat as bt
+from bayestreat.inputs.selection import read_choices
 from chapters.support.own_data import studies
 from tests.models.gp.examples import oregon, people
+from tests.support import catalogue
 from tools.project import ROOT, read
 
 
@@ -30,3 +33,15 @@ def test_the_arviz_example_archives_the_draws(tmp_path):
     exec(example, names)
     assert np.array_equal(names["archived"].posterior["ATE"], names["fit"].effect_draws["ATE"])
     assert list(names["summary"].index) == ["LATE", "ATT", "ATE"]
+
+
+def test_the_table_of_spellings_is_true():
+    text = read(ROOT / "chapters" / "10-your-own-data.qmd")
+    rows = re.findall(r"^\| [\w ]+ \| `(.*)` \| `(.*)` \| `(.*)` \|$", text, re.MULTILINE)
+    data = catalogue.people().assign(k=lambda f: f["id"] % 3, w=lambda f: f["id"] % 7)
+    assert len(rows) == 7
+    for ours, r, stata in rows:
+        designs = (read_choices(f"d ~ {terms}", data).w for terms in (ours, r))
+        assert len({design.names for design in designs}) == 1
+        with pytest.raises(bt.InputError, match=re.escape(f"'d ~ {ours}'")):
+            read_choices(f"d ~ {stata}", data)
