@@ -1,7 +1,7 @@
 """Fit a proposal to its target from pilot runs of importance sampling."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +17,7 @@ _MOST_COMPONENTS = 10
 MOST_THINNING = 10
 # Where the target is this many times the proposal, for each proposal behind a kept draw,
 # a run may never come. At most `_MOST_MISSED` of the target may lie in such places.
-_OUT_OF_REACH = 20.0
+OUT_OF_REACH = 20.0
 _MOST_MISSED = 0.002
 _DRIFT = 0.2  # in the log of the estimated integral
 
@@ -62,10 +62,22 @@ class Pilot:
         self.log_blend = np.logaddexp(np.concatenate([self.log_blend, blend]), newest)
         self.log_integrals.append(float(logsumexp(self.log_weights)))
 
+    def copy(self) -> "Pilot":
+        return replace(self, batches=[*self.batches], log_integrals=[*self.log_integrals])
+
     @property
     def log_weights(self) -> Array:
         """Their exponentials sum to an estimate of the target's integral."""
         return self.log_target - self.log_blend
+
+    @property
+    def shares(self) -> Array:
+        """The share of the target that each point stands for."""
+        return np.exp(self.log_weights - self.log_integrals[-1])
+
+    def log_ratios(self, proposal: Mixture) -> Array:
+        """The log of the normalised target over a proposal, at each point."""
+        return self.log_target - self.log_integrals[-1] - proposal.log_density(self.points)
 
     @property
     def settled(self) -> bool:
@@ -81,13 +93,11 @@ class Pilot:
 
     def judge(self, proposal: Mixture) -> Quality:
         """How a proposal would do, by the evidence of all the points."""
-        total = self.log_integrals[-1]
-        shares = np.exp(self.log_weights - total)
-        log_ratios = self.log_target - total - proposal.log_density(self.points)
-        ratios = np.exp(np.minimum(log_ratios, math.log(_OUT_OF_REACH * MOST_THINNING) + 1))
-        kish = 1 / (shares @ np.minimum(ratios, _OUT_OF_REACH))
+        shares, log_ratios = self.shares, self.log_ratios(proposal)
+        ratios = np.exp(np.minimum(log_ratios, math.log(OUT_OF_REACH * MOST_THINNING) + 1))
+        kish = 1 / (shares @ np.minimum(ratios, OUT_OF_REACH))
         thin = _thinning(kish)
-        while (missed := shares[ratios > _OUT_OF_REACH * thin].sum()) > _MOST_MISSED:
+        while (missed := shares[ratios > OUT_OF_REACH * thin].sum()) > _MOST_MISSED:
             if thin == MOST_THINNING:
                 break
             thin += 1

@@ -1,7 +1,8 @@
 """The default route to a posterior, shared by every model.
 
-Find the modes, fit a proposal around them, and run independence Metropolis chains. If the
-importance weights show that the proposal failed, refit it once, then turn to tempering.
+Find the modes, fit a proposal around them, widen it to any arm that it misses, and run
+independence Metropolis chains. If the importance weights show that the proposal failed, refit it
+once, then turn to tempering.
 """
 
 import math
@@ -12,7 +13,7 @@ from scipy.special import softmax
 from tqdm import tqdm
 
 from bayestreat.arrays import Array, LogDensity, blocks, check_memory, statistics
-from bayestreat.mcmc import progress, tempering
+from bayestreat.mcmc import arms, progress, tempering
 from bayestreat.mcmc.adaptation import Pilot, adapt
 from bayestreat.mcmc.chains import Settings, one_thread
 from bayestreat.mcmc.evidence import Evidence, log_mean
@@ -21,6 +22,7 @@ from bayestreat.mcmc.modes import Mode, find_modes
 
 _LEAST_PROPOSALS = 1000  # enough to judge the proposal, however few draws are wanted
 _NEGLIGIBLE = 25.0  # log units of mass below the best mode
+_SEARCHES = 4  # for missed arms, in each attempt
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +65,14 @@ def sample(log_density: LogDensity, starts: Array, settings: Settings) -> Sample
         for attempt in range(2):
             run = settings.derive(f"attempt {attempt}")
             proposal, quality = adapt(run.rng("pilot"), target, proposal, pilot)
+            rng = run.rng("arms")
+            for _ in range(_SEARCHES):
+                if not (found := arms.widen(rng, target, proposal, quality.thinning, pilot)):
+                    break
+                proposal, pilot = found
+                proposal, quality = adapt(rng, target, proposal, pilot)
+            else:
+                break  # every search has found more, so no mixture is to be trusted
             if not quality.covers:
                 if pilot.steady:
                     continue

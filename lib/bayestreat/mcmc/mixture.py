@@ -124,6 +124,12 @@ class Mixture:
         factors = np.concatenate([self.factors, self.factors[[like]]])
         return Mixture(weights, np.vstack([self.centres, centre]), factors)
 
+    def blend(self, other: "Mixture", share: float) -> "Mixture":
+        """The components of both, with ``share`` of the weight on the other's."""
+        weights = np.concatenate([(1 - share) * self.weights, share * other.weights])
+        centres = np.concatenate([self.centres, other.centres])
+        return Mixture(weights, centres, np.concatenate([self.factors, other.factors]))
+
     def enclosing(self) -> "Mixture":
         """One component, twice as wide as the whole and at least of unit size."""
         centre = self.weights @ self.centres
