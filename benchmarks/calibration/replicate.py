@@ -14,6 +14,7 @@ SEED = 1
 _KINDS = {
     "Poor mixing": "poor mixing",
     "Weak instrument": "weak instrument",
+    "Small sample": "small sample",
     "Separation": "separation",
     "The instrument and the posterior disagree": "disagreement",
     "The correlation rho": "extreme correlation",

@@ -26,7 +26,7 @@ def counted(propensities, people=200, seed=0):
     return pd.DataFrame(rows, columns=["z", "d", "y", "n"])
 
 
-def people(n=600, seed=0, propensities=(0.25, 0.65)):
+def people(n=600, seed=0, propensities=(0.2, 0.7)):
     rng = np.random.default_rng(seed)
     z, u = rng.integers(len(propensities), size=n), rng.random(n)
     d = (u < np.array(propensities)[z]).astype(int)

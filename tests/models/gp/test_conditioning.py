@@ -54,7 +54,8 @@ def grid_posterior(prior, mean, seen, cells, wanted):
 @pytest.mark.parametrize("kernel", KERNELS)
 def test_everything_matches_brute_force_integration(kernel):
     p = np.array([0.2, 0.35, 0.6])
-    result = fit(counted(p), counts="n", kernel=kernel, hyper=bt.Hyper(0.7, 0.4, 0.8, 0.5))
+    data = counted(p, people=400)
+    result = fit(data, counts="n", kernel=kernel, hyper=bt.Hyper(0.7, 0.4, 0.8, 0.5))
     treated, untreated = sum(q * over(0, q) for q in p), sum((1 - q) * over(q, 1) for q in p)
     moved = sum(over(q, q + 0.1) for q in p) / 3
     on_tau = [over(0, 1), treated / p.sum(), untreated / (1 - p).sum(), over(0.2, 0.6)]
@@ -113,7 +114,7 @@ designs = st.lists(st.integers(1, 19), min_size=2, max_size=6, unique=True).map(
 hypers = st.builds(bt.Hyper, st.floats(0.3, 5), st.floats(0.1, 5), st.just(1), st.floats(0.5, 3))
 
 
-@given(designs, hypers)
+@given(designs.filter(lambda p: np.ptp(p) > 0.19), hypers)  # closer ones warn of a small sample
 def test_remarks_3_and_4_the_sources_add_up_and_statistical_exceeds_frequentist(p, hyper):
     result = fit(counted(p, people=2000), counts="n", hyper=hyper)
     parts = pd.concat([result.uncertainty(), result.uncertainty([0.02, 0.5, 0.98])])
@@ -125,7 +126,7 @@ def test_remarks_3_and_4_the_sources_add_up_and_statistical_exceeds_frequentist(
 
 @given(st.floats(0.3, 3))
 def test_remark_3_exact_cell_means_leave_only_extrapolation(length):
-    data, hyper = counted([0.2, 0.6]), bt.Hyper(1, length)
+    data, hyper = counted([0.2, 0.6], people=400), bt.Hyper(1, length)
     small = fit(data, counts="n", hyper=hyper).uncertainty()
     huge = fit(data.assign(n=data.n * 10**9), counts="n", hyper=hyper).uncertainty()
     assert huge["statistical"].max() < 1e-4

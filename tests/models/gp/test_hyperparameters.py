@@ -52,7 +52,9 @@ def test_quadrature_matches_the_papers_accept_reject(prior):
 def test_propensity_error_matches_accept_reject():
     data = counted([0.3, 0.6], people=100)
     data["y"] = 0.1 * data.y + data.d * (1 - 0.2 * data.z) + 0.05 * data.z * (1 - data.d)
-    result, rng = fit(data, counts="n", propensity_error=True), np.random.default_rng(2)
+    with pytest.warns(bt.FitWarning, match="Small sample"):
+        result = fit(data, counts="n", propensity_error=True)
+    rng = np.random.default_rng(2)
     assert_matches_accept_reject(result, rng, rng.beta([30, 60], [70, 40], (20_000, 2)))
 
 

@@ -41,7 +41,7 @@ def test_clustered_covariance_matches_repeated_samples():
 
 
 def test_few_clusters_warn_and_still_give_positive_variances():
-    with pytest.warns(bt.FitWarning, match="3 clusters"):
+    with pytest.warns(match="Small sample"), pytest.warns(bt.FitWarning, match="3 clusters"):
         result = fit(clustered(np.random.default_rng(0), 3, 200), cluster="g")
     assert np.linalg.eigvalsh(result._model.noise).min() > 0
 

@@ -8,7 +8,8 @@ from bayestreat.arrays import Array
 from bayestreat.inputs.frames import Rows
 from bayestreat.inputs.grouping import Roles
 from bayestreat.mcmc.chains import Settings
-from bayestreat.models.gp import effects, hyperparameters
+from bayestreat.models.classical import WEAK_F
+from bayestreat.models.gp import classical, effects, hyperparameters
 from bayestreat.models.gp.hyperparameters import Model
 from bayestreat.models.gp.posterior import Posterior, Sample
 from bayestreat.models.gp.priors import Hyper
@@ -87,6 +88,9 @@ def notes(model: Model, defined: list[str], first_stage_f: float) -> list[str]:
 
 
 _LEAST_EFFECTIVE_DRAWS = 50
+# A trial of 100 knows its effect to 0.2 residual deviations. However strong the instrument, it
+# takes four times as many to know the gap between two halves' effects, or the MTE's slope, so well.
+_LEAST_TRIAL, _LEAST_PEOPLE = 100, 400
 _DECISIVE = 3.0  # a log Bayes factor; about 20 to 1
 _COUNTERFACTUALS = ("the treated without treatment", "the untreated with treatment")
 
@@ -94,12 +98,37 @@ _COUNTERFACTUALS = ("the treated without treatment", "the untreated with treatme
 def doubts(model: Model, posterior: Posterior, effective: float) -> list[str]:
     """Every check. ``effective`` is the effective number of draws of the propensities."""
     found = _interaction(model) + _misfit(model, posterior) + _out_of_range(model, posterior)
+    found += _small_sample(model)
     if effective < _LEAST_EFFECTIVE_DRAWS:
         found.append(
             f"Only {effective:.0f} of {hyperparameters.PROPENSITY_DRAWS} draws of the propensities "
             "carry weight, so their error is poorly integrated. Merge values of the instrument."
         )
     return found
+
+
+def _small_sample(model: Model) -> list[str]:
+    """Whether the data are too few to overrule the prior, which shrinks selection towards none.
+
+    The cell means play no part, since a sample that hides its selection is the one to fear.
+    Shrinkage goes with noise over scale, so a prior twice as wide needs a quarter of the people.
+    """
+    cells, p = model.cells, model.cells.propensity
+    if classical.first_stage_f(cells) < WEAK_F or np.isin(p, (0, 1)).all():
+        return []  # a weak instrument has its own warning, and full compliance has no selection
+    usual = np.bincount(cells.stratum, cells.share * p) / np.bincount(cells.stratum, cells.share)
+    moved = (p - usual[cells.stratum])[cells.group]
+    two_stage = cells.size * moved / (cells.size @ moved**2)  # its weights on the cell means
+    trial = 4 * cells.residual_sd**2 / (two_stage @ model.noise @ two_stage)
+    width = max(model.prior.stated("scale") / cells.outcome_sd, 1)
+    if min(trial / _LEAST_TRIAL, cells.people / _LEAST_PEOPLE) * width**2 >= 1:
+        return []
+    return [
+        f"Small sample: there are {cells.people:,} people, and the instrument is as precise as a "
+        f"randomised trial of {int(trial):,}. It takes {_LEAST_PEOPLE} and {_LEAST_TRIAL} to "
+        "overrule the prior, which expects little selection, so the intervals can miss if there "
+        "is much. Report sensitivity() beside them, or refit with prior=fit.prior.scaled(4)."
+    ]
 
 
 def _out_of_range(model: Model, posterior: Posterior) -> list[str]:
