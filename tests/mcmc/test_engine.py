@@ -112,13 +112,13 @@ def test_the_fallback_alone_solves_them_too(name, monkeypatch):
 
 @pytest.mark.slow
 def test_a_target_that_defeats_the_proposal_falls_back_unaided():
-    def thin_ring(x):
+    def thin_shell(x):
         return -((np.linalg.norm(x, axis=1) - 1) ** 2) / (2 * 0.01**2)
 
-    run = engine.sample(thin_ring, np.array([[1.2, 0.1]]), SETTINGS)
+    run = engine.sample(thin_shell, np.array([[1.2, 0.1, 0.1]]), SETTINGS)
     assert "tempered" in run.method
-    assert_moments(run.points[..., 0], 0, math.sqrt((1 + 3 * 0.01**2) / 2))
-    assert_same_evidence(run.evidence, math.log(2 * math.pi * 0.01 * math.sqrt(2 * math.pi)))
+    assert_moments(run.points[..., 0], 0, math.sqrt((1 + 5 * 0.01**2) / 3))
+    assert_same_evidence(run.evidence, math.log(4 * math.pi * 0.01 * math.sqrt(2 * math.pi)))
 
 
 @pytest.mark.slow

@@ -49,15 +49,17 @@ def widen(
 
 
 def _high_ground(rng: np.random.Generator, target: LogDensity, proposal: Mixture) -> Array:
-    """Distant points where the log density has fallen under half as far as a normal's would."""
-    points = proposal.enclosing().draw(rng, _SCATTERED)
+    """Distant points where the log density falls under a quarter as far as a normal's would."""
+    points = proposal.draw(rng, _SCATTERED)
+    length = np.linalg.norm(proposal.factors, 2, axis=(1, 2)).max()
+    points += length * rng.standard_normal(points.shape)  # as long an arm, in any direction
     squares = [(proposal.whiten(c, points) ** 2).sum(1) for c in range(len(proposal.weights))]
     expected = np.min(squares, axis=0) / 2
     heights = target(np.vstack([points, proposal.centres]))
     distant = (expected > proposal.dimension + 4) & np.isfinite(heights[:_SCATTERED])
     falls = (heights.max() - heights[:_SCATTERED][distant]) / expected[distant]
     least = np.argsort(falls)[:_CLIMBERS]
-    return points[distant][least[falls[least] < 0.5]]
+    return points[distant][least[falls[least] < 0.25]]
 
 
 def _neglected(proposal: Mixture, pilot: Pilot) -> Array:
