@@ -32,6 +32,8 @@ def check(name, thing, question):
     before = stored.get("warnings", warned)
     if question in ROUNDING:  # rounding breaks ties among ranks, and so moves a refit's R-hat
         before, warned = ([text.partition(":")[0] for text in texts] for texts in (before, warned))
+    if question == "sensitivity" and name.startswith("gp"):  # a refit gets today's checks
+        warned = [text for text in warned if text != "Small sample"]
     assert warned == before, question
     if "values" in stored:
         rounding = ROUNDING.get(question, 1e-6)

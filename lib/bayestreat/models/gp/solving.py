@@ -119,7 +119,7 @@ def _small_sample(model: Model) -> list[str]:
     usual = np.bincount(cells.stratum, cells.share * p) / np.bincount(cells.stratum, cells.share)
     moved = (p - usual[cells.stratum])[cells.group]
     two_stage = cells.size * moved / (cells.size @ moved**2)  # its weights on the cell means
-    trial = 4 * cells.residual_sd**2 / (two_stage @ model.noise @ two_stage)
+    trial = 4 * cells.residual_sd**2 / float(two_stage @ model.noise @ two_stage)
     width = max(model.prior.stated("scale") / cells.outcome_sd, 1)
     if min(trial / _LEAST_TRIAL, cells.people / _LEAST_PEOPLE) * width**2 >= 1:
         return []
