@@ -140,8 +140,8 @@ def _out_of_range(model: Model, posterior: Posterior) -> list[str]:
         f"The fit implies a mean outcome of {mean:.3g} for {people}, outside the observed range "
         f"({low:.3g} to {high:.3g}), so the extrapolation is not credible. Look for an invalid "
         "instrument, or for subgroups whose curves differ in shape."
-        for mean, people in zip(means, _COUNTERFACTUALS, strict=True)
-        if not low <= mean <= high
+        for arm, (mean, people) in enumerate(zip(means, _COUNTERFACTUALS, strict=True))
+        if not low <= mean <= high and not (cells.known and cells.known.arm == arm)
     ]
 
 
