@@ -92,6 +92,12 @@ def gp_mte(
         Its `effects` add the always-takers' (``ATATE``) and never-takers' (``NTATE``) to the
         usual four. ``LATE`` is for those whom any two values of the instrument move.
 
+    Warns
+    -----
+    FitWarning
+        For a weak instrument, a sample too small to overrule the prior, small cells, few
+        clusters, and cell means that the model cannot follow.
+
     Examples
     --------
     >>> import bayestreat as bt
