@@ -145,6 +145,11 @@ def test_a_formula_that_may_be_meant_is_fitted_with_a_warning(terms, same, doubt
     assert doubt in found.rows.doubts[0]
 
 
+def test_an_empty_list_of_controls_leaves_the_constant():
+    found = read_selection("y ~ ", "d ~  + z", frame())
+    assert (found.x.names, found.w.names) == (("Intercept",), ("Intercept", "z"))
+
+
 def test_the_left_side_is_arithmetic_as_in_r():
     data = frame()
     found = read_selection("(y - w) / 2^2 ~ x", "factor(d) ~ x + z", data)

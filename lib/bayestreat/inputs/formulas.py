@@ -64,11 +64,11 @@ def parse(text: str, role: str, frame: pd.DataFrame) -> Equation:
         left, right = skeleton.split("~", 1) if "~" in skeleton else ("", skeleton)
         start = f"{names.stand_in(names.CODE, names.show(left.strip()))} ~" * bool(left.strip())
         spellings.refuse_foreign(start + right, frame.columns, one_sided, about)
-        if bool(start) == one_sided or "~" in right or not right.strip():
+        if bool(start) == one_sided or "~" in right:
             raise shape
         response = None if one_sided else _response(left.strip(), frame)
         doubts = factors.resolve(response, frame) if response else []
-        notes, right = _without_dot(right, role, frame, response)
+        notes, right = _without_dot(right.strip() or "1", role, frame, response)
         doubts += _check_algebra(DefaultFormulaParser().get_ast(right), frame)
         terms = SimpleFormula([Term(map(_factor, term.factors)) for term in Formula(right)])
         used = [factor for term in terms for factor in term.factors]
