@@ -67,8 +67,7 @@ class Design:
     def levels(self, variable: str) -> list[Any]:
         """The values of a category or of a 0/1 variable; nothing for any other."""
         values = columns.labels(self.frame[variable]).cat.categories.tolist()
-        labelled = isinstance(self.frame[variable].dtype, pd.CategoricalDtype)
-        coded = labelled or variable in self.equation.declared
+        coded = self.equation.is_category(self.frame[variable])
         return values if coded or values == [0, 1] else []
 
     def with_values(self, changes: Mapping[str, Any]) -> Array:
@@ -107,7 +106,7 @@ class Design:
         if series.isna().any():
             raise InputError(f"{name!r} is missing in row {series.isna().argmax() + 1}.")
         labelled = isinstance(fitted.dtype, pd.CategoricalDtype)
-        if labelled or name in self.equation.declared:
+        if self.equation.is_category(fitted):
             unseen = series[~series.isin(fitted.unique())].unique()
             if len(unseen):
                 raise InputError(f"The fitted data has no level {listing(unseen)} of {name!r}.")
@@ -152,7 +151,7 @@ def _without_constants(equation: Equation, frame: pd.DataFrame) -> Equation:
     for name in equation.variables:
         if not (values := frame[name]).eq(values.iloc[0]).all():
             continue
-        labelled = values.dtype == "category" or name in equation.declared
+        labelled = equation.is_category(values)
         kept = []
         for term in terms:
             rest = Term([f for f in term.factors if formulas.variables(f) != [name]] or ONE.factors)
@@ -209,16 +208,21 @@ def check_rank(design: Design, rows: Mask | None = None, among: str = "") -> Non
     fault = (
         f"{listing(guilty)} {'is constant' if len(guilty) == 1 else 'are collinear'} in {where}."
     )
-    for name in design.frame if rows is not None else ():
-        if design.frame[name].dtype == "category" or name in design.equation.declared:
-            values = columns.labels(design.frame[name])
-            seen = values[rows].unique()
-            for level, count in values.value_counts().drop(seen).items():
-                raise InputError(
-                    f"{fault} {screening.absent_level(name, level, count, seen, among)}"
-                )
+    if rows is not None and (absent := _absent_level(design, rows, among)):
+        raise InputError(f"{fault} {absent}")
     remedy = "Drop it, or merge its level." if len(guilty) == 1 else "Drop one of them."
     raise InputError(f"{fault} {remedy}")
+
+
+def _absent_level(design: Design, rows: Mask, among: str) -> str:
+    """Name a level that these rows lack, if there is one."""
+    for name, column in design.frame.items():
+        if design.equation.is_category(column):
+            values = columns.labels(column)
+            seen = values[rows].unique()
+            if len(absent := values.value_counts().drop(seen)):
+                return screening.absent_level(name, absent.index[0], absent.iloc[0], seen, among)
+    return ""
 
 
 def _triangle(matrix: Array) -> Array:

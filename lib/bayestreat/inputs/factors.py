@@ -32,10 +32,8 @@ FUNCTIONS: dict[str, Any] = {
     **{name: getattr(np, name) for name in ("sqrt", "log1p", "expm1", "sin", "cos", "tan")},
     **{name: getattr(np, name) for name in ("floor", "trunc", "sign", "mean", "median")},
     **{"ln": np.log, "ceiling": np.ceil, "ceil": np.ceil, "asinh": np.arcsinh},
-    **{
-        "pmin": np.minimum,
-        "pmax": np.maximum,
-    },
+    "pmin": np.minimum,
+    "pmax": np.maximum,
     **dict.fromkeys(("ifelse", "cond"), lambda test, yes, no: pd.Series(np.where(test, yes, no))),
     "quantile": lambda x, probs: np.quantile(x, probs),
     "sd": lambda x: np.std(x, ddof=1),
@@ -53,7 +51,7 @@ def _held(value: Any, _state: dict[str, Any]) -> Any:
 
 def tree(code: str) -> ast.expr:
     """The syntax tree, with a stand-in for each name between backticks."""
-    return ast.parse(names.show(names.hide(code), names.TEXT).strip(), mode="eval").body
+    return names.tree(names.hide(code))
 
 
 def own(factor: Factor) -> dict[str, Any]:
@@ -136,8 +134,9 @@ class Code(ast.NodeTransformer):
 
     def find_function(self, name: str) -> None:
         """Ours comes first, unless the caller wrote one whose name only R or Stata would expect."""
-        theirs = _callers_names().get(name)
-        written = getattr(theirs, "__globals__", None) is _callers_names().maps[-1]
+        known = _callers_names()
+        theirs = known.get(name)
+        written = getattr(theirs, "__globals__", None) is known.maps[-1]
         if name in _ALWAYS_OURS:
             self.shadowed += [name] * written
         elif callable(theirs) and (written or name not in FUNCTIONS):

@@ -18,6 +18,7 @@ from bayestreat.inputs.factors import variables
 ONE = Term([Factor("1", eval_method="literal")])
 _MOST_TERMS = 100_000  # that a power may expand to before repeats are merged
 _COMPARISON = r"[<>]|[=!]=|%in%\s*c\("
+_DECLARED = re.compile(r"C\((\w+|`[^`]*`)[,)]")
 _DOT = r"(?<![\w.])\.(?![\w.(])"
 
 
@@ -44,9 +45,12 @@ class Equation:
     @property
     def declared(self) -> set[str]:
         """The columns that appear as ``C(column)``."""
-        plain = re.compile(r"C\((\w+|`[^`]*`)[,)]")
-        found = (plain.match(factor.expr) for factor in self.factors)
+        found = (_DECLARED.match(factor.expr) for factor in self.factors)
         return {match[1].strip("`") for match in found if match}
+
+    def is_category(self, column: pd.Series) -> bool:
+        """Whether a cleaned column holds labels, or is declared to."""
+        return column.dtype == "category" or column.name in self.declared
 
 
 def parse(text: str, role: str, frame: pd.DataFrame) -> Equation:
@@ -77,7 +81,7 @@ def parse(text: str, role: str, frame: pd.DataFrame) -> Equation:
         raise InputError(names.show(str(error))) from None
     except Exception as error:  # on malformed text the two parsers raise errors of many kinds
         raise InputError(f"{about}. {_remedy(text, error)}") from None
-    if not terms or (response and not variables(response)):
+    if not terms:
         raise shape
     notes += [
         f"In the formulas, {name} is {value!r}."
@@ -129,7 +133,7 @@ def _response(skeleton: str, frame: pd.DataFrame) -> Factor:
     if not re.fullmatch(r"[\w.]+", skeleton):
         skeleton = _hide_calls(f"I({skeleton})", frame.columns)
     found = _factor(Factor(skeleton, eval_method="lookup"))
-    declared = re.fullmatch(r"C\((\w+|`[^`]*`)\)", found.expr)
+    declared = _DECLARED.fullmatch(found.expr)
     return Factor(declared[1].strip("`"), eval_method="lookup") if declared else found
 
 
@@ -143,7 +147,8 @@ def _without_dot(
             f"A dot cannot stand for the other columns in the {role} formula, since they include "
             "the model's other variables. List the terms, as in 'y ~ x1 + x2'."
         )
-    others = [str(name) for name in frame.columns if name not in variables(response)]
+    modelled = variables(response)
+    others = [str(name) for name in frame.columns if name not in modelled]
     terms = " + ".join(names.hide(names.spelt(name)) for name in others) or "1"
     return [f"The dot stands for {listing(others, 12)}."], re.sub(_DOT, f"({terms})", right)
 
@@ -167,13 +172,16 @@ def _check_algebra(node: Any, frame: pd.DataFrame) -> list[str]:
             f"'- {b}' removes nothing from the formula, and is ignored. For a difference, write "
             f"I(a - {b}); for a range of columns, list them all."
         )
-    elif repeated := sign != "-" and sorted(_amounts(left, frame) & _amounts(right, frame)):
+    if sign in ("**", "^", "-"):
+        return doubts
+    first, second = _amounts(left, frame), _amounts(right, frame)
+    if repeated := sorted(first & second):
         lost = f"A formula takes {repeated[0]} times itself to be {repeated[0]}, and so loses its"
         lost += f" square. For that, write I({repeated[0]}**2)."
         if len(left) == len(right) == 1:  # with a sum, R's meaning might be the intended one
             raise InputError(lost)
         doubts.append(lost)
-    elif sign == "/" and len(left) == 1 and _amounts(left, frame) and _amounts(right, frame):
+    elif sign == "/" and len(left) == 1 and first and second:
         doubts.append(f"In a formula, {a}/{b} is {a} + {a}:{b}. For a ratio, write I({a}/{b}).")
     return doubts
 

@@ -225,11 +225,12 @@ def _check_design(cells: Cells, roles: Roles) -> None:
         )
     for arm, people in ((False, "untreated"), (True, "treated")):
         seen = cells.levels[cells.stratum[cells.group[cells.treated == arm]]]
-        people_at = cells.group_size @ cells.levels[cells.stratum]
-        for level in np.flatnonzero(~seen.any(axis=0))[:1]:
+        if not (present := seen.any(axis=0)).all():
+            level = present.argmin()
+            count = cells.group_size @ cells.levels[cells.stratum, level]
             name, owner = cells.level_names[level], cells.level_owner[level]
-            others = np.array(cells.level_names)[(cells.level_owner == owner) & seen.any(axis=0)]
-            found = roles.covariates[owner], name, people_at[level], others
+            others = np.array(cells.level_names)[(cells.level_owner == owner) & present]
+            found = roles.covariates[owner], name, count, others
             raise InputError(screening.absent_level(*found, f"among the {people}"))
         for i in range(len(roles.covariates)):
             so_far = seen[:, cells.level_owner <= i]

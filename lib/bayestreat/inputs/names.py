@@ -4,6 +4,7 @@ A stand-in is an identifier that spells out what it stands for. So a column may 
 ``class`` or ``fam.inc``, and no table of replacements has to be kept.
 """
 
+import ast
 import keyword
 import re
 from collections.abc import Container
@@ -45,6 +46,11 @@ def show(text: str, kinds: str = COLUMN + TEXT + CODE + OWN) -> str:
         return match[0] if kind not in kinds else spelt(piece) if kind == COLUMN else piece
 
     return _STAND_IN.sub(original, text)
+
+
+def tree(code: str) -> ast.expr:
+    """The syntax tree of code that `hide` has been through. Its columns keep their stand-ins."""
+    return ast.parse(show(code, TEXT).strip(), mode="eval").body
 
 
 def is_plain(column: str) -> bool:

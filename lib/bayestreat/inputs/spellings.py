@@ -43,16 +43,12 @@ def python(code: str, columns: Container[str]) -> ast.expr:
     for found, meant in ((ast.BitXor, {"^": "**"}), (ast.BitAnd | ast.BitOr, _CONNECTIVES)):
         if not _between_truths(code, found):
             code = code.translate(str.maketrans(meant))
-    return _FromR(columns).visit(_tree(code))
-
-
-def _tree(code: str) -> ast.expr:
-    return ast.parse(names.show(code, names.TEXT).strip(), mode="eval").body
+    return _FromR(columns).visit(names.tree(code))
 
 
 def _between_truths(code: str, operator: type | UnionType) -> bool:
     try:
-        nodes = [node for node in ast.walk(_tree(code)) if isinstance(node, ast.BinOp)]
+        nodes = [node for node in ast.walk(names.tree(code)) if isinstance(node, ast.BinOp)]
     except SyntaxError:
         return False
     return all(_is_truth(node) for node in nodes if isinstance(node.op, operator))
@@ -89,11 +85,11 @@ class _FromR(ast.NodeTransformer):
 
     def visit_BoolOp(self, node: ast.BoolOp) -> ast.expr:
         sign = " & " if isinstance(node.op, ast.And) else " | "
-        return _tree(sign.join(map(self.truth, node.values)))
+        return names.tree(sign.join(map(self.truth, node.values)))
 
     def visit_UnaryOp(self, node: ast.UnaryOp) -> ast.AST:
         negation = isinstance(node.op, ast.Not)
-        return _tree(f"~{self.truth(node.operand)}") if negation else self.generic_visit(node)
+        return names.tree(f"~{self.truth(node.operand)}") if negation else self.generic_visit(node)
 
     def visit_BinOp(self, node: ast.BinOp) -> ast.expr:
         self.generic_visit(node)
@@ -104,7 +100,9 @@ class _FromR(ast.NodeTransformer):
     def visit_Compare(self, node: ast.Compare) -> ast.expr:
         self.generic_visit(node)
         if isinstance(node.ops[0], ast.In) and len(node.ops) == 1:
-            return _tree(f"({ast.unparse(node.left)}).isin({ast.unparse(node.comparators[0])})")
+            return names.tree(
+                f"({ast.unparse(node.left)}).isin({ast.unparse(node.comparators[0])})"
+            )
         return node
 
     def visit_Call(self, node: ast.Call) -> ast.expr:
@@ -116,7 +114,7 @@ class _FromR(ast.NodeTransformer):
         if name == "relevel" and len(given) == 2 and _is_text(given[1]):
             column = re.sub(r"^C\(([^,]*)\)$", r"\1", ast.unparse(given[0]))
             level = re.sub(r"^'(-?[1-9]\d*|0)'$", r"\1", ast.unparse(given[1]))
-            return _tree(f"C({column}, contr.treatment({level}))")
+            return names.tree(f"C({column}, contr.treatment({level}))")
         return node
 
     def truth(self, node: ast.expr) -> str:

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -32,7 +33,7 @@ class Survey:
     weightless: int  # complete rows that were left out for a weight of zero
     added: tuple[str, ...]  # controls that only the outcome formula named
 
-    @property
+    @cached_property
     def known(self) -> Known | None:
         return Known.find(self.selection.y, self.selection.d, np.ones(len(self.weight)))
 

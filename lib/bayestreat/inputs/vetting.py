@@ -46,8 +46,9 @@ def vet(used: Iterable[Factor], columns: Iterable[str]) -> None:
 def is_known(factor: Factor, columns: Iterable[str]) -> bool:
     if factor.eval_method is not Factor.EvalMethod.PYTHON:
         return True
-    values = {*columns, *factors.constants(factor), *_FUNCTIONS, "np", "contr"}
-    plain = len(factors.constants(factor)) == len(factors.own(factor))
+    constants = factors.constants(factor)
+    values = {*columns, *constants, *_FUNCTIONS, "np", "contr"}
+    plain = len(constants) == len(factors.own(factor))
     return plain and all(_is_known(node, values) for node in ast.walk(factors.tree(factor.expr)))
 
 
