@@ -9,14 +9,8 @@ from benchmarks.speed.names import DEFAULT, LONG, LOW_RANK, MODELS, OURS, SOURCE
 
 Results = dict[str, Row]
 
-# Each model's named rival, the lead required over it, and the lead hoped for over the best peer.
-_AIMS = {
-    "probit": ("MCMCpack", 5, 10),
-    "logit": ("MCMCpack", 10, 30),
-    "roy_joint": (LOW_RANK, 10, 30),
-    "roy_marginal": (LOW_RANK, 5, 30),
-    "roy_panel": (LOW_RANK, 5, 10),
-}
+# What a researcher would otherwise use, where that is not NUTS.
+_USUAL = {"probit": "MCMCpack", "logit": "MCMCpack"}
 
 
 def tables(results: Results) -> dict[str, str]:
@@ -60,16 +54,16 @@ def faults(model: str, rows: list[Row]) -> list[str]:
 
 def _summary(results: Results) -> Iterator[Row]:
     for model, rows in _study(results, "side_by_side"):
-        (rival, required, aim), ours = _AIMS[model], rows[DEFAULT]
+        rival, ours = _USUAL.get(model, LOW_RANK), rows[DEFAULT]
         best = max((row for name, row in rows.items() if name not in OURS), key=_rate)
         yield {
             "Model": f"`{model}`",
             "Default call, s": f"{ours['cpu']:.2f}",
             "ESS/s": f"{_rate(ours):,.0f}",
             "Usual peer": rival,
-            "Our lead (required)": f"{_lead(ours, rows[rival])} ({required})",
+            "Lead over it": _lead(ours, rows[rival]),
             "Best peer": best["sampler"],
-            "Our lead (aim)": f"{_lead(ours, best)} ({aim})",
+            "Lead over the best": _lead(ours, best),
         }
 
 
