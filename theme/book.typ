@@ -4,6 +4,8 @@
 #let in-appendix = state("appendix-state", none)
 #let floats = ("quarto-float-fig", "quarto-float-tbl")
 
+#let LONG = 110mm // a taller table may break across pages
+
 #let by-chapter(n) = {
   let pattern = if in-appendix.get() == none { "1.1" } else { "A.1" }
   let chapter = counter(heading).get().first()
@@ -36,6 +38,11 @@
   stroke: (left: 2pt + luma(160)), inset: (left: 9pt, y: 3pt),
 )
 
+#let checked(body) = block(
+  width: 100%, above: 1.5em, stroke: (top: 0.4pt + luma(200)), inset: (top: 5pt),
+  text(8.5pt, luma(90), body),
+)
+
 #let callout(title: none, body: none, ..colours) = titled(
   text(accent, title), body,
   fill: accent.lighten(93%), stroke: (left: 2pt + accent), inset: 9pt,
@@ -43,9 +50,10 @@
 
 // Shrink the type of something that is too wide for the line, rather than clip it.
 #let fitted(it) = layout(space => {
-  let ratio = calc.min(1, space.width / calc.max(measure(it).width, 1pt))
+  let size = measure(it)
+  let ratio = calc.min(1, space.width / calc.max(size.width, 1pt))
   set text(size: if ratio < 1 { 0.99 * ratio * 1em } else { 1em })
-  block(width: 100%, align(center, it))
+  block(width: 100%, breakable: ratio * size.height > LONG, align(center, it))
 })
 
 #let running-head = context {
@@ -105,7 +113,7 @@
     if it.columns.all(width => width == auto) { return fitted(ruled(it)) }
     // Where cells wrap, lines sit closer than rows do.
     set par(leading: 0.42em)
-    ruled(it)
+    layout(space => block(breakable: measure(it, width: space.width).height > LONG, ruled(it)))
   }
 
   set figure(numbering: by-chapter)
@@ -118,12 +126,9 @@
     [Exercise #context it.counter.display(it.numbering) #if it.caption != none [(#it.caption.body)]],
     it.body, above: 1.8em,
   ))
-  // A figure or table stays whole, with its caption, unless it is a table of half a page or more.
+  // A figure stays whole. A table decides for itself, and its caption sticks to it.
   show figure: it => if it.kind not in floats { it } else {
-    layout(space => {
-      let long = it.kind == floats.last() and measure(it, width: space.width).height > 120mm
-      block(width: 100%, breakable: long, inset: (y: 0.5em), it)
-    })
+    block(width: 100%, breakable: it.kind == floats.last(), inset: (y: 0.5em), it)
   }
 
   page(numbering: none, align(horizon, text(30pt, accent, strong(title))))
