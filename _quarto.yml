@@ -1,9 +1,11 @@
 project:
   type: book
   output-dir: _book
-  execute-dir: project
-  pre-render: python -m tools.book check
-  post-render: python -m tools.book notebooks
+  pre-render: make.py pre-render # executes the pages, and fails if a result has moved
+  post-render: make.py post-render
+
+engines:
+  - path: tools/engine.js
 
 book:
   title: Bayesian Treatment Effects
@@ -33,9 +35,6 @@ bibliography: references.bib
 number-depth: 2
 toc-depth: 2
 
-execute:
-  daemon: false
-
 filters:
   - theme/book.lua
 
@@ -43,6 +42,7 @@ format:
   html:
     theme: default
     css: theme/book.css
+    include-after-body: theme/tables.html
     html-math-method: mathml
     toc-location: left # which leaves the margin to the tables
     grid:

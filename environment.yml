@@ -3,8 +3,8 @@ name: bayestreat
 channels:
   - conda-forge
 dependencies:
-  - python=3.11
-  - quarto=1.10
+  - python>=3.11,<=3.13.99
+  - quarto>=1.9,<=1.10.18
   - pip
   - pip:
       - -r requirements.txt

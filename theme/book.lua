@@ -1,11 +1,15 @@
 -- For both renderers: solutions, links to notebooks, and formulas, tables and images that fit.
 
 local typst = FORMAT == "typst"
+local WHEEL = "bayestreat-0.1.0-py3-none-any.whl" -- which lies beside the notebooks
 local TEXT_WIDTH = 620 -- of the PDF, in pixels at 96 to the inch
 local TABLE_WIDTH = 100 -- of the PDF, in characters of a table's code
 local LONG_CELL = 45 -- characters; a table with a longer cell wraps its text
 
 local function Div(div)
+  if typst and div.classes:includes("checked") then
+    return { pandoc.RawBlock("typst", "#checked["), div.content[1], pandoc.RawBlock("typst", "]") }
+  end
   if not div.classes:includes("worked-solution") then return nil end
   local format, open, close = "typst", "#worked-solution[", "]"
   if not typst then
@@ -103,9 +107,10 @@ local function Inlines(inlines)
 end
 
 local function notebook_link(path)
-  local link = '<p class="notebook-link"><a href="%s" download data-noresolveinput="true">Download this chapter as a notebook</a>, '
-    .. "with self-checks in place of the solutions.</p>"
-  return pandoc.RawBlock("html", link:format(path))
+  local link = '<a href="%s" download data-noresolveinput="true">%s</a>'
+  return pandoc.RawBlock("html", ('<p class="notebook-link">Download %s, with self-checks in place of the solutions, and %s.</p>'):format(
+    link:format(path, "this chapter as a notebook"), link:format(path:gsub("[^/]*$", WHEEL, 1), "the package that runs it")
+  ))
 end
 
 -- The preview sets the whole book at once and marks each chapter's heading.

@@ -36,6 +36,8 @@ class Installation:
         self.name, self.work = name, folder / "work"
         self.venv, self.home = folder / "venv", folder / "home"
         self.python = self.venv / ("Scripts" if os.name == "nt" else "bin") / "python"
+        self.env = {k: v for k, v in os.environ.items() if not k.startswith(_INHERITED_BY_MISTAKE)}
+        self.env |= {"HOME": str(self.home), "MPLBACKEND": "Agg"}
         self.home.mkdir(parents=True)
         self.work.mkdir()
         shutil.copy(ROOT / "tools" / "wheel_trials.py", self.work)
@@ -50,10 +52,16 @@ class Installation:
         run(*pip, "install", "--quiet", *requirements, cwd=self.work)
 
     def trial(self, *arguments: str, prefix: tuple[str, ...] = ()) -> None:
-        env = {k: v for k, v in os.environ.items() if not k.startswith(_INHERITED_BY_MISTAKE)}
-        env |= {"HOME": str(self.home), "MPLBACKEND": "Agg"}
-        said = run(*prefix, self.python, "wheel_trials.py", *arguments, cwd=self.work, env=env)
+        said = run(*prefix, self.python, "wheel_trials.py", *arguments, cwd=self.work, env=self.env)
         print("\n".join(f"{self.name}: {line}" for line in said.splitlines()), flush=True)
+
+    def try_notebook(self) -> None:
+        """Run a student's notebook, adding only the parts of Jupyter that execute one."""
+        run(sys.executable, "-m", "tools.book", "notebooks")
+        notebook = shutil.copy(ROOT / "_book" / "notebooks" / "02-probit.ipynb", self.work)
+        self.install("ipykernel", "nbclient")
+        run(self.python.with_name("jupyter-execute"), notebook, cwd=self.work, env=self.env)
+        print(f"{self.name}: a student's notebook runs", flush=True)
 
     def try_arviz(self) -> None:
         project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
@@ -72,6 +80,7 @@ def check_wheel(folder: Path) -> None:
             compiled.unlink()
         site.trial("fit", model)
         site.trial("refit", model)
+    site.try_notebook()
     site.try_arviz()
 
 

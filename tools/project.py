@@ -1,5 +1,6 @@
 """The book's pages, as _quarto.yml lists them."""
 
+import os
 from pathlib import Path
 from typing import Any
 
@@ -34,6 +35,14 @@ def is_chapter(page: Path) -> bool:
     return page.stem[:2].isdigit()
 
 
+def chapters() -> list[Path]:
+    return [page for page in all_sources() if is_chapter(page)]
+
+
+def name_of(page: Path) -> str:
+    return page.relative_to(ROOT).as_posix()
+
+
 def find(name: str) -> Path:
     """The page with this file name, or the only one whose name starts so."""
     found = [page for page in all_sources() if page.stem == name]
@@ -47,6 +56,12 @@ def read(path: Path) -> str:
     return path.read_text(encoding="utf-8")
 
 
-def write(path: Path, text: str) -> None:
+def write(path: Path, content: str | bytes) -> None:
+    """Write in one step, so that nobody reads half a file, and leave an identical one alone."""
+    data = content.encode() if isinstance(content, str) else content
+    if path.exists() and path.read_bytes() == data:
+        return
     path.parent.mkdir(parents=True, exist_ok=True)
-    path.write_text(text, encoding="utf-8", newline="\n")
+    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
+    partial.write_bytes(data)
+    partial.replace(path)

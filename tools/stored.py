@@ -1,4 +1,4 @@
-"""The stored outputs in tests/notebooks/, against which nbval checks each page."""
+"""The stored outputs in tests/notebooks/, against which nbval and each build check a page."""
 
 import base64
 import copy
@@ -9,7 +9,6 @@ import nbformat
 from nbformat import NotebookNode, v4
 
 from . import qmd
-from .execute import same_code
 from .project import ROOT, read, write
 
 FOLDER = ROOT / "tests" / "notebooks"
@@ -45,16 +44,20 @@ def save_readme_figure(page: Path, executed: NotebookNode) -> None:
     for block, outputs in qmd.with_outputs(qmd.parse(page), executed):
         wanted = isinstance(block, qmd.Code) and block.options.get("label") == label
         if wanted and (image := outputs[0].data.get("image/png")):
-            file.write_bytes(base64.b64decode(image))
+            write(file, base64.b64decode(image))
 
 
 def load(page: Path) -> NotebookNode | None:
     """The stored outputs, provided that the page's code has not changed since."""
-    if not path(page).exists():
-        return None
-    notebook = nbformat.reads(read(path(page)), nbformat.NO_CONVERT)
-    del notebook.cells[0]
-    return notebook if same_code(notebook, qmd.notebook(qmd.parse(page))) else None
+    notebook, now = _opened(page), qmd.notebook(qmd.parse(page))
+    if notebook and [cell.source for cell in notebook.cells] == [cell.source for cell in now.cells]:
+        return notebook
+    return None
+
+
+def cells(page: Path) -> list[NotebookNode]:
+    """The stored cells, whatever has become of the page's code."""
+    return notebook.cells if (notebook := _opened(page)) else []
 
 
 def is_accepted(page: Path) -> bool:
@@ -63,6 +66,14 @@ def is_accepted(page: Path) -> bool:
         return True
     notebook = load(page)
     return notebook is not None and notebook.metadata.source == _digest(page)
+
+
+def _opened(page: Path) -> NotebookNode | None:
+    if not path(page).exists():
+        return None
+    notebook = nbformat.reads(read(path(page)), nbformat.NO_CONVERT)
+    del notebook.cells[0]
+    return notebook
 
 
 def _digest(page: Path) -> str:

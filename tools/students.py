@@ -1,49 +1,40 @@
 """A notebook for each chapter, with self-checks in place of its solutions.
 
-Each is one file that needs only the package and Jupyter: it carries the book's support code.
+Each needs only Jupyter and the wheel, which installs the support code as `bayestreat_book`.
 """
 
-import base64
-import io
 import re
-import textwrap
-import zipfile
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import nbformat
 import pypandoc
+from hatchling.builders.wheel import WheelBuilder
 from nbformat import NotebookNode, v4
 
 from chapters.support.exercises import seal
 
 from . import qmd, references
-from .project import BIBLIOGRAPHY, ROOT, all_sources, is_chapter, read, write
+from .project import BIBLIOGRAPHY, ROOT, all_sources, is_chapter, write
 from .weave import fill
 
+WHEEL = f"bayestreat-{WheelBuilder(str(ROOT)).metadata.version}-py3-none-any.whl"
 _FOLDED = {"jupyter": {"source_hidden": True}}
 _BREAK = "\n\nCELLBREAK\n\n"
-_INTRODUCTION = """\
-*A notebook of one chapter of* Bayesian Treatment Effects. *It needs only Jupyter and the
-`bayestreat` package. Run the cells in order: the first unpacks the book's table and plotting code
-into the folder `book-support`. Numbers in the text are those of the book's own run.*"""
-_UNPACK = '''\
-# Unpack the book's support code beside this notebook.
-import base64, io, pathlib, sys, zipfile
-
-folder = pathlib.Path("book-support").resolve()
-zipfile.ZipFile(io.BytesIO(base64.b64decode("""
-{}
-"""))).extractall(folder)
-sys.path.insert(0, str(folder))
-from chapters.support.exercises import check as self_check'''
+_INTRODUCTION = f"""\
+*A notebook of one chapter of* Bayesian Treatment Effects. *Download `{WHEEL}`, which
+the chapter's web page links, and run `pip install {WHEEL} jupyterlab`. In the book's source folder,
+`pip install . jupyterlab` does the same. Then run the cells in order. Numbers in the text are those
+of the book's own run.*"""
 
 
 def write_all(executed: Mapping[Path, NotebookNode], folder: Path) -> None:
+    """Write the chapters' notebooks, and beside them the wheel that they run on."""
     for page, outputs in executed.items():
         if is_chapter(page):
             write(folder / f"{page.stem}.ipynb", nbformat.writes(notebook(page, outputs)))
+    list(WheelBuilder(str(ROOT)).build(directory=str(folder), versions=["standard"]))
 
 
 def notebook(page: Path, executed: NotebookNode) -> NotebookNode:
@@ -51,7 +42,7 @@ def notebook(page: Path, executed: NotebookNode) -> NotebookNode:
     names = {k: v for source in all_sources() for k, v in references.names(source).items()}
     cells = [
         v4.new_markdown_cell(_INTRODUCTION),
-        v4.new_code_cell(_UNPACK.format(_support()), metadata=_FOLDED),
+        v4.new_code_cell("from bayestreat_book.exercises import check as self_check"),
         *_cells(qmd.with_outputs(qmd.parse(page), executed), names),
         v4.new_markdown_cell("## References"),
     ]
@@ -74,7 +65,8 @@ def _cells(
             yield from map(_self_check, keys)
         else:
             shown = block.options.get("echo", True) and block.options.get("include", True)
-            yield v4.new_code_cell(block.code, metadata={} if shown else _FOLDED)
+            code = re.sub(r"\bchapters\.support\b", "bayestreat_book", block.code)
+            yield v4.new_code_cell(code, metadata={} if shown else _FOLDED)
             if caption := block.options.get("tbl-cap") or block.options.get("fig-cap"):
                 yield v4.new_markdown_cell(f"**{names[block.options['label']]}.** {caption}")
 
@@ -120,14 +112,3 @@ def _plain(texts: list[str], names: Mapping[str, str]) -> list[str]:
     target = "gfm-tex_math_gfm-raw_html-footnotes"
     converted = pypandoc.convert_text(text, target, "markdown", extra_args=options)
     return [part.strip() for part in converted.split(_BREAK.strip())]
-
-
-def _support() -> str:
-    """The support code and the printed values, as a zip file in base 64."""
-    archive = io.BytesIO()
-    with zipfile.ZipFile(archive, "w") as files:
-        for pattern in ("chapters/support/**/*.py", "data/published/**/*.csv"):
-            for path in sorted(ROOT.glob(pattern)):
-                entry = zipfile.ZipInfo(path.relative_to(ROOT).as_posix())
-                files.writestr(entry, read(path), zipfile.ZIP_DEFLATED)
-    return textwrap.fill(base64.b64encode(archive.getvalue()).decode(), 96)

@@ -8,10 +8,10 @@ from typing import Any
 from nbformat import NotebookNode
 
 from . import qmd
-from .project import BuildError
+from .project import BuildError, write
 
 
-def weave(page: Path, executed: NotebookNode, folder: Path) -> str:
+def weave(page: Path, executed: NotebookNode, folder: Path, last_line: str) -> str:
     """The page as Markdown with nothing left to run. Its images are saved under `folder`."""
     parts = []
     for index, (block, outputs) in enumerate(qmd.with_outputs(qmd.parse(page), executed)):
@@ -19,7 +19,7 @@ def weave(page: Path, executed: NotebookNode, folder: Path) -> str:
             parts.append(fill(block, outputs))
         elif block.options.get("include", True):
             parts.append(_cell(block, outputs, folder / "figures" / f"{page.stem}-{index}"))
-    return "".join(parts)
+    return "".join([*parts, "\n", _div(".checked", last_line)])
 
 
 def fill(prose: qmd.Prose, outputs: list[Any]) -> str:
@@ -64,8 +64,7 @@ def _output(output: Any, options: dict[str, Any], image: str) -> str:
     data = output.get("data") or {"text/plain": output.text}
     if "image/png" in data:
         path = Path(image)
-        path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_bytes(base64.b64decode(data["image/png"]))
+        write(path, base64.b64decode(data["image/png"]))
         alt = " ".join(options.get("fig-alt", "").split()).replace('"', "'")
         width = output.metadata["image/png"]["width"]
         return f'![](figures/{path.name}){{fig-alt="{alt}" width={width}}}'

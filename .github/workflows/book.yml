@@ -11,20 +11,24 @@ permissions:
 jobs:
   test:
     runs-on: ubuntu-latest
+    strategy:
+      fail-fast: false
+      matrix:
+        python: ["3.11", "3.12", "3.13"]
     steps:
       - uses: actions/checkout@v4
       - uses: actions/setup-python@v5
         with:
-          # The book runs on 3.11. `make wheel` finds 3.12 and tries ArviZ 1.x there.
-          python-version: |
-            3.12
-            3.11
+          python-version: ${{ matrix.python }}
           cache: pip
+      - uses: quarto-dev/quarto-actions/setup@v2
+        with:
+          version: 1.10.18
       - run: .ci/run
         env:
           EVERY_NOTEBOOK: "1"
 
-  quarto:
+  render:
     runs-on: ubuntu-latest
     steps:
       - uses: actions/checkout@v4
@@ -35,9 +39,23 @@ jobs:
       - uses: quarto-dev/quarto-actions/setup@v2
         with:
           version: 1.10.18
-      - run: make setup
-      - run: source .venv/bin/activate && quarto render
-      - uses: actions/upload-artifact@v4
+      - run: quarto render --profile fresh
+      - uses: actions/upload-pages-artifact@v3
         with:
-          name: book
           path: _book
+
+  # The repository's settings must name GitHub Actions as the source of its Pages.
+  publish:
+    if: github.event_name == 'push'
+    needs: [test, render]
+    runs-on: ubuntu-latest
+    concurrency: pages
+    permissions:
+      pages: write
+      id-token: write
+    environment:
+      name: github-pages
+      url: ${{ steps.deploy.outputs.page_url }}
+    steps:
+      - id: deploy
+        uses: actions/deploy-pages@v4

@@ -1,6 +1,5 @@
 """What a chapter leaves for the appendices, stamped with the code and data that produced it."""
 
-import hashlib
 import json
 import os
 from dataclasses import asdict, dataclass, field
@@ -9,9 +8,8 @@ from typing import Any
 
 ROOT = Path(__file__).resolve().parents[2]
 # False in a student's notebook, where a warning or a changed result should not stop the work.
-IN_BOOK = (ROOT / "_quarto.yml").exists()
+IN_BOOK = __package__ == "chapters.support"
 RECORDS = ROOT / "_build" / "records"
-_INPUTS = ("lib/**/*.py", "data/**/*.csv", "chapters/support/**/*.py", "requirements.txt")
 
 
 @dataclass
@@ -40,11 +38,9 @@ current = Record()
 
 def stamp(chapter: str) -> str:
     """A hash of everything that a chapter's results depend on."""
-    digest = hashlib.sha256()
-    for pattern in (*_INPUTS, f"chapters/{chapter}.qmd"):
-        for path in sorted(ROOT.glob(pattern)):
-            digest.update(path.relative_to(ROOT).as_posix().encode() + path.read_bytes())
-    return digest.hexdigest()
+    from tools import stamps  # which a student's notebook lacks, and does not need
+
+    return stamps.stamp(ROOT / "chapters" / f"{chapter}.qmd")
 
 
 def saved(chapter: str) -> Record | None:

@@ -4,10 +4,12 @@ import re
 import tomllib
 from importlib.metadata import requires
 
+import pytest
 import yaml
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
+import make
 from tools.project import ROOT, read
 
 LINES = [line for line in read(ROOT / "requirements.txt").splitlines() if line[0] != "#"]
@@ -21,9 +23,42 @@ def test_requirements_are_names_and_versions():
 def test_conda_installs_the_same_pins_and_the_same_quarto():
     *conda, through_pip = yaml.safe_load(read(ROOT / "environment.yml"))["dependencies"]
     assert through_pip == {"pip": ["-r requirements.txt", "-e ."]}
-    (quarto,) = re.findall(r"quarto-cli==([\d.]+)", read(ROOT / "Makefile"))
-    assert conda == ["python=3.11", f"quarto={quarto.rpartition('.')[0]}", "pip"]
-    assert f"version: {quarto}\n" in read(ROOT / ".github" / "workflows" / "book.yml")
+    (oldest,) = re.findall(r'quartoRequired: "(.*)"', read(ROOT / "tools" / "engine.js"))
+    python = f"python>={make.PYTHONS[0]},<={make.PYTHONS[-1]}.99"
+    assert conda == [python, f"quarto{oldest},<={make.QUARTO}", "pip"]
+
+
+def test_the_workflow_tries_every_python_and_renders_with_the_pinned_quarto():
+    text = read(ROOT / ".github" / "workflows" / "book.yml")
+    assert yaml.safe_load(text)["jobs"]["test"]["strategy"]["matrix"]["python"] == [*make.PYTHONS]
+    assert set(re.findall(r" version: (.*)", text)) == {make.QUARTO}
+
+
+def test_make_and_make_py_have_the_same_targets_and_variables():
+    text = read(ROOT / "Makefile")
+    targets = re.findall(r"^TARGETS := (.*)", text, re.MULTILINE)[0].split()
+    assert {*targets, "pre-render", "post-render"} == make.TARGETS.keys()
+    assert tuple(re.findall(r'"(\w+)=\$\(\1\)"', text)) == make.VARIABLES
+    documented = read(ROOT / "docs" / "reproducibility.md")
+    assert [name for name in targets if f"`make {name}" not in documented] == []
+
+
+@pytest.mark.parametrize(
+    ("target", "given", "ending"),
+    [
+        ("book", {"C": "08", "FRESH": "", "RENDERER": ""}, "--renderer=auto build"),
+        ("book", {"FRESH": "1", "RENDERER": "preview"}, "--renderer=preview --fresh build"),
+        ("accept", {"C": "08", "FRESH": "0", "REUSE": "1"}, "--renderer=auto --reuse accept 08"),
+    ],
+)
+def test_variables_become_options(target, given, ending):
+    assert make.commands(target, given) == [["tools.book", *ending.split()]]
+
+
+@pytest.mark.parametrize("arguments", [["tests"], ["accept", "08"], ["book", "FRSH=1"]])
+def test_a_mistyped_command_gets_the_usage(arguments):
+    with pytest.raises(SystemExit, match="Usage"):
+        make.main(*arguments)
 
 
 def test_the_pins_meet_the_package_and_leave_nothing_unpinned():

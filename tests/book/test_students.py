@@ -16,7 +16,7 @@ from tools import project, qmd, stored, students
 from tools.execute import run
 from tools.project import ROOT, read
 
-CHAPTERS = [page for page in project.all_sources() if project.is_chapter(page)]
+CHAPTERS = project.chapters()
 # nbval already runs every chapter's code once, which is most of the suite's time.
 RUN_WHOLE = CHAPTERS if os.environ.get("EVERY_NOTEBOOK") else CHAPTERS[:1]
 COME_WITH_JUPYTER = {"IPython", "matplotlib_inline"}
@@ -70,8 +70,8 @@ def attempt(blank, numbers):
 def test_elsewhere_self_checks_pass_the_solutions_and_fail_wrong_answers(tmp_path):
     cells, expected = [], []
     for page in CHAPTERS:
-        unpack, *code = code_of(page)
-        cells += [unpack, "\n".join(map(ast.unparse, imports("\n".join(code))))]
+        code = code_of(page)
+        cells.append("\n".join(map(ast.unparse, imports("\n".join(code)))))
         blanks = [source for source in code if source.startswith("# Self-check")]
         assert blanks, page.stem
         attempts = []
@@ -80,7 +80,7 @@ def test_elsewhere_self_checks_pass_the_solutions_and_fail_wrong_answers(tmp_pat
             attempts += [attempt(blank, numbers) for numbers in (right, *(right + misses))]
             expected += ["Correct"] + ["Not yet"] * len(misses)
         cells.append("".join(attempts))
-    cells.append("import chapters.support.records as r; assert not r.IN_BOOK, r.__file__")
+    cells.append("import bayestreat_book.records as r; assert not r.IN_BOOK, r.__file__")
     notebook = v4.new_notebook(cells=list(map(v4.new_code_cell, cells)))
     run(notebook, tmp_path)
     said = "".join(output.text for cell in notebook.cells for output in cell.outputs)
@@ -94,6 +94,16 @@ def test_a_notebook_runs_outside_the_checkout(page, tmp_path):
     run(notebook, tmp_path)
     checks = [cell for cell in notebook.cells if cell.source.startswith("# Self-check")]
     assert {cell.outputs[0].text[:13] for cell in checks} == {"Not attempted"}
+
+
+def test_the_preface_and_the_pages_name_the_wheel_that_is_built():
+    for name in ("index.qmd", "theme/book.lua"):
+        assert re.findall(r"bayestreat-\S+\.whl", read(ROOT / name)) == [students.WHEEL]
+
+
+@each(CHAPTERS)
+def test_the_first_cell_is_one_import(page):
+    assert code_of(page)[0] == "from bayestreat_book.exercises import check as self_check"
 
 
 @each(CHAPTERS)
@@ -122,8 +132,9 @@ def test_the_notebook_uses_no_name_that_only_a_solution_defines(page):
 def test_the_notebooks_import_only_what_comes_with_the_package_and_jupyter():
     needs = tomllib.loads(read(ROOT / "pyproject.toml"))["project"]["dependencies"]
     allowed = {re.match(r"[\w-]+", need)[0].replace("-", "_") for need in needs}
-    allowed |= {"bayestreat", "chapters", *COME_WITH_JUPYTER, *sys.stdlib_module_names}
+    allowed |= {"bayestreat", "bayestreat_book", *COME_WITH_JUPYTER, *sys.stdlib_module_names}
     sources = {str(path): read(path) for path in ROOT.glob("chapters/support/**/*.py")}
-    sources |= {page.name: "\n".join(b.code for b in qmd.parse(page)) for page in CHAPTERS}
+    sources |= {page.name: "\n".join(code_of(page)) for page in CHAPTERS}
     used = {(name, package) for name, code in sources.items() for package in packages(code)}
-    assert {(name, package) for name, package in used if package not in allowed} == set()
+    only_in_the_book = {(str(ROOT / "chapters" / "support" / "records.py"), "tools")}
+    assert {(name, package) for name, package in used if package not in allowed} == only_in_the_book

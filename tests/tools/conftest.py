@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 import yaml
 
-from tools.project import ROOT, config
+from tools.project import ROOT, config, read, write
 
 
 class SampleBook:
@@ -15,36 +15,42 @@ class SampleBook:
 
     def __init__(self, root):
         self.root = root
-        self.chapter = root / "chapters" / "01-sample.qmd"
         shutil.copytree(Path(__file__).parent / "sample", root, dirs_exist_ok=True)
         for name in ("tools", "theme", "lib", "chapters/support"):
             shutil.copytree(ROOT / name, root / name, ignore=shutil.ignore_patterns("*.nb[ic]"))
         appendices = ["chapters/ledger.qmd", "chapters/errata.qmd"]
-        for name in ("references.bib", "chapters/references.qmd", *appendices):
+        package = ["make.py", "pyproject.toml", "requirements.txt", "README.md"]
+        for name in ("references.bib", "chapters/references.qmd", *appendices, *package):
             shutil.copy(ROOT / name, root / name)
         settings = config()
         chapters = ["index.qmd", "chapters/01-sample.qmd", "chapters/references.qmd"]
         settings["book"] |= {"chapters": chapters, "appendices": appendices}
         (root / "_quarto.yml").write_text(yaml.safe_dump(settings))
 
-    def python(self, *arguments):
+        self.env = os.environ | {"PYTHONPATH": str(root / "lib"), "QUARTO_PYTHON": sys.executable}
+
+    def run(self, *command):
         return subprocess.run(
-            [sys.executable, *arguments],
-            cwd=self.root,
-            env=os.environ | {"PYTHONPATH": str(self.root / "lib")},
-            capture_output=True,
-            encoding="utf-8",
+            command, cwd=self.root, env=self.env, capture_output=True, encoding="utf-8"
         )
+
+    def python(self, *arguments):
+        return self.run(sys.executable, *arguments)
 
     def make(self, *arguments):
         done = self.python("-m", "tools.book", *arguments)
         assert done.returncode == 0, done.stdout + done.stderr
         return done.stdout
 
-    def edit(self, old, new):
-        text = self.chapter.read_text(encoding="utf-8")
+    def edit(self, old, new, name="chapters/01-sample.qmd"):
+        text = read(self.root / name)
         assert old in text
-        self.chapter.write_text(text.replace(old, new), encoding="utf-8")
+        write(self.root / name, text.replace(old, new))
+
+    def plant_a_fault(self):
+        """Make the library's third a hundredth too large."""
+        with (self.root / "lib" / "bayestreat" / "models" / "priors.py").open("a") as library:
+            library.write("NormalPrior.scaled = lambda p, f: p.replace(sd=p.sd * f * 1.01)\n")
 
 
 @pytest.fixture
@@ -52,8 +58,16 @@ def sample(tmp_path):
     return SampleBook(tmp_path)
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="session")
 def built(tmp_path_factory):
     book = SampleBook(tmp_path_factory.mktemp("book"))
+    book.make("accept")
     book.make("build", "--renderer=preview")
     return book
+
+
+@pytest.fixture
+def rebuilt(built, sample):
+    """A copy of the built book, with its cache, which a test may change."""
+    shutil.copytree(built.root, sample.root, dirs_exist_ok=True)
+    return sample

@@ -10,6 +10,7 @@ import pytest
 
 from tools.execute import run
 from tools.project import BuildError, read
+from tools.students import WHEEL
 
 pytestmark = pytest.mark.slow
 
@@ -29,6 +30,21 @@ def test_numbers_and_references_are_filled_in(built):
     assert "setup(" not in text
 
 
+def test_each_page_ends_with_what_was_checked(built):
+    last = {}
+    for page in (built.root / "_book").glob("*.html"):
+        # Only closing tags and footnotes may follow it.
+        ending = r'"checked">(.*?)</div>(?:\s*</section>)*\s*(?:</main>|<\w+ id="footnotes)'
+        found = re.search(ending, read(page), re.DOTALL)
+        last[page.stem] = found and " ".join(re.sub("<[^>]*>", "", found[1]).split())
+    del last["index"]  # the preview's own list of contents
+    assert all(last.values()), last
+    assert last["sec-sample"] == (
+        "Checked against stored values: 2 tables, 1 figure, 2 values in the text and "
+        "4 other outputs. All agree."
+    )
+
+
 def test_solutions_are_collapsed_and_figures_described(built):
     page = read(built.root / "_book" / "sec-sample.html")
     assert re.search(r'<details class="worked-solution">.*The secret.*</details>', page, re.DOTALL)
@@ -42,7 +58,8 @@ def test_every_link_and_image_is_a_local_file(built):
         for page in folder.glob("*.html")
         for target in re.findall(r'(?:src|href)="([^"#]+)', read(page))
     }
-    assert {"notebooks/01-sample.ipynb", "bayesian-treatment-effects.pdf"} < targets
+    downloads = "notebooks/01-sample.ipynb", f"notebooks/{WHEEL}", "bayesian-treatment-effects.pdf"
+    assert {*downloads} < targets
     assert [target for target in targets if not (folder / target).is_file()] == []
 
 
@@ -63,12 +80,13 @@ def test_the_appendices_report_the_chapter(built):
     assert "A fifth is 0.2. Evidence, from Chapter 1. See Table 1.3." in errata
 
 
-def test_the_ledger_reruns_a_chapter_only_when_its_record_is_stale(built, sample):
-    shutil.copytree(built.root, sample.root, dirs_exist_ok=True)
+def test_the_ledger_reruns_a_chapter_only_when_its_record_is_stale(rebuilt):
+    sample = rebuilt
     record = sample.root / "_build" / "records" / "01-sample.json"
     gather = "from chapters.support.appendices.findings import assess, gather\n"
     gather += "print(*assess(gather()).status)"
     before = record.stat().st_mtime_ns
+    sample.edit("A callout.", "A longer callout.")
     assert sample.python("-c", gather).stdout.startswith("reproduced differs")
     assert record.stat().st_mtime_ns == before
     sample.edit('"fifth": 0.2', '"fifth": 0.3')
@@ -86,8 +104,9 @@ def test_the_students_notebook_runs_elsewhere_and_marks_answers(built, tmp_path)
         for attempt in ("1.005", "1.02")
     )
     notebook.cells += [right, wrong]
+    shutil.unpack_archive(built.root / "_book" / "notebooks" / WHEEL, tmp_path / "site", "zip")
     with pytest.raises(BuildError, match=r"further than 0\.01 from the answer"):
-        run(notebook, tmp_path)
+        run(notebook, tmp_path, PYTHONPATH=str(tmp_path / "site"))
     assert blank.outputs[0].text.startswith("Not attempted")
     assert right.outputs[0].text == "Correct.\n"
 
@@ -114,8 +133,7 @@ def test_nbval_notices_a_changed_library_value_in_prose_table_and_figure(sample)
     assert "image/png" not in stored
     assert sample.python(*nbval).returncode == 0
 
-    with (sample.root / "lib" / "bayestreat" / "models" / "priors.py").open("a") as library:
-        library.write("NormalPrior.scaled = lambda self, f: self.replace(sd=self.sd * f * 1.01)\n")
+    sample.plant_a_fault()
     failed = re.findall(r"^FAILED .*Cell (\d+)", sample.python(*nbval).stdout, re.MULTILINE)
     sources = ["".join(cell["source"]) for cell in json.loads(stored)["cells"]]
     assert [sources[int(i)].split("(")[0] for i in failed] == ["display", "table", "plt.figure"]

@@ -2,6 +2,7 @@
 
 import shutil
 import subprocess
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -32,8 +33,11 @@ def render(stage: Path, settings: dict[str, Any]) -> None:
         "--metadata=link-citations",
         "--fail-if-warnings",
     ]
-    _html(stage, output, [*common, f"--variable=pdf:{pdf}"])
-    _pdf(stage, output / pdf, common)
+    with ThreadPoolExecutor() as pool:
+        html = pool.submit(_html, stage, output, [*common, f"--variable=pdf:{pdf}"])
+        _pdf(stage, stage / pdf, common)
+        html.result()
+    (stage / pdf).rename(output / pdf)
 
 
 def _joined(stage: Path, book: dict[str, Any]) -> str:
@@ -65,6 +69,7 @@ def _html(stage: Path, output: Path, common: list[str]) -> None:
         "--to=chunkedhtml",
         "--chunk-template=%i.html",
         f"--template={_HERE / 'page.html'}",
+        "--include-after-body=theme/tables.html",
         "--toc",
         "--toc-depth=2",
         "--mathml",

@@ -4,7 +4,7 @@
 local html = FORMAT ~= "typst"
 local WORDS = { fig = "Figure", tbl = "Table", exr = "Exercise", eq = "Equation" }
 local CALLOUTS = { note = "Note", tip = "Tip", warning = "Warning", important = "Important" }
-local PLAIN = pandoc.List({ "cell", "cell-output", "worked-solution" })
+local PLAIN = pandoc.List({ "checked", "cell", "cell-output", "worked-solution" })
 
 local names = {} -- label -> "Table 8.1"
 local chapter, counts = "", {}

@@ -1,0 +1,79 @@
+"""Execute each page once, and keep its outputs for as long as its stamp holds."""
+
+import os
+import shutil
+import time
+from collections.abc import Sequence
+from pathlib import Path
+
+import nbformat
+from joblib import Memory, Parallel, delayed
+from nbformat import NotebookNode
+
+from . import qmd, stamps
+from .execute import run
+from .project import BUILD, ROOT, BuildError, chapters, read, write
+
+_COMPILED = BUILD / "compiled"
+_LIMIT = "200M"
+_SLOWEST = ("07", "05", "04", "06")  # these start first, so that the cores finish together
+
+
+def execute_all(pages: Sequence[Path], *, fresh: bool = False) -> dict[Path, NotebookNode]:
+    """Each page's notebook with its outputs. With `fresh`, nothing of an earlier run is used."""
+    # joblib renames each file into place when it is whole, and compression adds a checksum.
+    memory = Memory(BUILD / "cache", compress=True, verbose=0)
+    kept = memory.cache(_compute)
+    kept.check_call_in_cache("", "")  # joblib registers the function, before threads can race to
+    for folder in _COMPILED.glob("*"):
+        if fresh or folder.name != stamps.library():
+            shutil.rmtree(folder, ignore_errors=True)
+
+    def outputs(page: Path) -> NotebookNode:
+        key = page.relative_to(ROOT).as_posix(), stamps.stamp(page)
+        text, record = kept.call(*key)[0] if fresh else kept(*key)
+        if record:
+            write(_record(page), record)
+        return nbformat.reads(text, 4)
+
+    last = [page for page in pages if stamps.gathers(page)]
+    first = {*pages, *(chapters() if last else [])} - {*last}
+    executed: dict[Path, NotebookNode] = {}
+    for group in (sorted(first, key=_turn), last):
+        results = Parallel(n_jobs=-1, prefer="threads")(map(delayed(outputs), group))
+        executed.update(zip(group, results, strict=True))
+    memory.reduce_size(bytes_limit=_LIMIT)
+    return {page: executed[page] for page in pages}
+
+
+def execute(page: Path) -> NotebookNode:
+    """Run a page on this checkout's library, without the cache."""
+    notebook, start = qmd.notebook(qmd.parse(page)), time.monotonic()
+    if notebook.cells:
+        # numba's own cache misses a change to a function that is called from another file.
+        compiled = _COMPILED / stamps.library()
+        path = os.pathsep.join(filter(None, [str(ROOT / "lib"), os.environ.get("PYTHONPATH")]))
+        try:
+            run(notebook, ROOT, PYTHONPATH=path, NUMBA_CACHE_DIR=str(compiled))
+        except BuildError as error:
+            raise BuildError(f"{page.name}: {error}") from None
+        print(f"Executed {page.name} in {time.monotonic() - start:.0f} s", flush=True)
+    return notebook
+
+
+def _compute(name: str, stamp: str) -> tuple[str, str]:
+    """A page's executed notebook, and the record that it leaves for the appendices."""
+    page = ROOT / name
+    _record(page).unlink(missing_ok=True)
+    notebook = execute(page)
+    if stamps.stamp(page) != stamp:
+        raise BuildError(f"{page.name}: its code or data changed while it ran. Build again")
+    return nbformat.writes(notebook), read(_record(page)) if _record(page).exists() else ""
+
+
+def _record(page: Path) -> Path:
+    return BUILD / "records" / f"{page.stem}.json"
+
+
+def _turn(page: Path) -> tuple[int, str]:
+    return (*_SLOWEST, page.stem[:2]).index(page.stem[:2]), page.stem
