@@ -42,7 +42,7 @@ format:
   html:
     theme: default
     css: theme/book.css
-    include-after-body: theme/tables.html
+    include-after-body: theme/narrow.html
     html-math-method: mathml
     toc-location: left # which leaves the margin to the tables
     grid:

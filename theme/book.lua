@@ -6,10 +6,17 @@ local TEXT_WIDTH = 620 -- of the PDF, in pixels at 96 to the inch
 local TABLE_WIDTH = 100 -- of the PDF, in characters of a table's code
 local LONG_CELL = 45 -- characters; a table with a longer cell wraps its text
 
-local function Div(div)
-  if typst and div.classes:includes("checked") then
+-- The line on what was checked ends the page, so in HTML it moves below the footnotes.
+local function checked(div)
+  if typst then
     return { pandoc.RawBlock("typst", "#checked["), div.content[1], pandoc.RawBlock("typst", "]") }
   end
+  local move = 'document.querySelector("main").append(document.querySelector(".checked"))'
+  return { pandoc.RawBlock("html", ('<script>addEventListener("DOMContentLoaded", () => %s)</script>'):format(move)), div }
+end
+
+local function Div(div)
+  if div.classes:includes("checked") then return checked(div) end
   if not div.classes:includes("worked-solution") then return nil end
   local format, open, close = "typst", "#worked-solution[", "]"
   if not typst then
@@ -90,6 +97,8 @@ local function Math(math)
     math.text = math.text:gsub("\\mathrm({%u%u+})", "\\text%1")
   else -- MathML leaves no space around a tilde that begins a cell, and sets an accent off centre
     math.text = math.text:gsub("&%s*\\sim", "&{}\\sim"):gsub("\\tilde", "\\overset{\\sim}")
+    -- Nor does it part the name of a function from its neighbours.
+    math.text = math.text:gsub("\\log ([%w\\])", "\\log\\,%1"):gsub("([%w})]) ?\\(exp%f[%A])", "%1\\,\\%2")
   end
   return math
 end

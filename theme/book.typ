@@ -4,7 +4,7 @@
 #let in-appendix = state("appendix-state", none)
 #let floats = ("quarto-float-fig", "quarto-float-tbl")
 
-#let LONG = 110mm // a taller table may break across pages
+#let LONG = 110mm // a taller table of numbers may break across pages, as may any table of words
 
 #let by-chapter(n) = {
   let pattern = if in-appendix.get() == none { "1.1" } else { "A.1" }
@@ -75,9 +75,11 @@
   show heading: set block(above: 1.7em, below: 0.9em)
   show heading: set par(justify: false)
   show heading: it => if it.level > 2 { block(it.body) } else { it }
+  show heading.where(level: 3): it => { show raw: set text(1.2em, accent); it }
   show heading.where(level: 1): set heading(supplement: [Chapter])
   show heading.where(level: 1): it => {
     pagebreak(weak: true)
+    if it.body == [Appendices] { return page(header: none, align(horizon, text(26pt, accent, it))) }
     for kind in (..floats, "book-exercise") { counter(figure.where(kind: kind)).update(0) }
     counter(math.equation).update(0)
     block(inset: (top: 2em), below: 1.6em, text(22pt, accent, it))
@@ -104,6 +106,7 @@
   }
 
   set table(inset: (x: 0.55em, y: 0.35em), stroke: none)
+  set table.cell(breakable: false)
   set table.hline(stroke: 0.4pt)
   show table: set text(9.5pt, number-width: "tabular")
   show table: set par(justify: false)
@@ -112,8 +115,9 @@
     let ruled(body) = block(stroke: (y: 0.7pt), body)
     if it.columns.all(width => width == auto) { return fitted(ruled(it)) }
     // Where cells wrap, lines sit closer than rows do.
+    show table.cell: pad.with(y: 0.12em)
     set par(leading: 0.42em)
-    layout(space => block(breakable: measure(it, width: space.width).height > LONG, ruled(it)))
+    ruled(it)
   }
 
   set figure(numbering: by-chapter)
@@ -132,7 +136,7 @@
   }
 
   page(numbering: none, align(horizon, text(30pt, accent, strong(title))))
-  show outline.entry.where(level: 1): set block(above: 1.1em)
+  show outline.entry.where(level: 1): set block(above: 1.1em, sticky: true)
   show outline.entry.where(level: 1): strong
   outline(depth: 2)
   body

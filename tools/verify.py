@@ -37,6 +37,7 @@ class Verdict:
         """The page's last line."""
         parts = [_counted(self.counts[kind], kind) for kind in _KINDS if self.counts[kind]]
         listed = " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
+        listed = listed.replace("other ", "") if len(parts) == 1 else listed
         if moved := len(self.differences):
             found = f"**{moved:,} {'differs' if moved == 1 else 'differ'}.**"
         elif listed:

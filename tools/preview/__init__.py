@@ -69,7 +69,7 @@ def _html(stage: Path, output: Path, common: list[str]) -> None:
         "--to=chunkedhtml",
         "--chunk-template=%i.html",
         f"--template={_HERE / 'page.html'}",
-        "--include-after-body=theme/tables.html",
+        "--include-after-body=theme/narrow.html",
         "--toc",
         "--toc-depth=2",
         "--mathml",

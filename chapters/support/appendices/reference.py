@@ -40,7 +40,10 @@ def entries(items: dict[str, Any], *, constructed: bool = True) -> Markdown:
         if constructed and not (inspect.isclass(item) and issubclass(item, BaseException)):
             blocks.append(_code(_call(name, item)))
         blocks.append(markdown(item.__doc__))
-        if inspect.isfunction(item) and (kind := get_type_hints(item)["return"]) in fits().values():
+        kind = inspect.isfunction(item) and get_type_hints(item)["return"]
+        if kind in fits().values() and "Returns" not in _SECTION.findall(
+            inspect.getdoc(item) or ""
+        ):
             blocks.append(f"It returns a `{kind.__name__}`.")
         if not constructed:
             if parents := [f"`{base.__name__}`" for base in item.__bases__ if _is_ours(base)]:
