@@ -3,6 +3,7 @@ import pytest
 from arviz_stats.base import array_stats
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import signal
 
 from bayestreat.results import tables
 
@@ -12,6 +13,15 @@ def test_mixing_is_arvizs_own_even_with_ties_and_odd_lengths(chains, length, see
     draws = np.random.default_rng(seed).standard_t(3, (chains, length)).cumsum(axis=1).round()
     expected = [array_stats.mcse(draws), array_stats.ess(draws), array_stats.rhat(draws)]
     np.testing.assert_allclose(tables.mixing({"a": draws}).loc["a"], expected, rtol=1e-9)
+
+
+@pytest.mark.parametrize("length", [8, 9, 10, 13, 30, 501])
+def test_mixing_is_arvizs_own_for_short_sticky_and_alternating_chains(length):
+    noise, slopes = np.random.default_rng(length).normal(size=(2, length)), np.arange(-99, 100, 3)
+    draws = {slope: signal.lfilter([1], [1, slope / 100], noise) for slope in slopes}
+    measures = array_stats.mcse, array_stats.ess, array_stats.rhat
+    expected = [[measure(chains) for measure in measures] for chains in draws.values()]
+    np.testing.assert_allclose(tables.mixing(draws), expected, rtol=1e-9)
 
 
 def test_one_chain_is_compared_with_itself():

@@ -7,9 +7,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
-from scipy import special
+from scipy import fft, special
 
-from bayestreat.arrays import Array, statistics
+from bayestreat.arrays import Array
 from bayestreat.errors import listing
 from bayestreat.inputs.options import fraction
 
@@ -56,31 +56,47 @@ def mixing(draws: Mapping[Key, Array]) -> pd.DataFrame:
         moving = np.ptp(halves, axis=2).max(axis=1) > 0
         table[~moving & (np.ptp(halves, axis=(1, 2)) > 0), 2] = np.inf
         if moving.any():
-            spread = values[moving].std(axis=(1, 2))
-            standard = values[moving] / spread[:, None, None]  # ArviZ takes tiny for constant
-            table[moving, 0] = statistics().mcse(standard) * spread
-            table[moving, 1:] = _ess_and_r_hat(halves[moving])
+            values, halves = values[moving], halves[moving]
+            folded = np.abs(halves - np.median(halves, axis=(1, 2), keepdims=True))
+            bulk, tail = _normal_scores(np.array([halves, folded]))
+            spread = values.std(axis=(1, 2), ddof=1)
+            table[moving, 0] = spread / np.sqrt(_ess(halves / spread[:, None, None]))
+            table[moving, 1], table[moving, 2] = _ess(bulk), np.fmax(_r_hat(bulk), _r_hat(tail))
     return pd.DataFrame(table, pd.Index(list(draws)), ["mcse", "ess", "r_hat"])
 
 
-def _ess_and_r_hat(halves: Array) -> Array:
-    """ArviZ's bulk ESS and rank R-hat, which would otherwise rank the same draws twice."""
-    bulk = _normal_scores(halves)
-    tail = _normal_scores(np.abs(halves - np.median(halves, axis=(1, 2), keepdims=True)))
+def _ess(chains: Array) -> Array:
+    """Geyer's initial monotone sequence, as ArviZ cuts it off, for all quantities at once."""
+    n, size, means = chains.shape[2], chains[0].size, chains.mean(axis=2, keepdims=True)
+    padded = fft.next_fast_len(2 * n, real=True)
+    power = (np.abs(fft.rfft(chains - means, padded)) ** 2).mean(axis=1)
+    lagged = fft.irfft(power, padded)[:, : (n - 1) // 2 * 2] / n
+    within = lagged[:, :1]
+    rho = 1 - (within * n / (n - 1) - lagged) / (within + means.var(axis=1, ddof=1))
+    rho[:, 0] = 1
+    pairs = rho[:, ::2] + rho[:, 1::2]
+    kept = np.minimum.accumulate(pairs[:, :-1], axis=1).clip(min=0)
+    rows, end = np.arange(len(rho)), np.count_nonzero(kept, axis=1)
+    last = np.where(pairs[rows, end] < 0, rho[rows, 2 * end].clip(min=0), rho[rows, 2 * end])
+    return size / np.maximum(2 * kept.sum(axis=1) - 1 + last, 1 / np.log10(size))
+
+
+def _r_hat(chains: Array) -> Array:
+    between, within = chains.mean(axis=2).var(axis=1, ddof=1), chains.var(axis=2, ddof=1).mean(1)
     with np.errstate(divide="ignore", invalid="ignore"):  # stuck chains give infinity
-        r_hat = np.fmax(*statistics().rhat(np.array([bulk, tail]), method="identity"))
-    whole = np.concatenate(np.split(bulk, 2, axis=1), axis=2)
-    return np.column_stack([statistics().ess(whole, method="mean"), r_hat])
+        return np.sqrt(between / within + 1 - 1 / chains.shape[2])
 
 
 def _normal_scores(values: Array) -> Array:
-    """Blom's scores of each quantity's draws; ties share their average rank."""
-    scores, count = np.empty(values.shape), values[0].size
-    for row, draws in enumerate(values):
-        _, position, ties = np.unique(draws, return_inverse=True, return_counts=True)
-        ranks = np.cumsum(ties) - (ties - 1) / 2
-        scores[row] = special.ndtri((ranks - 3 / 8) / (count + 1 / 4))[position]
-    return scores
+    """Blom's scores of the draws in the last two axes; ties share their average rank."""
+    count = math.prod(values.shape[-2:])
+    by_rank = special.ndtri((np.arange(2, 2 * count + 1) / 2 - 3 / 8) / (count + 1 / 4))
+    scores = np.empty((values.size // count, count))
+    for row, draws in zip(scores, values.reshape(scores.shape), strict=True):
+        order = draws.argsort()
+        edges = np.flatnonzero(np.concatenate([[True], np.diff(draws[order]) != 0, [True]]))
+        row[order] = by_rank[edges[:-1] + edges[1:] - 1].repeat(edges[1:] - edges[:-1])
+    return scores.reshape(values.shape)
 
 
 def mixing_doubts(table: pd.DataFrame, method: str) -> list[str]:
