@@ -203,9 +203,10 @@ def contrast(
     if isinstance(values.dtype, pd.CategoricalDtype):
         ends = values.cat.categories[[0, -1]].tolist()
     else:
-        ends = [values.quantile(0.25, "lower"), values.quantile(0.75, "higher")]
+        ordered, quarter = np.sort(values.to_numpy()), (len(values) - 1) // 4
+        ends = [ordered[quarter], ordered[-1 - quarter]]
         if ends[0] == ends[1]:
-            ends = [values.min(), values.max()]
+            ends = [ordered[0], ordered[-1]]
     return Contrast(instrument, ends[0] if low is None else low, ends[1] if high is None else high)
 
 

@@ -101,13 +101,13 @@ def weights(population: Population, u: Array) -> pd.DataFrame:
     designs, total = [population.selection.w.basis, *population.moved], 0.0 * u
     for theta in population.theta:
         p, *pair = (population.law.cdf(design @ theta) for design in designs)
-        zero, one = np.zeros(1), np.ones(1)
-        limits = [(zero, one), (zero, p), (p, one)]
-        limits += [(np.minimum(*pair), np.maximum(*pair))] if pair else []
-        total = total + np.array([_density_between(low, high, u) for low, high in limits])
+        everybody, treated = np.append(u < 1, 1), _takers(p, u)
+        groups = [everybody, treated, everybody - treated]
+        groups += [_takers(np.maximum(*pair), u) - _takers(np.minimum(*pair), u)] if pair else []
+        total = total + np.array([group[:-1] / group[-1] for group in groups])
     return pd.DataFrame(total.T / len(population.theta), pd.Index(u, name="u"), population.names)
 
 
-def _density_between(low: Array, high: Array, u: Array) -> Array:
-    below_low, below_high = (np.searchsorted(np.sort(p), u, "right") / len(p) for p in (low, high))
-    return (below_low - below_high) / (high.mean() - low.mean())
+def _takers(p: Array, u: Array) -> Array:
+    """The share treated at each resistance, given the propensities, and then the share in all."""
+    return np.append(1 - np.searchsorted(np.sort(p), u, "right") / len(p), p.mean())

@@ -39,7 +39,8 @@ class PartialCorrelation:
 
     def log_integral(self) -> Array:
         """The logarithm of the kernel's integral."""
-        return np.logaddexp.reduce(self.log_weights, axis=0)
+        top = self.log_weights.max(axis=0)
+        return top + np.log(np.exp(self.log_weights - top).sum(axis=0))
 
     def draw(self, rng: np.random.Generator) -> Array:
         """One r for each member of the batch."""
