@@ -4,9 +4,15 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import integrate, stats
+from scipy import integrate, special, stats
 
-from bayestreat.textbook.draws import normal_from_precision, truncated_normal, truncated_t
+from bayestreat.textbook.draws import (
+    cholesky,
+    inverse,
+    normal_from_precision,
+    truncated_normal,
+    truncated_t,
+)
 from tests.support.agreement import assert_mean, assert_moments
 
 
@@ -48,6 +54,13 @@ def test_truncated_draws_are_finite_and_on_the_right_side(mean, scale, positive,
         assert ((draws > 0) if positive else (draws < 0)).all()
 
 
+def test_a_truncated_normal_is_the_inversion_in_logarithms_in_both_tails():
+    bound = np.linspace(-60, 60, 24_001)
+    log_p = special.log_ndtr(-bound) - np.random.default_rng(1).standard_exponential(len(bound))
+    draws = truncated_normal(np.random.default_rng(1), -bound, 1.0, np.ones(len(bound)))
+    np.testing.assert_allclose(draws, -special.ndtri_exp(log_p) - bound, rtol=0, atol=1e-11)
+
+
 def test_each_row_has_its_own_scale_and_degrees_of_freedom():
     scale, nu = np.tile([1.0, 3.0], 20_000), np.tile([5.0, math.inf], 20_000)
     draws = truncated_t(np.random.default_rng(3), 0 * scale, scale, scale > 0, nu)
@@ -59,6 +72,21 @@ def test_each_row_has_its_own_scale_and_degrees_of_freedom():
 def test_an_impossible_draw_is_an_error_and_not_an_endless_loop(mean, sd):
     with pytest.raises(ValueError, match="finite mean"):
         truncated_normal(np.random.default_rng(0), np.array([mean]), sd, np.array([True]))
+
+
+@pytest.mark.parametrize("size", [1, 3, 40])
+def test_the_factor_and_the_inverse_are_numpys_and_leave_the_matrix_alone(size):
+    root = np.asfortranarray(np.random.default_rng(size).normal(size=(size, size)))
+    square = np.asfortranarray(root @ root.T + np.eye(size))
+    found = cholesky(square), inverse(root)
+    np.testing.assert_allclose(found, [np.linalg.cholesky(square), np.linalg.inv(root)], atol=1e-10)
+
+
+def test_a_failed_factorisation_raises():
+    with pytest.raises(np.linalg.LinAlgError, match="positive definite"):
+        normal_from_precision(np.random.default_rng(0), np.diag([1.0, -1]), np.ones(2))
+    with pytest.raises(np.linalg.LinAlgError, match="Singular"):
+        inverse(np.ones((3, 3)))
 
 
 def test_normal_from_precision():

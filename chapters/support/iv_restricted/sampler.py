@@ -16,25 +16,25 @@ from ..roy_joint.printed import EFFECTS
 _BURN = 500
 
 
-def binned_mte(model: roy_joint.Model, sweep: Sweep, count: int) -> Draws:
-    """The notes' weighted averages of the MTE, at each of this many sweeps.
+def kinds_and_binned_mte(model: roy_joint.Model, sweep: Sweep, count: int) -> tuple[Array, Draws]:
+    """Two views of the sparse example, at each of this many sweeps of one chain.
 
-    The MTE in each hundredth of resistance is the mean imputed gain of those who fall in it.
+    The first is the mean imputed outcome of each of the six kinds. The second is the notes'
+    weighted averages of the MTE, which in each hundredth of resistance is the mean imputed gain
+    of those who fall in it.
     """
+    groups = np.array([model.d >= 0, model.d == 1, model.d == 0])
+    weights = groups / groups.sum(axis=1, keepdims=True)
+    kinds = np.tile(np.eye(6), len(model.d) // 6) * 6 / len(model.d)
 
-    def averages(state: roy_joint.State) -> list[float]:
-        resistance = special.ndtr(model.means(state.b)[2] - state.latent)
-        bins, gain = (100 * resistance).astype(int), state.outcomes[1] - state.outcomes[0]
-        mte = np.bincount(bins, gain)[bins] / np.bincount(bins)[bins]
-        return [mte.mean(), mte[model.d == 1].mean(), mte[model.d == 0].mean()]
+    def look(state: roy_joint.State) -> Array:
+        y0, y1 = state.outcomes[0], state.outcomes[1]
+        bins = (100 * special.ndtr(model.means(state.b)[2] - state.latent)).astype(int)
+        mte = np.bincount(bins, y1 - y0)[bins] / np.bincount(bins)[bins]
+        return np.concatenate([kinds @ np.where(model.d, y0, y1), weights @ mte])
 
-    return dict(zip(EFFECTS, _watch(model, sweep, averages, count).T, strict=True))
-
-
-def counterfactuals_by_kind(model: roy_joint.Model, sweep: Sweep, count: int) -> Array:
-    """The mean imputed outcome of each of the sparse example's six kinds, at each sweep."""
-    imputed = _watch(model, sweep, lambda state: np.where(model.d, *state.outcomes), count)
-    return imputed.reshape(count, -1, 6).mean(axis=1)
+    seen = _watch(model, sweep, look, count)
+    return seen[:, :6], dict(zip(EFFECTS, seen[:, 6:].T, strict=True))
 
 
 def slopes_and_effects(model: roy_joint.Model, sweep: Sweep, count: int) -> pd.DataFrame:

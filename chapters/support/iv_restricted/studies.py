@@ -3,9 +3,12 @@
 import numpy as np
 import pandas as pd
 
+from bayestreat.inputs.options import check_settings
 from bayestreat.inputs.selection import read_selection
 from bayestreat.models import classical
-from bayestreat.models.roy import RoyFit, RoyJointPrior, heckman, roy_joint
+from bayestreat.models.law import Law
+from bayestreat.models.roy import HeckmanFit, RoyFit, RoyJointPrior
+from bayestreat.models.roy.posterior import JointPosterior
 from bayestreat.results import tables
 from bayestreat.simulate import prototypical, sample_effects
 
@@ -75,24 +78,20 @@ def score(results: pd.DataFrame) -> pd.DataFrame:
 def _three_methods(
     people: pd.DataFrame, prior: RoyJointPrior, seed: int
 ) -> dict[str, pd.DataFrame]:
-    model, truth = ("y ~ x", "d ~ x + z", people), sample_effects(people)
+    """The one-line calls' fits, from one reading of the data."""
+    selection, truth = read_selection("y ~ x", "d ~ x + z", people), sample_effects(people)
+    posterior = JointPosterior(selection, Law(), prior)
     with warnings_on_fits():
-        plain = roy_joint(*model, prior=prior, chains=1, draws=500, seed=seed)
-        restricted = roy_joint(
-            *model, prior=prior, restrict_instruments=True, chains=1, burn=200, seed=seed
-        )
-        classic = heckman(*model)
+        plain = RoyFit.of(posterior, check_settings("auto", 500, None, 1, seed, None), False)
+        restricted = RoyFit.of(posterior, check_settings("gibbs", 1000, 200, 1, seed, None), True)
+        classic = HeckmanFit(selection)
+    ess = tables.mixing(restricted.imputed_draws)["ess"]
     return {
-        "posterior": _less(plain.imputed_effects(), truth).assign(ess=_ess(plain)),
-        "restricted": _less(restricted.effects(), truth).assign(ess=_ess(restricted)),
+        "posterior": _less(plain.imputed_effects(), truth),
+        "restricted": _less(restricted.imputed_effects(), truth).assign(ess=ess),
         "two-step": _less(classic.effects(), truth),
     }
 
 
-def _ess(fit: RoyFit) -> pd.Series:
-    return tables.mixing(fit.imputed_draws)["ess"]
-
-
 def _less(effects: pd.DataFrame, truth: pd.Series) -> pd.DataFrame:
-    found = effects.loc[EFFECTS]
-    return found[["mean", "lower", "upper"]].sub(truth[EFFECTS], axis=0).assign(sd=found["sd"])
+    return effects.loc[EFFECTS] - np.outer(truth[EFFECTS], effects.columns != "sd")

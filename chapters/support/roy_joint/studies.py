@@ -8,7 +8,7 @@ from scipy import optimize, special
 from scipy.stats import norm
 
 from bayestreat.arrays import Array
-from bayestreat.models.roy import RoyFit, RoyJointPrior, heckman, roy_joint
+from bayestreat.models.roy import HeckmanFit, RoyFit, RoyJointPrior, roy_joint
 from bayestreat.simulate import prototypical, sample_effects
 
 from ..session import warnings_on_fits
@@ -17,6 +17,7 @@ from .printed import EFFECTS, controls, pseudo_r2
 
 MODEL = "y ~ x", "d ~ x + z"
 _MIDPOINTS = (np.arange(400) + 0.5) / 400
+_LOG_ROOT_2PI = np.log(2 * np.pi) / 2
 
 
 def design_effects() -> pd.Series:
@@ -72,9 +73,8 @@ def weighted_mte(fit: RoyFit) -> pd.Series:
     return curve @ weights / weights.sum()
 
 
-def as_on_slides(people: pd.DataFrame) -> pd.Series:
-    """Heckman's estimates, arranged and averaged as on the slides."""
-    fit = heckman(*MODEL, people)
+def as_on_slides(people: pd.DataFrame, fit: HeckmanFit) -> pd.Series:
+    """Heckman's estimates for these people, arranged and averaged as on the slides."""
     b, ate = fit.summary()["mean"], fit.effects()["mean"]["ATE"]
     index = b["treatment:Intercept"] + b["treatment:x"] * people.x + b["treatment:z"] * people.z
     choices = index.to_numpy(), people["d"].to_numpy()
@@ -82,11 +82,6 @@ def as_on_slides(people: pd.DataFrame) -> pd.Series:
     untreated, treated = ate + (b["omega1"] - b["omega0"]) * control
     more = {"pseudo-R2": pseudo_r2(*choices), "slope gap": b["y1:x"] - b["y0:x"]}
     return pd.concat([b, pd.Series(more | {"ATE": ate, "ATT": treated, "ATUT": untreated})])
-
-
-def two_steps(people: Iterable[pd.DataFrame]) -> list[pd.DataFrame]:
-    """Heckman's estimates of each sample's effects."""
-    return [heckman(*MODEL, sample).effects() for sample in people]
 
 
 def att_error(people: Iterable[pd.DataFrame], estimates: Iterable[pd.DataFrame]) -> float:
@@ -125,7 +120,7 @@ def _minus_log_likelihood(
     index, root = w @ point[2 * k : -3], np.sqrt(1 - rho**2)
     a = sign * (index + rho * e) / root
     log_chance = special.log_ndtr(a)
-    pull = sign * np.exp(norm.logpdf(a) - log_chance) / root
+    pull = sign * np.exp(-(a**2) / 2 - _LOG_ROOT_2PI - log_chance) / root
     slope, arms = e - rho * pull, np.array([1 - d, d])
     gradient = [
         ((arms * slope / sigma) @ x).ravel(),
@@ -133,5 +128,5 @@ def _minus_log_likelihood(
         arms @ (slope * e - 1),
         [d @ (pull * (e + rho * index))],
     ]
-    value = (norm.logpdf(e) - np.log(sigma) + log_chance).mean()
+    value = (-(e**2) / 2 - _LOG_ROOT_2PI - np.log(sigma) + log_chance).mean()
     return -value, -np.concatenate(gradient) / len(y)

@@ -13,6 +13,7 @@ from bayestreat.models.roy import RoyFit, RoyMarginalPrior, roy_marginal
 from bayestreat.results import tables
 from bayestreat.textbook.draws import Draws
 
+from ..roy_joint.printed import EFFECTS
 from ..session import warnings_on_fits
 
 
@@ -52,7 +53,7 @@ def outlier_effects(
             with warnings_on_fits():
                 fit = roy_marginal("y ~ x", "d ~ x + z", spoiled(people, size), nu=nu, seed=1)
             warning = " ".join(map(str, fit.warnings)) or None
-            found[nu, size] = effects_and_correlations(fit).assign(warning=warning)
+            found[nu, size] = _without_late(fit).assign(warning=warning)
     return pd.concat(found, names=["nu", "size", "quantity"]).sort_index()
 
 
@@ -60,6 +61,12 @@ def effects_and_correlations(fit: RoyFit) -> pd.DataFrame:
     """The rows of `effects`, then those of rho0 and rho1."""
     effects = fit.effects()
     return pd.concat([effects, fit.summary().loc[["rho0", "rho1"], effects.columns]])
+
+
+def _without_late(fit: RoyFit) -> pd.DataFrame:
+    """The same but for the LATE, which takes twice as long as the rest."""
+    effects = {name: fit._population.group(name).effect(fit._psi) for name in EFFECTS}
+    return tables.describe(effects | {name: fit.draws[name] for name in ("rho0", "rho1")})
 
 
 def side_by_side(fits: Mapping[str, RoyFit]) -> pd.DataFrame:
@@ -83,7 +90,7 @@ def placebos(outcome: str, treatment: str, card: pd.DataFrame, count: int) -> pd
             free = roy_marginal(outcome, treatment, data, seed=1)
             fixed = roy_marginal(outcome, treatment, data, confounded=False, seed=1)
         factor = free.log_evidence().value - fixed.log_evidence().value
-        means = effects_and_correlations(free)["mean"].drop("LATE")
+        means = _without_late(free)["mean"]
         rows.append({**means, "log Bayes factor": factor})
     return pd.DataFrame(rows, pd.RangeIndex(1, count + 1, name="Shuffle"))
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import ArrayLike, NDArray
 from scipy import special
-from scipy.linalg import solve_triangular
+from scipy.linalg import lapack
 
 Array = NDArray[Any]
 Draws = dict[str, Array]  # by name, with one row for each kept sweep
@@ -39,27 +39,43 @@ def accept(rng: Generator, log_ratio: float) -> bool:
     return bool(-rng.standard_exponential() < log_ratio)
 
 
+def cholesky(matrix: Array) -> Array:
+    """``np.linalg.cholesky`` without its wrapper, which costs far more than a small factor."""
+    factor, failed = lapack.dpotrf(matrix, lower=True)
+    if failed:
+        raise np.linalg.LinAlgError("Matrix is not positive definite")
+    return factor
+
+
+def inverse(matrix: Array) -> Array:
+    """``np.linalg.inv``, likewise."""
+    factors, pivots, failed = lapack.dgetrf(matrix)
+    if failed:
+        raise np.linalg.LinAlgError("Singular matrix")
+    return lapack.dgetri(factors, pivots)[0]
+
+
 def normal_from_precision(rng: Generator, precision: Array, shift: Array) -> Array:
     """Draw N(precision⁻¹ shift, precision⁻¹), the form that regression conditionals take."""
-    factor = np.linalg.cholesky(precision)
-    whitened = solve_triangular(factor, shift, lower=True, check_finite=False)
-    noise = rng.standard_normal(len(shift))
-    return solve_triangular(factor.T, whitened + noise, check_finite=False)
+    factor = cholesky(precision)
+    noise = factor.dot(rng.standard_normal(len(shift)))  # its variance is the precision
+    return lapack.dpotrs(factor, shift + noise, lower=True)[0]
 
 
 def inverse_wishart(rng: Generator, df: float, scale: Array) -> Array:
     """Draw the matrix whose inverse is Wishart(df, scale⁻¹), by Bartlett's decomposition."""
     size = len(scale)
-    A = np.tril(rng.standard_normal((size, size)))
-    np.fill_diagonal(A, np.sqrt(rng.chisquare(df - np.arange(size))))
-    root = np.linalg.solve(A, np.linalg.cholesky(scale).T)
+    A = rng.standard_normal((size, size))
+    for i in range(size):
+        A[i, i], A[i, i + 1 :] = np.sqrt(rng.chisquare(df - i)), 0
+    root = inverse(A) @ cholesky(scale).T
     return root.T @ root
 
 
 def truncated_normal(rng: Generator, mean: Array, sd: ArrayLike, positive: Array) -> Array:
     """Draw N(mean, sd²) above zero where ``positive`` holds, and below zero elsewhere."""
-    side, bound = _standardise(mean, sd, positive)
-    return side * sd * _normal_excess(rng, bound)
+    unit, bound = _standardise(mean, sd, positive)
+    return unit * _normal_excess(rng, bound)
 
 
 def truncated_t(
@@ -73,33 +89,36 @@ def truncated_t(
     """
     if np.isinf(nu).all():
         return truncated_normal(rng, mean, scale, positive)
-    side, bound = _standardise(mean, scale, positive)
-    df = np.broadcast_to(np.minimum(nu, 1e15), bound.shape)
-    root = np.sqrt(rng.chisquare(df) / df)
+    unit, bound = _standardise(mean, scale, positive)
+    df = np.minimum(nu, 1e15)
+    root = np.sqrt(rng.chisquare(df, bound.shape) / df)
     excess = _normal_excess(rng, bound * root) / root
     failed = rng.standard_normal(bound.shape) < bound * root
-    excess[failed] = _t_excess(rng, bound[failed], df[failed])
-    return side * scale * excess
+    excess[failed] = _t_excess(rng, bound[failed], np.full(bound.shape, df)[failed])
+    return unit * excess
 
 
 def _standardise(mean: Array, scale: ArrayLike, positive: Array) -> tuple[Array, Array]:
-    """Each draw is side × scale × (X - bound), for a standard variate X above the bound."""
-    if not (np.isfinite(mean).all() and np.greater(scale, 0).all()):
+    """Each draw is unit × (X - bound), for a standard variate X above the bound."""
+    valid = np.isfinite(mean) & np.greater(scale, 0.0)
+    if np.count_nonzero(valid) < valid.size:
         raise ValueError("A truncated draw needs a finite mean and a positive scale.")
-    side = np.where(positive, 1.0, -1.0)
-    return side, -side * mean / scale
+    unit = np.where(positive, scale, np.negative(scale))
+    return unit, -mean / unit
 
 
 def _normal_excess(rng: Generator, bound: Array) -> Array:
-    """Solve Φ(-X) = U Φ(-bound) for a uniform U, in logarithms so that no tail underflows.
+    """Solve Φ(-X) = U Φ(-bound) for a uniform U, in logarithms where the tail could underflow.
 
     Drawing until the bound is passed is exact too. But then a draw jumps as its bound moves,
     the chains amplify rounding error, and one seed gives different draws on two processors.
     """
     minus_log_u = rng.standard_exponential(bound.shape)
-    excess = -special.ndtri_exp(special.log_ndtr(-bound) - minus_log_u) - bound
-    far = bound > 1e3  # where the difference loses its digits, and the tail is exponential
-    excess[far] = minus_log_u[far] / bound[far]
+    excess = -special.ndtri(special.ndtr(-bound) / np.exp(minus_log_u)) - bound
+    if np.count_nonzero(far := bound > 30.0):
+        b, e = bound[far], minus_log_u[far]
+        in_logs = -special.ndtri_exp(special.log_ndtr(-b) - e) - b
+        excess[far] = np.where(b > 1e3, e / b, in_logs)  # in the end the tail is exponential
     return np.maximum(excess, 1e-300)
 
 

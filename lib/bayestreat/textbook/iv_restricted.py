@@ -81,8 +81,9 @@ class Restriction:
         In each state the nearest solution of Q'Y_mis = t is Y_mis + Q (t - Q'Y_mis).
         """
         outcomes = outcomes.copy()
-        for y, (missing, Q, t) in zip(outcomes, self.constraints, strict=True):
-            y[missing] += Q @ (t - Q.T @ y[missing])
+        for j, (missing, Q, t) in enumerate(self.constraints):
+            drawn = outcomes[j][missing]
+            outcomes[j][missing] = drawn + Q.dot(t - Q.T.dot(drawn))
         return outcomes
 
 

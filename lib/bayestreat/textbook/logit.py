@@ -41,7 +41,7 @@ class Model:
     @cached_property
     def signed(self) -> Array:
         """(2D - 1) w. Since Λ is symmetric, a person's likelihood is Λ(signed @ θ)."""
-        return np.where(self.d, 1.0, -1.0)[:, None] * self.w
+        return np.asfortranarray(np.where(self.d, 1.0, -1.0)[:, None] * self.w)
 
     @cached_property
     def log_prior_height(self) -> float:
@@ -49,9 +49,9 @@ class Model:
 
     def log_posterior(self, theta: Array) -> float:
         """log h, where h is likelihood × prior. log Λ(a) is min(a, 0) - log(1 + exp(-|a|))."""
-        index, gap = self.signed @ theta, theta - self.b0
-        likelihood = (np.minimum(index, 0) - np.log1p(np.exp(-np.abs(index)))).sum()
-        return likelihood + self.log_prior_height - gap @ self.B0_inverse @ gap / 2
+        index, gap = self.signed.dot(theta), theta - self.b0
+        likelihood = (np.minimum(index, 0.0) - np.log1p(np.exp(-np.abs(index)))).sum()
+        return likelihood + self.log_prior_height - gap.dot(self.B0_inverse).dot(gap) / 2
 
 
 class Walker(NamedTuple):
@@ -78,7 +78,7 @@ def random_walk(
     proposed = log_density(proposal)
     if accept(rng, proposed - walker.log_density):
         return Walker(proposal, proposed, accepted=True)
-    return walker._replace(accepted=False)
+    return Walker(walker.point, walker.log_density, accepted=False)
 
 
 def sweep(rng: Generator, state: State, model: Model) -> State:

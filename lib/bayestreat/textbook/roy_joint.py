@@ -21,6 +21,8 @@ from bayestreat.textbook.draws import (
     Array,
     Draws,
     Sweep,
+    cholesky,
+    inverse,
     inverse_wishart,
     normal_from_precision,
     run,
@@ -45,7 +47,7 @@ class Model:
     @cached_property
     def columns(self) -> Array:
         """The three equations' regressors, one to a row."""
-        return np.vstack([self.x.T, self.x.T, self.w.T])
+        return np.array([*self.x.T, *self.x.T, *self.w.T])
 
     @cached_property
     def equation(self) -> Array:
@@ -54,12 +56,17 @@ class Model:
         return np.repeat([0, 1, 2], [k, k, p])
 
     @cached_property
+    def belongs(self) -> Array:
+        """The same as a table of zeros and ones, with a row for each equation."""
+        return np.eye(3)[:, self.equation]
+
+    @cached_property
     def gram(self) -> Array:
         return self.columns @ self.columns.T
 
     def means(self, b: Array) -> Array:
         """H_i b for everybody, as (3, n)."""
-        return (b * (self.equation == [[0], [1], [2]])) @ self.columns
+        return (b * self.belongs).dot(self.columns)
 
 
 class State(NamedTuple):
@@ -78,11 +85,11 @@ def draw_counterfactuals(
 
     for someone seen in state j, where k = 1 - j.
     """
-    outcomes, noise = np.empty((2, len(latent))), rng.standard_normal(len(latent))
+    outcomes, noise = np.array([data.y, data.y], float), rng.standard_normal(len(latent))
+    v_d = latent - means[2]
     for j, k in [(0, 1), (1, 0)]:
-        v_j, v_d = data.y - means[j], latent - means[2]
-        mean = means[k] - (P[k, j] * v_j + P[k, 2] * v_d) / P[k, k]
-        outcomes[k] = np.where(data.d == j, mean + noise / np.sqrt(P[k, k]), data.y)
+        mean = means[k] - (P[k, j] * (data.y - means[j]) + P[k, 2] * v_d) / P[k, k]
+        np.putmask(outcomes[k], data.d == j, mean + noise / P[k, k] ** 0.5)
     return outcomes
 
 
@@ -94,7 +101,7 @@ def draw_latent_utility(rng: Generator, d: Array, outcomes: Array, means: Array,
     truncated to be positive for the treated and negative for the untreated.
     """
     mean = means[2] - P[2, :2] / P[2, 2] @ (outcomes - means[:2])
-    return truncated_normal(rng, mean, 1 / np.sqrt(P[2, 2]), d)
+    return truncated_normal(rng, mean, P[2, 2] ** -0.5, d)
 
 
 def draw_coefficients(rng: Generator, model: Model, r: Array, P: Array) -> Array:
@@ -102,9 +109,9 @@ def draw_coefficients(rng: Generator, model: Model, r: Array, P: Array) -> Array
 
     b | r, Sigma ~ N(B1 (B0^-1 b0 + sum H_i' P r_i), B1),  B1^-1 = B0^-1 + sum H_i' P H_i.
     """
-    weights = P[model.equation]  # the row of P that goes with each coefficient
-    precision = model.B0_inverse + weights[:, model.equation] * model.gram
-    shift = model.B0_inverse @ model.b0 + (weights * (model.columns @ r.T)).sum(1)
+    weights = P.take(model.equation, axis=0)  # the row of P that goes with each coefficient
+    precision = model.B0_inverse + weights.take(model.equation, axis=1) * model.gram
+    shift = model.B0_inverse @ model.b0 + np.vecdot(model.columns, weights @ r)
     return normal_from_precision(rng, precision, shift)
 
 
@@ -117,12 +124,12 @@ def restricted_inverse_wishart(rng: Generator, df: float, scale: Array) -> Array
     1 / (l_pp a_pp)^2, so to condition on it is to fix a_pp = 1 / l_pp.
     """
     p = len(scale)
-    L = np.linalg.cholesky(np.linalg.inv(scale))
-    A = np.tril(rng.standard_normal((p, p)), -1)
+    L = cholesky(inverse(scale))
+    A = rng.standard_normal((p, p))
     for i in range(p - 1):
-        A[i, i] = np.sqrt(rng.chisquare(df - i))
+        A[i, i], A[i, i + 1 :] = rng.chisquare(df - i) ** 0.5, 0
     A[-1, -1] = 1 / L[-1, -1]
-    root = np.linalg.inv(L @ A)
+    root = inverse(L @ A)
     return root.T @ root
 
 
@@ -133,7 +140,7 @@ def draw_covariance(rng: Generator, model: Model, errors: Array) -> Array:
 
     Without confounding only the outcomes' block is unknown, and it is unrestricted.
     """
-    df, scale = model.df + errors.shape[1], model.scale + errors @ errors.T
+    df, scale = model.df + errors.shape[1], model.scale + np.vecdot(errors[:, None], errors)
     if model.confounded:
         return restricted_inverse_wishart(rng, df, scale)
     Sigma = np.eye(3)
@@ -143,15 +150,15 @@ def draw_covariance(rng: Generator, model: Model, errors: Array) -> Array:
 
 def impute(rng: Generator, state: State, model: Model) -> Array:
     """The first conditional: both outcomes of every person."""
-    means, P = model.means(state.b), np.linalg.inv(state.Sigma)
+    means, P = model.means(state.b), inverse(state.Sigma)
     return draw_counterfactuals(rng, model, state.latent, means, P)
 
 
 def update(rng: Generator, outcomes: Array, state: State, model: Model) -> State:
     """The other three, which treat both outcomes as data."""
-    means, P = model.means(state.b), np.linalg.inv(state.Sigma)
+    means, P = model.means(state.b), inverse(state.Sigma)
     latent = draw_latent_utility(rng, model.d, outcomes, means, P)
-    r = np.vstack([outcomes, latent])
+    r = np.concatenate([outcomes, latent[None]])
     b = draw_coefficients(rng, model, r, P)
     Sigma = draw_covariance(rng, model, r - model.means(b))
     return State(outcomes, latent, b, Sigma)
@@ -174,8 +181,9 @@ def start(rng: Generator, model: Model) -> State:
 
 def imputed_effects(data: Model, outcomes: Array) -> list[float]:
     """The mean gain of everybody, of the treated and of the untreated in a completed sample."""
-    gain, treated = outcomes[1] - outcomes[0], data.d == 1
-    return [gain.mean(), gain @ treated / treated.sum(), gain @ ~treated / (~treated).sum()]
+    gain, n, treated = outcomes[1] - outcomes[0], len(data.d), np.count_nonzero(data.d)
+    total, to_treated = gain.sum(), gain @ data.d
+    return [total / n, to_treated / treated, (total - to_treated) / (n - treated)]
 
 
 def record(state: State, model: Model) -> dict[str, Any]:

@@ -108,10 +108,10 @@ def draw_coefficients(rng: Generator, model: Model, arms: Sequence[Arm], state: 
     precision[2 * k :, 2 * k :] += (w.T * state.lam) @ w
     shift[2 * k :] += w.T @ (state.lam * state.latent)
     for j, arm in enumerate(arms):
-        used = np.r_[j * k : (j + 1) * k, 2 * k : len(shift)]  # beta_j and theta
-        X = np.hstack([arm.x, -state.omega[j] * arm.w])
+        used = np.array([*range(j * k, (j + 1) * k), *range(2 * k, len(shift))])  # beta_j, theta
+        X = np.concatenate([arm.x, -state.omega[j] * arm.w], axis=1)
         XW = X.T * (state.lam[arm.rows] / state.tau2[j])
-        precision[np.ix_(used, used)] += XW @ X
+        precision[used[:, None], used] += XW @ X
         shift[used] += XW @ (arm.y - state.omega[j] * state.latent[arm.rows])
     b = normal_from_precision(rng, precision, shift)
     return state._replace(beta=b[: 2 * k].reshape(2, k), theta=b[2 * k :])
@@ -179,6 +179,16 @@ def sample(rng: Generator, model: Model, draws: int, burn: int = 0, sweep: Sweep
     return run(rng, sweep, start(rng, model), model, record, draws, burn)
 
 
+def t_cdf(nu: float, a: Array) -> Array:
+    """Student's cdf. For whole nu a short sum is within 1e-14 of SciPy's, and far quicker."""
+    if nu % 1 or nu > 40:
+        return special.stdtr(nu, a)
+    angle, m = np.arctan(a / np.sqrt(nu)), np.arange(3 - nu % 2, nu, 2)
+    sin, cos = a / np.sqrt(nu + a**2), np.sqrt(nu / (nu + a**2))
+    series = 1 / (m * special.beta(0.5, (m + 1) / 2)) @ cos ** (m[:, None] - 1)
+    return 0.5 + (angle / np.pi if nu % 2 else sin / 2) + sin * series
+
+
 def effects(draws: Draws, model: Model) -> Draws:
     """The ATE, ATT and ATUT at each draw, over the sample's covariates.
 
@@ -189,7 +199,7 @@ def effects(draws: Draws, model: Model) -> Draws:
     height = np.exp(-special.betaln(nu / 2, 0.5)) / np.sqrt(nu)
     for beta, theta, omega in zip(draws["beta"], draws["theta"], draws["omega"], strict=True):
         gain, a = model.x @ (beta[1] - beta[0]), model.w @ theta
-        chance, density = special.stdtr(nu, a), height * np.exp(-(nu + 1) / 2 * np.log1p(a**2 / nu))
+        chance, density = t_cdf(nu, a), height * np.exp(-(nu + 1) / 2 * np.log1p(a**2 / nu))
         ate, share = gain.mean(), chance.mean()
         selection = (omega[1] - omega[0]) * density * (nu + a**2) / (nu - 1)
         to_treated = (chance * gain + selection).mean()

@@ -5,16 +5,17 @@ The samplers work on each design's orthogonal basis; `Posterior.by_name` restore
 
 from abc import ABC, abstractmethod
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
+from scipy import special
 from scipy.linalg import block_diag
 
-from bayestreat.arrays import Array
+from bayestreat.arrays import Array, tiles
 from bayestreat.errors import InputError
 from bayestreat.inputs.selection import Selection
-from bayestreat.mcmc import engine
+from bayestreat.mcmc import engine, logcdf
 from bayestreat.mcmc.chains import Settings, run_sweeps
 from bayestreat.models.law import Law
 from bayestreat.models.roy.coordinates import Coordinates
@@ -23,7 +24,6 @@ from bayestreat.models.roy.model import Parameters, RoyData, regress
 from bayestreat.models.roy.priors import RoyPrior
 from bayestreat.textbook import iv_restricted, roy_joint, roy_marginal
 from bayestreat.textbook.draws import Draws, truncated_normal
-from bayestreat.textbook.roy_joint import imputed_effects
 
 
 class Run(NamedTuple):
@@ -140,16 +140,26 @@ class JointPosterior(Posterior):
         return run._replace(parameters=replace(run.parameters, partial=r))
 
     def impute(self, rng: np.random.Generator, parameters: Parameters) -> Array:
-        """Draw latent utility given the observed outcome, then the other outcome given both."""
-        data, model, rows = self.data, self.gibbs_model(), []
-        state = data.d.astype(int)
-        for b, Sigma in zip(parameters.coefficients, parameters.covariance, strict=True):
-            means, slope = model.means(b), Sigma[2, :2] / Sigma.diagonal()[:2]
-            centre = means[2] + slope[state] * (data.y - np.where(data.d, means[1], means[0]))
-            latent = truncated_normal(rng, centre, np.sqrt(1 - slope * Sigma[2, :2])[state], data.d)
-            both = roy_joint.draw_counterfactuals(rng, model, latent, means, np.linalg.inv(Sigma))
-            rows.append(imputed_effects(model, both))
-        return np.array(rows)
+        """Draw V_D given the observed outcome, then each arm's total of the other outcome.
+
+        Given V_D the counterfactuals are normal and independent, so one draw gives their sum.
+        """
+        sigma, tau, omega, rho = parameters.sigma, parameters.tau, parameters.omega, parameters.rho
+        totals, r = [], parameters.partial
+        for j, (arm, sign) in enumerate(zip(self.data.arms, (-1, 1), strict=True)):
+            n, spread, k = len(arm.y), tau[:, j] / sigma[:, j], 1 - j
+            # V_D | V_j ~ N(slope V_j, spread^2), so the utility's mean is linear in (w, y, x).
+            slope = rho[:, [j]] / sigma[:, [j]]
+            centre = np.hstack([parameters.theta, slope, -slope * parameters.beta[:, j]])
+            columns = np.vstack([arm.w.T, arm.y, arm.x.T])
+            surprise = _truncated_sums(rng, sign * centre / spread[:, None], columns)
+            gaps = arm.y.sum() - parameters.beta @ arm.x.sum(0)
+            v_d = slope[:, 0] * gaps[:, j] + sign * spread * surprise
+            own = (gaps[:, j] - omega[:, j] * v_d) / tau[:, j]
+            other = rng.normal(r * own, np.sqrt(n * (1 - r**2)))
+            totals.append(sign * (gaps[:, k] - omega[:, k] * v_d - tau[:, k] * other))
+        sizes = [len(arm.y) for arm in self.data.arms]
+        return np.column_stack([sum(totals), totals[1], totals[0]]) / [sum(sizes), *sizes[::-1]]
 
     def gibbs_model(self) -> roy_joint.Model:
         data, prior, b0, precision = self.data, self.prior, self.normal.mean, self.normal.precision
@@ -163,6 +173,25 @@ class JointPosterior(Posterior):
 
     def _parameters(self, draws: Draws) -> Parameters:
         return Parameters.from_covariance(draws["b"], draws["Sigma"], self.data.x.shape[1])
+
+
+def _truncated_sums(rng: np.random.Generator, coefficients: Array, columns: Array) -> Array:
+    """For each row of a = ``coefficients @ columns``, a sum of standard normals, each above -a.
+
+    This is the textbook's inversion, with both of its functions read from tables.
+    """
+    sums = np.zeros(len(coefficients))
+    for draws, rows in tiles(len(coefficients), columns.shape[1]):
+        log_chance = logcdf.normal()(coefficients[draws] @ columns[:, rows])
+        minus_log_p = rng.standard_exponential(log_chance.shape) - log_chance
+        sums[draws] -= _quantile().row_sums(np.log(minus_log_p))
+    return sums
+
+
+@cache
+def _quantile() -> logcdf.LogCdf:
+    """The normal quantile of p as a function of log(-log p), in which both tails are smooth."""
+    return logcdf.LogCdf(lambda t: special.ndtri_exp(-np.exp(t)))
 
 
 class MarginalPosterior(Posterior):
