@@ -60,6 +60,26 @@ def test_the_tailored_step_matches_quadrature():
         assert_moments(drawn, np.average(values, weights=weights), np.sqrt(variance))
 
 
+@pytest.mark.parametrize("df", [1, 2, 3, 6.5, 14, 15, 98, 99, 100])
+@pytest.mark.parametrize("reach", [1, 8, 200])
+def test_the_series_for_students_cdf_matches_scipy(df, reach):
+    z = np.linspace(-reach, reach, 400)
+    log_F, log_f = panel._log_cdf_and_pdf(z, np.float64(df))
+    assert log_F == pytest.approx(stats.t.logcdf(z, df), abs=1e-11)
+    assert log_f == pytest.approx(stats.t.logpdf(z, df), abs=1e-11)
+
+
+def test_the_cdfs_leading_term_serves_where_it_underflows():
+    log_F, _ = panel._log_cdf_and_pdf(np.array([-1e20, -1e30]), np.float64(14))
+    assert log_F == pytest.approx(stats.t.logcdf(-1e20, 14) - 14 * np.log([1, 1e10]))
+
+
+def test_newtons_step_climbs_where_the_density_bends_up():
+    root, step = panel._newton_step(np.array([1.0, 1.0]), np.diag([4.0, -2.0]))
+    assert root @ root.T == pytest.approx(np.diag([4, 2]))
+    assert step == pytest.approx([0.25, 0.5])
+
+
 @given(generators, st.integers(1, 4))
 def test_the_proposal_has_the_student_t_density(rng, size):
     root = np.tril(rng.normal(size=(size, size)), -1) + np.diag(rng.uniform(0.5, 2, size))

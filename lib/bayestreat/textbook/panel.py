@@ -12,12 +12,13 @@ A period that is not seen must hold zeros in y, x and r. It then drops out of ev
 """
 
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 from scipy import special
+from scipy.linalg import lapack
 
 from bayestreat.textbook.draws import (
     Array,
@@ -85,22 +86,17 @@ class Errors(NamedTuple):
 
 def residuals(model: Model, coefficients: Array, b: Array) -> tuple[Array, Array]:
     """The outcome errors y - x'beta_j - r'b, as (T, n), and the index w'theta."""
-    R, X, y = np.split(model.stacked, [len(b), -1], axis=1)
-    fitted = coefficients @ X + (R * b).sum(axis=1)
-    return (y[:, 0] - fitted)[:-1], fitted[-1]
-
-
-def _errors(v: Array, index: Array, seen: Array, log_sigma: Array, rho: Array) -> Errors:
-    sigma, rho = np.exp(log_sigma), rho * seen
-    e = v / sigma
-    eta = np.sqrt(1 - (rho**2).sum(axis=0))
-    return Errors(sigma, rho, e, (e**2).sum(axis=0), index + (rho * e).sum(axis=0), eta)
+    rows, q = model.stacked, len(b)
+    fitted = coefficients @ rows[:, q:-1] + np.einsum("tan,an->tn", rows[:, :q], b)
+    return (rows[:, -1] - fitted)[:-1], fitted[-1]
 
 
 def standardise(model: Model, errors: Array, index: Array, zeta: Array) -> Errors:
     """Give each person the sigma and rho of their own state."""
-    own = (zeta @ model.tie).T @ np.array([model.d == 0, model.d == 1])
-    return _errors(errors, index, model.seen.T, *np.split(own, 2))
+    own, T = (zeta @ model.tie).T.take(model.d.astype(int), axis=1), len(errors)
+    sigma, rho = np.exp(own[:T]), own[T:] * model.seen.T
+    e, eta = errors / sigma, np.sqrt(1 - (rho**2).sum(axis=0))
+    return Errors(sigma, rho, e, (e**2).sum(axis=0), index + (rho * e).sum(axis=0), eta)
 
 
 class Proposal(NamedTuple):
@@ -137,6 +133,8 @@ class ZetaConditional:
         self.v, self.index, self.seen = errors.take(own, 1), index[own], model.seen.T.take(own, 1)
         self.nu = min(model.nu, 1e15)  # with which the formulas give the normal's
         self.df = self.nu + self.seen.sum(axis=0)
+        self.v2, self.counts, self.precision = self.v**2, self.seen.sum(axis=1), model.zeta_sd**-2.0
+        self.common_df = self.df[0] if len(own) and np.ptp(self.df) == 0 else self.df
 
     def log_density(self, zeta: Array) -> float:
         """Up to a constant; minus infinity unless rho'rho < 1."""
@@ -144,32 +142,34 @@ class ZetaConditional:
 
     def expansion(self, zeta: Array, derivatives: bool = True) -> tuple[float, Array, Array]:
         """The log density, its gradient and minus its Hessian."""
-        model, tie, df, seen = self.model, self.model.tie, self.df, self.seen
-        log_sigma, rho = (zeta @ tie).reshape(2, -1, 1)
-        if not (rho**2).sum() < 1:
+        tie, df, v, v2, seen = self.model.tie, self.df, self.v, self.v2, self.seen
+        of_sigma, of_rho = tie[:, : len(v)], tie[:, len(v) :]
+        log_sigma, rho, gap = zeta @ of_sigma, zeta @ of_rho, zeta - self.model.zeta_mean
+        if not rho @ rho < 1:
             return -np.inf, np.empty(0), np.empty(0)
-        errors, gap = _errors(self.v, self.index, seen, log_sigma, rho), zeta - model.zeta_mean
-        S, e, precision = self.nu + errors.squares, errors.e, model.zeta_sd**-2.0
-        a = self.sign * np.sqrt(df / S) / errors.eta
-        z = a * errors.m
-        log_F, hazard = _log_cdf(z, df)
-        value = log_F.sum() - df @ np.log1p(errors.squares / self.nu) / 2
-        value -= (log_sigma * seen).sum() + precision @ gap**2 / 2
+        scale, prior = np.exp(-log_sigma), self.precision * gap  # e is scale * v
+        slope, scale2 = rho * scale, scale**2
+        squares, eta2 = scale2 @ v2, 1 - rho**2 @ seen
+        S = self.nu + squares
+        a = self.sign * np.sqrt(df / (S * eta2))
+        z = a * (self.index + slope @ v)
+        log_F, log_f = _log_cdf_and_pdf(z, self.common_df)
+        value = log_F.sum() - log_sigma @ self.counts
+        value -= (df @ np.log1p(squares / self.nu) + prior @ gap) / 2
         if not derivatives:
             return value, np.empty(0), np.empty(0)
-        # The chain rule, through the gradients of m and of log |a| in (log sigma, rho).
-        in_sigma, in_rho, hz = e**2 / S, errors.rho / errors.eta**2, hazard * z
-        dm, da = np.vstack([-rho * e, e]), np.vstack([in_sigma, in_rho])
-        dz, bend = a * dm + z * da, -hazard * (hazard + z * (df + 1) / (df + z**2))
-        gradient = dz @ hazard + np.append(in_sigma @ df - seen.sum(axis=1), 0 * rho)
-        cross, pull, T = (dm * (hazard * a)) @ da.T, np.diag(e @ (hazard * a)), len(rho)
-        H = (dz * bend) @ dz.T + (da * hz) @ da.T + cross + cross.T
-        H[:T, :T] += 2 * (in_sigma * (hz + df)) @ in_sigma.T
-        H[:T, :T] += rho * pull - 2 * np.diag(in_sigma @ (hz + df))
-        H[T:, T:] += 2 * (in_rho * hz) @ in_rho.T + np.diag(seen @ (hz / errors.eta**2))
-        H[:T, T:] -= pull
-        H[T:, :T] -= pull
-        return value, tie @ gradient - precision * gap, np.diag(precision) - tie @ H @ tie.T
+        # The chain rule. The gradient of log |a| has a part from S and a part from eta.
+        by_S, by_eta = (of_sigma * scale2) @ v2 / S, (of_rho * rho) @ seen / eta2
+        da, apart, h = by_S + by_eta, by_S - by_eta, np.exp(log_f - log_F)
+        dz, hz = a * ((of_rho * scale - of_sigma * slope) @ v) + z * da, h * z
+        gradient = dz @ h + by_S @ df - of_sigma @ self.counts - prior
+        bend = h + z * (df + 1) / (df + z**2)  # the second derivative of log F is -h * bend
+        H = ((2 * da - bend * dz) * h) @ dz.T + (apart * hz) @ apart.T + 2 * (by_S * df) @ by_S.T
+        # The second derivatives of m, S and eta^2 do not mix periods.
+        pull = scale * (v @ (h * a))
+        in_sigma, in_rho = rho * pull - 2 * scale2 * (v2 @ ((hz + df) / S)), seen @ (hz / eta2)
+        H += (of_sigma * in_sigma - of_rho * (2 * pull)) @ of_sigma.T + (of_rho * in_rho) @ of_rho.T
+        return value, gradient, np.diag(self.precision) - (H + H.T) / 2
 
     def tailor(self, anchor: Array) -> Proposal:
         """Centre a proposal at the mode, with the curvature there, by Newton's method.
@@ -180,27 +180,52 @@ class ZetaConditional:
         """
         zeta, (value, gradient, curvature), shrink = anchor, self.expansion(anchor), 1.0
         for _ in range(30):
-            values, vectors = np.linalg.eigh(curvature)  # reflect any that bend the wrong way
-            sizes = np.maximum(np.abs(values), 1e-10 * np.abs(values).max())
-            step, precision = vectors @ (gradient @ vectors / sizes), (vectors * sizes) @ vectors.T
+            root, step = _newton_step(gradient, curvature)
             if step @ gradient < 0.01**2:
-                return Proposal(zeta + step, np.linalg.cholesky(precision))
+                return Proposal(zeta + step, root)
             trial = zeta + step * shrink / max(1.0, np.sqrt(step @ step))
             if (there := self.expansion(trial))[0] > value:
                 zeta, (value, gradient, curvature), shrink = trial, there, 1.0
             else:
                 shrink /= 2
-        return Proposal(zeta, np.linalg.cholesky(precision))
+        return Proposal(zeta, root)
 
 
-def _log_cdf(z: Array, df: Array) -> tuple[Array, Array]:
-    """log F(z) and f(z) / F(z) for Student's t. Where F underflows, its leading term serves."""
-    log_f = -special.betaln(df / 2, 0.5) - np.log(df) / 2 - (df + 1) / 2 * np.log1p(z**2 / df)
-    F = special.stdtr(df, z)
+def _newton_step(gradient: Array, curvature: Array) -> tuple[Array, Array]:
+    """The curvature's Cholesky factor and the step, after reflecting any axis that bends up."""
+    root, failed = lapack.dpotrf(curvature, lower=True)
+    if failed:
+        values, vectors = np.linalg.eigh(curvature)
+        sizes = np.maximum(np.abs(values), 1e-10 * np.abs(values).max())
+        root = np.linalg.cholesky((vectors * sizes) @ vectors.T)
+    return root, lapack.dpotrs(root, gradient, lower=True)[0]
+
+
+def _log_cdf_and_pdf(z: Array, df: Array) -> tuple[Array, Array]:
+    """log F(z) and log f(z) for Student's t. Where F underflows, its leading term serves."""
+    u = z / np.sqrt(df)
+    log_base = np.log1p(u**2)
+    log_f = -special.betaln(df / 2, 0.5) - np.log(df) / 2 - (df + 1) / 2 * log_base
+    if df.ndim == 0 and df % 1 == 0 and df < 100:  # a finite series is far quicker than SciPy
+        powers, weights = _series(float(df))
+        F = weights @ np.exp(powers * log_base) * u
+        F += 0.5 + np.arctan(u) / np.pi if df % 2 else 0.5
+        if F.min() > 1e-3:
+            return np.log(F), log_f
+        F[F <= 1e-3] = special.stdtr(df, z[F <= 1e-3])  # where the series loses digits
+    else:
+        F = special.stdtr(df, z)
     log_F = np.log(np.maximum(F, 1e-300))
     if (far := F < 1e-300).any():
-        log_F[far] = log_f[far] + np.log(-1 / z[far] - z[far] / df[far])
-    return log_F, np.exp(log_f - log_F)
+        log_F[far] = log_f[far] + np.log(-1 / z[far] - (z / df)[far])
+    return log_F, log_f
+
+
+@cache
+def _series(df: float) -> tuple[Array, Array]:
+    """From k to k + 2 degrees of freedom at a fixed u, F gains weight * (1 + u^2)^power * u."""
+    k = np.arange(df % 2, df, 2)
+    return -(k[:, None] + 1) / 2, special.poch(k / 2 + 1, -0.5) / (2 * np.sqrt(np.pi))
 
 
 def zeta_conditionals(model: Model, errors: Array, index: Array) -> list[ZetaConditional]:
@@ -258,15 +283,18 @@ def whiten(
     Divide outcome t by sigma_t, take rho_t times each result from the choice equation, divide
     what is left of that by eta, and multiply everything by sqrt(lambda).
     """
-    rows, q = stacked.copy(), len(G)
-    rows[-1, -1] = latent
-    rows[:-1] /= sigma[:, None]
+    q, weight = len(G), np.sqrt(lam)
+    rows = stacked * np.vstack([weight / sigma, weight])[:, None]
+    rows[-1, -1] = latent * weight
     rows[-1] -= np.einsum("tn,tcn->cn", rho, rows[:-1])
     rows[-1] /= np.sqrt(1 - (rho**2).sum(axis=0))
-    rows *= np.sqrt(lam)
-    R, Xy = rows[:, :q], rows[:, q:]
-    root = np.linalg.inv(np.linalg.cholesky(np.linalg.inv(G) + np.einsum("tan,tbn->nab", R, R)))
-    cross = np.einsum("nab,bcn->acn", root, np.einsum("tbn,tcn->bcn", R, Xy))
+    R, Xy, identity = rows[:, :q], rows[:, q:], np.eye(q)[..., None].repeat(len(lam), axis=2)
+    table = np.hstack([np.einsum("tan,tcn->acn", R, rows), identity])
+    table[:, :q] += np.linalg.inv(G)[..., None]
+    for a in range(q):  # elimination multiplies each person's [L L', R'[X y], I] by L^-1
+        table[a] /= np.sqrt(table[a, a])
+        table[a + 1 :] -= table[a, a + 1 : q, None] * table[a]
+    cross, root = table[:, q : rows.shape[1]], table[:, rows.shape[1] :].transpose(2, 0, 1)
     return Regression((Xy @ Xy.mT).sum(axis=0) - (cross @ cross.mT).sum(axis=0), root, cross)
 
 
