@@ -21,6 +21,7 @@ from bayestreat.mcmc.evidence import Evidence, log_mean
 from bayestreat.models.panel.likelihood import Likelihood
 from bayestreat.models.panel.model import InverseWishart, Model, Parameters
 from bayestreat.textbook import panel
+from bayestreat.textbook.draws import accept
 from bayestreat.textbook.probit import log_normal
 
 # A length a shrinks to the integral of exp(-(a / _UNIT)^_POWER), which tends to 1. That leaves
@@ -176,13 +177,14 @@ def gibbs_evidence(model: Model, run: Run, settings: Settings) -> Evidence:
         psi = run.pooled.at(int(rng.integers(len(run.pooled.G))))
         return _at_rest(model, psi._replace(G=star.G)), np.zeros(2)
 
-    first, second = (
-        run_chains(start, partial(step, arrays, star), lambda now: now[1], settings.derive(name))
-        for name, step in (("G fixed", _with_G_fixed), ("zeta fixed", _with_zeta_fixed))
-    )
+    def reduced_run(name: str, zeta_moves: bool) -> Array:
+        sweep = partial(_reduced_sweep, arrays, star, zeta_moves)
+        return run_chains(start, sweep, lambda now: now[1], settings.derive(name))
+
+    first, second = reduced_run("G fixed", True), reduced_run("zeta fixed", False)
     given_b = InverseWishart(arrays.g0 + len(arrays.d), arrays.S0 + run.scatter)
     G = log_mean(given_b.log_density(np.linalg.cholesky(star.G)))
-    zeta = log_mean(first.sum(axis=-1)) - log_mean(second[..., 0])
+    zeta = log_mean(first[..., 0]) - log_mean(second[..., 0])
     return Evidence(height) - G - zeta - log_mean(second[..., 1])
 
 
@@ -194,28 +196,36 @@ def _high_point(model: Model, draws: Parameters) -> tuple[Parameters, float]:
     return points.at(int(heights.argmax())), float(heights.max())
 
 
-def _with_G_fixed(model: panel.Model, star: Parameters, rng: Generator, now: Carried) -> Carried:
-    """One sweep, less its draw of G; then each state's term for the move to zeta*."""
-    state, terms = panel.sweep(rng, now[0], model, anchor=star.zeta), np.zeros(2)
-    targets = panel.zeta_conditionals(model, *panel.residuals(model, state.coefficients, state.b))
-    for j, target in enumerate(targets):
-        q = target.tailor(star.zeta[j])
-        log_ratio = panel.log_ratio(target, q, state.zeta[j], star.zeta[j])
-        terms[j] = min(0.0, log_ratio) + q.log_density(star.zeta[j])
-    return state._replace(G=star.G), terms
+def _reduced_sweep(
+    model: panel.Model, star: Parameters, zeta_moves: bool, rng: Generator, now: Carried
+) -> Carried:
+    """A sweep that keeps G*, and perhaps zeta*. Its terms use the proposals that it tailors.
 
-
-def _with_zeta_fixed(model: panel.Model, star: Parameters, rng: Generator, now: Carried) -> Carried:
-    """The term for a move from zeta*; a sweep that keeps zeta* and G*; the coefficients' term."""
-    (v, index), terms = panel.residuals(model, now[0].coefficients, now[0].b), np.zeros(2)
+    They are for the move to zeta* if zeta moves; otherwise for a move away from zeta*, and for
+    the coefficients.
+    """
+    state, terms = now[0], np.zeros(2)
+    v, index = panel.residuals(model, state.coefficients, state.b)
+    zeta = (state if zeta_moves else star).zeta.copy()
     for j, target in enumerate(panel.zeta_conditionals(model, v, index)):
         q = target.tailor(star.zeta[j])
-        terms[0] += min(0.0, panel.log_ratio(target, q, star.zeta[j], q.draw(rng)))
-    errors = panel.standardise(model, v, index, star.zeta)
+        proposal = q.draw(rng)
+        log_ratio = panel.log_ratio(target, q, zeta[j], proposal)
+        if zeta_moves:
+            terms[0] += min(0.0, panel.log_ratio(target, q, zeta[j], star.zeta[j]))
+            terms[0] += q.log_density(star.zeta[j])
+            zeta[j] = proposal if accept(rng, log_ratio) else zeta[j]
+        else:
+            terms[0] += min(0.0, log_ratio)
+    errors = panel.standardise(model, v, index, zeta)
     latent = panel.draw_latent(rng, model, errors)
     scale = panel.draw_lambda(rng, model, errors, latent)
     regression = panel.whiten(model.stacked, errors.sigma, errors.rho, latent, scale, star.G)
-    precision, shift = panel.coefficients_conditional(model, regression)
-    terms[1] = log_normal(star.coefficients - np.linalg.solve(precision, shift), precision)
     c = panel.draw_coefficients(rng, model, regression)
-    return panel.State(c, star.zeta, star.G, panel.draw_b(rng, regression, c)), terms
+    b = panel.draw_b(rng, regression, c)
+    if zeta_moves:
+        panel.draw_G(rng, model, b)  # unused, but it keeps the generator in step with `sweep`'s
+    else:
+        precision, shift = panel.coefficients_conditional(model, regression)
+        terms[1] = log_normal(star.coefficients - np.linalg.solve(precision, shift), precision)
+    return panel.State(c, zeta, star.G, b), terms
