@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from scipy import special, stats
 
 from bayestreat.models.panel.likelihood import Likelihood
+from bayestreat.models.panel.model import Parameters
 from bayestreat.models.panel.posterior import Posterior
 from bayestreat.textbook import panel
 from tests.models.panel.examples import one_unit, prior_draw, toy
@@ -31,10 +32,10 @@ def given_lambda(model, psi, i, lam):
     return density + special.log_ndtr(z if model.units.d[i] else -z)
 
 
-def on_a_fine_grid(model, psi, i):
+def on_a_fine_grid(model, psi, i, lowest=-22, nodes=500):
     if math.isinf(model.nu):
         return given_lambda(model, psi, i, np.ones(1))[0]
-    logs, step = np.linspace(-22, 5, 500, retstep=True)
+    logs, step = np.linspace(lowest, 5, nodes, retstep=True)
     prior = stats.gamma.logpdf(np.exp(logs), model.nu / 2, scale=2 / model.nu) + logs
     return special.logsumexp(given_lambda(model, psi, i, np.exp(logs)) + prior) + math.log(step)
 
@@ -79,6 +80,28 @@ def test_an_outlier_keeps_its_exact_likelihood(nu):
     model = replace(model, units=replace(model.units, y=100 * model.units.y))
     exact = [on_a_fine_grid(model, psi, i) for i in range(6)]
     assert by_unit(model, psi) == pytest.approx(exact, abs=QUADRATURE)
+
+
+@pytest.mark.parametrize("nu", [0.7, 2.5, 10.0, 1e4, math.inf])
+@pytest.mark.parametrize("stretch", [1, 300])
+def test_without_random_effects_the_closed_form_matches_the_grid(nu, stretch):
+    model, psi = toy(np.random.default_rng(2), n=12, effects=0, nu=nu)
+    model = replace(model, units=replace(model.units, y=stretch * model.units.y))
+    exact = [on_a_fine_grid(model, psi, i, lowest=-50, nodes=12_000) for i in range(12)]
+    underflows = nu == 1e4 and stretch > 1  # and the cdf's leading term is within 1 / z^2
+    assert by_unit(model, psi) == pytest.approx(exact, abs=7e-4 if underflows else 1e-6)
+
+
+@pytest.mark.parametrize("effects", [0, 1, 2])
+def test_a_units_term_does_not_depend_on_its_block_or_batch(effects):
+    rng = np.random.default_rng(3)
+    model, _ = toy(rng, n=1500, effects=effects)
+    values = Parameters(*model.prior.draw(rng, 60))
+    table = Likelihood(model).by_unit(*values.factored())
+    assert Likelihood(model)(*values.factored()) == pytest.approx(table.sum(axis=1))
+    for g, i in zip(range(60), rng.permutation(1500), strict=False):
+        alone = replace(model, units=model.units[np.array([i])])
+        assert by_unit(alone, values.at(g)) == pytest.approx(table[g, i], abs=1e-10)
 
 
 def conditional(model, psi, b, j):

@@ -11,6 +11,7 @@ the columns of ``F`` to be orthogonal. With ``d_k = 1 / (1 + lam f_k'f_k)``,
 where the mean and variance are those of the latent utility given the outcomes. The rotation
 does not depend on ``lam``, so a quadrature node costs a few operations. Every inner loop
 runs over units and calls no library function, which lets the compiler use vector instructions.
+Without random effects the integral over ``lam`` has a closed form, and needs no nodes.
 """
 
 import math
@@ -20,32 +21,31 @@ from functools import cache
 import numpy as np
 from scipy import optimize, special
 
-from bayestreat.arrays import Array
+from bayestreat.arrays import Array, blocks
+from bayestreat.inputs.panels import Units
+from bayestreat.mcmc import logcdf
 from bayestreat.mcmc.jit import REORDER, compiled
 from bayestreat.mcmc.logcdf import decay, normal_cdf
+from bayestreat.models.law import Law
 from bayestreat.models.panel.model import Model
 
-_UNITS, _VALUES = 256, 256  # a block of units stays in the cache while the values go by
+_WIDTH = 256  # a block of at most so many units stays in the cache while the values go by
 _TOLERANCE = 2e-4  # of one unit's likelihood; the errors alternate in sign across units
-_NEGLIGIBLE = math.log(1e-6)  # a node that can add no more than this share ends the rule
-_WORTH_CHECKING = -18.0  # few units are done while the bound on a node is above this
-
-# Rows of the work array. Three rows for each random effect follow: f'f, f'e and f'rho.
-_SQUARES, _MEAN, _VARIANCE, _PERIODS, _PEAK, _SUM, _EFFECTS = range(7)
+_NEGLIGIBLE = 1e-6  # a node that can add no more than this share ends the rule
+_WORTH_CHECKING = -18.0  # few blocks are done while the log of a node's bound is above this
+_NORMAL = 1e7  # degrees of freedom beyond which the errors count as normal
+_GOING = 4  # the spare row that holds one for a unit that is not done, and otherwise zero
 
 
 class Likelihood:
     """The log likelihood at a batch of values, with G given by its Cholesky factor."""
 
     def __init__(self, model: Model) -> None:
-        self.model = model
-        self.grid = rule(model.nu, len(model.units.y))
-        self.blocks = [
-            (state, arm[start : start + _UNITS])
-            for state, arm in enumerate(map(np.flatnonzero, (~model.units.d, model.units.d)))
-            for start in range(0, len(arm), _UNITS)
-        ]
-        self.data = [model.units[members] for _, members in self.blocks]
+        units, self.model = model.units, model
+        kinds = 2 * units.seen.sum(axis=0) + units.d
+        order = np.argsort(np.square(units.y).sum(axis=0).round(3), kind="stable")
+        self.members = [order[kinds[order] == kind] for kind in np.unique(kinds)]
+        self.groups = [_Group(units[members], model.nu) for members in self.members]
 
     def __call__(self, coefficients: Array, zeta: Array, root: Array) -> Array:
         total = np.zeros(len(zeta))
@@ -63,16 +63,73 @@ class Likelihood:
     def _terms(
         self, coefficients: Array, zeta: Array, root: Array
     ) -> Iterator[tuple[slice, Array, Array]]:
-        model = self.model
-        beta, theta, log_sigma, rho = model.split(coefficients, zeta)
-        for start in range(0, len(theta), _VALUES):
-            at = slice(start, start + _VALUES)
-            parts = [(beta[:, j], theta, log_sigma[:, j], rho[:, j], root.mT) for j in (0, 1)]
-            by_state = [tuple(part[at].copy() for part in state) for state in parts]
-            for (j, members), units in zip(self.blocks, self.data, strict=True):
-                data = units.y, units.seen, units.x, units.r, units.w
-                terms = unit_log_likelihoods(data, by_state[j], 2.0 * j - 1, model.nu, self.grid)
+        beta, theta, log_sigma, rho = self.model.split(coefficients, zeta)
+        weights = [_weights(beta[:, j], log_sigma[:, j], rho[:, j], root) for j in (0, 1)]
+        theta, heights = theta.copy(), -log_sigma - math.log(2 * math.pi) / 2
+        for members, group in zip(self.members, self.groups, strict=True):
+            j, method = group.state, group.by_nodes if root.size else group.in_closed_form
+            for at in blocks(len(theta), len(members), cells=2**14):
+                terms = method(weights[j][at], theta[at])
+                terms += np.dot(heights[at, j], group.units.seen)
                 yield at, members, terms
+
+
+def _weights(beta: Array, log_sigma: Array, rho: Array, root: Array) -> Array:
+    """What turns a period's (seen, y, x, r) into its (rho, e, F), as (value, period, to, from)."""
+    k, q, scale = beta.shape[1], root.shape[1], np.exp(-log_sigma)[..., None]
+    weights = np.zeros((*rho.shape, 2 + q, 2 + k + q))
+    weights[:, :, 0, 0], weights[:, :, 1, 1:2] = rho, scale
+    weights[:, :, 1, 2 : 2 + k] = -scale * beta[:, None]
+    weights[:, :, 2:, 2 + k :] = scale[..., None] * root.mT[:, None]
+    return weights
+
+
+class _Group:
+    """Units in one state that are seen equally often, with outliers together: they need more nodes.
+
+    Both methods give log likelihoods as (value, unit), less the terms in sigma and pi.
+    """
+
+    def __init__(self, units: Units, nu: float) -> None:
+        self.units, self.nu, self.state = units, float(nu), int(units.d[0])
+        self.sign, self.periods = 2.0 * self.state - 1, float(units.seen[:, 0].sum())
+        self.data = np.hstack([units.seen[:, None], units.y[:, None], units.x, units.r])
+        count = math.ceil(len(units) / _WIDTH)  # the blocks are padded to whole vectors of 8
+        padded = np.resize(np.arange(len(units)), (count, 8 * math.ceil(len(units) / count / 8)))
+        self.blocks = [np.moveaxis(a[..., padded], -2, 0).copy() for a in (self.data, units.w)]
+        size, width = 2 + units.r.shape[1], padded.shape[1]
+        self.work = _aligned(size, size, width), _aligned(max(size, 5), width)
+
+    def by_nodes(self, weights: Array, theta: Array) -> Array:
+        data, w = self.blocks
+        out, grid = _aligned(2, len(theta), len(w), w.shape[-1]), rule(self.nu, len(self.data))
+        _integrate(data, w, weights, theta, self.sign, self.nu, self.periods, grid, *self.work, out)
+        peak, total = out.reshape(2, len(theta), -1)[..., : len(self.units)]
+        return np.log(total) + peak
+
+    def in_closed_form(self, weights: Array, theta: Array) -> Array:
+        """A Student-t density with nu degrees of freedom, times a probability with nu + T."""
+        nu, T, rho = self.nu, self.periods, weights[:, :, 0, 0]
+        e = weights[:, :, 1].swapaxes(0, 1) @ self.data
+        squares, z = np.einsum("tvn,tvn->vn", e, e), np.einsum("tvn,vt->vn", e, rho)
+        z += theta @ self.units.w
+        variance = 1 - np.dot(rho**2, self.units.seen)
+        if nu > _NORMAL:
+            return logcdf.normal()(self.sign * z / np.sqrt(variance)) - squares / 2
+        spread = 1 + squares / nu
+        z *= self.sign * math.sqrt(1 + T / nu) / np.sqrt(variance * spread)
+        constant = math.lgamma((nu + T) / 2) - math.lgamma(nu / 2) - T / 2 * math.log(nu / 2)
+        log_F = logcdf.student(nu + T)(z)
+        if (lost := log_F == -np.inf).any():  # where F underflows, its leading term serves
+            far = z[lost]
+            log_F[lost] = Law(nu + T).log_pdf(far) + np.log(-1 / far - far / (nu + T))
+        return constant + log_F - (nu + T) / 2 * np.log(spread)
+
+
+def _aligned(*shape: int) -> Array:
+    """An empty array that starts a cache line, so that no vector straddles two."""
+    space = np.empty(math.prod(shape) + 8)
+    return space[-space.ctypes.data % 64 // 8 :][: math.prod(shape)].reshape(shape)
 
 
 @cache
@@ -82,7 +139,7 @@ def rule(nu: float, periods: int) -> tuple[float, float, float]:
     The integrand is never narrower, nor further right, than a gamma density with shape
     ``(nu + periods) / 2`` and rate ``nu / 2``. Normal errors have one node, and step zero.
     """
-    if nu > 1e7:
+    if nu > _NORMAL:
         return 0.0, 0.0, 0.0
     half, shape = nu / 2, (nu + periods) / 2
 
@@ -95,147 +152,115 @@ def rule(nu: float, periods: int) -> tuple[float, float, float]:
     return top, step, math.log(step) + half * math.log(half) - math.lgamma(half) - half
 
 
-@compiled(fastmath=REORDER)
-def _combine(out: Array, scale: float, weights: Array, rows: Array) -> None:
-    """Add ``scale`` times a weighted sum of rows to ``out``."""
-    for k in range(len(weights)):
-        weight = scale * weights[k]
-        for i in range(len(out)):
-            out[i] += weight * rows[k, i]
+@compiled(inline="always")
+def _products(data: Array, weights: Array, entries: Array, gram: Array) -> None:
+    """Sum over periods the products of each pair of (rho, e, F), in ``gram``'s lower triangle."""
+    size, n = entries.shape
+    for t in range(len(data)):
+        for a in range(size):
+            for i in range(n):
+                entries[a, i] = 0.0
+            for c in range(data.shape[1]):
+                weight = weights[t, a, c]
+                if weight:
+                    for i in range(n):
+                        entries[a, i] += weight * data[t, c, i]
+            for b in range(a + 1):
+                for i in range(n):
+                    gram[a, b, i] = (gram[a, b, i] if t else 0.0) + entries[a, i] * entries[b, i]
 
 
-@compiled(fastmath=REORDER)
-def _inner(out: Array, a: Array, b: Array) -> None:
-    """Write each unit's inner product over periods to ``out``."""
-    for i in range(len(out)):
-        out[i] = a[0, i] * b[0, i]
-    for t in range(1, len(a)):
-        for i in range(len(out)):
-            out[i] += a[t, i] * b[t, i]
-
-
-@compiled(fastmath=REORDER)
-def _rotate(a: Array, b: Array, spare: Array) -> None:
-    """Make two columns of loadings orthogonal in every unit, by one Jacobi rotation."""
-    cos, sin, cross = spare[0], spare[1], spare[2]
-    _inner(cos, a, a)
-    _inner(sin, b, b)
-    _inner(cross, a, b)
-    for i in range(len(cos)):
-        gap = (cos[i] - sin[i]) / 2
-        radius = math.sqrt(gap * gap + cross[i] * cross[i]) + 1e-150
-        tan = cross[i] / (gap + math.copysign(radius, gap))
+@compiled(inline="always")
+def _rotate(gram: Array, a: int, b: int, cos: Array, sin: Array) -> None:
+    """Make columns ``a > b`` orthogonal in every unit, by one Jacobi rotation."""
+    aa, bb, ab = gram[a, a], gram[b, b], gram[a, b]
+    for i in range(len(ab)):
+        gap, cross = (aa[i] - bb[i]) / 2, ab[i]
+        tan = cross / (gap + math.copysign(math.sqrt(gap * gap + cross * cross) + 1e-150, gap))
         cos[i] = 1 / math.sqrt(1 + tan * tan)
         sin[i] = tan * cos[i]
-    for t in range(len(a)):
-        for i in range(len(cos)):
-            first, second = a[t, i], b[t, i]
-            a[t, i] = cos[i] * first + sin[i] * second
-            b[t, i] = cos[i] * second - sin[i] * first
+        aa[i], bb[i], ab[i] = aa[i] + tan * cross, bb[i] - tan * cross, 0.0
+    for c in range(len(gram)):
+        if c != a and c != b:
+            one, other = gram[max(a, c), min(a, c)], gram[max(b, c), min(b, c)]
+            for i in range(len(ab)):
+                first, second = one[i], other[i]
+                one[i] = cos[i] * first + sin[i] * second
+                other[i] = cos[i] * second - sin[i] * first
 
 
-@compiled(fastmath=REORDER)
+@compiled(inline="always")
 def _add_node(
-    work: Array, spare: Array, units: int, sign: float, node: float, log_weight: float
+    gram: Array, spare: Array, sign: float, lam: float, bound: float, peak: Array, total: Array
 ) -> None:
-    """Add the integrand at ``log lambda = node`` to each unit's ``exp(peak) * sum``."""
-    lam = math.exp(node)
-    squares, mean, variance, shrink = spare[0], spare[1], spare[2], spare[3]
-    for i in range(units):
-        squares[i], mean[i] = work[_SQUARES, i], work[_MEAN, i]
-        variance[i], shrink[i] = work[_VARIANCE, i] / lam, 1.0
-    for k in range(_EFFECTS, len(work), 3):
-        ff, fe, fr = work[k], work[k + 1], work[k + 2]
-        for i in range(units):
-            d = 1 / (1 + lam * ff[i])
-            squares[i] -= lam * d * fe[i] * fe[i]
-            mean[i] -= lam * d * fe[i] * fr[i]
-            variance[i] += d * fr[i] * fr[i]
-            shrink[i] *= d
-    periods, peak, total = work[_PERIODS], work[_PEAK], work[_SUM]
-    for i in range(units):
-        factor, exponent = normal_cdf(sign * mean[i] / math.sqrt(variance[i]))
-        factor *= math.sqrt(shrink[i])
-        exponent += log_weight + (periods[i] * node - lam * squares[i]) / 2
-        ratio, higher = decay(abs(exponent - peak[i])), exponent > peak[i]
-        total[i] = total[i] * ratio + factor if higher else total[i] + factor * ratio
-        peak[i] = exponent if higher else peak[i]
+    """Add the integrand at ``lam`` to each unit's ``exp(peak) * total``.
 
-
-@compiled(fastmath=REORDER)
-def _retire(work: Array, place: Array, units: int, node: float, bound: float, out: Array) -> int:
-    """Record the units that lower nodes cannot change, and close up the rest; count those.
-
-    At ``node`` the log integrand is at most ``bound + T node / 2``.
+    The loops are kept short, since a processor then overlaps more of their passes.
     """
-    left = 0
-    for i in range(units):
-        value = work[_PEAK, i] + math.log(work[_SUM, i])
-        if bound + work[_PERIODS, i] * node / 2 > value + _NEGLIGIBLE:
-            for row in range(len(work)):
-                work[row, left] = work[row, i]
-            place[left] = place[i]
-            left += 1
-        else:
-            out[place[i]] += value
-    return left
-
-
-@compiled(fastmath=REORDER)
-def _integrate(work: Array, spare: Array, sign: float, nu: float, grid: tuple, out: Array) -> None:
-    """Walk down the nodes until every unit is done. Outliers need a longer walk."""
-    node, step, constant = grid
-    units, place = len(out), np.arange(len(out))
-    weight = constant + nu / 2 * (node - math.expm1(node)) if step else 0.0
-    while units:
-        _add_node(work, spare, units, sign, node, weight)
-        node -= step
-        weight = constant + nu / 2 * (node - math.expm1(node)) if step else -math.inf
-        if not step or (node < 0 and weight + work[_PERIODS, 0] * node / 2 < _WORTH_CHECKING):
-            units = _retire(work, place, units, node, weight, out)
-
-
-@compiled(fastmath=REORDER)
-def unit_log_likelihoods(
-    data: tuple, parameters: tuple, sign: float, nu: float, grid: tuple
-) -> Array:
-    """The log likelihood of each unit of one arm (columns) at each parameter value (rows).
-
-    ``data`` is ``(y, seen, x, r, w)``, with units on the last axis and periods on the first.
-    ``parameters`` is ``(beta, theta, log_sigma, rho, chol(G)')``, a value on each first axis.
-    """
-    y, seen, x, r, w = data
-    beta, theta, log_sigma, rho, root = parameters
-    periods, effects, n = r.shape
-    out = np.zeros((len(beta), n))
-    work, spare = np.empty((_EFFECTS + 3 * effects, n)), np.empty((4, n))
-    e, f = np.empty((periods, n)), np.empty((effects, periods, n))
-    for g in range(len(beta)):
-        work[:], f[:] = 0.0, 0.0
-        for t in range(periods):
-            scale = math.exp(-log_sigma[g, t])
-            constant, square = log_sigma[g, t] + math.log(2 * math.pi) / 2, rho[g, t] ** 2
-            for i in range(n):
-                e[t, i] = scale * y[t, i]
-                out[g, i] -= constant * seen[t, i]
-                work[_PERIODS, i] += seen[t, i]
-                work[_VARIANCE, i] -= square * seen[t, i]
-            _combine(e[t], -scale, beta[g], x[t])
-            for k in range(effects):
-                _combine(f[k, t], scale, root[g, k], r[t])
-        for _ in range(1 if effects < 3 else effects + 2):
-            for k in range(effects):
-                for other in range(k):
-                    _rotate(f[k], f[other], spare)
-        _inner(work[_SQUARES], e, e)
-        _combine(work[_MEAN], 1.0, theta[g], w)
-        _combine(work[_MEAN], 1.0, rho[g], e)
-        for k in range(effects):
-            _inner(work[_EFFECTS + 3 * k], f[k], f[k])
-            _inner(work[_EFFECTS + 3 * k + 1], f[k], e)
-            _combine(work[_EFFECTS + 3 * k + 2], 1.0, rho[g], f[k])
+    squares, mean, variance, shrink, n = spare[0], spare[1], spare[2], spare[3], len(peak)
+    for k in range(2, len(gram)):
+        first = k == 2
         for i in range(n):
-            work[_VARIANCE, i] += 1.0
-            work[_PEAK, i] = -1e300
-        _integrate(work, spare, sign, nu, grid, out[g])
-    return out
+            d, fr, fe = 1 / (1 + lam * gram[k, k, i]), gram[k, 0, i], gram[k, 1, i]
+            squares[i] = (gram[1, 1, i] if first else squares[i]) - lam * d * fe * fe
+            mean[i] = (gram[1, 0, i] if first else mean[i]) - lam * d * fe * fr
+            variance[i] = ((1 - gram[0, 0, i]) / lam if first else variance[i]) + d * fr * fr
+            shrink[i] = (spare[_GOING, i] if first else shrink[i]) * d
+    z, rise = mean, squares
+    for i in range(n):
+        z[i] = sign * mean[i] / math.sqrt(variance[i])
+        exponent = bound - (lam * squares[i] + min(z[i], 0.0) ** 2) / 2
+        rise[i], peak[i] = exponent - peak[i], max(peak[i], exponent)
+    for i in range(n):
+        factor, ratio = normal_cdf(z[i])[0] * math.sqrt(shrink[i]), decay(abs(rise[i]))
+        higher = rise[i] > 0
+        total[i] = total[i] * (ratio if higher else 1.0) + factor * (1.0 if higher else ratio)
+
+
+@compiled(fastmath=REORDER)
+def _integrate(
+    data: Array,
+    w: Array,
+    weights: Array,
+    theta: Array,
+    sign: float,
+    nu: float,
+    periods: float,
+    grid: tuple,
+    gram: Array,
+    spare: Array,
+    out: Array,
+) -> None:
+    """Write each likelihood to ``out`` as (peak or total, value, block, unit).
+
+    A block walks down the nodes until the integrand's bound is negligible for all its units. Each
+    stops adding at its own node: their jumps would together spoil the engine's finite differences.
+    """
+    size, _, n = gram.shape
+    for block in range(len(data)):
+        for g in range(len(theta)):
+            _products(data[block], weights[g], spare[:size], gram)
+            for c in range(theta.shape[1]):
+                weight = theta[g, c]
+                for i in range(n):
+                    gram[1, 0, i] += weight * w[block, c, i]
+            for _ in range(1 if size < 5 else size):
+                for a in range(3, size):
+                    for b in range(2, a):
+                        _rotate(gram, a, b, spare[0], spare[1])
+            (node, step, constant), peak, total = grid, out[0, g, block], out[1, g, block]
+            for i in range(n):
+                peak[i], total[i], spare[_GOING, i] = -1e300, 0.0, 1.0
+            while True:
+                bound = constant + (nu * (node - math.expm1(node)) + periods * node) / 2
+                if node < 0 and bound < _WORTH_CHECKING:
+                    left = 0
+                    for i in range(n):
+                        going = decay(max(peak[i] - bound, 0.0)) > _NEGLIGIBLE * total[i]
+                        spare[_GOING, i], left = going, left + going
+                    if not left:
+                        break
+                _add_node(gram, spare, sign, math.exp(node), bound if step else 0.0, peak, total)
+                if not step:
+                    break
+                node -= step
