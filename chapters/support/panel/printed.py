@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Hashable, Mapping
+from typing import Any
 
 import pandas as pd
 
 from ..ledger import Entry, published, reproduce
 from ..text import num
-from .studies import Fits
+from .studies import Fits, all_models, panel
 
 SOURCE = "chib-jacobi-2007"
 TRUTH = {"y0:Intercept": 2, "y0:v1": 3, "y0:v2": 1.5, "y1:Intercept": 3, "y1:v1": 4, "y1:v2": 2}
@@ -32,15 +33,22 @@ _REASON = (
     "Some printed standard deviations are smaller than the stated design gives. They match a "
     "design whose continuous covariate has a mean lower by 0.5 (@sec-panel-simulation)."
 )
+_PANELS = ("restricted", "unrestricted")
 Columns = Mapping[str, tuple[Hashable, int]]  # each printed column's model and sample size
 COLUMNS: dict[str, Columns] = {
-    "Table 1": {
-        f"{model} {n}": (model, n)
-        for model in ("restricted", "unrestricted")
-        for n in (500, 1000, 1500)
-    },
+    "Table 1": {f"{model} {n}": (model, n) for model in _PANELS for n in (500, 1000, 1500)},
     "Table 2": {str(t): (t, 1000) for t in range(1, 5)},
 }
+
+
+def tabulated(samples: Mapping[int, pd.DataFrame], **options: Any) -> dict[int, Fits]:
+    """Only the fits that the tables print, by sample size: cross-sections have one size."""
+    return {
+        n: all_models(data, **options)
+        if n == 1000
+        else {name: panel(data, restricted=name == "restricted", **options) for name in _PANELS}
+        for n, data in samples.items()
+    }
 
 
 def enter(item: str, fits: Mapping[int, Fits], variation: pd.Series) -> Entry:

@@ -53,9 +53,14 @@ def true_ate(data: pd.DataFrame) -> pd.Series:
     return (data["y1"] - data["y0"]).groupby(data["t"]).mean().rename_axis("period")
 
 
+def ate(fit: PanelFit) -> pd.DataFrame:
+    """The ATE by period, without the cost of the other effects: it is the MTE at the median."""
+    return fit.mte(0.5).droplevel("u")
+
+
 def ate_errors(data: pd.DataFrame, fits: Fits) -> pd.DataFrame:
     """The ``error`` and posterior ``sd`` of the ATE by model and period, from `all_models`."""
-    found = {key: fit.effects().loc["ATE"] for key, fit in fits.items()}
+    found = {key: ate(fit) for key, fit in fits.items()}
     found["cross-section"] = pd.concat([found.pop(t) for t in PERIODS])
     table = pd.concat(found, names=["model"])
     return pd.DataFrame({"error": table["mean"].sub(true_ate(data)), "sd": table["sd"]})
@@ -105,7 +110,7 @@ def permanent_selection(n: int, strengths: Iterable[float]) -> pd.DataFrame:
         fit, alone = panel(data), cross_section(data, 1)
         estimates = fit.classical().xs(1, level="period").set_axis(["error", "sd"], axis=1)
         for name, model in {"panel": fit, "cross-section": alone}.items():
-            estimates.loc[name] = model.effects().loc["ATE", ["mean", "sd"]].iloc[0].to_numpy()
+            estimates.loc[name] = ate(model)[["mean", "sd"]].iloc[0].to_numpy()
         estimates["error"] -= true_ate(data)[1]
         rows[strength] = estimates
     return pd.concat(rows, names=["kappa"])
