@@ -74,7 +74,7 @@ def test_an_impossible_draw_is_an_error_and_not_an_endless_loop(mean, sd):
         truncated_normal(np.random.default_rng(0), np.array([mean]), sd, np.array([True]))
 
 
-@pytest.mark.parametrize("size", [1, 3, 40])
+@pytest.mark.parametrize("size", [0, 1, 3, 40])
 def test_the_factor_and_the_inverse_are_numpys_and_leave_the_matrix_alone(size):
     root = np.asfortranarray(np.random.default_rng(size).normal(size=(size, size)))
     square = np.asfortranarray(root @ root.T + np.eye(size))
@@ -96,3 +96,7 @@ def test_normal_from_precision():
     for direction in np.array([[1, 0], [0, 1], [1, 1]]):
         sd = math.sqrt(direction @ covariance @ direction)
         assert_moments(draws @ direction, direction @ covariance @ shift, sd)
+
+
+def test_a_normal_may_have_no_dimensions():
+    assert normal_from_precision(np.random.default_rng(0), np.eye(0), np.ones(0)).shape == (0,)

@@ -49,6 +49,8 @@ def cholesky(matrix: Array) -> Array:
 
 def inverse(matrix: Array) -> Array:
     """``np.linalg.inv``, likewise."""
+    if not len(matrix):  # which LAPACK refuses, as in a panel with no random effects
+        return matrix
     factors, pivots, failed = lapack.dgetrf(matrix)
     if failed:
         raise np.linalg.LinAlgError("Singular matrix")
@@ -59,7 +61,7 @@ def normal_from_precision(rng: Generator, precision: Array, shift: Array) -> Arr
     """Draw N(precision⁻¹ shift, precision⁻¹), the form that regression conditionals take."""
     factor = cholesky(precision)
     noise = factor.dot(rng.standard_normal(len(shift)))  # its variance is the precision
-    return lapack.dpotrs(factor, shift + noise, lower=True)[0]
+    return lapack.dpotrs(factor, shift + noise, lower=True)[0] if len(noise) else noise
 
 
 def inverse_wishart(rng: Generator, df: float, scale: Array) -> Array:
