@@ -53,8 +53,14 @@ def execute(page: Path) -> NotebookNode:
         # numba's own cache misses a change to a function that is called from another file.
         compiled = _COMPILED / stamps.library()
         path = os.pathsep.join(filter(None, [str(ROOT / "lib"), os.environ.get("PYTHONPATH")]))
-        try:
-            run(notebook, ROOT, PYTHONPATH=path, NUMBA_CACHE_DIR=str(compiled))
+        try:  # Pages already run side by side, so a fit starts no workers.
+            run(
+                notebook,
+                ROOT,
+                PYTHONPATH=path,
+                NUMBA_CACHE_DIR=str(compiled),
+                LOKY_MAX_CPU_COUNT="1",
+            )
         except BuildError as error:
             raise BuildError(f"{page.name}: {error}") from None
         print(f"Executed {page.name} in {time.monotonic() - start:.0f} s", flush=True)

@@ -151,7 +151,7 @@ class RoyJointPrior(RoyPrior):
 
     Examples
     --------
-    The prior behind the tables in *Bayesian causal effects strategies* is informative:
+    The prior behind the tables in "Bayesian causal effects strategies" is informative:
 
     >>> import bayestreat as bt
     >>> wide = bt.NormalPrior(mean=0, sd=10)
@@ -233,7 +233,7 @@ class RoyMarginalPrior(RoyPrior):
 
     Examples
     --------
-    The prior in *Bayesian treatment effects without joint distribution of outcomes*:
+    The prior in "Bayesian treatment effects without joint distribution of outcomes":
 
     >>> import bayestreat as bt
     >>> wide = bt.NormalPrior(mean=0, sd=20**0.5)
