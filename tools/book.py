@@ -6,6 +6,7 @@ import os
 import sys
 import tempfile
 from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from nbformat import NotebookNode
@@ -95,16 +96,19 @@ def run(options: argparse.Namespace) -> None:
 def _set(pages: list[Path], output: Path, options: argparse.Namespace, *, alone: bool) -> None:
     quarto = find_quarto(options.renderer)
     executed = execute_all(pages, fresh=options.fresh)
-    with tempfile.TemporaryDirectory() as folder:
-        texts, moved = _woven(executed, Path(folder))
+    with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor() as pool:
+        stage, downloads = Path(folder, "stage"), Path(folder, "notebooks")
+        written = pool.submit(students.write_all, executed, downloads)
+        texts, moved = _woven(executed, stage)
         if alone:
             texts = {"index.qmd": "# Draft {.unnumbered}\n"} | {
                 name: _alone(text) for name, text in texts.items()
             }
             texts["chapters/references.qmd"] = read(project.find("references"))
         references.check(texts)
-        finished = render(texts, Path(folder), quarto)
-        students.write_all(executed, finished / "notebooks")
+        finished = render(texts, stage, quarto)
+        written.result()
+        downloads.rename(finished / "notebooks")
         publish(finished, output)
     print(f"The book is in {name_of(output)}/: open index.html or the PDF.", flush=True)
     if moved:

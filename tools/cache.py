@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import sys
 import time
 from collections.abc import Sequence
 from pathlib import Path
@@ -50,17 +51,16 @@ def execute(page: Path) -> NotebookNode:
     """Run a page on this checkout's library, without the cache."""
     notebook, start = qmd.notebook(qmd.parse(page)), time.monotonic()
     if notebook.cells:
-        # numba's own cache misses a change to a function that is called from another file.
-        compiled = _COMPILED / stamps.library()
-        path = os.pathsep.join(filter(None, [str(ROOT / "lib"), os.environ.get("PYTHONPATH")]))
-        try:  # Pages already run side by side, so a fit starts no workers.
-            run(
-                notebook,
-                ROOT,
-                PYTHONPATH=path,
-                NUMBA_CACHE_DIR=str(compiled),
-                LOKY_MAX_CPU_COUNT="1",
-            )
+        paths = [str(ROOT / "lib"), os.environ.get("PYTHONPATH")]
+        variables = {
+            "PYTHONPATH": os.pathsep.join(filter(None, paths)),
+            # numba's own cache misses a change to a function that is called from another file.
+            "NUMBA_CACHE_DIR": str(_COMPILED / stamps.library()),
+            # Pages already run side by side, so a fit starts no workers.
+            "LOKY_MAX_CPU_COUNT": "1",
+        }
+        try:
+            run(notebook, ROOT, fork=sys.platform == "linux", **variables)
         except BuildError as error:
             raise BuildError(f"{page.name}: {error}") from None
         print(f"Executed {page.name} in {time.monotonic() - start:.0f} s", flush=True)

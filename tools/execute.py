@@ -10,26 +10,30 @@ from nbclient import NotebookClient
 from nbclient.exceptions import CellExecutionError
 from nbformat import NotebookNode
 
+from .forking import Forked
 from .project import BuildError
 
 _COLOURS = re.compile(r"\x1b\[[\d;]*m")
-_ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 
 
-def run(notebook: NotebookNode, folder: Path, **variables: str) -> None:
+def run(notebook: NotebookNode, folder: Path, *, fork: bool = False, **variables: str) -> None:
     """Execute a notebook in place, in a kernel that works in `folder` with these `variables`."""
+    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+        os.environ.setdefault(name, "1")
     with tempfile.TemporaryDirectory() as sockets:
         local = {"transport": "ipc", "ip": f"{sockets}/kernel"} if os.name == "posix" else {}
+        manager = AsyncKernelManager(**local)
+        if fork:
+            manager.provisioner = Forked(kernel_spec=manager.kernel_spec, parent=manager)
         client = NotebookClient(
             notebook,
-            km=AsyncKernelManager(**local),
+            km=manager,
             record_timing=False,
             coalesce_streams=True,
             on_cell_executed=lambda cell, **_: _check(cell),
         )
-        env = _ONE_THREAD | os.environ | variables
         try:
-            client.execute(cwd=str(folder), env=env, cleanup_kc=True)
+            client.execute(cwd=str(folder), env=os.environ | variables, cleanup_kc=True)
         except CellExecutionError as error:
             raise BuildError(_COLOURS.sub("", str(error))) from None
 

@@ -13,7 +13,7 @@ from .project import ROOT, chapters, read
 
 SUPPORT = ROOT / "chapters" / "support"
 _IMPORT = re.compile(r"(?:from\s+\S+\s+)?\bimport\b(?:\([^)]*\)|\\\n|.)*")
-_RUNNERS = ("tools/qmd.py", "tools/execute.py")
+_RUNNERS = ("tools/qmd.py", "tools/execute.py", "tools/forking.py", "tools/cache.py")
 
 
 def library() -> str:

@@ -40,7 +40,7 @@ def entries(items: dict[str, Any], *, constructed: bool = True) -> Markdown:
         if constructed and not (inspect.isclass(item) and issubclass(item, BaseException)):
             blocks.append(_code(_call(name, item)))
         blocks.append(markdown(item.__doc__))
-        kind = inspect.isfunction(item) and get_type_hints(item)["return"]
+        kind: Any = inspect.isfunction(item) and get_type_hints(item)["return"]
         if kind in fits().values() and "Returns" not in _SECTION.findall(
             inspect.getdoc(item) or ""
         ):
