@@ -52,7 +52,7 @@ UNREADABLE = {
     "a title above the header": (lambda f: "Survey,,,,,,\n" + f.to_csv(), "skiprows="),
     "Excel's line that names the separator": (lambda f: "sep=;\n" + f.to_csv(sep=";"), "sep=';'"),
     "a separator after each row": (
-        lambda f: f.to_csv(lineterminator=",\n").replace(",\n", "\n", 1),
+        lambda f: f.to_csv(lineterminator="\n").replace("\n", ",\n").replace(",\n", "\n", 1),
         "index_col=False",
     ),
     "spaces after the commas": (lambda f: f.to_csv().replace(",", ", "), "spaces count"),
