@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from decimal import Decimal
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -96,16 +97,12 @@ class Entry:
 
 def inventory() -> pd.DataFrame:
     """Every table and figure of every source, with the chapter that answers for it."""
-    files = sorted(PUBLISHED.glob("*/inventory.csv"))
-    empty = pd.DataFrame(columns=["source", "item", "title", "chapter", "unavailable"], dtype=str)
-    return pd.concat([empty, *(_read(f).assign(source=f.parent.name) for f in files)])
+    return _inventory(PUBLISHED).copy()
 
 
 def printed_cells(source: str, item: str) -> pd.DataFrame:
     """An item's printed values as text, one to a row."""
-    files = [f for f in sorted((PUBLISHED / source).glob("*.csv")) if f.name != "inventory.csv"]
-    empty = pd.DataFrame(columns=["item", "row", "column", "value"], dtype=str)
-    values = pd.concat([empty, *map(_read, files)])
+    values = _printed(PUBLISHED / source)
     return values[values["item"] == item]
 
 
@@ -132,8 +129,9 @@ def reproduce(
     `tolerance` is the gap allowed beyond the rounding of the print, and `basis` says where it
     comes from. `reason` explains a difference, should there be one.
     """
+    found, allowed = _by_name(ours), _by_name(tolerance)
     cells = [
-        Cell(row, column, value, _pick(ours, row, column), _pick(tolerance, row, column))
+        Cell(row, column, value, _pick(found, row, column), _pick(allowed, row, column))
         for row, column, value in _required_cells(source, item)[["row", "column", "value"]].values
     ]
     if any(np.isfinite(c.ours) and not 0 <= c.tolerance < np.inf for c in cells):
@@ -171,6 +169,20 @@ def _enter(entry: Entry) -> Entry:
     return entry
 
 
+@cache
+def _inventory(folder: Path) -> pd.DataFrame:
+    files = sorted(folder.glob("*/inventory.csv"))
+    empty = pd.DataFrame(columns=["source", "item", "title", "chapter", "unavailable"], dtype=str)
+    return pd.concat([empty, *(_read(f).assign(source=f.parent.name) for f in files)])
+
+
+@cache
+def _printed(folder: Path) -> pd.DataFrame:
+    files = [f for f in sorted(folder.glob("*.csv")) if f.name != "inventory.csv"]
+    empty = pd.DataFrame(columns=["item", "row", "column", "value"], dtype=str)
+    return pd.concat([empty, *map(_read, files)])
+
+
 def _read(path: Path) -> pd.DataFrame:
     return pd.read_csv(path, dtype=str, keep_default_na=False, encoding="utf-8")
 
@@ -182,13 +194,18 @@ def _required_cells(source: str, item: str) -> pd.DataFrame:
     return cells
 
 
-def _pick(values: float | Values, row: str, column: str) -> float:
-    """The value for one cell, from a frame, from a value per row or column, or from one number."""
+def _by_name(values: float | Values) -> float | dict[Any, float]:
     if isinstance(values, pd.DataFrame):
-        values = {(str(r), str(c)): v for c in values for r, v in values[c].items()}
+        return {(str(r), str(c)): v for c in values for r, v in values[c].items()}
     if not isinstance(values, Mapping | pd.Series):
         return float(values)
-    named = {key if isinstance(key, tuple) else str(key): v for key, v in values.items()}
+    return {key if isinstance(key, tuple) else str(key): v for key, v in values.items()}
+
+
+def _pick(named: float | dict[Any, float], row: str, column: str) -> float:
+    """The value for one cell: its own, its row's, its column's, or the one number."""
+    if not isinstance(named, dict):
+        return named
     for key in ((row, column), row, column):
         if key in named:
             return float(named[key])
