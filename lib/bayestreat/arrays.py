@@ -32,6 +32,16 @@ def tiles(draws: int, rows: int, cells: int = 32_000) -> Iterator[tuple[slice, s
             yield down, across
 
 
+def distinct(rows: Array) -> tuple[Array, Array]:
+    """The distinct rows of a matrix, and each row's position among them.
+
+    Comparing bytes is far quicker than ``np.unique(axis=0)``, which compares entry by entry.
+    """
+    keys = np.ascontiguousarray(rows).view(f"V{rows.itemsize * rows.shape[1]}").ravel()
+    _, first, position = np.unique(keys, return_index=True, return_inverse=True)
+    return rows[first], position
+
+
 def check_memory(values: int, what: str) -> None:
     """Refuse to allocate one array of more than `MOST_BYTES`."""
     if 8 * values > MOST_BYTES:

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from bayestreat.arrays import Array, Mask, tiles
+from bayestreat.arrays import Array, Mask, distinct, tiles
 from bayestreat.inputs.panels import Panel
 from bayestreat.inputs.selection import Selection, contrast, subgroups
 from bayestreat.models.law import Law
@@ -89,23 +89,27 @@ class Population:
         """Those treated when the treatment equation's basis is ``w``.
 
         Given an ``other`` basis, those whose choice differs, in either direction, between the
-        two. A Metropolis chain repeats draws, and each is worked out once.
+        two. A Metropolis chain repeats draws and a survey repeats rows: each is worked out once.
         """
-        distinct, position = np.unique(self.theta, axis=0, return_inverse=True)
+        thetas, position = distinct(self.theta)
+        kinds, kind = distinct(w if other is None else np.hstack([w, other]))
         covariates, above = self._covariates(), self.law.cdf_and_tail_moment
-        flat, seen = (a.reshape(len(w), -1).copy() for a in (covariates, covariates[..., 0]))
-        sums, v = (np.zeros((len(distinct), a.shape[1])) for a in (flat, seen))
-        for draws, rows in tiles(len(distinct), len(w), cells=15_000):  # it keeps many temporaries
-            chance, moment = above(distinct[draws] @ w[rows].T)
+        totals = np.zeros((len(kinds), *covariates.shape[1:]))
+        np.add.at(totals, kind, covariates)
+        flat, seen = (a.reshape(len(kinds), -1).copy() for a in (totals, totals[..., 0]))
+        sums, v = (np.zeros((len(thetas), a.shape[1])) for a in (flat, seen))
+        first, second = np.split(kinds.T.copy(), [w.shape[1]])
+        for draws, rows in tiles(len(thetas), len(kinds), cells=15_000):  # it has many temporaries
+            chance, moment = above(thetas[draws] @ first[:, rows])
             if other is not None:
-                other_chance, other_moment = above(distinct[draws] @ other[rows].T)
+                other_chance, other_moment = above(thetas[draws] @ second[:, rows])
                 chance -= other_chance
                 chance, moment = np.abs(chance), np.sign(chance) * (moment - other_moment)
             sums[draws] += chance @ flat[rows]
             v[draws] += moment @ seen[rows]
-        means = sums[position.ravel()].reshape(-1, *covariates.shape[1:]) / len(w)
+        means = sums[position].reshape(-1, *covariates.shape[1:]) / len(w)
         share = means[..., 0]
-        return Group(share, means[..., 1:], v[position.ravel()].reshape(share.shape) / len(w))
+        return Group(share, means[..., 1:], v[position].reshape(share.shape) / len(w))
 
     def _covariates(self) -> Array:
         """For each unit, a one and then its x; or zeros, in a period that it misses."""

@@ -67,6 +67,19 @@ def test_the_local_effect_counts_movers_in_both_directions(world):
     assert_mean(world.gain[change != 0], movers.effect(PSI))
 
 
+def test_repeated_rows_and_draws_count_as_often_as_they_occur(world):
+    rng = np.random.default_rng(1)
+    rows = rng.integers(40, size=2500)
+    low, high, theta = world.low[rows], world.high[rows], rng.normal(size=(3, 4))[[2, 0, 0, 1, 2]]
+    movers = Population(world.population.selection, world.law, theta).takers(low, high)
+    chance, moment = (
+        f(theta @ high.T) - f(theta @ low.T) for f in (world.law.cdf, world.law.tail_moment)
+    )
+    assert movers.share == pytest.approx(abs(chance).mean(axis=1), abs=1e-12)
+    assert movers.x == pytest.approx(abs(chance) @ world.x / 2500, abs=1e-12)
+    assert movers.v == pytest.approx((np.sign(chance) * moment).mean(axis=1), abs=1e-12)
+
+
 def test_a_policy_changes_the_mean_outcome_by_the_net_gain(world):
     after, before = (world.population.takers(w) for w in (world.high, world.w))
     change = world.takes(world.high).astype(int) - world.takes(world.w)
