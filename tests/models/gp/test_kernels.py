@@ -5,7 +5,8 @@ from hypothesis import strategies as st
 from scipy.integrate import quad
 from scipy.special import ndtri
 
-from bayestreat.models.gp.process import Heckit, Polynomial, SquaredExponential
+from bayestreat.models.gp.effects import Targets
+from bayestreat.models.gp.process import Heckit, Polynomial, Process, SquaredExponential
 
 NODES, WEIGHTS = np.polynomial.legendre.leggauss(200)
 
@@ -41,3 +42,14 @@ def test_heckit_feature_is_the_average_normal_quantile(interval):
     lower, upper = np.float64(interval)
     expected = quad(lambda t: ndtri(lower + t * (upper - lower)), 0, 1)[0]
     assert Heckit().features(lower, upper) == pytest.approx([1, expected], abs=1e-8)
+
+
+@pytest.mark.parametrize("slices", [1, 2])
+def test_pieces_share_an_average_only_if_their_intervals_agree_in_every_slice(slices):
+    lower = np.array([[0, 0.2, 0, 0, 0.2], [0, 0.2, 0, 0, 0.3]])[:slices]
+    upper = np.array([[0.5, 1, 0.5, 0.5, 1], [0.5, 1, 0.5, 0.6, 1]])[:slices]
+    mu, tau, lengths = np.arange(5.0), np.ones(5), np.array([0.3, 2.0])
+    targets, kernel = Targets(lower, upper, mu, tau, np.zeros((5, 0))), SquaredExponential()
+    down, across = (lower[..., None], upper[..., None]), (lower[:, None], upper[:, None])
+    each = (np.outer(mu, mu) + 1) * kernel(down, across, lengths[:, None, None])
+    assert Process(kernel).covariance(targets, targets, lengths) == pytest.approx(each, rel=1e-13)

@@ -17,7 +17,7 @@ from typing import ClassVar
 import numpy as np
 from scipy.special import ndtri
 
-from bayestreat.arrays import Array, Mask, blocks
+from bayestreat.arrays import Array, Mask, blocks, distinct
 from bayestreat.inputs.cells import Known
 from bayestreat.models.gp.effects import AnyTargets, Targets
 from bayestreat.textbook.gp_mte import Interval, condition, decorrelate, kappa, log_likelihood
@@ -110,14 +110,12 @@ class Process:
     def covariance(self, rows: Targets, columns: Targets, lengths: Array) -> Array:
         """``K`` between two sets of targets, for each slice: (slices, rows, columns)."""
         shared = np.outer(rows.mu, columns.mu) + np.outer(rows.tau, columns.tau)
-        a, b, c, d = (
-            np.broadcast_to(end, (len(lengths), end.shape[1]))
-            for end in (rows.lower, rows.upper, columns.lower, columns.upper)
-        )
+        (a, b, down), (c, d, across) = (_intervals(t, len(lengths)) for t in (rows, columns))
         pieces = np.empty((len(lengths), *shared.shape))
         for i in blocks(len(lengths), shared.size):
             first, second = (a[i, :, None], b[i, :, None]), (c[i, None], d[i, None])
-            pieces[i] = shared * self.kernel(first, second, lengths[i, None, None])
+            averages = self.kernel(first, second, lengths[i, None, None])
+            pieces[i] = shared * averages.take(down, axis=1).take(across, axis=2)
         return columns.combine(rows.combine(pieces).mT).mT
 
     def variance(self, targets: Targets, lengths: Array) -> Array:
@@ -169,6 +167,13 @@ class OneArm(Process):
 
     def variance(self, targets: AnyTargets, lengths: Array) -> Array:
         return self.inner.variance(self._moved(targets), lengths)
+
+
+def _intervals(targets: Targets, slices: int) -> tuple[Array, Array, Array]:
+    """The ends of the distinct intervals in each slice, and each piece's position among them."""
+    ends, position = distinct(np.vstack([targets.lower, targets.upper]).T)
+    lower, upper = (np.broadcast_to(end, (slices, len(ends))) for end in np.split(ends.T, 2))
+    return lower, upper, position
 
 
 def correlated(root: Array, n: int, rng: np.random.Generator) -> Array:
