@@ -42,13 +42,29 @@ def samples(n: int, count: int, seed: int) -> list[pd.DataFrame]:
     return [prototypical(n, rng) for rng in np.random.default_rng(seed).spawn(count)]
 
 
-def fit_each(people: Iterable[pd.DataFrame], prior: RoyJointPrior | None) -> list[RoyFit]:
+def fit_each(people: Iterable[pd.DataFrame], prior: RoyJointPrior) -> list[RoyFit]:
     """1,000 draws for each sample. Any warnings stay on the fits."""
     with warnings_on_fits():
         return [
             roy_joint(*MODEL, sample, prior=prior, chains=1, draws=1000, seed=seed)
             for seed, sample in enumerate(people)
         ]
+
+
+def refit_each(fits: Iterable[RoyFit], prior: RoyJointPrior) -> list[RoyFit]:
+    """The same under another prior, without reading the samples again."""
+    with warnings_on_fits():
+        return [fit._refit(prior) for fit in fits]
+
+
+def two_step_each(fits: Iterable[RoyFit]) -> list[HeckmanFit]:
+    """Heckman's estimates for each fit's sample."""
+    return [HeckmanFit(fit._posterior.selection) for fit in fits]
+
+
+def without_late(fit: RoyFit) -> dict[str, Array]:
+    """An unrestricted fit's `effect_draws` but for the LATE, which takes twice as long."""
+    return {name: fit._by_chain(fit._population.group(name).effect(fit._psi)) for name in EFFECTS}
 
 
 def stacked(results: Iterable[Mapping[str, Array] | pd.Series]) -> dict[str, Array]:

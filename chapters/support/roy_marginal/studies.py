@@ -13,7 +13,7 @@ from bayestreat.models.roy import RoyFit, RoyMarginalPrior, roy_marginal
 from bayestreat.results import tables
 from bayestreat.textbook.draws import Draws
 
-from ..roy_joint.printed import EFFECTS
+from ..roy_joint.studies import without_late
 from ..session import warnings_on_fits
 
 
@@ -64,9 +64,8 @@ def effects_and_correlations(fit: RoyFit) -> pd.DataFrame:
 
 
 def _without_late(fit: RoyFit) -> pd.DataFrame:
-    """The same but for the LATE, which takes twice as long as the rest."""
-    effects = {name: fit._population.group(name).effect(fit._psi) for name in EFFECTS}
-    return tables.describe(effects | {name: fit.draws[name] for name in ("rho0", "rho1")})
+    """The same but for the LATE."""
+    return tables.describe(without_late(fit) | {name: fit.draws[name] for name in ("rho0", "rho1")})
 
 
 def side_by_side(fits: Mapping[str, RoyFit]) -> pd.DataFrame:

@@ -83,14 +83,13 @@ def draw_counterfactuals(
 
         Y_k | Y_j, D* ~ N(x'beta_k - (P_kj V_j + P_kD V_D) / P_kk,  1 / P_kk)
 
-    for someone seen in state j, where k = 1 - j.
+    for someone seen in state j, where k = 1 - j. With y standing in for Y_k, that mean is
+    y - (P V)_k / P_kk.
     """
-    outcomes, noise = np.array([data.y, data.y], float), rng.standard_normal(len(latent))
-    v_d = latent - means[2]
-    for j, k in [(0, 1), (1, 0)]:
-        mean = means[k] - (P[k, j] * (data.y - means[j]) + P[k, 2] * v_d) / P[k, k]
-        np.putmask(outcomes[k], data.d == j, mean + noise / P[k, k] ** 0.5)
-    return outcomes
+    V = np.array([data.y, data.y, latent]) - means
+    P_kk, noise = P.diagonal()[:2, None], rng.standard_normal(len(latent))
+    missing = np.array([data.d, data.d == 0], float)  # the treated lack Y_0, the untreated Y_1
+    return data.y + missing * (noise * P_kk**-0.5 - (P[:2] / P_kk).dot(V))
 
 
 def draw_latent_utility(rng: Generator, d: Array, outcomes: Array, means: Array, P: Array) -> Array:
@@ -100,7 +99,7 @@ def draw_latent_utility(rng: Generator, d: Array, outcomes: Array, means: Array,
 
     truncated to be positive for the treated and negative for the untreated.
     """
-    mean = means[2] - P[2, :2] / P[2, 2] @ (outcomes - means[:2])
+    mean = means[2] - (P[2, :2] / P[2, 2]).dot(outcomes - means[:2])
     return truncated_normal(rng, mean, P[2, 2] ** -0.5, d)
 
 
@@ -111,7 +110,7 @@ def draw_coefficients(rng: Generator, model: Model, r: Array, P: Array) -> Array
     """
     weights = P.take(model.equation, axis=0)  # the row of P that goes with each coefficient
     precision = model.B0_inverse + weights.take(model.equation, axis=1) * model.gram
-    shift = model.B0_inverse @ model.b0 + np.vecdot(model.columns, weights @ r)
+    shift = model.B0_inverse.dot(model.b0) + np.vecdot(model.columns, weights.dot(r))
     return normal_from_precision(rng, precision, shift)
 
 
@@ -129,8 +128,8 @@ def restricted_inverse_wishart(rng: Generator, df: float, scale: Array) -> Array
     for i in range(p - 1):
         A[i, i], A[i, i + 1 :] = rng.chisquare(df - i) ** 0.5, 0
     A[-1, -1] = 1 / L[-1, -1]
-    root = inverse(L @ A)
-    return root.T @ root
+    root = inverse(L.dot(A))
+    return root.T.dot(root)
 
 
 def draw_covariance(rng: Generator, model: Model, errors: Array) -> Array:
@@ -182,7 +181,7 @@ def start(rng: Generator, model: Model) -> State:
 def imputed_effects(data: Model, outcomes: Array) -> list[float]:
     """The mean gain of everybody, of the treated and of the untreated in a completed sample."""
     gain, n, treated = outcomes[1] - outcomes[0], len(data.d), np.count_nonzero(data.d)
-    total, to_treated = gain.sum(), gain @ data.d
+    total, to_treated = gain.sum(), gain.dot(data.d)
     return [total / n, to_treated / treated, (total - to_treated) / (n - treated)]
 
 
