@@ -128,48 +128,49 @@ class ZetaConditional:
     """
 
     def __init__(self, model: Model, j: int, errors: Array, index: Array) -> None:
-        own = np.flatnonzero(model.d == j)
+        own, T = np.flatnonzero(model.d == j), len(errors)
         self.model, self.sign = model, 2 * j - 1
         self.v, self.index, self.seen = errors.take(own, 1), index[own], model.seen.T.take(own, 1)
         self.nu = min(model.nu, 1e15)  # with which the formulas give the normal's
-        self.df = self.nu + self.seen.sum(axis=0)
-        self.v2, self.counts, self.precision = self.v**2, self.seen.sum(axis=1), model.zeta_sd**-2.0
-        self.common_df = self.df[0] if len(own) and np.ptp(self.df) == 0 else self.df
+        self.df, self.precision = self.nu + self.seen.sum(axis=0), np.diag(model.zeta_sd**-2.0)
+        self.of_sigma, self.of_rho = model.tie[:, :T].copy(), model.tie[:, T:].copy()
+        self.v2, self.counts = self.v**2, self.of_sigma @ self.seen.sum(axis=1)
+        self.common_df = self.df[0] if len(own) and (self.df == self.df[0]).all() else self.df
 
     def log_density(self, zeta: Array) -> float:
         """Up to a constant; minus infinity unless rho'rho < 1."""
         return self.expansion(zeta, derivatives=False)[0]
 
     def expansion(self, zeta: Array, derivatives: bool = True) -> tuple[float, Array, Array]:
-        """The log density, its gradient and minus its Hessian."""
-        tie, df, v, v2, seen = self.model.tie, self.df, self.v, self.v2, self.seen
-        of_sigma, of_rho = tie[:, : len(v)], tie[:, len(v) :]
-        log_sigma, rho, gap = zeta @ of_sigma, zeta @ of_rho, zeta - self.model.zeta_mean
-        if not rho @ rho < 1:
+        """The log density, its gradient and minus its Hessian. ``dot`` is quicker than ``@``."""
+        of_sigma, of_rho, df = self.of_sigma, self.of_rho, self.df
+        v, v2, seen, rho = self.v, self.v2, self.seen, zeta.dot(of_rho)
+        if not rho.dot(rho) < 1:
             return -np.inf, np.empty(0), np.empty(0)
-        scale, prior = np.exp(-log_sigma), self.precision * gap  # e is scale * v
-        slope, scale2 = rho * scale, scale**2
-        squares, eta2 = scale2 @ v2, 1 - rho**2 @ seen
+        scale, gap = np.exp(-zeta.dot(of_sigma)), zeta - self.model.zeta_mean  # e is scale * v
+        slope, scale2, prior = rho * scale, scale**2, self.precision.dot(gap)
+        squares, eta2 = scale2.dot(v2), 1.0 - (rho**2).dot(seen)
         S = self.nu + squares
         a = self.sign * np.sqrt(df / (S * eta2))
-        z = a * (self.index + slope @ v)
+        z = a * (self.index + slope.dot(v))
         log_F, log_f = _log_cdf_and_pdf(z, self.common_df)
-        value = log_F.sum() - log_sigma @ self.counts
-        value -= (df @ np.log1p(squares / self.nu) + prior @ gap) / 2
+        value = log_F.sum() - zeta.dot(self.counts)
+        value -= (df.dot(np.log1p(squares / self.nu)) + prior.dot(gap)) / 2
         if not derivatives:
             return value, np.empty(0), np.empty(0)
         # The chain rule. The gradient of log |a| has a part from S and a part from eta.
-        by_S, by_eta = (of_sigma * scale2) @ v2 / S, (of_rho * rho) @ seen / eta2
+        by_S, by_eta = (of_sigma * scale2).dot(v2) / S, (of_rho * rho).dot(seen) / eta2
         da, apart, h = by_S + by_eta, by_S - by_eta, np.exp(log_f - log_F)
-        dz, hz = a * ((of_rho * scale - of_sigma * slope) @ v) + z * da, h * z
-        gradient = dz @ h + by_S @ df - of_sigma @ self.counts - prior
+        dz, hz = a * (of_rho * scale - of_sigma * slope).dot(v) + z * da, h * z
+        gradient = dz.dot(h) + by_S.dot(df) - self.counts - prior
         bend = h + z * (df + 1) / (df + z**2)  # the second derivative of log F is -h * bend
-        H = ((2 * da - bend * dz) * h) @ dz.T + (apart * hz) @ apart.T + 2 * (by_S * df) @ by_S.T
+        H = ((2 * da - bend * dz) * h).dot(dz.T) + (apart * hz).dot(apart.T)
+        H += 2 * (by_S * df).dot(by_S.T)
         # The second derivatives of m, S and eta^2 do not mix periods.
-        pull = scale * (v @ (h * a))
-        in_sigma, in_rho = rho * pull - 2 * scale2 * (v2 @ ((hz + df) / S)), seen @ (hz / eta2)
+        pull = scale * v.dot(h * a)
+        in_sigma, in_rho = rho * pull - 2 * scale2 * v2.dot((hz + df) / S), seen.dot(hz / eta2)
         H += (of_sigma * in_sigma - of_rho * (2 * pull)) @ of_sigma.T + (of_rho * in_rho) @ of_rho.T
-        return value, gradient, np.diag(self.precision) - (H + H.T) / 2
+        return value, gradient, self.precision - (H + H.T) / 2
 
     def tailor(self, anchor: Array) -> Proposal:
         """Centre a proposal at the mode, with the curvature there, by Newton's method.
@@ -203,12 +204,11 @@ def _newton_step(gradient: Array, curvature: Array) -> tuple[Array, Array]:
 
 def _log_cdf_and_pdf(z: Array, df: Array) -> tuple[Array, Array]:
     """log F(z) and log f(z) for Student's t. Where F underflows, its leading term serves."""
-    u = z / np.sqrt(df)
-    log_base = np.log1p(u**2)
+    log_base = np.log1p((u := z / np.sqrt(df)) ** 2)
     log_f = -special.betaln(df / 2, 0.5) - np.log(df) / 2 - (df + 1) / 2 * log_base
     if df.ndim == 0 and df % 1 == 0 and df < 100:  # a finite series is far quicker than SciPy
         powers, weights = _series(float(df))
-        F = weights @ np.exp(powers * log_base) * u
+        F = weights.dot(np.exp(powers * log_base)) * u
         F += 0.5 + np.arctan(u) / np.pi if df % 2 else 0.5
         if F.min() > 1e-3:
             return np.log(F), log_f
