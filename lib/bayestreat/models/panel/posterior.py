@@ -210,13 +210,13 @@ def _reduced_sweep(
     for j, target in enumerate(panel.zeta_conditionals(model, v, index)):
         q = target.tailor(star.zeta[j])
         proposal = q.draw(rng)
-        log_ratio = panel.log_ratio(target, q, zeta[j], proposal)
+        points = (zeta[j], proposal, star.zeta[j]) if zeta_moves else (zeta[j], proposal)
+        old, new, *starred = (target.log_density(at) - q.log_density(at) for at in points)
         if zeta_moves:
-            terms[0] += min(0.0, panel.log_ratio(target, q, zeta[j], star.zeta[j]))
-            terms[0] += q.log_density(star.zeta[j])
-            zeta[j] = proposal if accept(rng, log_ratio) else zeta[j]
+            terms[0] += min(0.0, starred[0] - old) + q.log_density(star.zeta[j])
+            zeta[j] = proposal if accept(rng, new - old) else zeta[j]
         else:
-            terms[0] += min(0.0, log_ratio)
+            terms[0] += min(0.0, new - old)
     errors = panel.standardise(model, v, index, zeta)
     latent = panel.draw_latent(rng, model, errors)
     scale = panel.draw_lambda(rng, model, errors, latent)
