@@ -18,7 +18,7 @@ ROOT = Path(__file__).resolve().parent
 VENV = ROOT / ".venv"
 PYTHONS = ("3.11", "3.12", "3.13")
 QUARTO = "1.10.18"
-VARIABLES = ("C", "RENDERER", "FRESH", "REUSE")
+VARIABLES = ("C", "S", "RENDERER", "FRESH", "REUSE")
 
 _BOOK = "tools.book {options}"
 _PYTEST = "pytest -q -n auto --dist loadscope"
@@ -39,6 +39,7 @@ TARGETS = {
     "accept": [f"{_BOOK} accept"],
     "chapter": [f"{_BOOK} draft"],
     "notebooks": [f"{_BOOK} notebooks"],
+    "repeats": ["tools.repeats {studies}"],
     "bench": ["benchmarks.speed"],
     "calibrate": ["benchmarks.calibration"],
     "wheel": ["tools.check_wheel"],
@@ -114,6 +115,7 @@ def commands(target: str, given: dict[str, str]) -> list[list[str]]:
     options += [f"--{name.lower()}" for name in ("FRESH", "REUSE") if given.get(name, "") > "0"]
     chapters = (f"tests/notebooks/{p.name}" for p in ROOT.glob("tests/notebooks/[0-9]*.ipynb"))
     fields = {"options": " ".join(options), "chapters": " ".join(sorted(chapters))}
+    fields["studies"] = given.get("S", "").replace(",", " ")
     page = [given["C"]] if given.get("C") and target in ("accept", "chapter") else []
     return [line.format(**fields).split() + page for line in TARGETS[target]]
 

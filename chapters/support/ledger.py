@@ -1,7 +1,8 @@
 """Set a chapter's results beside the printed ones, and work out what may be claimed for them."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
 from decimal import Decimal
 from functools import cache
 from pathlib import Path
@@ -10,14 +11,14 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from . import records
+from . import records, rule
 from .text import Markdown, num, table
 
 PUBLISHED = records.ROOT / "data" / "published"
-REPRODUCED, DESCRIBED = "reproduced", "reproduced as described"
-DIFFERS, UNAVAILABLE = "differs", "data unavailable"
 
 Values: TypeAlias = pd.DataFrame | pd.Series | Mapping[Any, float]
+#: A function that departs from the source's text. The first paragraph of its docstring says how.
+Variant: TypeAlias = Callable[..., Any] | None
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,7 @@ class Cell:
 
 @dataclass(frozen=True)
 class Entry:
-    """The evidence on one table or figure of a source. Its status follows from the evidence."""
+    """One comparison with a table or figure of a source. The item's verdict follows from these."""
 
     source: str
     item: str
@@ -53,6 +54,11 @@ class Entry:
     statements: dict[str, bool] = field(default_factory=dict)
     basis: str = ""
     reason: str = ""
+    see: str = ""
+    samples: int = 0
+    p_value: float = np.nan
+    variant: str = ""
+    code: str = ""
 
     @property
     def total(self) -> int:
@@ -67,10 +73,8 @@ class Entry:
         return max((cell.gap for cell in self.cells if np.isfinite(cell.gap)), default=np.nan)
 
     @property
-    def status(self) -> str:
-        if not self.total or self.matched < self.total:
-            return DIFFERS
-        return REPRODUCED if self.cells else DESCRIBED
+    def agrees(self) -> bool:
+        return 0 < self.total == self.matched
 
     def table(
         self,
@@ -92,7 +96,7 @@ class Entry:
         return self.table()
 
     def __repr__(self) -> str:
-        return f"<{self.source}, {self.item}: {self.status}, {self.matched} of {self.total}>"
+        return f"<{self.source}, {self.item}: {self.matched} of {self.total} agree>"
 
 
 def inventory() -> pd.DataFrame:
@@ -121,13 +125,17 @@ def reproduce(
     *,
     tolerance: float | Values = 0.0,
     basis: str = "",
+    see: str = "",
+    variant: Variant = None,
     reason: str = "",
 ) -> Entry:
-    """Enter our values for a printed table in the ledger.
+    """Enter our values for a printed table, computed from the source's own data.
 
     `ours` needs every printed row and column; NaN marks a value that we cannot compute.
     `tolerance` is the gap allowed beyond the rounding of the print, and `basis` says where it
-    comes from. `reason` explains a difference, should there be one.
+    comes from. `see` labels the table, figure or section with the evidence. `variant` is the
+    function that gave `ours`, if that is not the source's method as stated. `reason` says what
+    else is known of a difference.
     """
     found, allowed = _by_name(ours), _by_name(tolerance)
     cells = [
@@ -138,17 +146,57 @@ def reproduce(
         raise ValueError(f"{item}: every tolerance must be finite and not negative")
     if any(c.tolerance > 0 for c in cells) and not basis:
         raise ValueError(f"{item}: say where the tolerance comes from, with basis=")
-    return _enter(Entry(source, item, cells=cells, basis=basis, reason=reason))
+    return _enter(Entry(source, item, cells, basis=basis, reason=reason, see=see), variant)
 
 
-def described(source: str, item: str, statements: Mapping[str, Any], *, reason: str = "") -> Entry:
+def sampled(
+    source: str,
+    item: str,
+    tables: pd.DataFrame,
+    *,
+    basis: str = "",
+    see: str = "",
+    variant: Variant = None,
+    reason: str = "",
+) -> Entry:
+    """Enter the same table from many samples of the source's design, to be judged by `rule`.
+
+    `tables` has a line for each sample and a column for each printed (row, column), as a long
+    study stores them. `basis` says what we assumed where the source is silent.
+    """
+    printed = _required_cells(source, item)[["row", "column", "value"]].values
+    ours = tables[[(row, column) for row, column, _ in printed]].to_numpy()
+    if not np.isfinite(ours).all():
+        raise ValueError(f"{item}: every sample must give every printed value")
+    cells = [Cell(*cell, mean, 0) for cell, mean in zip(printed, ours.mean(axis=0), strict=True)]
+    units = np.array([10.0**-cell.decimals for cell in cells])
+    p_value, allowed = rule.judge(printed[:, 2].astype(float), ours, units)
+    cells = [replace(c, tolerance=float(gap)) for c, gap in zip(cells, allowed, strict=True)]
+    entry = Entry(source, item, cells, {}, basis, reason, see, len(ours), float(p_value))
+    return _enter(entry, variant)
+
+
+def described(
+    source: str,
+    item: str,
+    statements: Mapping[str, Any],
+    *,
+    see: str = "",
+    variant: Variant = None,
+    reason: str = "",
+) -> Entry:
     """Enter a figure in the ledger: what its caption and text state, and whether ours agrees."""
     if not statements or not all(isinstance(v, bool | np.bool_) for v in statements.values()):
         raise ValueError(f"{item}: give at least one statement, each with a computed True or False")
     if len(printed_cells(source, item)):
         raise ValueError(f"{item} has printed values, so it must go through reproduce()")
     verdicts = {text: bool(holds) for text, holds in statements.items()}
-    return _enter(Entry(source, item, statements=verdicts, reason=reason))
+    return _enter(Entry(source, item, statements=verdicts, reason=reason, see=see), variant)
+
+
+def stand_in(source: str, item: str, *, see: str) -> None:
+    """Say where an item whose data we lack is shown in the same form, on other data."""
+    _enter(Entry(source, item, see=see), None)
 
 
 def erratum(source: str, where: str, correction: str, *, evidence: str, confirmed: Any) -> None:
@@ -162,9 +210,15 @@ def erratum(source: str, where: str, correction: str, *, evidence: str, confirme
     )
 
 
-def _enter(entry: Entry) -> Entry:
+def _enter(entry: Entry, variant: Variant) -> Entry:
     if not inventory()[["source", "item"]].eq([entry.source, entry.item]).all(axis=1).any():
         raise ValueError(f"{entry.item!r} is not in data/published/{entry.source}/inventory.csv")
+    if variant:
+        name = " ".join((inspect.getdoc(variant) or "").partition("\n\n")[0].split())
+        if not name:
+            raise ValueError(f"{entry.item}: a variant needs a docstring that says what it changes")
+        module = ".".join(variant.__module__.split(".")[-2:])
+        entry = replace(entry, variant=name, code=f"{module}.{variant.__name__}")
     records.current.entries.append(asdict(entry))
     return entry
 

@@ -38,9 +38,9 @@ def finish() -> None:
     """End the chapter, handing its ledger entries and errata to the appendices."""
     if not records.IN_BOOK:
         return
-    entered = Counter((entry["source"], entry["item"]) for entry in records.current.entries)
+    entered = Counter((e["source"], e["item"], e["code"]) for e in records.current.entries)
     if repeated := [item for item, count in entered.items() if count > 1]:
-        raise ValueError(f"Entered in the ledger twice: {repeated}. Use published() for variants")
+        raise ValueError(f"Entered in the ledger twice: {repeated}. Name a variant with variant=")
     records.current.save()
 
 

@@ -14,8 +14,8 @@ PAGES = project.pages()
 CHAPTERS = [page for page in PAGES if project.is_chapter(page)]
 GRADE = r"^\*(Derivation|Computation|Judgement), (easy|moderate|hard)\.\*"
 # The chapters' `printed` modules call the ledger through `enter` and `enter_means`.
-ENTERS_A_TABLE = {"reproduce", "enter", "enter_means"}
-LEDGER = {"described", "erratum", *ENTERS_A_TABLE}
+ENTERS_A_TABLE = {"reproduce", "sampled", "enter", "enter_means"}
+LEDGER = {"described", "stand_in", "erratum", *ENTERS_A_TABLE}
 
 
 def each(pages):

@@ -86,21 +86,21 @@ def source(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("half", "tolerance", "status"),
+    ("half", "tolerance", "agrees"),
     [
-        (0.505, 0, "reproduced"),
-        (0.506, 0, "differs"),
-        (0.514, 0.01, "reproduced"),
-        (0.516, 0.01, "differs"),
-        (0.516, {"half": 0.02, "quarter": 0}, "reproduced"),
-        (np.nan, 1, "differs"),
+        (0.505, 0, True),
+        (0.506, 0, False),
+        (0.514, 0.01, True),
+        (0.516, 0.01, False),
+        (0.516, {"half": 0.02, "quarter": 0}, True),
+        (np.nan, 1, False),
     ],
 )
-def test_the_status_follows_from_the_numbers(source, half, tolerance, status):
+def test_agreement_follows_from_the_numbers(source, half, tolerance, agrees):
     ours = {"half": half, "quarter": 0.3}
     entry = ledger.reproduce("slides", "Table 1", ours, tolerance=tolerance, basis="a test")
-    assert entry.status == status
-    assert ("**" in entry.table()) == (status == "differs" and not np.isnan(half))
+    assert entry.agrees == agrees
+    assert ("**" in entry.table()) == (not agrees and not np.isnan(half))
 
 
 @pytest.mark.parametrize(
@@ -124,7 +124,7 @@ def test_the_ledger_refuses_a_claim_without_evidence(source, call, message):
 
 
 def test_one_false_statement_makes_a_figure_differ(source):
-    assert ledger.described("slides", "Figure 1", {"A": True, "B": False}).status == "differs"
+    assert not ledger.described("slides", "Figure 1", {"A": True, "B": False}).agrees
 
 
 def test_a_docstring_becomes_markdown():

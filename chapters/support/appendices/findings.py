@@ -4,6 +4,7 @@ import math
 import re
 import subprocess
 import sys
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -11,11 +12,11 @@ from typing import Any
 import pandas as pd
 
 from .. import ledger, records
-from ..ledger import DESCRIBED, DIFFERS, REPRODUCED, UNAVAILABLE, Cell, Entry
+from ..ledger import Cell, Entry
 from ..records import Record
 from ..text import Markdown, table
+from .verdicts import VERDICTS, judge, sentence
 
-STATUSES = (REPRODUCED, DESCRIBED, DIFFERS, UNAVAILABLE)
 SOURCES = {
     "slides": "The slides",
     "notes-9": "Notes, chapter 9",
@@ -31,26 +32,30 @@ def gather() -> list[Record]:
 
 
 def assess(runs: Sequence[Record]) -> pd.DataFrame:
-    """The inventory, with each item's status and the evidence for it."""
-    entries = {(run.chapter, e["source"], e["item"]): e for run in runs for e in run.entries}
+    """The inventory, with each item's verdict and the evidence for it."""
+    entries = defaultdict(list)
+    for run in runs:
+        for entry in map(_entry, run.entries):
+            entries[run.chapter, entry.source, entry.item].append(entry)
     rows = []
     for item in ledger.inventory().to_dict("records"):
-        entry = entries.pop((item["chapter"], item["source"], item["item"]), None)
-        if bool(entry) == bool(item["unavailable"]):
+        made = entries.pop((item["chapter"], item["source"], item["item"]), [])
+        stated = next((entry for entry in made if not entry.variant), None)
+        if not stated or bool(stated.total) == bool(item["unavailable"]):
             raise ValueError(
-                f"{item['source']}, {item['item']} needs either an entry in {item['chapter']} "
-                "or a reason in the inventory's `unavailable` column, and not both"
+                f"{item['source']}, {item['item']} needs either an entry in {item['chapter']}, "
+                "or a stand-in there and a reason in the inventory's `unavailable` column"
             )
-        status, evidence = _verdict(entry) if entry else (UNAVAILABLE, item["unavailable"])
-        rows.append(item | {"status": status, "evidence": _sentence(evidence)})
+        verdict, evidence = judge(stated, [e for e in made if e.variant], item["unavailable"])
+        rows.append(item | {"verdict": verdict, "evidence": evidence})
     if entries:
         raise ValueError(f"The inventory gives these items to another chapter: {list(entries)}")
-    return pd.DataFrame(rows, columns=[*ledger.inventory(), "status", "evidence"])
+    return pd.DataFrame(rows, columns=[*ledger.inventory(), "verdict", "evidence"])
 
 
 def tally(items: pd.DataFrame) -> Markdown:
-    counts = pd.crosstab(items["source"], items["status"])
-    counts = counts.reindex(index=list(SOURCES), columns=list(STATUSES), fill_value=0)
+    counts = pd.crosstab(items["source"], items["verdict"])
+    counts = counts.reindex(index=list(SOURCES), columns=list(VERDICTS), fill_value=0)
     counts.loc["All"] = counts.sum()
     return table(counts.rename(columns=str.capitalize).rename_axis(index="Source"), labels=SOURCES)
 
@@ -58,19 +63,19 @@ def tally(items: pd.DataFrame) -> Markdown:
 def rows_of(items: pd.DataFrame, source: str) -> Markdown:
     rows = [
         (
-            f"**{row['item']}.** {_sentence(row['title'])} {_reference(row['chapter'])}.",
-            f"**{row['status'].capitalize()}.** {row['evidence']}",
+            f"**{row['item']}.** {sentence(row['title'])} {_reference(row['chapter'])}.",
+            f"**{row['verdict'].capitalize()}.** {row['evidence']}",
         )
         for row in items[items["source"] == source].to_dict("records")
     ]
-    return table(pd.DataFrame(rows, columns=["Item", "Status"]), index=False)
+    return table(pd.DataFrame(rows, columns=["Item", "Verdict"]), index=False)
 
 
 def errata_of(runs: Sequence[Record], source: str) -> Markdown:
     found = [(run, e) for run in runs for e in run.errata if e["source"] == source]
     paragraphs = [
-        f"**{_sentence(e['where'])}** {_sentence(e['correction'])} "
-        f"*Evidence, from {_reference(run.chapter)}.* {_sentence(e['evidence'])}"
+        f"**{sentence(e['where'])}** {sentence(e['correction'])} "
+        f"*Evidence, from {_reference(run.chapter)}.* {sentence(e['evidence'])}"
         for run, e in sorted(found, key=lambda pair: _section(pair[1]["where"]))
     ]
     return Markdown("\n\n".join(paragraphs) or "No chapter confirms an error in this source.")
@@ -96,43 +101,8 @@ def _fresh(chapter: str) -> Record:
     return renewed
 
 
-def _verdict(fields: dict[str, Any]) -> tuple[str, str]:
-    entry = replace(Entry(**fields), cells=[Cell(**cell) for cell in fields["cells"]])
-    evidence = _on_values(entry) if entry.cells else _on_statements(entry)
-    if entry.status == DIFFERS:
-        evidence += " " + _sentence(entry.reason or "cause unknown")
-    return entry.status, evidence
-
-
-def _on_values(entry: Entry) -> str:
-    computed = [cell for cell in entry.cells if pd.notna(cell.ours)]
-    allowed = "the rounding of the print"
-    if any(cell.tolerance for cell in computed):
-        tolerances = [cell.tolerance for cell in computed]
-        span = " to ".join(dict.fromkeys(map(_figure, (min(tolerances), max(tolerances)))))
-        allowed = f"rounding plus {span} ({entry.basis.rstrip('.')})"
-    text = f"{entry.matched} of {entry.total} values agree, allowing for {allowed}."
-    if len(computed) < entry.total:
-        text += f" Not computed: {entry.total - len(computed)}."
-    return f"{text} Largest gap {_figure(entry.largest_gap)}." if computed else text
-
-
-def _on_statements(entry: Entry) -> str:
-    parts = []
-    for verdict, lead in ((True, "Holds"), (False, "Does not hold")):
-        texts = [text.rstrip(".") for text, holds in entry.statements.items() if holds == verdict]
-        parts += [f"{lead}: {'; '.join(texts)}."] if texts else []
-    return " ".join(parts)
-
-
-def _figure(value: float) -> str:
-    """Two significant digits, without an exponent; what is left of exact arithmetic is zero."""
-    return f"{float(f'{value:.2g}'):,.8f}".rstrip("0").rstrip(".")
-
-
-def _sentence(text: str) -> str:
-    text = " ".join(text.split())
-    return text[:1].upper() + text[1:] + ("" if text.endswith((".", "?")) else ".")
+def _entry(fields: dict[str, Any]) -> Entry:
+    return replace(Entry(**fields), cells=[Cell(**cell) for cell in fields["cells"]])
 
 
 def _reference(chapter: str) -> str:
