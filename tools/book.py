@@ -82,8 +82,7 @@ def accept(options: argparse.Namespace) -> None:
 
 def notebooks(_: argparse.Namespace) -> None:
     """Write students' notebooks to _book/notebooks/, from the stored outputs if they apply."""
-    chapters = filter(project.is_chapter, project.pages())
-    executed = {page: stored.load(page) or execute_all([page])[page] for page in chapters}
+    executed = {page: stored.load(page) or execute_all([page])[page] for page in project.chapters()}
     students.write_all(executed, OUTPUT / "notebooks")
     print("The students' notebooks are in _book/notebooks/.")
 

@@ -13,7 +13,7 @@ from nbformat import NotebookNode
 
 from . import qmd, stamps
 from .execute import run
-from .project import BUILD, ROOT, BuildError, chapters, read, write
+from .project import BUILD, ROOT, BuildError, chapters, name_of, read, write
 
 _COMPILED = BUILD / "compiled"
 _LIMIT = "200M"
@@ -31,7 +31,7 @@ def execute_all(pages: Sequence[Path], *, fresh: bool = False) -> dict[Path, Not
             shutil.rmtree(folder, ignore_errors=True)
 
     def outputs(page: Path) -> NotebookNode:
-        key = page.relative_to(ROOT).as_posix(), stamps.stamp(page)
+        key = name_of(page), stamps.stamp(page)
         text, record = kept.call(*key)[0] if fresh else kept(*key)
         if record:
             write(_record(page), record)

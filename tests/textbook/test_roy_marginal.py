@@ -70,7 +70,7 @@ def test_sample_runs_the_sweep_that_it_is_given():
     assert draws["omega"][:, 0].tolist() == [3, 4, 5]
 
 
-@pytest.mark.parametrize("nu", [1, 2, 3, 4, 4.5, 15, 39, 40, 41, 1e12])
+@pytest.mark.parametrize("nu", [1, 2, 3, 4, 4.5, 15, 40, 98, 99, 100, 1e12])
 def test_the_short_sum_is_students_cdf_in_both_tails(nu):
     a = np.sinh(np.linspace(-30, 30, 2001))
     np.testing.assert_allclose(roy_marginal.t_cdf(nu, a), stats.t.cdf(a, nu), rtol=0, atol=1e-14)

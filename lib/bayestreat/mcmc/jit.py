@@ -34,7 +34,7 @@ class _Notice(event.Listener):
     said = False
 
     def on_start(self, started: event.Event) -> None:
-        ours = started.data["dispatcher"].py_func.__module__.startswith("bayestreat.")
+        ours = str(started.data["dispatcher"].py_func.__module__).startswith("bayestreat.")
         if ours and not self.said and progress.wanted():
             self.said = True
             print("bayestreat: compiling the sampler; later fits reuse it.", file=sys.stderr)

@@ -12,7 +12,7 @@ A period that is not seen must hold zeros in y, x and r. It then drops out of ev
 """
 
 from dataclasses import dataclass
-from functools import cache, cached_property, partial
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -27,6 +27,7 @@ from bayestreat.textbook.draws import (
     inverse_wishart,
     normal_from_precision,
     run,
+    t_cdf,
     truncated_t,
 )
 
@@ -204,28 +205,16 @@ def _newton_step(gradient: Array, curvature: Array) -> tuple[Array, Array]:
 
 def _log_cdf_and_pdf(z: Array, df: Array) -> tuple[Array, Array]:
     """log F(z) and log f(z) for Student's t. Where F underflows, its leading term serves."""
-    log_base = np.log1p((u := z / np.sqrt(df)) ** 2)
-    log_f = -special.betaln(df / 2, 0.5) - np.log(df) / 2 - (df + 1) / 2 * log_base
-    if df.ndim == 0 and df % 1 == 0 and df < 100:  # a finite series is far quicker than SciPy
-        powers, weights = _series(float(df))
-        F = weights.dot(np.exp(powers * log_base)) * u
-        F += 0.5 + np.arctan(u) / np.pi if df % 2 else 0.5
-        if F.min() > 1e-3:
-            return np.log(F), log_f
-        F[F <= 1e-3] = special.stdtr(df, z[F <= 1e-3])  # where the series loses digits
-    else:
-        F = special.stdtr(df, z)
+    log_f = -special.betaln(df / 2, 0.5) - np.log(df) / 2 - (df + 1) / 2 * np.log1p(z**2 / df)
+    F = special.stdtr(df, z) if df.ndim else t_cdf(float(df), z)
+    if F.min(initial=1) > 1e-3:
+        return np.log(F), log_f
+    if not df.ndim:
+        F[F <= 1e-3] = special.stdtr(df, z[F <= 1e-3])  # where `t_cdf` loses digits
     log_F = np.log(np.maximum(F, 1e-300))
     if (far := F < 1e-300).any():
         log_F[far] = log_f[far] + np.log(-1 / z[far] - (z / df)[far])
     return log_F, log_f
-
-
-@cache
-def _series(df: float) -> tuple[Array, Array]:
-    """From k to k + 2 degrees of freedom at a fixed u, F gains weight * (1 + u^2)^power * u."""
-    k = np.arange(df % 2, df, 2)
-    return -(k[:, None] + 1) / 2, special.poch(k / 2 + 1, -0.5) / (2 * np.sqrt(np.pi))
 
 
 def zeta_conditionals(model: Model, errors: Array, index: Array) -> list[ZetaConditional]:

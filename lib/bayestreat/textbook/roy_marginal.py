@@ -26,6 +26,7 @@ from bayestreat.textbook.draws import (
     Sweep,
     normal_from_precision,
     run,
+    t_cdf,
     truncated_normal,
     truncated_t,
 )
@@ -177,16 +178,6 @@ def record(state: State, model: Model) -> dict[str, Any]:
 def sample(rng: Generator, model: Model, draws: int, burn: int = 0, sweep: Sweep = sweep) -> Draws:
     """Draws of ``beta``, ``theta``, ``omega`` and ``tau2``, by one chain."""
     return run(rng, sweep, start(rng, model), model, record, draws, burn)
-
-
-def t_cdf(nu: float, a: Array) -> Array:
-    """Student's cdf. For whole nu a short sum is within 1e-14 of SciPy's, and far quicker."""
-    if nu % 1 or nu > 40:
-        return special.stdtr(nu, a)
-    angle, m = np.arctan(a / np.sqrt(nu)), np.arange(3 - nu % 2, nu, 2)
-    sin, cos = a / np.sqrt(nu + a**2), np.sqrt(nu / (nu + a**2))
-    series = 1 / (m * special.beta(0.5, (m + 1) / 2)) @ cos ** (m[:, None] - 1)
-    return 0.5 + (angle / np.pi if nu % 2 else sin / 2) + sin * series
 
 
 def effects(draws: Draws, model: Model) -> Draws:
