@@ -20,6 +20,8 @@ LABELS = {
     **{f"{name}{j}": rf"$\{name}_{j}$" for name in ("rho", "sigma", "omega") for j in (0, 1)},
 }
 
+QUANTILES = ["mean", "median", "sd", "0.025", "0.975"]  # the rows of the slides' tables
+
 _NAMED = {"median": 0.5, "minimum": 0, "maximum": 1}
 _BATCHES = 20
 
@@ -66,6 +68,19 @@ def beside_printed(entry: Entry, rows: Sequence[str]) -> pd.DataFrame:
             pair = {"ours": ours if cell.agrees else f"**{ours}**", "printed": theirs}
             found.setdefault(cell.column, {}).update({(cell.row, k): v for k, v in pair.items()})
     return pd.DataFrame(found).T
+
+
+def passes(entries: Mapping[str, Mapping[str, Entry]]) -> pd.DataFrame:
+    """How each table, in the rows, fares by the book's rule under each method, in the columns."""
+    found = {
+        (method, heading): {name: say(entry) for name, entry in tables.items()}
+        for method, tables in entries.items()
+        for heading, say in {
+            "in range": lambda entry: f"{entry.matched} of {entry.total}",
+            "$p$": lambda entry: ("{}" if entry.agrees else "**{}**").format(num(entry.p_value)),
+        }.items()
+    }
+    return pd.DataFrame(found)
 
 
 def _statistics(values: Array, rows: Sequence[str]) -> Array:

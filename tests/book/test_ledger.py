@@ -2,11 +2,12 @@
 
 import csv
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 
 import pytest
 
 from chapters.support.appendices import findings
+from chapters.support.appendices.verdicts import VERDICTS
 from tools import project, stored
 
 PUBLISHED = project.ROOT / "data" / "published"
@@ -32,7 +33,7 @@ def printed(source):
 
 
 def claimed(source):
-    """Each item's status in the appendix's stored output, which nbval checks."""
+    """Each item's verdict in the appendix's stored output, which nbval checks."""
     cells = stored.load(project.find("ledger")).cells
     (cell,) = [cell for cell in cells if f'rows_of(items, "{source}")' in cell.source]
     text = cell.outputs[0].data["text/markdown"]
@@ -40,20 +41,28 @@ def claimed(source):
     return dict(found)
 
 
-def supported(entry, values):
-    """The strongest status that the evidence allows, worked out without the ledger's code."""
-    if entry is None:
-        return "Data unavailable"
+def agrees(entry, values):
     if not values:
-        holds = entry["statements"] and all(entry["statements"].values())
-        return "Reproduced as described" if holds else "Differs"
+        return bool(entry["statements"]) and all(entry["statements"].values())
+    if entry["samples"]:
+        return entry["samples"] >= 99 and entry["p_value"] > 0.01
     ours = {(cell["row"], cell["column"]): cell for cell in entry["cells"]}
     for key, text in values.items():
         digits, _, exponent = text.lower().partition("e")
         half_unit = 0.500001 * 10 ** (int(exponent or 0) - len(digits.partition(".")[2]))
         if not abs(ours[key]["ours"] - float(text)) <= ours[key]["tolerance"] + half_unit:
-            return "Differs"
-    return "Reproduced"
+            return False
+    return True
+
+
+def supported(entries, values):
+    """The strongest verdict that the evidence allows, worked out without the ledger's code."""
+    (stated,) = [entry for entry in entries if not entry["variant"]]
+    if not stated["cells"] and not stated["statements"]:
+        return "No data"
+    if agrees(stated, values):
+        return "Consistent with sampling" if stated["samples"] else "Reproduced"
+    return "Explained" if any(agrees(entry, values) for entry in entries) else "Unexplained"
 
 
 def test_every_source_has_a_place_in_the_appendix():
@@ -76,9 +85,19 @@ def test_the_inventory_has_every_numbered_table_and_figure(source):
 
 
 @pytest.mark.slow
-def test_no_status_claims_more_than_the_numbers_show():
-    entries = {(e["source"], e["item"]): e for run in findings.gather() for e in run.entries}
+def test_no_verdict_claims_more_than_the_numbers_show():
+    entries = defaultdict(list)
+    for entry in (entry for run in findings.gather() for entry in run.entries):
+        entries[entry["source"], entry["item"]].append(entry)
     for source in findings.SOURCES:
         values = printed(source)
-        allowed = {i: supported(entries.get((source, i)), values[i]) for i in inventory(source)}
+        allowed = {i: supported(entries[source, i], values[i]) for i in inventory(source)}
         assert claimed(source) == allowed
+
+
+def test_the_readme_counts_the_verdicts_as_the_ledger_does():
+    found = Counter(verdict for source in findings.SOURCES for verdict in claimed(source).values())
+    readme = " ".join(project.read(project.ROOT / "README.md").split())
+    sentence = re.search(r"Of their \d+ tables and figures.*?\.", readme)[0]
+    counts = [found.total(), *(found[verdict.capitalize()] for verdict in VERDICTS)]
+    assert list(map(int, re.findall(r"\d+", sentence))) == counts

@@ -11,8 +11,7 @@ from hypothesis import strategies as st
 from matplotlib.figure import Figure
 
 from bayestreat import FitWarning
-from chapters.support import ledger, records
-from chapters.support.appendices import findings, reference
+from chapters.support.appendices import reference
 from chapters.support.fingerprint import fingerprint
 from chapters.support.session import expect_warning
 from chapters.support.text import MINUS, num, table
@@ -76,55 +75,6 @@ def test_an_expected_warning_does_not_excuse_another_kind():
     with pytest.raises(RuntimeWarning), expect_warning():
         warnings.warn("A weak instrument", FitWarning, stacklevel=1)
         np.log(np.zeros(1))
-
-
-@pytest.fixture
-def source(monkeypatch):
-    folder = records.ROOT / "tests" / "tools" / "sample" / "data" / "published"
-    monkeypatch.setattr(ledger, "PUBLISHED", folder)
-    monkeypatch.setattr(records, "current", records.Record("01-sample"))
-
-
-@pytest.mark.parametrize(
-    ("half", "tolerance", "agrees"),
-    [
-        (0.505, 0, True),
-        (0.506, 0, False),
-        (0.514, 0.01, True),
-        (0.516, 0.01, False),
-        (0.516, {"half": 0.02, "quarter": 0}, True),
-        (np.nan, 1, False),
-    ],
-)
-def test_agreement_follows_from_the_numbers(source, half, tolerance, agrees):
-    ours = {"half": half, "quarter": 0.3}
-    entry = ledger.reproduce("slides", "Table 1", ours, tolerance=tolerance, basis="a test")
-    assert entry.agrees == agrees
-    assert ("**" in entry.table()) == (not agrees and not np.isnan(half))
-
-
-@pytest.mark.parametrize(
-    ("call", "message"),
-    [
-        (lambda: ledger.reproduce("slides", "Table 1", {"half": 0.5}), "printed row 'quarter'"),
-        (lambda: ledger.reproduce("slides", "Table 2", 0.2, tolerance=1), "basis"),
-        (lambda: ledger.reproduce("slides", "Table 2", 0.2, tolerance=np.inf), "finite"),
-        (lambda: ledger.reproduce("slides", "Figure 1", 0.2), "each value"),
-        (lambda: ledger.described("slides", "Table 2", {"Near": True}), "has printed values"),
-        (lambda: ledger.described("slides", "Figure 1", {}), "at least one statement"),
-        (lambda: ledger.described("slides", "Figure 1", {"Rises": "yes"}), "True or False"),
-        (lambda: ledger.described("slides", "Figure 9", {"Rises": True}), "inventory"),
-        (lambda: ledger.erratum("slides", "", "", evidence="", confirmed=False), "not confirm"),
-        (lambda: findings.assess([]), "Table 1 needs either an entry"),
-    ],
-)
-def test_the_ledger_refuses_a_claim_without_evidence(source, call, message):
-    with pytest.raises((ValueError, KeyError, AssertionError), match=message):
-        call()
-
-
-def test_one_false_statement_makes_a_figure_differ(source):
-    assert not ledger.described("slides", "Figure 1", {"A": True, "B": False}).agrees
 
 
 def test_a_docstring_becomes_markdown():

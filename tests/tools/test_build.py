@@ -71,11 +71,11 @@ def test_the_first_page_leads_to_every_other(built):
 
 def test_the_appendices_report_the_chapter(built):
     ledger = words(built.root / "_book" / "sec-ledger.html")
-    assert "Reproduced. 2 of 2 values agree, allowing for the rounding of the print." in ledger
-    assert "Differs. 0 of 1 values agree, allowing for rounding plus 0.01 (a guess)." in ledger
-    assert "Largest gap 0.1. Cause unknown." in ledger
-    assert "Reproduced as described. Holds: The line rises." in ledger
-    assert "Data unavailable. The records are not public." in ledger
+    assert "Reproduced. 2 of 2 values agree to the rounding of the print; largest" in ledger
+    assert "Unexplained. As stated: 0 of 1 values agree" in ledger
+    assert "plus a guess; largest gap 0.1 (Table 1.3). It is not a sixth." in ledger
+    assert "Reproduced. Of its description, this holds: The line rises" in ledger
+    assert "No data. The records are not public. The stand-in is Table 1.3." in ledger
     errata = words(built.root / "_book" / "sec-errata.html")
     assert "A fifth is 0.2. Evidence, from Chapter 1. See Table 1.3." in errata
 
@@ -84,10 +84,10 @@ def test_the_ledger_reruns_a_chapter_only_when_its_record_is_stale(rebuilt):
     sample = rebuilt
     record = sample.root / "_build" / "records" / "01-sample.json"
     gather = "from chapters.support.appendices.findings import assess, gather\n"
-    gather += "print(*assess(gather()).status)"
+    gather += "print(*assess(gather()).verdict)"
     before = record.stat().st_mtime_ns
     sample.edit("A callout.", "A longer callout.")
-    assert sample.python("-c", gather).stdout.startswith("reproduced differs")
+    assert sample.python("-c", gather).stdout.startswith("reproduced unexplained")
     assert record.stat().st_mtime_ns == before
     sample.edit('"fifth": 0.2', '"fifth": 0.3')
     assert sample.python("-c", gather).stdout.startswith("reproduced reproduced")

@@ -151,11 +151,11 @@ def test_the_ledger_follows_a_chapter_there_and_back(rebuilt):
         return said.count("Executed"), stored.count("**Reproduced.**")
 
     rebuilt.edit('"fifth": 0.2', '"fifth": 0.3')
-    assert tally() == (2, 2)
+    assert tally() == (2, 3)
     rebuilt.edit('"fifth": 0.3', '"fifth": 0.2')
-    assert tally() == (0, 1)
+    assert tally() == (0, 2)
     rebuilt.edit("{#sec-sample}", "{#sec-renamed}")
-    assert tally() == (1, 1)
+    assert tally() == (1, 2)
 
 
 def test_a_build_that_fails_while_it_is_set_leaves_the_last_book_whole(rebuilt):

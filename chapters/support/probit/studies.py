@@ -1,16 +1,9 @@
-"""The slides' probit design, and how far two samples from it may differ."""
+"""The slides' probit design, and a trial of the book's rule on its tables."""
 
 import numpy as np
 import pandas as pd
 
-from bayestreat.inputs.selection import read_choices
-from bayestreat.models.binary import BinaryFit
-from bayestreat.models.classical import binary_ml
-
-from ..summaries import monte_carlo_error
-
-FORMULA = "d ~ x1 + x2"
-ROWS = ["mean", "median", "sd", "0.025", "0.975"]
+from .. import rule
 
 
 def simulate(n: int, rng: np.random.Generator) -> pd.DataFrame:
@@ -20,18 +13,21 @@ def simulate(n: int, rng: np.random.Generator) -> pd.DataFrame:
     return pd.DataFrame({"d": utility > 0, "x1": x1, "x2": x2})
 
 
-def sampling_spread(n: int, samples: int, rng: np.random.Generator) -> pd.DataFrame:
-    """The standard deviation, over samples, of the ML estimates and of their standard errors."""
-    results = []
-    for _ in range(samples):
-        choices = read_choices(FORMULA, simulate(n, rng), None)
-        ml = binary_ml(choices.w, choices.d)
-        results.append([ml.coefficients, ml.se])
-    spread = np.std(results, axis=0, ddof=1)
-    return pd.DataFrame(spread, ["estimate", "se"], list(choices.w.names))
-
-
-def posterior_spread(fit: BinaryFit, spread: pd.DataFrame) -> pd.DataFrame:
-    """The same for each posterior summary, with the Monte Carlo error of one run added."""
-    sampling = spread.loc[["se" if row == "sd" else "estimate" for row in ROWS]].set_axis(ROWS)
-    return (sampling**2 + monte_carlo_error(fit.draws, ROWS) ** 2) ** 0.5
+def planted(tables: pd.DataFrame) -> pd.Series:
+    """How often the rule rejects one of our tables, given the others, once an error is put in."""
+    mean, sd = ("mean", "x1"), ("sd", "x1")
+    errors = {
+        "None": {},
+        "One mean is too high by 0.3": {mean: tables[mean] + 0.3},
+        "One mean is too high by 0.8": {mean: tables[mean] + 0.8},
+        "One mean has the wrong sign": {mean: -tables[mean]},
+        "One s.d. is too high by a fifth": {sd: tables[sd] * 1.2},
+        "One s.d. is printed as a variance": {sd: tables[sd] ** 2},
+    }
+    rejected = {}
+    for name, changes in errors.items():
+        wrong = pd.DataFrame(dict(tables) | changes).to_numpy()
+        others = (np.delete(tables.to_numpy(), i, axis=0) for i in range(len(tables)))
+        p_values = [rule.judge(*pair, unit=1e-4)[0] for pair in zip(wrong, others, strict=True)]
+        rejected[name] = np.less_equal(p_values, rule.LEVEL).mean()
+    return pd.Series(rejected)
