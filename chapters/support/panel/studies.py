@@ -28,12 +28,12 @@ def cross_section(data: pd.DataFrame, t: int, **options: Any) -> PanelFit:
     return panel(data.assign(y=data["y"].where(data["t"] == t)), random="0", **options)
 
 
-def all_models(data: pd.DataFrame, **options: Any) -> dict[Any, PanelFit]:
+def all_models(data: pd.DataFrame, periods: Iterable[int] = PERIODS, **options: Any) -> Fits:
     """Both panel models by name, and a cross-section model under each period's number."""
     return {
         "restricted": panel(data, **options),
         "unrestricted": panel(data, restricted=False, **options),
-        **{t: cross_section(data, t, **options) for t in PERIODS},
+        **{t: cross_section(data, t, **options) for t in periods},
     }
 
 
@@ -68,19 +68,6 @@ def ate_errors(data: pd.DataFrame, fits: Fits) -> pd.DataFrame:
 
 def root_mean_square(values: pd.Series) -> float:
     return float(np.sqrt(np.mean(values**2)))
-
-
-def repeated(n: int, seeds: Iterable[int], prior: bt.PanelPrior) -> tuple[pd.DataFrame, pd.Series]:
-    """Fit new samples: `ate_errors` for each, and how much each posterior sd varies, as a share."""
-    errors, sds = {}, {}
-    for seed in seeds:
-        data = chib_jacobi(n, seed)
-        # At the default length, about one fit in a hundred has an R-hat just above 1.01.
-        fits = all_models(data, prior=prior, draws=2000)
-        errors[seed] = ate_errors(data, fits)
-        sds[seed] = pd.concat({key: fit.summary()["sd"] for key, fit in fits.items()})
-    spread = pd.DataFrame(sds)
-    return pd.concat(errors, names=["sample"]), spread.std(axis=1) / spread.mean(axis=1)
 
 
 def distances(data: pd.DataFrame, new_units: pd.DataFrame) -> pd.Series:
