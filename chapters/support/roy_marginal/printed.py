@@ -1,35 +1,26 @@
-"""The notes' three examples without the joint distribution, laid out as the notes print them."""
+"""The notes' prior and tables, and the draws of a chain laid out as the notes print them."""
 
-import math
 from collections.abc import Mapping
-from dataclasses import dataclass
-from functools import cached_property
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.random import Generator
 
 from bayestreat.arrays import Array
 from bayestreat.models.roy import RoyFit
 from bayestreat.textbook import roy_marginal
+from bayestreat.textbook.draws import Draws, Sweep, run
 
 from .. import summaries
-from ..ledger import Entry, published, reproduce
+from ..ledger import published
 
 SOURCE, NU = "notes-10", 15
 ROWS = ["mean", "median", "sd", "0.01", "0.05", "0.10", "0.25", "0.75", "0.90", "0.95", "0.99"]
 SHOWN = ["mean", "median", "sd", "0.05", "0.95"]
-_DRAWS = 10_000  # behind each printed table
-_ERRORS = 3 * math.sqrt(2)  # three standard errors of the difference of two like estimates
-_MONTE_CARLO = "three Monte Carlo standard errors of a difference"
-_SAMPLING = (
-    "three standard errors of the difference between two samples; for a posterior standard "
-    "deviation, the effect of halving the sample, whose size the source does not give"
-)
-_UNEXPLAINED = (
-    "The printed values are not the posterior of the stated model. The source ascribes them to "
-    "a two-stage variant, which accounts for the treatment equation's means but not for the "
-    "rest; that cause is unknown (@sec-marginal-two-stage)."
-)
+NEW_PEOPLE = 10_000  # behind each printed table of gains
+
+Tables: TypeAlias = dict[str, pd.DataFrame]
 
 # The printed column for each of a fit's coefficients.
 SPARSE = {
@@ -54,6 +45,7 @@ LABELS = {
     **{f"treatment:z{k}": rf"$\theta$, $z_{k}$" for k in (1, 2, 3, 4)},
     **{f"treatment:{term}": rf"$\theta$, ${term}$" for term in "xz"},
     "treatment:Intercept": r"$\theta$, intercept",
+    **{f"lambda{j}": rf"$\lambda_i$, $D_i = {j}$" for j in (0, 1)},
     "0.05": "5% quantile",
     "0.75": "75% quantile",
     "0.95": "95% quantile",
@@ -74,107 +66,91 @@ def gains(people: pd.DataFrame) -> dict[str, Array]:
     return {"ATE": gain, "ATT": gain[treated], "ATUT": gain[~treated], "LATE": gain[complier]}
 
 
-def by_group(draws: Mapping[str, Array]) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The printed statistics and their Monte Carlo errors, for columns of unequal length."""
-    values, errors = (
-        pd.concat([summary({name: v}, ROWS) for name, v in draws.items()], axis=1)
-        for summary in (summaries.statistics, summaries.monte_carlo_error)
+def model(people: pd.DataFrame) -> roy_marginal.Model:
+    """The sparse or a simulated example, under the notes' prior."""
+    x = np.ones((len(people), 1))
+    if "x" in people:
+        x = np.c_[x, people["x"]]
+        w = np.c_[x, people["z"]]
+    else:
+        w = people[["z1", "z2", "z3", "z4"]].to_numpy(float)
+    y, d, size = people["y"].to_numpy(float), people["d"].to_numpy(), 2 * x.shape[1] + w.shape[1]
+    b0, B0_inverse, scale, m = np.zeros(size), np.eye(size) / 20, np.full(2, 2.22), np.zeros(2)
+    return roy_marginal.Model(y, d, x, w, NU, b0, B0_inverse, df=4.22, scale=scale, m=m, M=10)
+
+
+def tables(
+    rng: Generator, people: pd.DataFrame, draws: int, burn: int, sweep: Sweep = roy_marginal.sweep
+) -> Tables:
+    """Run a chain, and summarise it in the three tables that the notes print for an example."""
+    example = model(people)
+    chain = sample(rng, example, draws, burn, sweep)
+    return parameters(chain, example) | {"effects": summary(gains(predict(rng, chain, example)))}
+
+
+def sample(rng: Generator, model: roy_marginal.Model, draws: int, burn: int, sweep: Sweep) -> Draws:
+    """The textbook's chain, keeping everybody's lambda as well."""
+
+    def record(state: roy_marginal.State, model: roy_marginal.Model) -> dict[str, Any]:
+        return roy_marginal.record(state, model) | {"lam": state.lam}
+
+    return run(rng, sweep, roy_marginal.start(rng, model), model, record, draws, burn)
+
+
+def parameters(chain: Draws, model: roy_marginal.Model) -> Tables:
+    """The tables of coefficients and of covariances. Lambda is pooled over an arm's people."""
+    names = SPARSE if model.x.shape[1] == 1 else SIMULATED
+    b = np.c_[chain["beta"].reshape(len(chain["beta"]), -1), chain["theta"]]
+    pairs = {
+        "lambda": [chain["lam"][:, arm.rows] for arm in model.arms],
+        "omega": chain["omega"].T,
+        "eta": (chain["tau2"] + chain["omega"] ** 2).T,
+    }
+    return {
+        "coefficients": summary(dict(zip(names.values(), b.T, strict=True))),
+        "covariances": summary({f"{name}{j}": v[j] for name, v in pairs.items() for j in (0, 1)}),
+    }
+
+
+def predict(rng: Generator, chain: Draws, model: roy_marginal.Model) -> pd.DataFrame:
+    """New people by the notes' predictive rule, spread evenly over the draws.
+
+    Compliers are those of the last instrument, which is binary in the simulated examples.
+    """
+    draw = np.arange(NEW_PEOPLE) % len(chain["theta"])
+    beta, theta, omega, tau2 = (chain[name][draw] for name in ("beta", "theta", "omega", "tau2"))
+    row = rng.integers(len(model.y), size=NEW_PEOPLE)
+    x, w = model.x[row], model.w[row]
+    v_d, *own = rng.standard_normal((3, NEW_PEOPLE)) / np.sqrt(rng.chisquare(NU, NEW_PEOPLE) / NU)
+    y0, y1 = (
+        np.vecdot(x, beta[:, j]) + omega[:, j] * v_d + np.sqrt(tau2[:, j]) * own[j] for j in (0, 1)
     )
-    return values, errors
+    utility = np.vecdot(w, theta) + v_d
+    at_zero = utility - w[:, -1] * theta[:, -1]
+    complier = (at_zero < 0) & (at_zero + theta[:, -1] > 0)
+    return pd.DataFrame({"gain": y1 - y0, "treated": utility > 0, "complier": complier})
 
 
-@dataclass(frozen=True, eq=False)
-class Example:
-    """One of the notes' examples, with our fit of it."""
-
-    item: str
-    people: pd.DataFrame
-    fit: RoyFit
-
-    @property
-    def simulated(self) -> bool:
-        """Whether the notes' sample is another draw from the design, and not the same data."""
-        return "x" in self.people
-
-    @property
-    def names(self) -> dict[str, str]:
-        return SIMULATED if self.simulated else SPARSE
-
-    @cached_property
-    def new_people(self) -> pd.DataFrame:
-        return self.fit.predictive(_DRAWS, seed=1)
-
-    def printed(self, kind: str) -> pd.DataFrame:
-        """A printed table, with the coefficients under the library's names."""
-        ours = {theirs: name for name, theirs in self.names.items()}
-        return published(SOURCE, f"{self.item} {kind}").rename(columns=ours)
-
-    def parameters(self, fit: RoyFit) -> pd.DataFrame:
-        """The posterior mean and standard deviation of each printed parameter, under any fit."""
-        draws = {name: fit.draws[name] for name in self.names} | covariances(fit)
-        return summaries.statistics(draws, ["mean", "sd"]).T
-
-    def beside(self, **others: RoyFit) -> pd.DataFrame:
-        """Our posterior, the means of other fits, and the printed values."""
-        ours = self.parameters(self.fit)
-        printed = self.printed("coefficients").join(self.printed("covariances")).T.loc[ours.index]
-        means = {name.replace("_", "-"): self.parameters(f)["mean"] for name, f in others.items()}
-        theirs = {"printed": printed["mean"], "printed s.d.": printed["sd"]}
-        return pd.DataFrame({"ours": ours["mean"], "sd": ours["sd"], **means, **theirs})
-
-    def enter(self, effects_reason: str) -> dict[str, Entry]:
-        """Enter the example's three tables in the ledger."""
-        coefficients = {theirs: self.fit.draws[name] for name, theirs in self.names.items()}
-        tables = {
-            "coefficients": (*by_group(coefficients), _UNEXPLAINED),
-            "covariances": (*by_group(self._scales() | covariances(self.fit)), _UNEXPLAINED),
-            "effects": (*by_group(gains(self.new_people)), effects_reason),
-        }
-        if not self.simulated:
-            tables["effects"][0]["LATE"] = np.nan  # no instrument is binary
-        return {kind: self._entry(kind, *parts) for kind, parts in tables.items()}
-
-    def _entry(self, kind: str, ours: pd.DataFrame, error: pd.DataFrame, reason: str) -> Entry:
-        tolerance = _ERRORS * error
-        if self.simulated and kind == "effects":
-            sizes = {name: len(v) / _DRAWS for name, v in gains(self.new_people).items()}
-            of_covariates = ours.loc["sd"] ** 2 / (pd.Series(sizes) * len(self.people))
-            variance = self.fit.effects()["sd"] ** 2 + of_covariates
-            tolerance = _ERRORS * (error**2 + variance) ** 0.5
-        elif self.simulated:
-            spread = ours.loc["sd"].drop(["lambda0", "lambda1"], errors="ignore")
-            tolerance.loc[:, spread.index] = _ERRORS * spread.to_numpy()
-            tolerance.loc["sd", spread.index] = (math.sqrt(2) - 1) * spread
-        basis = _SAMPLING if self.simulated else _MONTE_CARLO
-        item = f"{self.item} {kind}"
-        return reproduce(SOURCE, item, ours, tolerance=tolerance, basis=basis, reason=reason)
-
-    def _scales(self) -> dict[str, Array]:
-        """Posterior draws of lambda for people picked at random in each arm."""
-        rng, people = np.random.default_rng(1), self.people.assign(Intercept=1.0)
-        y, d, x, w = (
-            people[c].to_numpy(float) for c in ("y", "d", *map(self._terms, ("y0", "treatment")))
-        )
-        unused = np.zeros(2)  # block 3 does not read the prior
-        model = roy_marginal.Model(y, d, x, w, NU, unused, unused, 0, unused, unused, 0)
-        draws = self.fit.draws | covariances(self.fit)
-        posterior = pd.DataFrame({name: v.ravel() for name, v in draws.items()})
-        lam = []
-        for _, draw in posterior.iloc[:: len(posterior) // 100].iterrows():
-            state = roy_marginal.draw_latent_utility(rng, model, _state(draw))
-            lam.append(roy_marginal.draw_scales(rng, model, state).lam)
-        pooled = [np.array(lam)[:, arm.rows].ravel() for arm in model.arms]
-        return {f"lambda{j}": rng.choice(pooled[j], _DRAWS) for j in (0, 1)}
-
-    def _terms(self, equation: str) -> list[str]:
-        return [name.split(":")[1] for name in self.fit.draws if name.startswith(f"{equation}:")]
+def summary(draws: Mapping[str, Array]) -> pd.DataFrame:
+    """The printed statistics, for columns of unequal length."""
+    return pd.concat([summaries.statistics({name: v}, ROWS) for name, v in draws.items()], axis=1)
 
 
-def _state(draw: pd.Series) -> roy_marginal.State:
-    beta0, beta1, theta, omega, sigma2 = (
-        draw.filter(regex=f"^{start}").to_numpy()
-        for start in ("y0:", "y1:", "treatment:", "omega", "eta")
-    )
-    empty = np.empty(0)
-    beta = np.array([beta0, beta1])
-    return roy_marginal.State(beta, theta, omega, sigma2 - omega**2, empty, empty)
+def printed(example: str) -> pd.DataFrame:
+    """An example's printed coefficients and covariances, under the library's names."""
+    both = [published(SOURCE, f"{example} {kind}") for kind in ("coefficients", "covariances")]
+    return renamed(pd.concat(both, axis=1))
+
+
+def renamed(table: pd.DataFrame) -> pd.DataFrame:
+    """Give the library's names to a table's printed columns."""
+    names = SIMULATED if "alpha0" in table else SPARSE
+    return table.rename(columns={theirs: name for name, theirs in names.items()})
+
+
+def beside(example: str, fit: RoyFit) -> pd.DataFrame:
+    """A fit's posterior means and standard deviations, and the printed ones."""
+    draws = {name: v for name, v in fit.draws.items() if ":" in name} | covariances(fit)
+    ours = summaries.statistics(draws, ["mean", "sd"]).T.rename(columns={"mean": "ours"})
+    theirs = printed(example).loc[["mean", "sd"]].set_axis(["printed", "printed s.d."]).T
+    return ours.join(theirs).loc[theirs.index.drop(["lambda0", "lambda1"])]

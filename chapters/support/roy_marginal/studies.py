@@ -7,21 +7,12 @@ import numpy as np
 import pandas as pd
 from scipy.integrate import quad
 
-from bayestreat.models.binary import probit
-from bayestreat.models.priors import NormalPrior
-from bayestreat.models.roy import RoyFit, RoyMarginalPrior, roy_marginal
+from bayestreat.models.roy import RoyFit, roy_marginal
 from bayestreat.results import tables
 from bayestreat.textbook.draws import Draws
 
 from ..roy_joint.studies import without_late
 from ..session import warnings_on_fits
-
-
-def two_stage(outcome: str, treatment: str, data: pd.DataFrame, prior: RoyMarginalPrior) -> RoyFit:
-    """Fit a probit, then the Roy model with theta held at the probit's posterior mean."""
-    first = probit(treatment, data=data, prior=prior.treatment, seed=1)
-    held = NormalPrior(mean=first.summary()["mean"].to_numpy(), sd=1e-4)
-    return roy_marginal(outcome, treatment, data, prior=prior.replace(treatment=held), seed=1)
 
 
 def beside_fit(chain: Draws, effects: Draws, fit: RoyFit) -> pd.DataFrame:
