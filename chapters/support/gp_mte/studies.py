@@ -7,7 +7,6 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from scipy.linalg import block_diag
 
 from bayestreat.arrays import Array
 from bayestreat.inputs.cells import Cells, Records
@@ -15,7 +14,7 @@ from bayestreat.inputs.grouping import Roles, read_cells
 from bayestreat.models.gp import HyperPrior, classical, effects
 from bayestreat.models.gp.fit import GPFit
 from bayestreat.models.gp.hyperparameters import Model, full_bayes, posterior_mode
-from bayestreat.models.gp.priors import Hyper, follow_data
+from bayestreat.models.gp.priors import follow_data
 from bayestreat.models.gp.process import Heckit, Polynomial, SquaredExponential
 from bayestreat.simulate.gp import RESISTANCE, STEPS, Curves, draw_curves
 
@@ -34,21 +33,12 @@ def resample(counts: pd.DataFrame, people: int, seed: int | np.random.Generator)
     return counts.assign(n=np.random.default_rng(seed).multinomial(people, shares))
 
 
-def uncertainty(counts: pd.DataFrame, hyper: Hyper) -> pd.DataFrame:
-    """A panel of Opper's Table 2."""
-    model = _model(read_cells(counts, OREGON)[0], hyper.as_prior())
-    names, wanted = _effects(model)
-    parts = pd.DataFrame(full_bayes(model).variance_parts(wanted), names)
-    return parts.loc[FOUR].drop(columns="hyperparameter") ** 0.5
-
-
-def three_ways(counts: pd.DataFrame, prior: HyperPrior) -> pd.DataFrame:
-    """A panel of Opper's Table 3. As there, least squares assumes one variance for all cells."""
-    model = _model(read_cells(counts, OREGON)[0], prior)
-    names, wanted = _effects(model)
-    mixture = full_bayes(model).mixture(wanted)
-    columns = {"GP mean": mixture.mean, "GP sd": mixture.sd}
-    for name, (estimate, se) in _least_squares(model.cells, wanted).items():
+def classical_effects(counts: pd.DataFrame) -> pd.DataFrame:
+    """The linear and Heckit columns of Opper's Table 3, with one variance for all cells."""
+    cells = read_cells(counts, OREGON)[0]
+    names, wanted = effects.averages(cells, cells.propensity[None])
+    columns: dict[str, Array] = {}
+    for name, (estimate, se) in _least_squares(cells, wanted).items():
         columns |= {f"{name} mean": estimate, f"{name} sd": se}
     return pd.DataFrame(columns, names).loc[FOUR]
 
@@ -58,19 +48,8 @@ def classical_curves(fit: GPFit, u: Array) -> dict[str, tuple[Array, Array]]:
     return _least_squares(fit._model.cells, effects.curve(fit._model.cells, "tau", u, u))
 
 
-def over_resamples(panels: list[pd.DataFrame]) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Each entry's mean and standard deviation."""
-    grouped = pd.concat(panels).groupby(level=0, sort=False)
-    return grouped.mean(), grouped.std()
-
-
-def stacked(**panels: pd.DataFrame) -> pd.DataFrame:
-    """Panels one above another, labelled as in the file of printed values."""
-    return pd.concat([p.rename(index=f"{name} {{}}".format) for name, p in panels.items()])
-
-
 def row_labels(**panels: str) -> dict[str, str]:
-    """Readable names for the rows of `stacked`."""
+    """Readable names for the rows of a printed table's panels."""
     return {
         f"{key} {effect}": f"{effect}, {name}" for key, name in panels.items() for effect in FOUR
     }
@@ -144,35 +123,6 @@ def outcome_draws(fit: GPFit, u: Array, n: int, seed: int) -> Array:
     """Posterior draws of the curves y0 and y1: (draws, 2, len(u))."""
     both = fit._curve("mu", u, u**0).join(fit._curve("mu + tau", 0 * u, u))
     return fit._posterior.sample(both, n, np.random.default_rng(seed)).values.reshape(n, 2, -1)
-
-
-def on_a_grid(fit: GPFit, hyper: Hyper, transposed: bool) -> tuple[pd.DataFrame, float]:
-    """The effects and the log likelihood, from 101 resistances and rounded propensities.
-
-    ``transposed`` swaps the two arguments of the covariance between y0 and y1.
-    """
-    cells, u = fit.cells().iloc[[0, 2, 1, 3]], np.linspace(0, 1, 101)
-    p = np.array([0, *cells["propensity"].iloc[:2].round(2), 1])
-    above, below = (
-        m / m.sum(axis=1, keepdims=True) for m in (u > p[:, None] - 1e-9, u < p[:, None] + 1e-9)
-    )
-    kernel = hyper.scale**2 * np.exp(-((u[:, None] - u) ** 2) / (2 * hyper.length**2))
-    averages = np.block([[above, 0 * above], [below, below]])
-    prior = averages @ block_diag(kernel, kernel) @ averages.T
-    if transposed:
-        prior[:4, 4:], prior[4:, :4] = prior[4:, :4].copy(), prior[:4, 4:].copy()
-    seen, y = [1, 2, 5, 6], cells["mean"].to_numpy()
-    marginal = prior[np.ix_(seen, seen)] + np.diag(cells["se"] ** 2)
-    gain = np.linalg.solve(marginal, prior[seen]).T
-    overall = np.hstack([np.diag(1 - p), np.diag(p)])  # the mean outcome at each propensity
-    wald = np.array(
-        [(overall[b] - overall[a]) / (p[b] - p[a]) for a, b in [(0, 3), (0, 1), (1, 2), (2, 3)]]
-    )
-    variance = np.diag(wald @ (prior - gain @ prior[seen]) @ wald.T)
-    likelihood = (
-        -(y @ np.linalg.solve(marginal, y) + np.linalg.slogdet(2 * np.pi * marginal)[1]) / 2
-    )
-    return pd.DataFrame({"mean": wald @ gain @ y, "sd": np.sqrt(variance)}, FOUR), likelihood
 
 
 def _simulated_cells(

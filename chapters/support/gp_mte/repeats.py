@@ -1,0 +1,33 @@
+"""The long study of the Gaussian-process chapter."""
+
+import numpy as np
+import pandas as pd
+
+from bayestreat import load
+
+from ..repeats import study
+from . import printed, variants
+from .paper import Algorithm
+from .studies import resample
+
+
+@study(199)
+def tables(rng: np.random.Generator) -> dict[str, pd.DataFrame]:
+    """Opper's Tables 2 and 3, each time with new subsamples and new runs of accept/reject."""
+    oregon = load("oregon")
+    small, tenth = resample(oregon, 1000, rng), resample(oregon, 1709, rng)
+    sizes = {"full": oregon, "tenth": tenth, "tenfold": oregon.assign(n=10 * oregon["n"])}
+    found = {}
+    for name, method in {"stated": Algorithm, "package": variants.package}.items():
+        found[f"Table 2, {name}"] = _stacked(
+            full=printed.table2_panel(method(oregon), printed.MODE),
+            small=printed.table2_panel(method(small), printed.MODE),
+        )
+        panels = {size: printed.table3_panel(method(counts), rng) for size, counts in sizes.items()}
+        found[f"Table 3, {name}"] = _stacked(**panels)
+    return found
+
+
+def _stacked(**panels: pd.DataFrame) -> pd.DataFrame:
+    """Panels one above another, labelled as in the file of printed values."""
+    return pd.concat([p.rename(index=f"{name} {{}}".format) for name, p in panels.items()])
