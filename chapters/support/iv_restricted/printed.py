@@ -3,31 +3,29 @@
 import numpy as np
 import pandas as pd
 
-from bayestreat.arrays import Array
+from ..ledger import Entry, Variant, published, reproduce
 
-from ..ledger import Entry, published, reproduce
-from ..summaries import monte_carlo_error, statistics
-
-_THEIR_DRAWS = 10_000
-_BASIS = "four Monte Carlo standard errors of the gap between two runs"
+PARTS = ("coefficients", "effects", "weighted MTE")
 
 
-def enter(item: str, draws: dict[str, Array], reason: str = "") -> Entry:
-    """Enter a table of the notes' statistics in the ledger. Their data are the same as ours."""
-    rows = list(published("notes-9", item).index)
-    tolerance = 4 * np.sqrt(2) * monte_carlo_error(draws, rows)
-    ours = statistics(draws, rows)
-    return reproduce("notes-9", item, ours, tolerance=tolerance, basis=_BASIS, reason=reason)
-
-
-def enter_means(item: str, draws: dict[str, Array]) -> Entry:
-    """The same where the notes print the means alone, and our run may be shorter than theirs."""
-    ours, error = pd.DataFrame(draws), monte_carlo_error(draws, ["mean"]).loc["mean"]
-    tolerance = 4 * np.sqrt(1 + len(ours) / _THEIR_DRAWS) * error
-    return reproduce("notes-9", item, ours.mean(), tolerance=tolerance, basis=_BASIS)
+def enter(
+    item: str, chains: pd.DataFrame, *, see: str, variant: Variant = None, reason: str = ""
+) -> Entry:
+    """Enter the mean of a table over repeated chains, each as long as the notes' one."""
+    error = chains.std() * np.sqrt(1 + 1 / len(chains))
+    basis = f"four Monte Carlo standard errors, from {len(chains)} chains as long as the notes'"
+    return reproduce(
+        "notes-9",
+        item,
+        chains.mean(),
+        tolerance=4 * error,
+        basis=basis,
+        see=see,
+        variant=variant,
+        reason=reason,
+    )
 
 
 def tables(section: str) -> pd.DataFrame:
     """A section's two tables of draws, side by side."""
-    parts = [published("notes-9", f"{section}, {part}") for part in ("coefficients", "effects")]
-    return pd.concat(parts, axis=1)
+    return pd.concat([published("notes-9", f"{section}, {part}") for part in PARTS[:2]], axis=1)

@@ -5,36 +5,19 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from bayestreat.textbook import roy_joint
-from bayestreat.textbook.draws import Array, Draws, Sweep, run
-from bayestreat.textbook.iv_restricted import RestrictedSweep
+from bayestreat.textbook.draws import Array, Sweep, run
 
 from ..roy_joint.printed import EFFECTS
 
 _BURN = 500
 
 
-def kinds_and_binned_mte(model: roy_joint.Model, sweep: Sweep, count: int) -> tuple[Array, Draws]:
-    """Two views of the sparse example, at each of this many sweeps of one chain.
-
-    The first is the mean imputed outcome of each of the six kinds. The second is the notes'
-    weighted averages of the MTE, which in each hundredth of resistance is the mean imputed gain
-    of those who fall in it.
-    """
-    groups = np.array([model.d >= 0, model.d == 1, model.d == 0])
-    weights = groups / groups.sum(axis=1, keepdims=True)
+def by_kind(model: roy_joint.Model, sweep: Sweep, count: int) -> Array:
+    """The mean imputed outcome of each of the sparse example's six kinds, at each sweep."""
     kinds = np.tile(np.eye(6), len(model.d) // 6) * 6 / len(model.d)
-
-    def look(state: roy_joint.State) -> Array:
-        y0, y1 = state.outcomes[0], state.outcomes[1]
-        bins = (100 * special.ndtr(model.means(state.b)[2] - state.latent)).astype(int)
-        mte = np.bincount(bins, y1 - y0)[bins] / np.bincount(bins)[bins]
-        return np.concatenate([kinds @ np.where(model.d, y0, y1), weights @ mte])
-
-    seen = _watch(model, sweep, look, count)
-    return seen[:, :6], dict(zip(EFFECTS, seen[:, 6:].T, strict=True))
+    return _watch(model, sweep, lambda state: kinds @ np.where(model.d, *state.outcomes), count)
 
 
 def slopes_and_effects(model: roy_joint.Model, sweep: Sweep, count: int) -> pd.DataFrame:
@@ -47,17 +30,6 @@ def describe(model: roy_joint.Model, completed: Array) -> pd.DataFrame:
     slopes = completed @ np.linalg.pinv(model.w)[-1]
     effects = [roy_joint.imputed_effects(model, outcomes) for outcomes in completed]
     return pd.DataFrame(np.c_[slopes, effects], columns=["slope0", "slope1", *EFFECTS])
-
-
-def told_the_truth(model: roy_joint.Model, truth: Array, count: int) -> Draws:
-    """The correlations' draws if every imputation is replaced by the true counterfactuals."""
-    sweep = RestrictedSweep(roy_joint.impute, lambda _: truth, roy_joint.update)
-    Sigma = _watch(model, sweep, lambda state: state.Sigma, count)
-    pairs = {"rho1": (1, 2), "rho0": (0, 2), "rho10": (0, 1)}
-    return {
-        name: Sigma[:, i, j] / np.sqrt(Sigma[:, i, i] * Sigma[:, j, j])
-        for name, (i, j) in pairs.items()
-    }
 
 
 def _watch(

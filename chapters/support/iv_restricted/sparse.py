@@ -1,0 +1,65 @@
+"""The notes' runs on the sparse example, by the textbook sampler."""
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from bayestreat.arrays import Array
+from bayestreat.simulate import sparse
+from bayestreat.textbook import roy_joint
+from bayestreat.textbook.draws import Sweep, run
+from bayestreat.textbook.iv_restricted import RestrictedSweep, Restriction
+
+from ..ledger import published
+from ..roy_joint.printed import EFFECTS
+from ..summaries import statistics
+
+INSTRUMENTS = {
+    "9.5": ["z1", "z2", "z3", "z4"],
+    "9.7": ["z1", "z2", "z3", "z4"],
+    "9.7.1": ["z1", "z2", "z34"],
+    "9.7.2": ["z12", "z34"],
+    "9.7.3": ["z1234"],
+}
+_BURN, _KEPT = 5000, 10_000
+
+
+def model(section: str, variance: float, scale: list[float]) -> roy_joint.Model:
+    """A section's data, with this prior variance of each coefficient and diagonal of S0."""
+    people = sparse(200 if section == "9.5" else 20)
+    x, w = np.ones((len(people), 1)), people[INSTRUMENTS[section]].to_numpy(float)
+    y, d, size = people["y"].to_numpy(float), people["d"].to_numpy(), 2 + w.shape[1]
+    return roy_joint.Model(y, d, x, w, np.zeros(size), np.eye(size) / variance, 12, np.diag(scale))
+
+
+def sweep(section: str, model: roy_joint.Model) -> Sweep:
+    """The sampler that a section describes."""
+    if section == "9.5":
+        return roy_joint.sweep
+    return RestrictedSweep(roy_joint.impute, Restriction(model).project, roy_joint.update)
+
+
+def tables(
+    rng: np.random.Generator, section: str, model: roy_joint.Model, sweep: Sweep
+) -> dict[str, pd.DataFrame]:
+    """A section's three tables, from one chain as long as the notes'."""
+    chain = run(rng, sweep, roy_joint.start(rng, model), model, _record, _KEPT, _BURN)
+    names = ["y0:Intercept", "y1:Intercept", *(f"treatment:{z}" for z in INSTRUMENTS[section])]
+    draws = dict(zip(names + EFFECTS, np.c_[chain["b"], chain["imputed"]].T, strict=True))
+    Sigma = chain["Sigma"]
+    for name, (i, j) in {"rho1": (1, 2), "rho0": (0, 2), "rho10": (0, 1)}.items():
+        draws[name] = Sigma[:, i, j] / np.sqrt(Sigma[:, i, i] * Sigma[:, j, j])
+    found = {}
+    for item in (f"{section}, coefficients", f"{section}, effects"):
+        layout = published("notes-9", item)
+        found[item] = statistics(draws, list(layout.index))[layout.columns]
+    weighted = pd.DataFrame({"estimate": chain["weighted"].mean(axis=0)}, EFFECTS)
+    return found | {f"{section}, weighted MTE": weighted}
+
+
+def _record(state: roy_joint.State, model: roy_joint.Model) -> dict[str, Array | list[float]]:
+    """Also the notes' averages of the MTE: the mean gain in each hundredth of resistance."""
+    bins = (100 * special.ndtr(model.means(state.b)[2] - state.latent)).astype(int)
+    mte = np.bincount(bins, state.outcomes[1] - state.outcomes[0])[bins] / np.bincount(bins)[bins]
+    weighted = roy_joint.imputed_effects(model, np.array([0 * mte, mte]))
+    return roy_joint.record(state, model) | {"weighted": weighted}
