@@ -125,7 +125,7 @@ def reproduce(
     *,
     tolerance: float | Values = 0.0,
     basis: str = "",
-    see: str = "",
+    see: str,
     variant: Variant = None,
     reason: str = "",
 ) -> Entry:
@@ -149,13 +149,20 @@ def reproduce(
     return _enter(Entry(source, item, cells, basis=basis, reason=reason, see=see), variant)
 
 
+def chained(source: str, item: str, chains: pd.DataFrame, **notes: Any) -> Entry:
+    """`reproduce` a table by its mean over stored chains, each as long as the source's one."""
+    error = chains.std() * np.sqrt(1 + 1 / len(chains))
+    basis = f"four Monte Carlo standard errors, from {len(chains)} chains of the source's length"
+    return reproduce(source, item, chains.mean(), tolerance=4 * error, basis=basis, **notes)
+
+
 def sampled(
     source: str,
     item: str,
     tables: pd.DataFrame,
     *,
     basis: str = "",
-    see: str = "",
+    see: str,
     variant: Variant = None,
     reason: str = "",
 ) -> Entry:
@@ -182,7 +189,7 @@ def described(
     item: str,
     statements: Mapping[str, Any],
     *,
-    see: str = "",
+    see: str,
     variant: Variant = None,
     reason: str = "",
 ) -> Entry:

@@ -1,6 +1,7 @@
 """The statistics of draws that the sources print, and the error in each."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -43,22 +44,6 @@ def monte_carlo_error(draws: Mapping[str, Array], rows: Sequence[str]) -> pd.Dat
     return pd.DataFrame(spread, list(rows), list(draws))
 
 
-def sampling_error(draws: Mapping[str, Array], rows: Sequence[str]) -> pd.DataFrame:
-    """The same for draws pooled over simulated samples, one sample to a row of each array.
-
-    The samples are bootstrapped. An extreme keeps its spread from sample to sample.
-    """
-    values = np.array([np.reshape(v, (len(v), -1)) for v in draws.values()])
-    quantities, samples, _ = values.shape
-    picks = np.random.default_rng(0).integers(samples, size=(100, samples))
-    pooled = [_statistics(values[:, pick].reshape(quantities, -1), rows) for pick in picks]
-    spread = np.std(pooled, axis=0, ddof=1)
-    extremes = {"minimum": values.min(axis=2), "maximum": values.max(axis=2)}
-    for index in np.flatnonzero(_extreme(rows)).tolist():
-        spread[index] = extremes[rows[index]].std(axis=1, ddof=1)
-    return pd.DataFrame(spread, list(rows), list(draws))
-
-
 def beside_printed(entry: Entry, rows: Sequence[str]) -> pd.DataFrame:
     """An entry turned on its side: a row for each quantity, and disagreements in bold."""
     found: dict[str, dict[tuple[str, str], str]] = {}
@@ -70,17 +55,19 @@ def beside_printed(entry: Entry, rows: Sequence[str]) -> pd.DataFrame:
     return pd.DataFrame(found).T
 
 
-def passes(entries: Mapping[str, Mapping[str, Entry]]) -> pd.DataFrame:
-    """How each table, in the rows, fares by the book's rule under each method, in the columns."""
+def passes(entries: Mapping[str, Mapping[Any, Entry]]) -> pd.DataFrame:
+    """How each table fares under each method: the entries that agree, and the rule's p-value."""
+
+    def score(entry: Entry) -> pd.Series:
+        p = num(entry.p_value)
+        rejected = entry.samples and not entry.agrees
+        return pd.Series([f"{entry.matched} of {entry.total}", f"**{p}**" if rejected else p])
+
     found = {
-        (method, heading): {name: say(entry) for name, entry in tables.items()}
+        method: pd.DataFrame({name: score(e) for name, e in tables.items()}).T
         for method, tables in entries.items()
-        for heading, say in {
-            "in range": lambda entry: f"{entry.matched} of {entry.total}",
-            "$p$": lambda entry: ("{}" if entry.agrees else "**{}**").format(num(entry.p_value)),
-        }.items()
     }
-    return pd.DataFrame(found)
+    return pd.concat(found, axis=1).rename(columns={0: "agree", 1: "$p$"})
 
 
 def _statistics(values: Array, rows: Sequence[str]) -> Array:

@@ -13,8 +13,8 @@ from tools.project import read
 PAGES = project.pages()
 CHAPTERS = [page for page in PAGES if project.is_chapter(page)]
 GRADE = r"^\*(Derivation|Computation|Judgement), (easy|moderate|hard)\.\*"
-# The chapters' `printed` modules call the ledger through `enter` and `enter_means`.
-ENTERS_A_TABLE = {"reproduce", "sampled", "enter", "enter_means"}
+# Chapter 6 calls the ledger through the last two.
+ENTERS_A_TABLE = {"reproduce", "chained", "sampled", "on_samples", "on_sparse_data"}
 LEDGER = {"described", "stand_in", "erratum", *ENTERS_A_TABLE}
 
 

@@ -19,7 +19,8 @@ def judge(stated: Entry, variants: list[Entry], unavailable: str) -> tuple[str, 
     parts = [f"*As stated:* {_evidence(stated)}", stated.reason]
     for entry in found or variants:
         lead = "Variant" if found else "Not enough"
-        parts += [f"*{lead}:* `{entry.code}`", entry.variant, _evidence(entry), entry.reason]
+        evidence = _evidence(entry, likewise=entry.basis == stated.basis)
+        parts += [f"*{lead}:* `{entry.code}`", entry.variant, evidence, entry.reason]
     if not any([variants, stated.reason]):
         raise ValueError(f"{stated.source}, {stated.item} is unexplained: say what was ruled out")
     return EXPLAINED if found else UNEXPLAINED, " ".join(map(sentence, filter(None, parts)))
@@ -30,25 +31,21 @@ def sentence(text: str) -> str:
     return text[:1].upper() + text[1:] + ("." if text and text[-1] not in ".?" else "")
 
 
-def _evidence(entry: Entry) -> str:
-    report = _on_samples if entry.samples else _on_values if entry.cells else _on_statements
-    return report(entry) + (f" (@{entry.see})" if entry.see else "")
-
-
-def _on_samples(entry: Entry) -> str:
-    text = f"{entry.matched} of {entry.total} values lie within the range that the rule allows "
-    text += f"over {entry.samples} samples, $p = {entry.p_value:.3f}$"
-    return text + (f"; {entry.basis}" if entry.basis else "")
-
-
-def _on_values(entry: Entry) -> str:
-    computed = [cell for cell in entry.cells if np.isfinite(cell.ours)]
-    text = f"{entry.matched} of {entry.total} values agree to the rounding of the print"
-    if any(cell.tolerance for cell in computed):
-        text += f" plus {entry.basis}"
-    if len(computed) < entry.total:
-        text += f"; not computed: {entry.total - len(computed)}"
-    return f"{text}; largest gap {_figure(entry.largest_gap)}" if computed else text
+def _evidence(entry: Entry, likewise: bool = False) -> str:
+    """`likewise` leaves out a basis that has just been given."""
+    count = f"{entry.matched} of {entry.total} values"
+    if entry.samples:
+        text = f"{count} pass the rule over {entry.samples} samples, $p = {entry.p_value:.3f}$"
+        text += f"; {entry.basis}" if entry.basis and not likewise else ""
+    elif entry.cells:
+        basis = f" plus {entry.basis}" if entry.basis else ""
+        text = f"{count} agree {'likewise' if likewise else 'to the rounding of the print' + basis}"
+        if absent := sum(np.isnan(cell.ours) for cell in entry.cells):
+            text += f"; not computed: {absent}"
+        text += f"; largest gap {_figure(entry.largest_gap)}"
+    else:
+        text = _on_statements(entry)
+    return f"{text} (@{entry.see})"
 
 
 def _on_statements(entry: Entry) -> str:

@@ -2,16 +2,14 @@
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
-from bayestreat.arrays import Array
 from bayestreat.simulate import sparse
 from bayestreat.textbook import roy_joint
-from bayestreat.textbook.draws import Sweep, run
+from bayestreat.textbook.draws import Sweep
 from bayestreat.textbook.iv_restricted import RestrictedSweep, Restriction
 
 from ..ledger import published
-from ..roy_joint.printed import EFFECTS
+from ..roy_joint.printed import EFFECTS, named_chain
 from ..summaries import statistics
 
 INSTRUMENTS = {
@@ -43,23 +41,11 @@ def tables(
     rng: np.random.Generator, section: str, model: roy_joint.Model, sweep: Sweep
 ) -> dict[str, pd.DataFrame]:
     """A section's three tables, from one chain as long as the notes'."""
-    chain = run(rng, sweep, roy_joint.start(rng, model), model, _record, _KEPT, _BURN)
     names = ["y0:Intercept", "y1:Intercept", *(f"treatment:{z}" for z in INSTRUMENTS[section])]
-    draws = dict(zip(names + EFFECTS, np.c_[chain["b"], chain["imputed"]].T, strict=True))
-    Sigma = chain["Sigma"]
-    for name, (i, j) in {"rho1": (1, 2), "rho0": (0, 2), "rho10": (0, 1)}.items():
-        draws[name] = Sigma[:, i, j] / np.sqrt(Sigma[:, i, i] * Sigma[:, j, j])
+    draws = named_chain(rng, model, sweep, names, _KEPT, _BURN)
     found = {}
     for item in (f"{section}, coefficients", f"{section}, effects"):
         layout = published("notes-9", item)
         found[item] = statistics(draws, list(layout.index))[layout.columns]
-    weighted = pd.DataFrame({"estimate": chain["weighted"].mean(axis=0)}, EFFECTS)
+    weighted = pd.DataFrame({"estimate": {e: draws[f"weighted {e}"].mean() for e in EFFECTS}})
     return found | {f"{section}, weighted MTE": weighted}
-
-
-def _record(state: roy_joint.State, model: roy_joint.Model) -> dict[str, Array | list[float]]:
-    """Also the notes' averages of the MTE: the mean gain in each hundredth of resistance."""
-    bins = (100 * special.ndtr(model.means(state.b)[2] - state.latent)).astype(int)
-    mte = np.bincount(bins, state.outcomes[1] - state.outcomes[0])[bins] / np.bincount(bins)[bins]
-    weighted = roy_joint.imputed_effects(model, np.array([0 * mte, mte]))
-    return roy_joint.record(state, model) | {"weighted": weighted}

@@ -52,7 +52,7 @@ def early_stop(sample: pd.DataFrame, instruments: list[str]) -> pd.Series:
     theta = np.zeros(len(instruments))
     for _ in range(3):
         index = w @ theta
-        weights = -controls(index, 0 * d) * controls(index, d**0)
+        weights = -controls(index, np.zeros_like(d)) * controls(index, np.ones_like(d))
         theta += np.linalg.solve(w.T * weights @ w, controls(index, d) @ w)
     found = studies.two_step(sample, "d ~ 0 + " + " + ".join(instruments), theta)
     return found.mask(found.index == "treatment:z34", found.abs())

@@ -1,6 +1,6 @@
 """The simulations and the independent checks of the joint Roy chapter."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
@@ -8,15 +8,12 @@ from scipy import optimize, special
 from scipy.stats import norm
 
 from bayestreat.arrays import Array
-from bayestreat.models.roy import HeckmanFit, RoyFit, RoyJointPrior, roy_joint
-from bayestreat.simulate import prototypical, sample_effects
+from bayestreat.models.roy import RoyFit, RoyJointPrior, roy_joint
+from bayestreat.simulate import prototypical
 
 from ..session import warnings_on_fits
-from ..summaries import statistics
-from .printed import EFFECTS, controls, pseudo_r2
+from .printed import EFFECTS, MODEL
 
-MODEL = "y ~ x", "d ~ x + z"
-_MIDPOINTS = (np.arange(400) + 0.5) / 400
 _LOG_ROOT_2PI = np.log(2 * np.pi) / 2
 
 
@@ -51,64 +48,9 @@ def fit_each(people: Iterable[pd.DataFrame], prior: RoyJointPrior) -> list[RoyFi
         ]
 
 
-def refit_each(fits: Iterable[RoyFit], prior: RoyJointPrior) -> list[RoyFit]:
-    """The same under another prior, without reading the samples again."""
-    with warnings_on_fits():
-        return [fit._refit(prior) for fit in fits]
-
-
-def two_step_each(fits: Iterable[RoyFit]) -> list[HeckmanFit]:
-    """Heckman's estimates for each fit's sample."""
-    return [HeckmanFit(fit._posterior.selection) for fit in fits]
-
-
 def without_late(fit: RoyFit) -> dict[str, Array]:
     """An unrestricted fit's `effect_draws` but for the LATE, which takes twice as long."""
     return {name: fit._by_chain(fit._population.group(name).effect(fit._psi)) for name in EFFECTS}
-
-
-def stacked(results: Iterable[Mapping[str, Array] | pd.Series]) -> dict[str, Array]:
-    """Each quantity's values, with a row for each sample."""
-    listed = list(results)
-    return {name: np.array([np.ravel(r[name]) for r in listed]) for name in dict(listed[0])}
-
-
-def spread(draws: Mapping[str, Array], rows: list[str]) -> pd.DataFrame:
-    """The standard deviation, from one sample to the next, of each statistic of its draws."""
-    each = [
-        statistics(dict(zip(draws, values, strict=True)), rows)
-        for values in zip(*draws.values(), strict=True)
-    ]
-    return pd.concat(each).groupby(level=0).std()
-
-
-def weighted_mte(fit: RoyFit) -> pd.Series:
-    """The notes' averages: the MTE at the mean covariates, under each group's weights."""
-    curve = fit.mte(_MIDPOINTS)["mean"]
-    weights = fit.mte_weights(_MIDPOINTS)[EFFECTS]
-    return curve @ weights / weights.sum()
-
-
-def as_on_slides(people: pd.DataFrame, fit: HeckmanFit) -> pd.Series:
-    """Heckman's estimates for these people, arranged and averaged as on the slides."""
-    b, ate = fit.summary()["mean"], fit.effects()["mean"]["ATE"]
-    index = b["treatment:Intercept"] + b["treatment:x"] * people.x + b["treatment:z"] * people.z
-    choices = index.to_numpy(), people["d"].to_numpy()
-    control = pd.Series(controls(*choices)).groupby(people["d"]).mean()
-    untreated, treated = ate + (b["omega1"] - b["omega0"]) * control
-    more = {"pseudo-R2": pseudo_r2(*choices), "slope gap": b["y1:x"] - b["y0:x"]}
-    return pd.concat([b, pd.Series(more | {"ATE": ate, "ATT": treated, "ATUT": untreated})])
-
-
-def att_error(people: Iterable[pd.DataFrame], estimates: Iterable[pd.DataFrame]) -> float:
-    """The root mean squared error in the samples' true ATTs."""
-    errors = [table["mean"]["ATT"] for table in estimates] - truths(people)["ATT"].ravel()
-    return float(np.sqrt(np.mean(errors**2)))
-
-
-def truths(people: Iterable[pd.DataFrame]) -> dict[str, Array]:
-    """Each sample's true effects, and its difference in means."""
-    return stacked(map(sample_effects, people))
 
 
 def profile_likelihood(y: Array, d: Array, x: Array, w: Array, rho0: Array) -> pd.Series:
