@@ -25,6 +25,10 @@ def tables(rng: np.random.Generator) -> dict[str, pd.DataFrame]:
         )
         panels = {size: printed.table3_panel(method(counts), rng) for size, counts in sizes.items()}
         found[f"Table 3, {name}"] = _stacked(**panels)
+    whole, few = variants.transposed_block(oregon), variants.transposed_block(small)
+    found["Table 2, transposed"] = _stacked(
+        full=printed.table2_panel(whole, whole.mode), small=printed.table2_panel(few, whole.mode)
+    )
     return found
 
 

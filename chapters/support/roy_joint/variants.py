@@ -10,7 +10,7 @@ from . import printed
 
 
 def no_selection_on_x() -> pd.Series:
-    """Both groups have the mean of $x$, and the Mills ratio is that at the mean index, to 0.8."""
+    """Both groups have everybody's mean of $x$, and the mean index's Mills ratio, rounded."""
     y0, y1, mills = 1 + 2 * 0.5, 2 + 10 * 0.5, round(norm.pdf(0) / norm.cdf(0), 1)
     ate, ols = y1 - y0, (y1 + 0.7 * mills) - (y0 + 0.7 * mills)
     return pd.Series({"ATE": ate, "ATT": ate + 1.4 * mills, "ATUT": ate - 1.4 * mills, "OLS": ols})
@@ -27,8 +27,3 @@ def two_step_at_mean_x(people: pd.DataFrame, estimates: pd.Series) -> pd.Series:
 def notes_prior(rng: np.random.Generator, people: pd.DataFrame, draws: int) -> Draws:
     """The prior is that of section 9.8.1 of the notes, with $B_0 = 100I$ and $S_0 = 12I$."""
     return printed.gibbs(rng, people, 100, [12, 12, 12], draws)
-
-
-def labels_exchanged(tables: pd.DataFrame) -> pd.DataFrame:
-    """The columns of the untreated slope and of the treated intercept are exchanged."""
-    return tables.rename(columns={"y0:x": "y1:Intercept", "y1:Intercept": "y0:x"})
