@@ -42,6 +42,7 @@ class Algorithm:
     transposed: bool = False  # swap the two arguments of the covariance between y0 and y1
     scale_median: float | None = None  # in units of σ; by default the median is √σ
     scale_spread: float = 1.5
+    length_spread: float = 0.5
     prior_count: int = 1  # how often the hyperprior enters the search for the mode
 
     @cached_property
@@ -88,11 +89,11 @@ class Algorithm:
             found[name] = pd.DataFrame({"mean": given.mean, "sd": given.variance**0.5}, at / 100)
         return found
 
-    def log_prior(self, log_scale: Array, log_length: Array, length_spread: float = 0.5) -> Array:
+    def log_prior(self, log_scale: Array, log_length: Array) -> Array:
         sigma = np.sqrt(np.mean(self.cells["variance"] * self.cells["n"]))
         median = np.sqrt(sigma) if self.scale_median is None else self.scale_median * sigma
         z = (log_scale - np.log(median)) / self.scale_spread
-        return -(z**2 + (log_length / length_spread) ** 2) / 2
+        return -(z**2 + (log_length / self.length_spread) ** 2) / 2
 
     @cached_property
     def mode(self) -> Array:
@@ -110,9 +111,9 @@ class Algorithm:
         rows = [self.effects(_LOG_SCALES, log_length) for log_length in _LOG_LENGTHS]
         return Given(*map(np.concatenate, zip(*rows, strict=True)))
 
-    def weights(self, length_spread: float = 0.5) -> tuple[Array, Array]:
+    def weights(self) -> tuple[Array, Array]:
         """The prior and the posterior probability of each node."""
-        prior = self.log_prior(_NODES[0].ravel(), _NODES[1].ravel(), length_spread)
+        prior = self.log_prior(_NODES[0].ravel(), _NODES[1].ravel())
         return special.softmax(prior), special.softmax(prior + self.nodes.log_likelihood)
 
     def mixture(self, weights: Array) -> pd.DataFrame:

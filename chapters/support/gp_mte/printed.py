@@ -1,5 +1,7 @@
 """Opper's tables in their printed layout, and the statements that describe three of his figures."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -76,10 +78,10 @@ def figure8(algorithm: Algorithm) -> dict[str, bool]:
 
 
 def variances_by_spread(algorithm: Algorithm, spreads: pd.Index) -> list[pd.DataFrame]:
-    """Relative variances at the best node and under full Bayes, by the sd of the log length."""
-    weights = [algorithm.weights(spread)[1] for spread in spreads]
-    by_mode = pd.DataFrame([algorithm.nodes.variance[w.argmax()] for w in weights], spreads, FOUR)
-    by_mixture = pd.DataFrame([algorithm.mixture(w)["sd"] ** 2 for w in weights], spreads)
+    """Relative variances at the mode and under full Bayes, by the sd of the log length."""
+    runs = [replace(algorithm, length_spread=spread) for spread in spreads]
+    by_mode = pd.DataFrame([run.effects(*run.mode).variance for run in runs], spreads, FOUR)
+    by_mixture = pd.DataFrame([run.mixture(run.weights()[1])["sd"] ** 2 for run in runs], spreads)
     return [variances / variances.max() for variances in (by_mode, by_mixture)]
 
 
@@ -87,7 +89,7 @@ def figure10(by_mode: pd.DataFrame, by_mixture: pd.DataFrame) -> dict[str, bool]
     """Each argument holds relative variances, by the hyperprior's spread."""
     return {
         "Under empirical Bayes a vaguer hyperprior lowers every variance": (
-            (by_mode.iloc[-1] < by_mode.iloc[0]).all()
+            (by_mode.diff().dropna() < 0).all(axis=None)
         ),
         "Under full Bayes only the ATATE's variance moves by more than 10%": (
             list(by_mixture.columns[by_mixture.min() < 0.9]) == ["ATATE"]
