@@ -61,7 +61,7 @@ def passes(entries: Mapping[str, Mapping[Any, Entry]]) -> pd.DataFrame:
     def score(entry: Entry) -> pd.Series:
         p = num(entry.p_value)
         rejected = entry.samples and not entry.agrees
-        return pd.Series([f"{entry.matched} of {entry.total}", f"**{p}**" if rejected else p])
+        return pd.Series([f"{entry.matched}/{entry.total}", f"**{p}**" if rejected else p])
 
     found = {
         method: pd.DataFrame({name: score(e) for name, e in tables.items()}).T
