@@ -37,7 +37,8 @@ def table(fits: Mapping[str, Any] | Sequence[Any], digits: int | None = None) ->
     >>> import bayestreat as bt
     >>> from bayestreat.simulate import prototypical
     >>> model = "y ~ x", "d ~ x + z", prototypical(2000, seed=1)
-    >>> bt.table({"Two-step": bt.heckman(*model), "Roy": bt.roy_joint(*model)}).index.tolist()
+    >>> fits = {"Two-step": bt.heckman(*model), "Roy": bt.roy_joint(*model, seed=1)}
+    >>> bt.table(fits).index.tolist()
     ['ATE', 'ATT', 'ATUT', 'LATE', 'OLS', '2SLS', 'Rows', 'Warnings']
     """
     named = _named(fits, Savable, "table takes a dict or a list of fits.")
