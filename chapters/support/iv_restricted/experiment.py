@@ -4,8 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bayestreat.arrays import Array
-from bayestreat.inputs.selection import read_selection
-from bayestreat.models.roy import HeckmanFit
+from bayestreat.models.roy import heckman
 from bayestreat.simulate import sample_effects
 from bayestreat.textbook import roy_joint
 from bayestreat.textbook.iv_restricted import RestrictedSweep, Restriction
@@ -28,7 +27,11 @@ def tables(rng: np.random.Generator) -> dict[str, pd.DataFrame]:
     for errors in ERRORS:
         people = ordinary(_PEOPLE, rng, skewed=errors == "skewed")
         truth = sample_effects(people)[EFFECTS]
-        for method, result in zip(METHODS, _fits(rng, people), strict=True):
+        with warnings_on_fits():
+            two_steps = heckman("y ~ x", "d ~ x + z", people)
+        classical = two_steps.effects().loc[EFFECTS, ["mean", "sd", "lower", "upper"]]
+        found[f"{errors} warned"] = pd.DataFrame({"two-step": [bool(two_steps.warnings)]})
+        for method, result in zip(METHODS, [*_chains(rng, people), classical], strict=True):
             found[f"{errors} {method}"] = result - np.outer(truth, result.columns != "sd")
         if errors == "normal":
             noise = rng.standard_normal(_PEOPLE)
@@ -71,17 +74,14 @@ def by_partial_correlation(study: Study) -> pd.DataFrame:
     return pd.DataFrame(rows).T
 
 
-def _fits(rng: np.random.Generator, people: pd.DataFrame) -> list[pd.DataFrame]:
+def _chains(rng: np.random.Generator, people: pd.DataFrame) -> list[pd.DataFrame]:
     x = np.c_[np.ones(len(people)), people["x"]]
     arrays = people["y"].to_numpy(), people["d"].to_numpy(), x, np.c_[x, people["z"]]
     model = roy_joint.Model(*arrays, np.zeros(7), np.eye(7) / 100, 12, np.diag([3, 3, 1]))
     restricted = RestrictedSweep(roy_joint.impute, Restriction(model).project, roy_joint.update)
-    with warnings_on_fits():
-        two_steps = HeckmanFit(read_selection("y ~ x", "d ~ x + z", people))
     return [
         _summary(roy_joint.sample(rng, model, 5000, _BURN)["imputed"]),
         _summary(roy_joint.sample(rng, model, 2000, _BURN, restricted)["imputed"]),
-        two_steps.effects().loc[EFFECTS, ["mean", "sd", "lower", "upper"]],
     ]
 
 
