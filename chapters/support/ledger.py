@@ -175,8 +175,10 @@ def sampled(
     ours = tables[[(row, column) for row, column, _ in printed]].to_numpy()
     if not np.isfinite(ours).all():
         raise ValueError(f"{item}: every sample must give every printed value")
-    means = dict(zip(map(tuple, printed), ours.mean(axis=0), strict=True))
-    cells = [Cell(row, column, text, mean, 0) for (row, column, text), mean in means.items()]
+    cells = [
+        Cell(row, column, text, mean, 0)
+        for (row, column, text), mean in zip(printed, ours.mean(axis=0), strict=True)
+    ]
     units = np.array([10.0**-cell.decimals for cell in cells])
     p_value, allowed = rule.judge(printed[:, 2].astype(float), ours, units)
     cells = [replace(c, tolerance=float(gap)) for c, gap in zip(cells, allowed, strict=True)]

@@ -36,12 +36,11 @@ def statistics(draws: Mapping[str, Array], rows: Sequence[str]) -> pd.DataFrame:
 def monte_carlo_error(draws: Mapping[str, Array], rows: Sequence[str]) -> pd.DataFrame:
     """The standard error of each of `statistics`, from its spread over batches of the draws.
 
-    An extreme does not settle down as batches are pooled, so it keeps one batch's spread.
+    This does not hold for an extreme, which does not settle down as batches are pooled.
     """
     batches = np.array_split(np.array([np.ravel(v) for v in draws.values()]), _BATCHES, axis=1)
     spread = np.std([_statistics(batch, rows) for batch in batches], axis=0, ddof=1)
-    spread[~_extreme(rows)] /= np.sqrt(_BATCHES)
-    return pd.DataFrame(spread, list(rows), list(draws))
+    return pd.DataFrame(spread / np.sqrt(_BATCHES), list(rows), list(draws))
 
 
 def beside_printed(entry: Entry, rows: Sequence[str]) -> pd.DataFrame:
@@ -76,7 +75,3 @@ def _statistics(values: Array, rows: Sequence[str]) -> Array:
     quantiles = np.quantile(values, [float(_NAMED.get(row, row)) for row in ranks], axis=1)
     found.update(zip(ranks, quantiles, strict=True))
     return np.array([found[row] for row in rows])
-
-
-def _extreme(rows: Sequence[str]) -> Array:
-    return np.isin(rows, ["minimum", "maximum"])
