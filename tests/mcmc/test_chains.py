@@ -8,9 +8,9 @@ import numpy as np
 import psutil
 import pytest
 
-from bayestreat.mcmc import engine, progress
+from bayestreat.mcmc import progress
 from bayestreat.mcmc.chains import Settings, run_chains
-from tests.support.agreement import assert_mean, assert_moments
+from tests.support.agreement import assert_moments
 
 SETTINGS = Settings(draws=2000, burn=100, chains=3, seed=7)
 
@@ -55,14 +55,6 @@ def test_a_terminal_gets_a_bar_unless_told_to_be_quiet(monkeypatch, quiet, shown
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     with progress.bar(10, "Sampling", None) as bar:
         assert bar.disable != shown
-
-
-def test_an_independence_chain_has_the_target_as_its_distribution():
-    rng = np.random.default_rng(1)
-    proposals = rng.integers(3, size=30_000)
-    path = engine.independence_chain(rng, np.log([0.1, 0.2, 0.7])[proposals])
-    assert_mean(proposals[path] == 0, 0.1)
-    assert_mean(proposals[path] == 2, 0.7)
 
 
 LONG_RUN = """

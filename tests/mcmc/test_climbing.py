@@ -4,12 +4,14 @@ from hypothesis import strategies as st
 from scipy import optimize
 
 from bayestreat.mcmc.modes import climb
+from bayestreat.mcmc.target import Target
 
 
 def never(point, height):
     return False
 
 
+@Target
 def valley(x):
     return -optimize.rosen(x.T)
 
@@ -30,6 +32,7 @@ def test_company_does_not_change_a_climb(seed):
 
 
 def test_a_climber_stops_on_the_nearer_peak_although_a_higher_one_lies_ahead():
+    @Target
     def peaks(x):
         return np.logaddexp(-((x[:, 0] - 2) ** 2) / 2, 10 - (x[:, 0] - 12) ** 2 / 2)
 
@@ -38,6 +41,7 @@ def test_a_climber_stops_on_the_nearer_peak_although_a_higher_one_lies_ahead():
 
 
 def test_a_climber_stays_inside_the_support():
+    @Target
     def slope(x):
         return np.where(x[:, 0] < 1, x[:, 0], -np.inf)
 

@@ -1,6 +1,7 @@
 """The default route on targets whose moments and integrals are known."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -12,8 +13,16 @@ from bayestreat.mcmc import engine
 from bayestreat.mcmc.adaptation import Quality
 from bayestreat.mcmc.chains import Settings
 from bayestreat.mcmc.mixture import Mixture, Scout
-from bayestreat.mcmc.modes import find_modes
-from tests.support.agreement import LIMIT, assert_mean, assert_moments, assert_same_evidence
+from bayestreat.mcmc.modes import centred, find_modes
+from bayestreat.mcmc.target import Target
+from tests.support.agreement import (
+    LIMIT,
+    assert_gradient,
+    assert_mean,
+    assert_moments,
+    assert_same_evidence,
+    z_score,
+)
 
 SETTINGS = Settings(burn=50, seed=1)
 
@@ -143,8 +152,66 @@ def test_a_skewed_target_in_many_dimensions_is_sampled_after_a_short_pilot():
     assert sum(evaluations) < 3 * k**2
 
 
-@given(st.integers(1, 8), st.integers(0, 1000))
-def test_the_mode_search_recovers_any_normal(k, seed):
+def log_gammas(shape):
+    return Target(lambda x: (shape * x - np.exp(x)).sum(axis=1), lambda x: shape - np.exp(x))
+
+
+@pytest.mark.slow
+def test_with_a_gradient_three_hundred_skewed_coordinates_take_few_evaluations_for_a_draw():
+    """The mean is 1.4 deviations from the mode, where a proposal would be worth a tenth."""
+    k, shape, sizes = 300, 40, []
+    target = replace(log_gammas(shape), count=sizes.append)
+    run = engine.sample(target, np.full((1, k), 3.0), SETTINGS, gradient=target.gradient)
+    sd = math.sqrt(special.polygamma(1, shape) / k)
+    assert_moments(run.points.mean(axis=2), special.digamma(shape), sd)
+    assert_same_evidence(run.evidence, k * special.gammaln(shape))
+    assert sum(sizes) < 6 * 4000
+
+
+@given(st.integers(0, 1000))
+def test_centring_moves_most_of_the_way_from_the_mode_to_the_mean(seed):
+    target = log_gammas(40)
+    (mode,) = find_modes(target, np.full((1, 100), 3.0))
+    moved = centred(np.random.default_rng(seed), target, mode)
+    before, after = (np.linalg.norm(m.point - special.digamma(40)) for m in (mode, moved))
+    assert after < before / 2
+
+
+@pytest.mark.parametrize("factor", [1, 0.5, 2, math.nan])
+def test_a_gradient_changes_no_answer_even_if_it_is_inexact_or_undefined(factor):
+    def gradient(x):
+        return factor * (np.array([0.5, 1, 3]) - np.exp(x))
+
+    check_skewed(engine.sample(skewed, np.zeros((1, 3)), SETTINGS, gradient=gradient))
+
+
+@given(st.integers(1, 300), st.integers(1, 300), st.integers(0, 1000))
+def test_resampling_keeps_the_order_and_each_share_to_within_one_draw(points, draws, seed):
+    rng = np.random.default_rng(seed)
+    log_weights = np.r_[-np.inf, 3 * rng.normal(size=points), -np.inf]
+    kept = engine.resample(rng, log_weights, draws)
+    assert (np.diff(kept) >= 0).all()
+    counts = np.bincount(kept, minlength=points + 2)
+    assert (np.abs(counts - draws * special.softmax(log_weights)) < 1).all()
+
+
+def test_resampling_is_unbiased():
+    rng, shares = np.random.default_rng(1), np.array([0.1, 0.25, 0.65])
+    kept = np.array([engine.resample(rng, np.log(shares), 3) for _ in range(4000)])
+    for index, share in enumerate(shares):
+        assert_mean((kept == index).mean(axis=1), share)
+
+
+@pytest.mark.slow
+def test_the_error_of_a_mean_matches_its_spread_over_seeds():
+    """Resampled draws are no Markov chain, but their error is estimated as if they were."""
+    runs = [engine.sample(skewed, np.zeros((1, 3)), Settings(burn=0, seed=s)) for s in range(200)]
+    scores = [z_score(run.points[..., 0], special.digamma(0.5)) for run in runs]
+    assert_moments(np.array(scores), 0, 1)
+
+
+@given(st.integers(1, 8), st.integers(0, 1000), st.booleans())
+def test_the_mode_search_recovers_any_normal(k, seed, with_gradient):
     rng = np.random.default_rng(seed)
     factor = np.tril(rng.normal(size=(k, k)), -1) + np.diag(rng.uniform(0.5, 2, k))
     factor *= 10 ** rng.uniform(-2, 0, (k, 1))
@@ -153,7 +220,12 @@ def test_the_mode_search_recovers_any_normal(k, seed):
     def normal(x):
         return -(np.linalg.solve(factor, (x - centre).T) ** 2).sum(axis=0) / 2
 
-    (mode,) = find_modes(normal, rng.normal(size=(3, k)))
+    def gradient(x):
+        return np.linalg.solve(factor @ factor.T, (centre - x).T).T
+
+    (mode,) = find_modes(
+        Target(normal, gradient if with_gradient else None), rng.normal(size=(3, k))
+    )
     assert np.linalg.norm(np.linalg.solve(factor, mode.point - centre)) < 1e-4
     np.testing.assert_allclose(np.linalg.solve(factor, mode.factor), np.eye(k), atol=1e-4)
 
@@ -165,6 +237,14 @@ def test_a_proposal_draws_from_its_own_density(kind):
     points = mixture.draw(np.random.default_rng(0), 50_000)
     ratios = np.exp(stats.norm.logpdf(points, 0.5, 0.8).sum(axis=1) - mixture.log_density(points))
     assert_mean(ratios, 1)
+
+
+@given(st.integers(0, 1000))
+def test_a_proposals_gradient_matches_differences(seed):
+    rng = np.random.default_rng(seed)
+    factors = np.tril(rng.normal(size=(2, 3, 3)), -1) + np.eye(3)
+    mixture = Mixture(np.array([0.3, 0.7]), rng.normal(size=(2, 3)), factors)
+    assert_gradient(mixture.log_density, mixture.gradient, 3 * rng.normal(size=(4, 3)))
 
 
 def test_a_density_that_is_nowhere_finite_is_an_error():

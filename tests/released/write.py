@@ -81,12 +81,12 @@ def priors(fitted):
 
 
 def draws_afresh(name, question):
-    """Whether the answer takes new Gibbs sweeps or truncated draws, whose stream may change."""
+    """Whether the answer takes new draws from a sampler, whose stream may change."""
     if question == "sensitivity":
-        return "gibbs" in name or "restricted" in name
-    if question in ("imputed_draws", "imputed_effects"):
-        return name == "joint"
-    return (name, question) == ("panel-gibbs", "log_evidence")
+        return not name.startswith(("gp", "logit-walk"))
+    if question == "log_evidence":
+        return name in ("joint-gibbs", "panel-gibbs")
+    return name == "joint" and question in ("imputed_draws", "imputed_effects")
 
 
 def reseeded(name, seed):

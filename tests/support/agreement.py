@@ -1,4 +1,4 @@
-"""Agreement, measured in Monte Carlo standard errors."""
+"""Agreement, measured in Monte Carlo standard errors; and that of derivatives with differences."""
 
 import numpy as np
 from arviz_stats.base import array_stats
@@ -43,3 +43,10 @@ def assert_same_evidence(estimate, other, rounding=0.0):
     """``other`` is an estimate too, or a number that is exact up to ``rounding``."""
     error = np.hypot(estimate.se, getattr(other, "se", 0.0))
     assert abs(estimate.value - float(other)) < LIMIT * error + rounding, (estimate, other)
+
+
+def assert_gradient(function, gradient, points, tolerance=1e-6, step=1e-5):
+    """``gradient`` matches central differences of ``function``, relative to its largest entry."""
+    steps = step * np.eye(points.shape[1])
+    found = [(function(at + steps) - function(at - steps)) / (2 * step) for at in points]
+    np.testing.assert_allclose(gradient(points), found, 0, tolerance * np.abs(found).max())

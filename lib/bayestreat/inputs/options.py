@@ -24,10 +24,10 @@ def check_settings(
     progress: bool | None,
     methods: Sequence[str] = ("auto", "gibbs"),
 ) -> Settings:
-    """Check a sampler's common arguments. The default route needs little burn-in."""
+    """Check a sampler's common arguments. The default route needs no burn-in."""
     one_of("method", method, methods)
     if burn is None:
-        burn = 50 if method == "auto" else 1000
+        burn = 0 if method == "auto" else 1000
     if progress not in (None, True, False):
         raise InputError(f"progress must be True, False or None, not {progress!r}.")
     counts = whole("draws", draws, 1), whole("burn", burn, 0), whole("chains", chains, 1)

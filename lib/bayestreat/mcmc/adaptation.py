@@ -10,11 +10,11 @@ from scipy.special import logsumexp, softmax
 from bayestreat.arrays import Array, LogDensity
 from bayestreat.mcmc.mixture import Mixture, Scout
 
-_GOOD = 0.7  # an efficiency at which a better proposal would not repay its cost
-_USUAL_RUN = 4000  # proposals; a round of the pilot must be able to repay itself in such a run
+_GOOD = 1 / 0.7  # a thinning at which a better proposal would not repay its cost
+_FAIR = 4  # one that will do, once refitting has stopped gaining
+_USUAL_RUN = 4000  # draws; a round of the pilot must be able to repay itself in such a run
 _ROUNDS = 7
 _MOST_COMPONENTS = 10
-MOST_THINNING = 10
 # Where the target is this many times the proposal, for each proposal behind a kept draw,
 # a run may never come. At most `_MOST_MISSED` of the target may lie in such places.
 OUT_OF_REACH = 20.0
@@ -23,10 +23,10 @@ _DRIFT = 0.2  # in the log of the estimated integral
 
 
 class Quality(NamedTuple):
-    """A proposal's efficiency, the thinning that it needs, and whether that covers the tails."""
+    """A proposal's efficiency, the points needed for a draw, and whether they cover the tails."""
 
     efficiency: float
-    thinning: int
+    thinning: float
     covers: bool
 
 
@@ -35,11 +35,6 @@ def efficiency(log_weights: Array) -> float:
     if not np.isfinite(log_weights).any():
         return 0.0
     return float(1 / (softmax(log_weights) ** 2).sum() / log_weights.size)
-
-
-def _thinning(kish: float) -> int:
-    """What an efficiency calls for by itself; missed tails can call for more."""
-    return min(math.ceil(0.6 / kish), MOST_THINNING)
 
 
 @dataclass
@@ -93,14 +88,13 @@ class Pilot:
 
     def judge(self, proposal: Mixture) -> Quality:
         """How a proposal would do, by the evidence of all the points."""
+        most = max(12, proposal.dimension / 8)  # beyond which tempering is the better bet
         shares, log_ratios = self.shares, self.log_ratios(proposal)
-        ratios = np.exp(np.minimum(log_ratios, math.log(OUT_OF_REACH * MOST_THINNING) + 1))
+        ratios = np.exp(np.minimum(log_ratios, math.log(OUT_OF_REACH * most) + 1))
         kish = 1 / (shares @ np.minimum(ratios, OUT_OF_REACH))
-        thin = _thinning(kish)
-        while (missed := shares[ratios > OUT_OF_REACH * thin].sum()) > _MOST_MISSED:
-            if thin == MOST_THINNING:
-                break
-            thin += 1
+        thin = min(max(round(1 / kish, 1), 1), most)
+        while (missed := shares[ratios > OUT_OF_REACH * thin].sum()) > _MOST_MISSED and thin < most:
+            thin = min(thin + 1, most)
         return Quality(kish, thin, bool(missed <= _MOST_MISSED))
 
 
@@ -108,22 +102,20 @@ def adapt(
     rng: np.random.Generator, log_density: LogDensity, proposal: Mixture, pilot: Pilot
 ) -> tuple[Mixture, Quality]:
     """Improve the proposal until it is good or stops gaining, and say how good it is."""
-    size, gain = max(400, 20 * proposal.dimension), math.inf
-    components = len(proposal.weights)
+    k, components, gain = proposal.dimension, len(proposal.weights), math.inf
+    size = max(400, 4 * k)  # enough to judge a proposal, though not to refit one
     for round_ in range(_ROUNDS):
         for source, count in ((proposal, size), (Scout(proposal), size // 2)):
             points = source.draw(rng, count)
             pilot.add(source, points, log_density(points))
         quality = pilot.judge(proposal)
-        size = min(int(1.5 * size), max(2000, 40 * proposal.dimension))
-        good = quality.efficiency > min(_GOOD, _USUAL_RUN / (_USUAL_RUN + 1.5 * size))
+        size = min(max(int(1.5 * size), 30 * k), max(2000, 40 * k))
+        cost = 1.5 * max(size, k * k / 2) / _USUAL_RUN  # a refit needs a point for each covariance
+        good = quality.covers and quality.thinning < max(_GOOD, 1 + cost)
         # A proposal that needed more components may fit only the part of a curved ridge that
         # it has seen, and is not trusted until refitting stops gaining and no more mass turns up.
-        simple = len(proposal.weights) == components and good and quality.covers
         stable = gain < 0.03 and pilot.settled
-        if simple and quality.thinning == _thinning(quality.efficiency):
-            break
-        if stable and quality.thinning <= 3:
+        if (good and len(proposal.weights) == components) or (stable and quality.thinning <= _FAIR):
             break
         if round_ == _ROUNDS - 1:
             return proposal, quality._replace(covers=quality.covers and stable)

@@ -8,10 +8,11 @@ import math
 
 import numpy as np
 
-from bayestreat.arrays import Array, LogDensity
+from bayestreat.arrays import Array
 from bayestreat.mcmc.adaptation import OUT_OF_REACH, Pilot
 from bayestreat.mcmc.mixture import Mixture
-from bayestreat.mcmc.modes import climb, derivatives
+from bayestreat.mcmc.modes import climb
+from bayestreat.mcmc.target import Target
 
 _CLIMBERS = 4  # of each kind
 _SCATTERED = 100
@@ -22,16 +23,14 @@ _SUSPECT, _AN_ARM = 0.0002, 0.003  # shares of the target that are out of reach
 
 
 def widen(
-    rng: np.random.Generator, target: LogDensity, proposal: Mixture, thin: int, pilot: Pilot
+    rng: np.random.Generator, target: Target, proposal: Mixture, thin: float, pilot: Pilot
 ) -> tuple[Mixture, Pilot] | None:
     """A proposal with components on the missed arms, and a pilot that has seen them; or None."""
     starts = np.vstack([_high_ground(rng, target, proposal), _neglected(proposal, pilot)])
     if not len(starts):
         return None
 
-    def excess(points: Array) -> Array:
-        return target(points) - _POWER * proposal.log_density(points)
-
+    excess = _excess(target, proposal)
     scale, reach = proposal.factors[proposal.weights.argmax()], math.log(OUT_OF_REACH * thin)
     ends = np.array([end for end, _, _ in climb(excess, starts, scale, lambda *_: False)])
     log_ratios = target(ends) - pilot.log_integrals[-1] - proposal.log_density(ends)
@@ -48,13 +47,22 @@ def widen(
     return (proposal.blend(arms, min(missed + 0.1, 0.5)), pilot) if missed > _AN_ARM else None
 
 
-def _high_ground(rng: np.random.Generator, target: LogDensity, proposal: Mixture) -> Array:
+def _excess(target: Target, proposal: Mixture) -> Target:
+    def log_density(points: Array) -> Array:
+        return target(points) - _POWER * proposal.log_density(points)
+
+    def gradient(points: Array) -> Array:
+        return target.slopes(points, np.eye(points.shape[1])) - _POWER * proposal.gradient(points)
+
+    return Target(log_density, gradient if target.gradient else None)
+
+
+def _high_ground(rng: np.random.Generator, target: Target, proposal: Mixture) -> Array:
     """Distant points where the log density falls under a quarter as far as a normal's would."""
     points = proposal.draw(rng, _SCATTERED)
     length = np.linalg.norm(proposal.factors, 2, axis=(1, 2)).max()
     points += length * rng.standard_normal(points.shape)  # as long an arm, in any direction
-    squares = [(proposal.whiten(c, points) ** 2).sum(1) for c in range(len(proposal.weights))]
-    expected = np.min(squares, axis=0) / 2
+    expected = proposal.squares(points).min(axis=0) / 2
     heights = target(np.vstack([points, proposal.centres]))
     distant = (expected > proposal.dimension + 4) & np.isfinite(heights[:_SCATTERED])
     falls = (heights.max() - heights[:_SCATTERED][distant]) / expected[distant]
@@ -70,7 +78,7 @@ def _neglected(proposal: Mixture, pilot: Pilot) -> Array:
     return pilot.points[beyond[np.argsort(-log_ratios[beyond])[:count]]]
 
 
-def _components(target: LogDensity, ends: Array) -> Mixture | None:
+def _components(target: Target, ends: Array) -> Mixture | None:
     """One for each distinct end, with the target's curvature, up to a deviation uphill of it."""
     centres: list[Array] = []
     factors: list[Array] = []
@@ -78,9 +86,8 @@ def _components(target: LogDensity, ends: Array) -> Mixture | None:
         offsets = (np.linalg.solve(f, end - c) for c, f in zip(centres, factors, strict=True))
         if any(z @ z < 5 for z in offsets):
             continue
-        with np.errstate(invalid="ignore"):  # at the edge of the support
-            _, gradient, hessian = derivatives(target, end, np.eye(len(end)))
-        if np.isfinite(hessian).all():
+        gradient, hessian = target.expansion(end, np.eye(len(end)))
+        if np.isfinite(hessian).all():  # as it is not at the edge of the support
             curvatures, axes = np.linalg.eigh(hessian)
             covariance = axes / np.abs(curvatures).clip(_WIDEST**-2, 1e12) @ axes.T
             step = covariance @ gradient

@@ -1,8 +1,8 @@
 """The default route to a posterior, shared by every model.
 
-Find the modes, fit a proposal around them, widen it to any arm that it misses, and run
-independence Metropolis chains. If the importance weights show that the proposal failed, refit it
-once, then turn to tempering.
+Find the modes, fit a proposal around them, widen it to any arm that it misses, and resample its
+points by their importance weights. If the weights show that the proposal failed, refit it once,
+then turn to tempering.
 """
 
 import math
@@ -10,17 +10,20 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import softmax
-from tqdm import tqdm
 
 from bayestreat.arrays import Array, LogDensity, blocks, check_memory, statistics
 from bayestreat.mcmc import arms, progress, tempering
-from bayestreat.mcmc.adaptation import Pilot, adapt
+from bayestreat.mcmc.adaptation import Pilot, adapt, efficiency
 from bayestreat.mcmc.chains import Settings, one_thread
 from bayestreat.mcmc.evidence import Evidence, log_mean
 from bayestreat.mcmc.mixture import Mixture
-from bayestreat.mcmc.modes import Mode, find_modes
+from bayestreat.mcmc.modes import Mode, centred, find_modes
+from bayestreat.mcmc.target import Derivative, Target
 
 _LEAST_PROPOSALS = 1000  # enough to judge the proposal, however few draws are wanted
+_MOST_VALUES = 2**25  # in all their coordinates
+_ENOUGH = 0.7  # effective proposals for each draw
+_MOST_REPEATS = 15
 _NEGLIGIBLE = 25.0  # log units of mass below the best mode
 _SEARCHES = 4  # for missed arms, in each attempt
 
@@ -48,20 +51,29 @@ class Sampled:
         ]
 
 
-def sample(log_density: LogDensity, starts: Array, settings: Settings) -> Sampled:
+def sample(
+    log_density: LogDensity,
+    starts: Array,
+    settings: Settings,
+    *,
+    gradient: Derivative | None = None,
+    hessian: Derivative | None = None,
+) -> Sampled:
     """Draw from ``exp(log_density)`` and estimate its integral.
 
     ``log_density`` takes a batch of points on an unconstrained, roughly unit scale, and
-    ``starts`` has a row for each place to begin the mode search.
+    ``starts`` has a row for each place to begin the mode search. The derivatives are those of a
+    `Target`; with tens of parameters they save most of the time.
     """
     k = np.shape(starts)[-1]
     total = settings.chains * (settings.burn + settings.draws)
     check_memory(total * k, f"Keeping {total:,} draws of {k} parameters")
     with one_thread(), progress.bar(None, "Fitting the proposal", settings.progress) as bar:
-        target = _guarded(log_density, bar)
+        target = Target(log_density, gradient, hessian, bar.update)
         modes = find_modes(target, starts)
         modes = [mode for mode in modes if mode.log_mass > modes[0].log_mass - _NEGLIGIBLE]
-        proposal, pilot = Mixture.at(modes), Pilot(np.empty((0, k)))
+        proposal = Mixture.at([centred(settings.rng("centre"), target, mode) for mode in modes])
+        pilot = Pilot(np.empty((0, k)))
         for attempt in range(2):
             run = settings.derive(f"attempt {attempt}")
             proposal, quality = adapt(run.rng("pilot"), target, proposal, pilot)
@@ -77,72 +89,61 @@ def sample(log_density: LogDensity, starts: Array, settings: Settings) -> Sample
                 if pilot.steady:
                     continue
                 break  # it has been creeping along a ridge, and may take a part for the whole
-            thin = min(quality.thinning, max(1, 2**26 // (total * k)))
-            bar.total, bar.desc = bar.n + total * thin, "Sampling"
-            if sampled := _independence(target, proposal, thin, run, pilot, modes):
+            count = max(round(total * quality.thinning), _LEAST_PROPOSALS)
+            bar.total, bar.desc = bar.n + count, "Sampling"
+            if sampled := _resampled(target, proposal, count, run, pilot, modes):
                 return sampled
         bar.total, bar.desc = None, "Tempering"
         return _tempered(target, proposal, settings, modes)
 
 
-def _guarded(log_density: LogDensity, bar: tqdm) -> LogDensity:
-    """Evaluate in batches. Overflow far out in the tails means a density of zero."""
-
-    def target(points: Array) -> Array:
-        values = np.empty(len(points))
-        for batch in blocks(len(points), 1, cells=512):
-            with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
-                values[batch] = log_density(points[batch])
-            bar.update(batch.stop - batch.start)
-        return np.where(np.isfinite(values), values, -np.inf)
-
-    return target
-
-
-def _independence(
-    target: LogDensity,
+def _resampled(
+    target: Target,
     proposal: Mixture,
-    thin: int,
+    count: int,
     settings: Settings,
     pilot: Pilot,
     modes: list[Mode],
 ) -> Sampled | None:
-    """Run the chains; if their weights fail the checks, leave the points with the pilot."""
-    length = max((settings.burn + settings.draws) * thin, _LEAST_PROPOSALS // settings.chains)
-    rngs = settings.chain_rngs()
-    points = np.vstack([proposal.draw(rng, length) for rng in rngs])
-    log_target = target(points)
-    log_weights = log_target - proposal.log_density(points)
-    by_chain = log_weights.reshape(settings.chains, length)
-    paths = np.array([independence_chain(r, w) for r, w in zip(rngs, by_chain, strict=True)])
-    acceptance = float((paths == np.arange(length)).mean())
-    shape = pareto_k(log_weights) if acceptance > 0.1 else math.inf
-    # A chain lingers at a point for about its weight over the mean weight. A large k is
-    # harmless if even the heaviest point would hold a chain for only a few kept draws.
-    if acceptance <= 0.1 or (shape > 0.7 and softmax(log_weights).max() * len(points) > 15 * thin):
-        every = slice(None, None, max(1, len(points) // 20_000))
-        pilot.add(proposal, points[every], log_target[every])
-        return None
-    kept = paths[:, length - 1 - thin * np.arange(settings.draws)[::-1]]
-    draws = points[kept + length * np.arange(settings.chains)[:, None]]
-    diagnostics = {"acceptance": acceptance, "pareto_k": shape, "thinning": thin}
-    method = "independence Metropolis with a fitted proposal"
+    """Weigh ``count`` points, or more if they are worth less than the pilot promised.
+
+    If their weights fail the checks, leave them with the pilot.
+    """
+    rng, total = settings.rng("points"), settings.chains * (settings.burn + settings.draws)
+    most = min(4 * count, max(total, _LEAST_PROPOSALS, _MOST_VALUES // proposal.dimension))
+    parts: list[Array] = []
+    log_target = log_weights = np.empty(0)
+    while len(log_weights) < (count := min(count, most)):
+        for rows in blocks(count - len(log_weights), proposal.dimension, cells=2**19):
+            parts.append(proposal.draw(rng, rows.stop - rows.start))
+            log_target = np.append(log_target, values := target(parts[-1]))
+            log_weights = np.append(log_weights, values - proposal.log_density(parts[-1]))
+        worth = efficiency(log_weights) * count / total
+        shape = pareto_k(log_weights) if worth > 0.1 else math.inf
+        # A large k is harmless if even the heaviest point fills only a few draws.
+        if worth <= 0.1 or (shape > 0.7 and softmax(log_weights).max() * total > _MOST_REPEATS):
+            every = slice(None, None, max(1, count // 20_000))
+            pilot.add(proposal, np.vstack(parts)[every], log_target[every])
+            return None
+        if worth < _ENOUGH:
+            count = round(count * min(1 / worth, 2))
+    kept = resample(rng, log_weights, total)
+    draws = np.vstack(parts)[kept.reshape(settings.chains, -1)[:, settings.burn :]]
+    acceptance = (1 + np.count_nonzero(np.diff(kept))) / count
+    diagnostics = {"acceptance": float(acceptance), "pareto_k": shape, "thinning": count / total}
+    method = "importance resampling from a fitted proposal"
     return Sampled(draws, log_mean(log_weights), method, diagnostics, modes, _masses(draws, modes))
 
 
-def independence_chain(rng: np.random.Generator, log_weights: Array) -> Array:
-    """Run an independence chain through proposals that are already evaluated.
+def resample(rng: np.random.Generator, log_weights: Array, count: int) -> Array:
+    """Choose ``count`` indices, each as nearly in proportion to its weight as whole numbers allow.
 
-    With weights w = target / proposal, a move from i to j is accepted with
-    probability min(1, w[j] / w[i]). Returns the index held after each proposal.
+    An independence chain holds each point for a time that is proportional to its weight on
+    average. This removes the noise of that time. Repeats stay side by side, as in a chain, so
+    the effective sample size and R-hat see them.
     """
-    thresholds = log_weights + rng.standard_exponential(len(log_weights))
-    held, current, path = 0, -math.inf, []
-    for index, threshold in enumerate(thresholds.tolist()):
-        if threshold > current:
-            held, current = index, float(log_weights[index])
-        path.append(held)
-    return np.array(path)
+    ends = np.cumsum(np.exp(log_weights - log_weights.max()))
+    return np.searchsorted(ends, (np.arange(1, count + 1) - rng.random()) / count * ends[-1])
 
 
 def pareto_k(log_weights: Array) -> float:

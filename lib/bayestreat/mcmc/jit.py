@@ -16,16 +16,24 @@ REORDER = {"reassoc", "contract", "arcp", "nsz"}
 
 
 def compiled(**options: Any) -> Callable[[F], F]:
-    """``numba.njit`` with a disk cache, or without one if no folder can be written."""
+    """``numba.njit`` with a disk cache, or without one if no folder can be written.
+
+    Let the caller allocate: each NumPy function that a loop calls is compiled too.
+    """
 
     def decorate(function: F) -> F:
-        settings = {"error_model": "numpy", **options}
+        settings = {"error_model": "numpy", "no_cfunc_wrapper": True, **options}
         try:
             return cast(F, numba.njit(cache=True, **settings)(function))
         except RuntimeError:  # numba found nowhere to keep the cache
             return cast(F, numba.njit(**settings)(function))
 
     return decorate
+
+
+def inlined(function: F) -> F:
+    """For a step of a compiled loop. LLVM pastes it in, which compiles sooner than numba's way."""
+    return compiled(forceinline=True, fastmath=REORDER)(function)
 
 
 class _Notice(event.Listener):

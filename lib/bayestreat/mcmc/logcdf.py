@@ -9,15 +9,16 @@ library, or reads a table, handles one row at a time, but one of plain arithmeti
 
 import math
 from collections.abc import Callable
-from functools import cache, partial
+from functools import cache, cached_property, partial
 
 import numpy as np
 from scipy import special
 
 from bayestreat.arrays import Array, tiles
-from bayestreat.mcmc.jit import REORDER, compiled
+from bayestreat.mcmc.jit import REORDER, compiled, inlined
 
 Function = Callable[[Array], Array]
+Sums = Callable[[Array, Array], None]  # adds each row's sum to its second argument
 
 REACH = 32.0
 _PER_UNIT = 32.0
@@ -26,7 +27,7 @@ _PER_UNIT = 32.0
 class LogCdf:
     """A fast stand-in for the function ``exact``, with perhaps a faster way to its sums."""
 
-    def __init__(self, exact: Function, by_products: Function | None = None) -> None:
+    def __init__(self, exact: Function, by_products: Sums | None = None) -> None:
         nodes = (1 - np.cos(np.pi * (np.arange(6) + 0.5) / 6)) / 2
         edges = np.arange(2 * REACH * _PER_UNIT + 1)  # one more, for rounding at the end
         values = exact((edges[:, None] + nodes) / _PER_UNIT - REACH)
@@ -36,8 +37,7 @@ class LogCdf:
 
     def __call__(self, x: Array) -> Array:
         flat = np.ascontiguousarray(x, dtype=float).ravel()
-        values, beyond = _each(self.table, flat)
-        if beyond:
+        if _each(self.table, flat, values := np.empty(len(flat))):
             far = ~(np.abs(flat) < REACH)
             values[far] = self.exact(flat[far])
         return values.reshape(np.shape(x))
@@ -46,7 +46,7 @@ class LogCdf:
         """The sum of the log cdfs in each row of a matrix."""
         if self.by_products is None:
             return self(x).sum(axis=1)
-        sums = self.by_products(np.ascontiguousarray(x, dtype=float))
+        self.by_products(np.ascontiguousarray(x, dtype=float), sums := np.zeros(len(x)))
         if (lost := np.isnan(sums)).any():
             sums[lost] = self(x[lost]).sum(axis=1)
         return sums
@@ -57,6 +57,24 @@ class LogCdf:
         for draws, rows in tiles(len(coefficients), columns.shape[1]):
             sums[draws] += self.row_sums(coefficients[draws] @ columns[:, rows])
         return sums
+
+    def linear_gradients(self, coefficients: Array, columns: Array) -> Array:
+        """The gradients of `linear_sums` in the coefficients."""
+        sums = np.zeros(coefficients.shape)
+        for draws, rows in tiles(len(coefficients), columns.shape[1]):
+            sums[draws] += self.slope(coefficients[draws] @ columns[:, rows]) @ columns[:, rows].T
+        return sums
+
+    @cached_property
+    def slope(self) -> "LogCdf":
+        """The derivative, from its own table."""
+        step = 2.0**-6  # with which these differences are right to about 1e-10
+
+        def differences(x: Array) -> Array:
+            near, far = (self.exact(x + h) - self.exact(x - h) for h in (step, 2 * step))
+            return (8 * near - far) / (12 * step)
+
+        return LogCdf(differences)
 
 
 @cache
@@ -82,7 +100,7 @@ def _log_student(nu: float, x: Array) -> Array:
     return np.where(x < 0, special.xlogy(1, tail), np.log1p(-tail))
 
 
-@compiled(inline="always", fastmath=REORDER)
+@inlined
 def lookup(table: Array, x: float) -> float:
     """The tabulated function at ``x``. The caller must see to it that ``abs(x) < REACH``."""
     position = (x + REACH) * _PER_UNIT
@@ -95,61 +113,58 @@ def lookup(table: Array, x: float) -> float:
 
 
 @compiled(fastmath=REORDER)
-def _each(table: Array, x: Array) -> tuple[Array, bool]:
-    values, beyond = np.empty(len(x)), False
+def _each(table: Array, x: Array, values: Array) -> bool:
+    """Fill in ``values``, and say whether any ``x`` was beyond the table."""
+    beyond = False
     for i in range(len(x)):
         if abs(x[i]) < REACH:
             values[i] = lookup(table, x[i])
         else:
             beyond = True
-    return values, beyond
+    return beyond
 
 
 @compiled(fastmath=REORDER)
-def _normal_row_sums(x: Array) -> Array:
+def _normal_row_sums(x: Array, sums: Array) -> None:
     """A row's sum is NaN if one of its products underflows."""
-    sums = np.zeros(len(x))
     for row in range(x.shape[0]):
         for start in range(0, x.shape[1], 256):
             part, exponents, product = x[row, start : start + 256], 0.0, 1.0
             for i in range(len(part)):
-                factor, exponent = normal_cdf(part[i])
+                factor, exponent = normal_cdf(part[i], False)
                 exponents += exponent
                 product *= factor
             sums[row] += exponents + math.log(product) if product > 1e-300 else math.nan
-    return sums
 
 
 @compiled(fastmath=REORDER)
-def _logistic_row_sums(x: Array) -> Array:
+def _logistic_row_sums(x: Array, sums: Array) -> None:
     """Sum min(x, 0) - log(1 + exp(-|x|))."""
-    sums = np.zeros(len(x))
     for row in range(x.shape[0]):
         for start in range(0, x.shape[1], 512):  # the product stays below 2 ** 512
             part, negative, product = x[row, start : start + 512], 0.0, 1.0
             for i in range(len(part)):
                 negative += 0.0 if part[i] > 0 else part[i]
-                product *= 1 + decay(abs(part[i]))
+                product *= 1 + decay(abs(part[i]), False)
             sums[row] += negative - math.log(product)
-    return sums
 
 
-def _tail_polynomial() -> Array:
+def _tail_polynomial(degree: int) -> Array:
     """Coefficients, highest first, of ``Phi(-z) exp(z^2 / 2) / w`` in ``1 - w``.
 
     Here ``w = 10 / (5 + z)``, so that ``1 - w`` runs from -1 to 1 as z goes from 0 to infinity.
     """
     fit = np.polynomial.Chebyshev.interpolate(
-        lambda t: special.erfcx((10 / (1 - t) - 5) / math.sqrt(2)) / (2 * (1 - t)), 17
+        lambda t: special.erfcx((10 / (1 - t) - 5) / math.sqrt(2)) / (2 * (1 - t)), degree
     )
     return fit.convert(kind=np.polynomial.Polynomial).coef[::-1].copy()
 
 
-_TAIL = _tail_polynomial()
-_TAYLOR = 1 / special.factorial(np.arange(9, -1, -1))
+_TAIL, _ROUGH_TAIL = _tail_polynomial(17), _tail_polynomial(9)
+_TAYLOR, _ROUGH_TAYLOR = (1 / special.factorial(np.arange(n, -1, -1)) for n in (9, 5))
 
 
-@compiled(inline="always")
+@inlined
 def _polynomial(coefficients: Array, pairs: int, t: float) -> float:
     """Horner's rule on the odd and the even powers apart, which a processor can overlap."""
     odd, even = coefficients[0], coefficients[1]
@@ -158,19 +173,23 @@ def _polynomial(coefficients: Array, pairs: int, t: float) -> float:
     return float(odd * t + even)
 
 
-@compiled(inline="always")
-def decay(x: float) -> float:
-    """``exp(-x)`` for ``x >= 0``, to within 1e-14: a Taylor polynomial, squared five times."""
-    y = _polynomial(_TAYLOR, 5, min(x, 40.0) / -32)
+@inlined
+def decay(x: float, rough: bool) -> float:
+    """``exp(-x)`` for ``x >= 0``, within 1e-14 or, if ``rough``, 1e-8: a squared Taylor series."""
+    t = (40.0 if x > 40 else x) / -32
+    y = _polynomial(_ROUGH_TAYLOR, 3, t) if rough else _polynomial(_TAYLOR, 5, t)
     for _ in range(5):
         y *= y
     return y
 
 
-@compiled(inline="always")
-def normal_cdf(z: float) -> tuple[float, float]:
-    """``Phi(z)`` as a factor and an exponent, so that the lower tail cannot underflow."""
+@inlined
+def normal_cdf(z: float, rough: bool) -> tuple[float, float]:
+    """``Phi(z)`` as a factor and an exponent, so that the lower tail cannot underflow.
+
+    Its relative error is below 1e-12 or, if ``rough``, 3e-7.
+    """
     w = 10 / (5 + abs(z))
-    tail = _polynomial(_TAIL, 9, 1 - w) * w
-    upper = 1 - tail * decay(z * z / 2)
+    tail = (_polynomial(_ROUGH_TAIL, 5, 1 - w) if rough else _polynomial(_TAIL, 9, 1 - w)) * w
+    upper = 1 - tail * decay(z * z / 2, rough)
     return (tail if z < 0 else upper), (-z * z / 2 if z < 0 else 0.0)

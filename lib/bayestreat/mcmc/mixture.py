@@ -4,11 +4,12 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 from scipy.special import gammaln, softmax
 
-from bayestreat.arrays import Array
+from bayestreat.arrays import Array, blocks
 from bayestreat.mcmc.modes import Mode
 
 _HEAVY_NU = 4.0
@@ -57,10 +58,21 @@ class Mixture:
 
     def log_parts(self, points: Array) -> Array:
         """The log of weight times density, shape (component, point)."""
-        squares = np.array([(self.whiten(c, points) ** 2).sum(1) for c in range(len(self.weights))])
+        squares = self.squares(points)
         light = math.log1p(-_HEAVY_SHARE) + _log_t(squares, self._light_nu, self.dimension)
         heavy = math.log(_HEAVY_SHARE) + _log_t(squares, _HEAVY_NU, self.dimension)
         return np.logaddexp(light, heavy) + self.log_heights[:, None]
+
+    def gradient(self, points: Array) -> Array:
+        """The gradient of `log_density` at each point."""
+        total, log_density, k = np.zeros(points.shape), self.log_density(points), self.dimension
+        for c, height in enumerate(self.log_heights):
+            z = self.whiten(c, points)
+            squares = (z**2).sum(axis=1)
+            for share, nu in ((1 - _HEAVY_SHARE, self._light_nu), (_HEAVY_SHARE, _HEAVY_NU)):
+                part = share * np.exp(height + _log_t(squares, nu, k) - log_density)
+                total -= (part * (nu + k) / (nu + squares))[:, None] * z @ self._whiteners[c]
+        return total
 
     @property
     def log_heights(self) -> Array:
@@ -69,10 +81,20 @@ class Mixture:
 
     def unwhiten(self, components: Array, z: Array) -> Array:
         """Take each standard point to the component that it was drawn for."""
+        if len(self.weights) == 1:
+            return self.centres + z @ self.factors[0].T
         points = np.empty_like(z)
         for c, (centre, factor) in enumerate(zip(self.centres, self.factors, strict=True)):
             points[components == c] = centre + z[components == c] @ factor.T
         return points
+
+    def squares(self, points: Array) -> Array:
+        """Squared distances in each component's deviations, shape (component, point)."""
+        squares = np.empty((len(self.weights), len(points)))
+        for c, rows in product(range(len(squares)), blocks(len(points), self.dimension)):
+            z = self.whiten(c, points[rows])
+            squares[c, rows] = np.einsum("ij,ij->i", z, z)
+        return squares
 
     def whiten(self, component: int, points: Array) -> Array:
         """Points in the coordinates where one component is standard."""

@@ -66,6 +66,10 @@ class Gaussian:
         """The normalised log density; the last axis of ``points`` runs over coefficients."""
         return self._log_constant - (((points - self.mean) @ self._whitener.T) ** 2).sum(-1) / 2
 
+    def gradient(self, points: Array) -> Array:
+        """That of `log_density`."""
+        return (self.mean - points) @ self.precision
+
     def draw(self, rng: np.random.Generator, count: int) -> Array:
         """Independent draws, shape (count, k)."""
         return self.mean + rng.standard_normal((count, len(self.mean))) @ self.factor.T

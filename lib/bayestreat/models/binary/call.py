@@ -42,10 +42,10 @@ def probit(
     treated
         The value that counts as 1, if the response is not 0/1, true/false or yes/no.
     method
-        ``"auto"``, independence Metropolis with a fitted proposal, or ``"gibbs"``, the
+        ``"auto"``, importance resampling from a fitted proposal, or ``"gibbs"``, the
         sampler of Albert and Chib (1993). Both draw from the same posterior.
     draws, burn, chains
-        Draws kept in each chain, draws discarded before them (by default 50 for ``"auto"``
+        Draws kept in each chain, draws discarded before them (by default 0 for ``"auto"``
         and 1,000 otherwise), and the number of chains.
     seed
         The same seed gives the same draws, on any number of cores.
@@ -86,7 +86,7 @@ def logit(
     prior
         A `NormalPrior` in the data's units. The default is N(0, 4² (W'W / n)⁻¹).
     method
-        ``"auto"``, independence Metropolis with a fitted proposal, or ``"random_walk"``.
+        ``"auto"``, importance resampling from a fitted proposal, or ``"random_walk"``.
     step
         For the random walk: the standard deviation of each coefficient's proposed move,
         in the data's units. By default the step is shaped by the design, and its size is

@@ -54,8 +54,10 @@ class BinaryFit(Fit):
         posterior = Posterior(link, w.basis, d, prior.gaussian().transformed(w.root))
         ml = classical.binary_ml(w, d, link.slopes)
         if settings.method == "auto":
-            start = w.root @ ml.coefficients * ml.exists
-            run = engine.sample(posterior.log_density, start[None], settings)
+            starts = (w.root @ ml.coefficients * ml.exists)[None]
+            run = engine.sample(
+                posterior.log_density, starts, settings, gradient=posterior.gradient
+            )
             points, evidence = run.points, run.evidence
             method, figures = run.method, run.diagnostics
         elif settings.method == "gibbs":

@@ -12,6 +12,7 @@ from bayestreat.mcmc import logcdf
 from bayestreat.mcmc.chains import Settings, run_sweeps
 from bayestreat.mcmc.evidence import Evidence, log_mean
 from bayestreat.mcmc.modes import find_modes
+from bayestreat.mcmc.target import Target
 from bayestreat.models import classical
 from bayestreat.models.priors import Gaussian
 from bayestreat.textbook import logit, probit
@@ -63,6 +64,11 @@ class Posterior:
         likelihood = self.link.log_cdf().linear_sums(thetas, self.signed)
         return self.prior.log_density(thetas) + likelihood
 
+    def gradient(self, thetas: Array) -> Array:
+        """That of `log_density`."""
+        likelihood = self.link.log_cdf().linear_gradients(thetas, self.signed)
+        return self.prior.gradient(thetas) + likelihood
+
     def by_gibbs(self, settings: Settings) -> tuple[Array, Evidence]:
         """Chapter 2's sampler: draws of θ, shape (chain, draw, k), and Chib's evidence."""
         model = probit.Model(self.d, self.w, self.prior.mean, self.prior.precision)
@@ -94,7 +100,7 @@ class Posterior:
 
     @cached_property
     def _wide(self) -> Gaussian:
-        (mode, *_) = find_modes(self.log_density, np.zeros((1, self.w.shape[1])))
+        (mode, *_) = find_modes(Target(self.log_density), np.zeros((1, self.w.shape[1])))
         return Gaussian(mode.point, 3 * mode.factor)
 
 

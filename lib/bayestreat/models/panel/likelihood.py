@@ -9,14 +9,16 @@ the columns of ``F`` to be orthogonal. With ``d_k = 1 / (1 + lam f_k'f_k)``,
     variance = (1 - rho'rho) / lam + sum d_k (f_k'rho)^2
 
 where the mean and variance are those of the latent utility given the outcomes. The rotation
-does not depend on ``lam``, so a quadrature node costs a few operations. Every inner loop
-runs over units and calls no library function, which lets the compiler use vector instructions.
+does not depend on ``lam``, so a quadrature node costs a few operations. The compiled loops
+run over units and call no library function, which lets the compiler use vector instructions.
 Without random effects the integral over ``lam`` has a closed form, and needs no nodes.
 """
 
 import math
 from collections.abc import Iterator
 from functools import cache
+from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize, special
@@ -29,12 +31,11 @@ from bayestreat.mcmc.logcdf import decay, normal_cdf
 from bayestreat.models.law import Law
 from bayestreat.models.panel.model import Model
 
-_WIDTH = 256  # a block of at most so many units stays in the cache while the values go by
+_WIDTH = 256  # a group of at most so many units stays in the cache while the values go by
 _TOLERANCE = 2e-4  # of one unit's likelihood; the errors alternate in sign across units
 _NEGLIGIBLE = 1e-6  # a node that can add no more than this share ends the rule
 _WORTH_CHECKING = -18.0  # few blocks are done while the log of a node's bound is above this
 _NORMAL = 1e7  # degrees of freedom beyond which the errors count as normal
-_GOING = 4  # the spare row that holds one for a unit that is not done, and otherwise zero
 
 
 class Likelihood:
@@ -44,76 +45,90 @@ class Likelihood:
         units, self.model = model.units, model
         kinds = 2 * units.seen.sum(axis=0) + units.d
         order = np.argsort(np.square(units.y).sum(axis=0).round(3), kind="stable")
-        self.members = [order[kinds[order] == kind] for kind in np.unique(kinds)]
-        self.groups = [_Group(units[members], model.nu) for members in self.members]
+        alike = [order[kinds[order] == kind] for kind in np.unique(kinds)]
+        parts = [part for a in alike for part in np.array_split(a, math.ceil(len(a) / _WIDTH))]
+        self.groups = [Group(units, members, model.nu) for members in parts]
 
     def __call__(self, coefficients: Array, zeta: Array, root: Array) -> Array:
-        total = np.zeros(len(zeta))
-        for values, _, terms in self._terms(coefficients, zeta, root):
-            total[values] += terms.sum(axis=1)
-        return total
+        return np.sum([terms.sum(1) for _, terms in self.by_group(coefficients, zeta, root)], 0)
 
     def by_unit(self, coefficients: Array, zeta: Array, root: Array) -> Array:
         """Each unit's term, as an array (value, unit)."""
         table = np.empty((len(zeta), len(self.model.units)))
-        for values, members, terms in self._terms(coefficients, zeta, root):
-            table[values, members] = terms
+        for group, terms in self.by_group(coefficients, zeta, root):
+            table[:, group.members] = terms
         return table
 
-    def _terms(
-        self, coefficients: Array, zeta: Array, root: Array
-    ) -> Iterator[tuple[slice, Array, Array]]:
+    def by_group(
+        self, coefficients: Array, zeta: Array, root: Array, shifts: Array | None = None
+    ) -> Iterator[tuple["Group", Array]]:
+        """The same, in parts. ``shifts`` are added to x'beta in each period, then to w'theta."""
         beta, theta, log_sigma, rho = self.model.split(coefficients, zeta)
-        weights = [_weights(beta[:, j], log_sigma[:, j], rho[:, j], root) for j in (0, 1)]
-        theta, heights = theta.copy(), -log_sigma - math.log(2 * math.pi) / 2
-        for members, group in zip(self.members, self.groups, strict=True):
-            j, method = group.state, group.by_nodes if root.size else group.in_closed_form
-            for at in blocks(len(theta), len(members), cells=2**14):
-                terms = method(weights[j][at], theta[at])
-                terms += np.dot(heights[at, j], group.units.seen)
-                yield at, members, terms
+        shifts = np.zeros((len(zeta), rho.shape[2] + 1)) if shifts is None else shifts
+        states = [
+            _values(beta[:, j], theta, log_sigma[:, j], rho[:, j], root, shifts) for j in (0, 1)
+        ]
+        for group in self.groups:
+            values, terms = states[group.state], np.empty((len(zeta), len(group.members)))
+            for at in blocks(len(zeta), len(group.members), cells=2**13):
+                terms[at] = group.terms(_Values(*(part[at] for part in values)))
+            yield group, terms
 
 
-def _weights(beta: Array, log_sigma: Array, rho: Array, root: Array) -> Array:
-    """What turns a period's (seen, y, x, r) into its (rho, e, F), as (value, period, to, from)."""
-    k, q, scale = beta.shape[1], root.shape[1], np.exp(-log_sigma)[..., None]
-    weights = np.zeros((*rho.shape, 2 + q, 2 + k + q))
-    weights[:, :, 0, 0], weights[:, :, 1, 1:2] = rho, scale
-    weights[:, :, 1, 2 : 2 + k] = -scale * beta[:, None]
-    weights[:, :, 2:, 2 + k :] = scale[..., None] * root.mT[:, None]
-    return weights
+class _Values(NamedTuple):
+    """One state's parameters, as weights on a `Group`'s arrays. The first axis is the value."""
+
+    e: Array  # on each period's (seen, y, x)
+    utility: Array  # on (1, w)
+    rho: Array
+    heights: Array  # the log density's constant, for each period
+    F: Array  # on r, as (value, period, effect, column)
 
 
-class _Group:
+def _values(
+    beta: Array, theta: Array, log_sigma: Array, rho: Array, root: Array, shifts: Array
+) -> _Values:
+    e, scale = np.ones((*rho.shape, 2 + beta.shape[1])), np.exp(-log_sigma)[..., None]
+    e[..., 0], e[..., 2:] = -shifts[:, :-1], -beta[:, None]
+    heights, F = -log_sigma - math.log(2 * math.pi) / 2, scale[..., None] * root.mT[:, None]
+    return _Values(e * scale, np.hstack([shifts[:, -1:], theta]), rho.copy(), heights, F.copy())
+
+
+class Group:
     """Units in one state that are seen equally often, with outliers together: they need more nodes.
 
-    Both methods give log likelihoods as (value, unit), less the terms in sigma and pi.
+    Its arrays repeat a few units, to fill whole vectors of eight.
     """
 
-    def __init__(self, units: Units, nu: float) -> None:
-        self.units, self.nu, self.state = units, float(nu), int(units.d[0])
-        self.sign, self.periods = 2.0 * self.state - 1, float(units.seen[:, 0].sum())
-        self.data = np.hstack([units.seen[:, None], units.y[:, None], units.x, units.r])
-        count = math.ceil(len(units) / _WIDTH)  # the blocks are padded to whole vectors of 8
-        padded = np.resize(np.arange(len(units)), (count, 8 * math.ceil(len(units) / count / 8)))
-        self.blocks = [np.moveaxis(a[..., padded], -2, 0).copy() for a in (self.data, units.w)]
-        size, width = 2 + units.r.shape[1], padded.shape[1]
-        self.work = _aligned(size, size, width), _aligned(max(size, 5), width)
+    def __init__(self, units: Units, members: Array, nu: float) -> None:
+        some = units[np.resize(members, 8 * math.ceil(len(members) / 8))]
+        self.members, self.nu, self.state = members, float(nu), int(some.d[0])
+        self.sign, self.periods = 2.0 * self.state - 1, float(some.seen[:, 0].sum())
+        self.data = np.hstack([some.seen[:, None], some.y[:, None], some.x])
+        self.seen, self.r, self.w = some.seen, some.r, np.vstack([np.ones(len(some)), some.w])
 
-    def by_nodes(self, weights: Array, theta: Array) -> Array:
-        data, w = self.blocks
-        out, grid = _aligned(2, len(theta), len(w), w.shape[-1]), rule(self.nu, len(self.data))
-        _integrate(data, w, weights, theta, self.sign, self.nu, self.periods, grid, *self.work, out)
-        peak, total = out.reshape(2, len(theta), -1)[..., : len(self.units)]
-        return np.log(total) + peak
+    def terms(self, values: _Values) -> Array:
+        """Log likelihoods, as (value, unit)."""
+        size, n = 2 + self.r.shape[1], self.r.shape[2]
+        gram, spare = _aligned(len(values.e), size, size, n), _aligned(max(size, 5), n)
+        e = values.e.swapaxes(0, 1) @ self.data
+        _products(values.rho, self.seen, e, values.F, self.r, spare, gram)
+        gram[:, 1, 0] += values.utility @ self.w
+        terms = self._by_nodes(gram, spare) if size > 2 else self._in_closed_form(gram)
+        return (terms + values.heights @ self.seen)[:, : len(self.members)]
 
-    def in_closed_form(self, weights: Array, theta: Array) -> Array:
+    def _by_nodes(self, gram: Array, spare: Array) -> Array:
+        size, out = gram.shape[1], _aligned(2, len(gram), gram.shape[3])
+        for b, a in [*combinations(range(2, size), 2)] * (1 if size < 5 else size):
+            _rotate(gram, a, b, spare[0], spare[1])
+        grid, effects = rule(self.nu, len(self.data)), (0,) * (size - 2)
+        _integrate(gram, effects, self.sign, self.nu, self.periods, grid, spare, out)
+        return out[0] + np.log(out[1])
+
+    def _in_closed_form(self, gram: Array) -> Array:
         """A Student-t density with nu degrees of freedom, times a probability with nu + T."""
-        nu, T, rho = self.nu, self.periods, weights[:, :, 0, 0]
-        e = weights[:, :, 1].swapaxes(0, 1) @ self.data
-        squares, z = np.einsum("tvn,tvn->vn", e, e), np.einsum("tvn,vt->vn", e, rho)
-        z += theta @ self.units.w
-        variance = 1 - np.dot(rho**2, self.units.seen)
+        nu, T = self.nu, self.periods
+        squares, z, variance = gram[:, 1, 1], gram[:, 1, 0], 1 - gram[:, 0, 0]
         if nu > _NORMAL:
             return logcdf.normal()(self.sign * z / np.sqrt(variance)) - squares / 2
         spread = 1 + squares / nu
@@ -152,115 +167,106 @@ def rule(nu: float, periods: int) -> tuple[float, float, float]:
     return top, step, math.log(step) + half * math.log(half) - math.lgamma(half) - half
 
 
-@compiled(inline="always")
-def _products(data: Array, weights: Array, entries: Array, gram: Array) -> None:
-    """Sum over periods the products of each pair of (rho, e, F), in ``gram``'s lower triangle."""
-    size, n = entries.shape
-    for t in range(len(data)):
-        for a in range(size):
-            for i in range(n):
-                entries[a, i] = 0.0
-            for c in range(data.shape[1]):
-                weight = weights[t, a, c]
-                if weight:
-                    for i in range(n):
-                        entries[a, i] += weight * data[t, c, i]
-            for b in range(a + 1):
-                for i in range(n):
-                    gram[a, b, i] = (gram[a, b, i] if t else 0.0) + entries[a, i] * entries[b, i]
-
-
-@compiled(inline="always")
-def _rotate(gram: Array, a: int, b: int, cos: Array, sin: Array) -> None:
-    """Make columns ``a > b`` orthogonal in every unit, by one Jacobi rotation."""
-    aa, bb, ab = gram[a, a], gram[b, b], gram[a, b]
-    for i in range(len(ab)):
-        gap, cross = (aa[i] - bb[i]) / 2, ab[i]
-        tan = cross / (gap + math.copysign(math.sqrt(gap * gap + cross * cross) + 1e-150, gap))
-        cos[i] = 1 / math.sqrt(1 + tan * tan)
-        sin[i] = tan * cos[i]
-        aa[i], bb[i], ab[i] = aa[i] + tan * cross, bb[i] - tan * cross, 0.0
-    for c in range(len(gram)):
-        if c != a and c != b:
-            one, other = gram[max(a, c), min(a, c)], gram[max(b, c), min(b, c)]
-            for i in range(len(ab)):
-                first, second = one[i], other[i]
-                one[i] = cos[i] * first + sin[i] * second
-                other[i] = cos[i] * second - sin[i] * first
-
-
-@compiled(inline="always")
-def _add_node(
-    gram: Array, spare: Array, sign: float, lam: float, bound: float, peak: Array, total: Array
+@compiled(fastmath=REORDER)
+def _products(
+    rho: Array, seen: Array, e: Array, F: Array, r: Array, entries: Array, gram: Array
 ) -> None:
-    """Add the integrand at ``lam`` to each unit's ``exp(peak) * total``.
+    """Sum over periods the products of each pair of (rho, e, F), in ``gram``'s lower triangle."""
+    count, size, _, n = gram.shape
+    for v in range(count):
+        for t in range(len(seen)):
+            weight = rho[v, t]
+            for i in range(n):
+                entries[0, i], entries[1, i] = weight * seen[t, i], e[t, v, i]
+            for a in range(size - 2):
+                for c in range(a, size - 2):
+                    weight = F[v, t, a, c]
+                    for i in range(n):
+                        before = entries[2 + a, i] if c > a else 0.0
+                        entries[2 + a, i] = before + weight * r[t, c, i]
+            for a in range(size):
+                for b in range(a + 1):
+                    for i in range(n):
+                        before = gram[v, a, b, i] if t else 0.0
+                        gram[v, a, b, i] = before + entries[a, i] * entries[b, i]
 
-    The loops are kept short, since a processor then overlaps more of their passes.
-    """
-    squares, mean, variance, shrink, n = spare[0], spare[1], spare[2], spare[3], len(peak)
-    for k in range(2, len(gram)):
-        first = k == 2
-        for i in range(n):
-            d, fr, fe = 1 / (1 + lam * gram[k, k, i]), gram[k, 0, i], gram[k, 1, i]
-            squares[i] = (gram[1, 1, i] if first else squares[i]) - lam * d * fe * fe
-            mean[i] = (gram[1, 0, i] if first else mean[i]) - lam * d * fe * fr
-            variance[i] = ((1 - gram[0, 0, i]) / lam if first else variance[i]) + d * fr * fr
-            shrink[i] = (spare[_GOING, i] if first else shrink[i]) * d
-    z, rise = mean, squares
-    for i in range(n):
-        z[i] = sign * mean[i] / math.sqrt(variance[i])
-        exponent = bound - (lam * squares[i] + min(z[i], 0.0) ** 2) / 2
-        rise[i], peak[i] = exponent - peak[i], max(peak[i], exponent)
-    for i in range(n):
-        factor, ratio = normal_cdf(z[i])[0] * math.sqrt(shrink[i]), decay(abs(rise[i]))
-        higher = rise[i] > 0
-        total[i] = total[i] * (ratio if higher else 1.0) + factor * (1.0 if higher else ratio)
+
+@compiled(fastmath=REORDER)
+def _rotate(grams: Array, a: int, b: int, cos: Array, sin: Array) -> None:
+    """Make columns ``a > b`` orthogonal in every unit, by one Jacobi rotation."""
+    for v in range(len(grams)):
+        gram = grams[v]
+        aa, bb, ab = gram[a, a], gram[b, b], gram[a, b]
+        for i in range(len(ab)):
+            gap, cross = (aa[i] - bb[i]) / 2, ab[i]
+            tan = cross / (gap + math.copysign(math.sqrt(gap * gap + cross * cross) + 1e-150, gap))
+            cos[i] = 1 / math.sqrt(1 + tan * tan)
+            sin[i] = tan * cos[i]
+            aa[i], bb[i], ab[i] = aa[i] + tan * cross, bb[i] - tan * cross, 0.0
+        for c in range(len(gram)):
+            if c != a and c != b:
+                one, other = gram[max(a, c), min(a, c)], gram[max(b, c), min(b, c)]
+                for i in range(len(ab)):
+                    first, second = one[i], other[i]
+                    one[i] = cos[i] * first + sin[i] * second
+                    other[i] = cos[i] * second - sin[i] * first
 
 
 @compiled(fastmath=REORDER)
 def _integrate(
-    data: Array,
-    w: Array,
-    weights: Array,
-    theta: Array,
+    gram: Array,
+    effects: tuple,
     sign: float,
     nu: float,
     periods: float,
     grid: tuple,
-    gram: Array,
     spare: Array,
     out: Array,
 ) -> None:
-    """Write each likelihood to ``out`` as (peak or total, value, block, unit).
+    """Write each likelihood to ``out`` as ``exp(peak) * total``, each as (value, unit).
 
-    A block walks down the nodes until the integrand's bound is negligible for all its units. Each
-    stops adding at its own node: their jumps would together spoil the engine's finite differences.
+    A group walks down the nodes until the integrand's bound is negligible for all its units. Each
+    stops adding at its own node: their jumps would together spoil the finite differences. Only
+    the length of ``effects`` is used, which the compiler then knows. The loops over units are
+    kept short, since a processor then overlaps more of their passes.
     """
-    size, _, n = gram.shape
-    for block in range(len(data)):
-        for g in range(len(theta)):
-            _products(data[block], weights[g], spare[:size], gram)
-            for c in range(theta.shape[1]):
-                weight = theta[g, c]
+    z, rise, factor, variances, going = spare[0], spare[1], spare[2], spare[3], spare[4]
+    n = len(z)
+    for v in range(len(gram)):
+        (node, step, constant), peak, total = grid, out[0, v], out[1, v]
+        for i in range(n):
+            peak[i], total[i], going[i] = -1e300, 0.0, 1.0
+        while True:
+            lam = math.exp(node)
+            bound = (
+                constant + (nu * (node - math.expm1(node)) + periods * node) / 2 if step else 0.0
+            )
+            if node < 0 and bound < _WORTH_CHECKING:
+                left = 0
                 for i in range(n):
-                    gram[1, 0, i] += weight * w[block, c, i]
-            for _ in range(1 if size < 5 else size):
-                for a in range(3, size):
-                    for b in range(2, a):
-                        _rotate(gram, a, b, spare[0], spare[1])
-            (node, step, constant), peak, total = grid, out[0, g, block], out[1, g, block]
-            for i in range(n):
-                peak[i], total[i], spare[_GOING, i] = -1e300, 0.0, 1.0
-            while True:
-                bound = constant + (nu * (node - math.expm1(node)) + periods * node) / 2
-                if node < 0 and bound < _WORTH_CHECKING:
-                    left = 0
-                    for i in range(n):
-                        going = decay(max(peak[i] - bound, 0.0)) > _NEGLIGIBLE * total[i]
-                        spare[_GOING, i], left = going, left + going
-                    if not left:
-                        break
-                _add_node(gram, spare, sign, math.exp(node), bound if step else 0.0, peak, total)
-                if not step:
+                    more = decay(peak[i] - bound if peak[i] > bound else 0.0, True)
+                    going[i] = more > _NEGLIGIBLE * total[i]
+                    left += more > _NEGLIGIBLE * total[i]
+                if not left:
                     break
-                node -= step
+            for i in range(n):
+                squares, mean, shrink = gram[v, 1, 1, i], gram[v, 1, 0, i], going[i]
+                variance = (1 - gram[v, 0, 0, i]) * (1 / lam)
+                for k in range(2, 2 + len(effects)):
+                    d, fr, fe = 1 / (1 + lam * gram[v, k, k, i]), gram[v, k, 0, i], gram[v, k, 1, i]
+                    squares, mean = squares - lam * d * fe * fe, mean - lam * d * fe * fr
+                    variance, shrink = variance + d * fr * fr, shrink * d
+                z[i], rise[i], factor[i], variances[i] = mean, squares, shrink, variance
+            for i in range(n):
+                index, top = sign * z[i] / math.sqrt(variances[i]), peak[i]
+                exponent = bound - (lam * rise[i] + (index * index if index < 0 else 0.0)) / 2
+                z[i], rise[i] = index, exponent - top
+                peak[i] = exponent if exponent > top else top
+            for i in range(n):
+                factor[i] = normal_cdf(z[i], True)[0] * math.sqrt(factor[i])
+            for i in range(n):
+                ratio, up = decay(abs(rise[i]), True), rise[i] > 0
+                total[i] = total[i] * (ratio if up else 1.0) + factor[i] * (1.0 if up else ratio)
+            if not step:
+                break
+            node -= step

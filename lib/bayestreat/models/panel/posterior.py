@@ -18,6 +18,7 @@ from bayestreat.arrays import Array
 from bayestreat.mcmc import engine
 from bayestreat.mcmc.chains import Settings, run_chains, run_sweeps
 from bayestreat.mcmc.evidence import Evidence, log_mean
+from bayestreat.models.panel.derivatives import Derivatives
 from bayestreat.models.panel.likelihood import Likelihood
 from bayestreat.models.panel.model import InverseWishart, Model, Parameters
 from bayestreat.textbook import panel
@@ -31,7 +32,7 @@ _POWER = 8
 _UNIT = 1 / math.gamma(1 + 1 / _POWER)
 _EDGE = 1 - 1e-12
 # A coordinate a gives the diagonal entry _KNEE log(1 + exp(a / _KNEE)): a itself, except near zero.
-# The entry's logarithm would have a long lower tail, in which independence chains stick.
+# The entry's logarithm would have a long lower tail, which a proposal seldom reaches.
 _KNEE = 0.02
 
 
@@ -47,14 +48,14 @@ class Posterior:
     def __call__(self, points: Array) -> Array:
         values = np.full(len(points), -np.inf)
         usable = np.flatnonzero(np.abs(points[:, slice(*self._zeta_ends)]).max(axis=1) < 30)
-        *parts, log_jacobian = self._constrain(points[usable])
-        log_prior = self.model.prior.log_density(*parts)
-        values[usable] = log_prior + self.likelihood(*parts) + log_jacobian
+        coefficients, zeta, root, by_state = self.constrain(points[usable])
+        log_prior = self.model.prior.coefficients.log_density(coefficients) + by_state.sum(1)
+        values[usable] = log_prior + self.likelihood(coefficients, zeta, root)
         return np.where(np.isnan(values), -np.inf, values)
 
     def parameters(self, points: Array) -> Parameters:
         """The parameters at each row of ``points``."""
-        coefficients, zeta, root, _ = self._constrain(points)
+        coefficients, zeta, root, _ = self.constrain(points)
         return Parameters(coefficients, zeta, root @ root.mT)
 
     def points(self, psi: Parameters) -> Array:
@@ -68,7 +69,11 @@ class Posterior:
         root[:, i, i] += _KNEE * np.log(-np.expm1(-root[:, i, i] / _KNEE))
         return np.hstack([psi.coefficients, zeta.reshape(len(zeta), -1), root[:, *self.lower]])
 
-    def _constrain(self, points: Array) -> tuple[Array, Array, Array, Array]:
+    def constrain(self, points: Array) -> tuple[Array, Array, Array, Array]:
+        """The coefficients, zeta and G's factor, and each state's log prior with its Jacobian.
+
+        A state's is that of its own zeta, and half that of G.
+        """
         prior, q = self.model.prior.zeta, self.model.units.r.shape[1]
         coefficients, free, entries = np.split(points, self._zeta_ends, axis=1)
         zeta = free.reshape(len(points), 2, len(prior.mean)).copy()
@@ -78,7 +83,8 @@ class Posterior:
         steep = root[:, diagonal, diagonal] / _KNEE
         root[:, diagonal, diagonal] = positive = _KNEE * np.logaddexp(0, steep.clip(-60))
         to_G = math.log(2) + special.log_expit(steep) + (q - diagonal) * np.log(positive)
-        return coefficients, zeta, root, ball.sum(1) + to_G.sum(1)
+        shared = (self.model.prior.G.log_density(root) + to_G.sum(1))[:, None] / 2
+        return coefficients, zeta, root, prior.log_density(zeta) + ball + shared
 
 
 def _into_ball(free: Array, radius: float) -> tuple[Array, Array]:
@@ -112,7 +118,11 @@ class Run:
 def default_route(model: Model, settings: Settings) -> Run:
     """Hand the posterior, with every latent variable integrated out, to the shared engine."""
     posterior = Posterior(model)
-    sampled = engine.sample(posterior, posterior.points(_starts(model)), settings)
+    starts, by = (
+        posterior.points(_starts(model)),
+        Derivatives(posterior.likelihood, posterior.constrain),
+    )
+    sampled = engine.sample(posterior, starts, settings, gradient=by.gradient, hessian=by.hessian)
     chains, draws, size = sampled.points.shape
     flat = posterior.parameters(sampled.points.reshape(-1, size))
     psi = Parameters(*(part.reshape(chains, draws, *part.shape[1:]) for part in flat))

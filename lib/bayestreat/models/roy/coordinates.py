@@ -71,6 +71,24 @@ class Coordinates:
         tau = sigma / np.cosh(angle)
         return Parameters(np.stack(beta, 1), self.theta + move, omega, tau, np.zeros(len(points)))
 
+    def gradient(self, parameters: Parameters, by: Parameters) -> Array:
+        """From a function's derivatives ``by`` the parameters to those at their points.
+
+        The derivatives of `log_jacobian` are added.
+        """
+        omega, tau, rho = parameters.omega, parameters.tau, parameters.rho
+        move, by_theta, by_omega = parameters.theta - self.theta, by.theta.copy(), by.omega.copy()
+        for j, c in enumerate(self.curves):
+            by_omega[:, j] -= (by.beta[:, j] * (c.bias + move @ c.bias_slope.T)).sum(1)
+            by_theta -= omega[:, [j]] * by.beta[:, j] @ c.bias_slope
+        by_log_tau, delta = by.tau * tau + 2, np.array([c.delta for c in self.curves])
+        by_log_sigma = by_omega * omega + by_log_tau + self.confounded
+        lines = [by.beta[:, j] @ c.root for j, c in enumerate(self.curves)]
+        parts = [*lines, by_theta @ self.theta_root, by_log_sigma * self.sigma_step]
+        by_rho = by_omega * parameters.sigma + by_log_sigma * delta * rho / (1 - delta * rho**2)
+        by_angle = by_rho * (1 - rho**2) - by_log_tau * rho
+        return np.hstack(parts + [by_angle * self.rho_step] * self.confounded)
+
     def log_jacobian(self, parameters: Parameters) -> Array:
         """log |d(beta, theta, tau^2, omega) / d point|; omega is absent without confounding."""
         each_state = 2 * parameters.tau**2 * parameters.sigma**self.confounded

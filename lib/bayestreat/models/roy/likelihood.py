@@ -57,6 +57,23 @@ class Likelihood:
             total += arm.log_terms(e, sign * index / tau[:, [j]]) - arm.n * np.log(sigma[:, j])
         return total
 
+    def gradient(self, parameters: Parameters) -> Parameters:
+        """The derivatives in beta, theta, omega and tau, each in that parameter's place."""
+        by = Parameters(*map(np.zeros_like, vars(parameters).values()))
+        for j, (arm, sign) in enumerate(zip(self.arms, (-1, 1), strict=True)):
+            sigma, tau, omega = (getattr(parameters, v)[:, [j]] for v in ("sigma", "tau", "omega"))
+            e, utility = (arm.y - parameters.beta[:, j] @ arm.x) / sigma, parameters.theta @ arm.w
+            index = sign * (sigma * utility + omega * e) / tau
+            by_e, by_index = arm.slopes(e, index)
+            by_sum = sign * by_index / tau  # in sigma * utility + omega * e
+            by_e += omega * by_sum
+            by_sigma = (by_sum * utility - by_e * e / sigma).sum(1, keepdims=True) - arm.n / sigma
+            by.beta[:, j] = -by_e @ arm.x.T / sigma
+            by.theta[:] += sigma * by_sum @ arm.w.T
+            by.omega[:, j] = (by_sum * e).sum(1) + (by_sigma * omega / sigma)[:, 0]
+            by.tau[:, j] = (by_sigma * tau / sigma)[:, 0] - (by_index * index / tau).sum(1)
+        return by
+
 
 class _ArmLikelihood:
     """One arm's columns, as coefficients ``x``, ``y`` and ``w`` on an orthonormal basis.
@@ -87,24 +104,38 @@ class _ArmLikelihood:
         sums, scaled = np.zeros(len(e)), index / math.sqrt(nu + 1)
         for draws, rows in tiles(len(e), self.n):
             basis = self.basis[:, rows]
-            sums[draws] += _by_series(scaled[draws] @ basis, e[draws] @ basis, _SERIES[nu])
+            _by_series(scaled[draws] @ basis, e[draws] @ basis, _SERIES[nu], sums[draws])
         if (lost := np.isnan(sums)).any():
             sums[lost] = self._by_table(e[lost], index[lost])
         return total + sums
+
+    def slopes(self, e: Array, index: Array) -> tuple[Array, Array]:
+        """The gradients of `log_terms` in its two arguments."""
+        nu, log_cdf = self.law.nu, logcdf.student(self.law.nu + 1)
+        if self.law.is_normal:
+            return -e, log_cdf.linear_gradients(index, self.basis)
+        by_e, by_index = np.zeros(e.shape), np.zeros(e.shape)
+        for draws, rows in tiles(len(e), self.n, cells=12_000):
+            basis = self.basis[:, rows]
+            errors = e[draws] @ basis
+            g = np.sqrt(g2 := (nu + 1) / (nu + errors**2))
+            hazard = log_cdf.slope(z := g * (index[draws] @ basis))
+            by_e[draws] -= (g2 * errors * (1 + hazard * z / (nu + 1))) @ basis.T
+            by_index[draws] += (hazard * g) @ basis.T
+        return by_e, by_index
 
     def _by_table(self, e: Array, index: Array) -> Array:
         df, sums = self.law.nu + 1, np.zeros(len(e))
         for draws, rows in tiles(len(e), self.n):
             indices = index[draws] @ self.basis[:, rows]
-            logs = _shrink(indices, e[draws] @ self.basis[:, rows])
+            _shrink(indices, e[draws] @ self.basis[:, rows], logs := np.zeros(len(indices)))
             sums[draws] += logcdf.student(df).row_sums(indices) - df / 2 * logs
         return sums
 
 
 @compiled(fastmath=REORDER)
-def _by_series(index: Array, e: Array, series: tuple[float, ...]) -> Array:
-    """The same sums in closed form, for odd nu; NaN where a product leaves the floats' range."""
-    sums = np.zeros(len(e))
+def _by_series(index: Array, e: Array, series: tuple[float, ...], sums: Array) -> None:
+    """Add the same sums in closed form, for odd nu; NaN if a product leaves the floats' range."""
     for row in range(len(e)):
         for first in range(0, e.shape[1], 256):
             some, errors = index[row, first : first + 256], e[row, first : first + 256]
@@ -119,16 +150,14 @@ def _by_series(index: Array, e: Array, series: tuple[float, ...]) -> Array:
                 cdfs, terms = cdfs * cdf, terms * term
             in_range = cdfs > 1e-300 and terms < 1e300
             sums[row] += math.log(cdfs) - len(series) * math.log(terms) if in_range else math.nan
-    return sums
 
 
 @compiled(fastmath=REORDER)
-def _shrink(index: Array, e: Array) -> Array:
-    """Divide ``index`` in place by sqrt(1 + e^2), and return each row's sum of log(1 + e^2).
+def _shrink(index: Array, e: Array, logs: Array) -> None:
+    """Divide ``index`` in place by sqrt(1 + e^2), and add each row's sum of log(1 + e^2).
 
     One logarithm serves the product of a run of terms, unless that product overflows.
     """
-    logs = np.zeros(len(e))
     for row in range(len(e)):
         for first in range(0, e.shape[1], 256):
             some, errors = index[row, first : first + 256], e[row, first : first + 256]
@@ -142,4 +171,3 @@ def _shrink(index: Array, e: Array) -> Array:
             else:
                 for error in errors:
                     logs[row] += math.log1p(error**2)
-    return logs

@@ -75,9 +75,24 @@ class Posterior(ABC):
             + self.coordinates.log_jacobian(parameters)
         )
 
+    def gradient(self, likelihood: Likelihood, points: Array) -> Array:
+        """That of `log_density`. The errors' prior needs no data, and is differenced."""
+        psi = self.coordinates.parameters(points)
+        by, k = likelihood.gradient(psi), psi.beta.shape[2]
+        errors, steps = np.hstack([psi.omega, psi.tau]), 1e-4 * np.tile(psi.tau, 2)
+        moved = (errors + np.vstack([np.eye(4), -np.eye(4)])[:, None] * steps).reshape(-1, 4)
+        around = replace(psi, omega=moved[:, :2], tau=moved[:, 2:])
+        up, down = self.prior.log_density_of_errors(around).reshape(2, 4, -1)
+        prior = [self.normal.gradient(psi.coefficients), (up - down).T / (2 * steps), by.partial]
+        rows = np.column_stack([by.coefficients, by.omega, by.tau, by.partial])
+        return self.coordinates.gradient(
+            psi, Parameters.from_rows(rows + np.column_stack(prior), k)
+        )
+
     def by_default_route(self, settings: Settings) -> Run:
-        target = partial(self.log_density, Likelihood(self.data, self.law))
-        sampled = engine.sample(target, self.coordinates.starts(), settings)
+        likelihood = Likelihood(self.data, self.law)
+        target, gradient = partial(self.log_density, likelihood), partial(self.gradient, likelihood)
+        sampled = engine.sample(target, self.coordinates.starts(), settings, gradient=gradient)
         parameters = self.coordinates.parameters(np.concatenate(sampled.points))
         return Run(parameters, sampled=sampled)
 
