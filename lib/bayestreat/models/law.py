@@ -9,7 +9,6 @@ from scipy import special
 
 from bayestreat.arrays import Array
 from bayestreat.mcmc import logcdf
-from bayestreat.mcmc.jit import REORDER, compiled
 
 
 @dataclass(frozen=True)
@@ -51,11 +50,9 @@ class Law:
         return density if self.is_normal else density * (self.nu + index**2) / (self.nu - 1)
 
     def cdf_and_tail_moment(self, index: Array) -> tuple[Array, Array]:
-        """Both at once, from tables: average effects need them for every row and draw."""
-        if not np.abs(index).max() < logcdf.REACH:
-            return self.cdf(index), self.tail_moment(index)
-        cdf, moment = _look_up_both(*_tables(self), index.ravel())
-        return cdf.reshape(index.shape), moment.reshape(index.shape)
+        """Both from tables, since average effects need them for many rows and draws."""
+        cdf, moment = _tables(self)
+        return cdf(index), moment(index)
 
     def draw_scales(self, rng: np.random.Generator, size: int) -> Array:
         """lambda ~ Gamma(nu/2, rate nu/2), which makes N(0, 1/lambda) this distribution."""
@@ -63,13 +60,5 @@ class Law:
 
 
 @cache
-def _tables(law: Law) -> tuple[Array, Array]:
-    return logcdf.LogCdf(law.cdf).table, logcdf.LogCdf(law.tail_moment).table
-
-
-@compiled(fastmath=REORDER)
-def _look_up_both(first: Array, second: Array, x: Array) -> tuple[Array, Array]:
-    one, other = np.empty(len(x)), np.empty(len(x))
-    for i in range(len(x)):
-        one[i], other[i] = logcdf.lookup(first, x[i]), logcdf.lookup(second, x[i])
-    return one, other
+def _tables(law: Law) -> tuple[logcdf.LogCdf, logcdf.LogCdf]:
+    return logcdf.LogCdf(law.cdf), logcdf.LogCdf(law.tail_moment)
