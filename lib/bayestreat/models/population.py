@@ -13,9 +13,10 @@ from typing import Any
 
 import numpy as np
 
-from bayestreat.arrays import Array, Mask, distinct, tiles
+from bayestreat.arrays import Array, Mask, blocks
 from bayestreat.inputs.panels import Panel
 from bayestreat.inputs.selection import Selection, contrast, subgroups
+from bayestreat.models.averaging import Average, Terms
 from bayestreat.models.law import Law
 
 
@@ -55,6 +56,7 @@ class Population:
     law: Law
     theta: Array
     among: Mask | None = None  # the outcome's rows that count; by default all
+    parameters: Any = None  # those that go with theta; without them no average is approximated
 
     @property
     def names(self) -> list[str]:
@@ -81,35 +83,57 @@ class Population:
             return self._compliers
         if name == "ATT":
             return self._treated
-        mean = self._covariates().mean(axis=0, keepdims=True)
-        everybody = Group(mean[..., 0], mean[..., 1:], 0 * mean[..., 0])
-        return everybody if name == "ATE" else everybody - self._treated
+        return self._everybody if name == "ATE" else self._everybody - self._treated
 
     def takers(self, w: Array, other: Array | None = None) -> Group:
         """Those treated when the treatment equation's basis is ``w``.
 
         Given an ``other`` basis, those whose choice differs, in either direction, between the
-        two. A Metropolis chain repeats draws and a survey repeats rows: each is worked out once.
+        two.
         """
-        thetas, position = distinct(self.theta)
-        kinds, kind = distinct(w if other is None else np.hstack([w, other]))
-        covariates, above = self._covariates(), self.law.cdf_and_tail_moment
-        totals = np.zeros((len(kinds), *covariates.shape[1:]))
-        np.add.at(totals, kind, covariates)
-        flat, seen = (a.reshape(len(kinds), -1).copy() for a in (totals, totals[..., 0]))
-        sums, v = (np.zeros((len(thetas), a.shape[1])) for a in (flat, seen))
-        first, second = np.split(kinds.T.copy(), [w.shape[1]])
-        for draws, rows in tiles(len(thetas), len(kinds), cells=15_000):  # it has many temporaries
-            chance, moment = above(thetas[draws] @ first[:, rows])
-            if other is not None:
-                other_chance, other_moment = above(thetas[draws] @ second[:, rows])
-                chance -= other_chance
-                chance, moment = np.abs(chance), np.sign(chance) * (moment - other_moment)
-            sums[draws] += chance @ flat[rows]
-            v[draws] += moment @ seen[rows]
-        means = sums[position].reshape(-1, *covariates.shape[1:]) / len(w)
-        share = means[..., 0]
-        return Group(share, means[..., 1:], v[position].reshape(share.shape) / len(w))
+        if other is None:
+            return self._group(self.law.cdf_and_tail_moment, w)
+        gap = w[0] - other[0]
+        if any(np.abs(w[r] - other[r] - gap).max() > 1e-10 for r in blocks(*w.shape)):
+            return self._group(self._either_way, w, other)
+        # Every index moves by one amount. Per unit of it, the group has no kink and is never empty.
+        return self._group(self._secant, w, other, scale=np.abs(self.theta @ gap)[:, None])
+
+    def net_takers(self, w: Array, other: Array) -> Group:
+        """Those treated at the basis ``w``, less those treated at the ``other``."""
+        return self._group(self._net, w, other)
+
+    def _net(self, index: Array, other: Array) -> list[Array]:
+        above = self.law.cdf_and_tail_moment
+        return [a - b for a, b in zip(above(index), above(other), strict=True)]
+
+    def _either_way(self, index: Array, other: Array) -> list[Array]:
+        chance, moment = self._net(index, other)
+        return [np.abs(chance), np.sign(chance) * moment]
+
+    def _secant(self, index: Array, other: Array) -> list[Array]:
+        step = np.where(index == other, 1, index - other)
+        return [change / step for change in self._net(index, other)]
+
+    def _group(self, terms: Terms, *designs: Array, scale: Array | float = 1) -> Group:
+        """The group for which ``terms`` gives a unit's E[G] and E[G V_D], from its indices."""
+        covariates, psi = self._covariates(), self.parameters
+        flat, seen = (a.reshape(len(a), -1) for a in (covariates, covariates[..., 0].copy()))
+        average, counted = Average(terms, designs, (flat, seen)), np.flatnonzero(seen.any(axis=1))
+        if len(counted) < len(seen):
+            average = average.among(counted)
+
+        def group(table: Array) -> Group:
+            means, v = np.hsplit(table * scale * len(counted) / len(seen), [flat.shape[1]])
+            means = means.reshape(-1, *covariates.shape[1:])
+            return Group(means[..., 0], means[..., 1:], v.reshape(means.shape[:-1]))
+
+        def reported(table: Array) -> Array:
+            g = group(table)
+            level = replace(g, v=0 * g.v).effect(psi)
+            return np.column_stack([g.share, g.total_gain(psi), g.effect(psi), level])
+
+        return group(average.exact(self.theta) if psi is None else average.at(self.theta, reported))
 
     def _covariates(self) -> Array:
         """For each unit, a one and then its x; or zeros, in a period that it misses."""
@@ -118,6 +142,11 @@ class Population:
         if self.among is not None:
             rows *= self.among[:, None]
         return s.spread(rows).transpose(2, 0, 1) if isinstance(s, Panel) else rows
+
+    @cached_property
+    def _everybody(self) -> Group:
+        mean = self._covariates().mean(axis=0, keepdims=True)
+        return Group(mean[..., 0], mean[..., 1:], 0 * mean[..., 0])
 
     @cached_property
     def _treated(self) -> Group:

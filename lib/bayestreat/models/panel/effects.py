@@ -41,19 +41,22 @@ class Effects:
     def omega_gap(self) -> Array:
         return self.omega[:, 1] - self.omega[:, 0]
 
+    @property
+    def population(self) -> Population:
+        return Population(self.panel, self.law, self.theta, parameters=self)
+
     def averages(self) -> dict[tuple[str, Hashable], Array]:
         """ATE, ATT, ATUT and, given an instrument, LATE, by (effect, period)."""
-        return self._by_period(Population(self.panel, self.law, self.theta).effects(self))
+        return self._by_period(self.population.effects(self))
 
     def averages_by(self, by: str) -> dict[Hashable, dict[tuple[str, Hashable], Array]]:
         """The same at each value of a control."""
-        found = Population(self.panel, self.law, self.theta).effects_by(by, self)
+        found = self.population.effects_by(by, self)
         return {level: self._by_period(effects) for level, effects in found.items()}
 
     def mte(self, u: Array) -> Array:
         """The MTE at each period's mean covariates, as (draw, period, resistance)."""
-        everybody = Population(self.panel, self.law, self.theta).group("ATE")
-        return everybody.mte(self, -self.law.quantile(u))
+        return self.population.group("ATE").mte(self, -self.law.quantile(u))
 
     def exponentiated(self) -> dict[tuple[str, Hashable], Array]:
         """ATE, ATT and ATUT on exp(Y), for normal errors.

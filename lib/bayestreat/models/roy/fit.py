@@ -134,7 +134,7 @@ class RoyFit(Fit):
         the policy-relevant treatment effect ``PRTE``.
         """
         w = under_policy(self._posterior.selection, instrument, shift, to)
-        net = self._population.takers(w) - self._population.group("ATT")
+        net = self._population.net_takers(w, self._posterior.selection.w.basis)
         changes = {"take-up": net.share, "outcome": net.total_gain(self._psi)}
         return tables.describe(changes | {"PRTE": net.effect(self._psi)}, level)
 
@@ -240,7 +240,8 @@ class RoyFit(Fit):
 
     @cached_property
     def _population(self) -> Population:
-        return Population(self._posterior.selection, self._posterior.law, self._psi.theta)
+        s, law = self._posterior.selection, self._posterior.law
+        return Population(s, law, self._psi.theta, parameters=self._psi)
 
     @property
     def _for_distributions(self) -> tuple[Parameters, Array, Any]:
