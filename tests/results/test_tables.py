@@ -24,6 +24,14 @@ def test_mixing_is_arvizs_own_for_short_sticky_and_alternating_chains(length):
     np.testing.assert_allclose(tables.mixing(draws), expected, rtol=1e-9)
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_draws_that_nearly_tie_keep_their_ranks(seed):
+    draws = np.random.default_rng(seed).normal(size=(4, 200))
+    draws[0, 0] = -1e15  # seen from here, the others differ only in their last bits
+    expected = [array_stats.ess(draws), array_stats.rhat(draws)]
+    np.testing.assert_allclose(tables.mixing({"a": draws}).iloc[0, 1:], expected, rtol=1e-9)
+
+
 def test_one_chain_is_compared_with_itself():
     drifting = np.arange(200.0)[None] + np.random.default_rng(0).normal(size=200)
     assert tables.mixing({"a": drifting}).loc["a", "r_hat"] > 1.5

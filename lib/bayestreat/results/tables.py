@@ -7,9 +7,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
-from scipy import fft, special
+from scipy import special
 
-from bayestreat.arrays import Array
+from bayestreat.arrays import Array, blocks
 from bayestreat.errors import listing
 from bayestreat.inputs.options import fraction
 
@@ -17,6 +17,7 @@ Key = TypeVar("Key", bound=Hashable)
 
 MOST_R_HAT = 1.01
 LEAST_ESS = 400
+_FEW_LAGS = 16  # the sums of most chains that mix well end before this
 
 
 def describe(draws: Mapping[Key, Array], level: float = 0.95) -> pd.DataFrame:
@@ -48,29 +49,32 @@ def mixing(draws: Mapping[Key, Array]) -> pd.DataFrame:
     They are missing for a quantity that never varies, and for fewer than 8 draws a chain.
     A single chain is compared with itself, in two halves.
     """
-    values = np.array(list(draws.values()), dtype=float)
-    table = np.full((len(values), 3), np.nan)
-    half = values.shape[2] // 2
-    if half >= 4:
+    every, table = list(draws.values()), np.full((len(draws), 3), np.nan)
+    half = every[0].shape[1] // 2
+    for some in blocks(len(every), every[0].size) if half >= 4 else ():
+        values, found = np.array(every[some], dtype=float), table[some]
         halves = np.concatenate([values[:, :, :half], values[:, :, -half:]], axis=1)
         moving = np.ptp(halves, axis=2).max(axis=1) > 0
-        table[~moving & (np.ptp(halves, axis=(1, 2)) > 0), 2] = np.inf
+        found[~moving & (np.ptp(halves[:, :, 0], axis=1) > 0), 2] = np.inf
         if moving.any():
-            values, halves = values[moving], halves[moving]
-            folded = np.abs(halves - np.median(halves, axis=(1, 2), keepdims=True))
-            bulk, tail = _normal_scores(np.array([halves, folded]))
-            spread = values.std(axis=(1, 2), ddof=1)
-            table[moving, 0] = spread / np.sqrt(_ess(halves / spread[:, None, None]))
-            table[moving, 1], table[moving, 2] = _ess(bulk), np.fmax(_r_hat(bulk), _r_hat(tail))
+            halves, spread = halves[moving], values[moving].std(axis=(1, 2), ddof=1)
+            bulk, tail = _normal_scores(halves)
+            found[moving, 0] = spread / np.sqrt(_ess(halves / spread[:, None, None]))
+            found[moving, 1], found[moving, 2] = _ess(bulk), np.fmax(_r_hat(bulk), _r_hat(tail))
     return pd.DataFrame(table, pd.Index(list(draws)), ["mcse", "ess", "r_hat"])
 
 
-def _ess(chains: Array) -> Array:
+def _ess(chains: Array, lags: int = _FEW_LAGS) -> Array:
     """Geyer's initial monotone sequence, as ArviZ cuts it off, for all quantities at once."""
     n, size, means = chains.shape[2], chains[0].size, chains.mean(axis=2, keepdims=True)
-    padded = fft.next_fast_len(2 * n, real=True)
-    power = (np.abs(fft.rfft(chains - means, padded)) ** 2).mean(axis=1)
-    lagged = fft.irfft(power, padded)[:, : (n - 1) // 2 * 2] / n
+    centred, most = chains - means, (n - 1) // 2 * 2
+    if lags < most:
+        products = [np.vecdot(centred[..., k:], centred[..., : n - k]) for k in range(lags)]
+        lagged = np.mean(products, axis=2).T / n
+    else:
+        padded = 2 ** (2 * n - 1).bit_length()
+        power = (np.abs(np.fft.rfft(centred, padded)) ** 2).mean(axis=1)
+        lagged = np.fft.irfft(power, padded)[:, :most] / n
     within = lagged[:, :1]
     rho = 1 - (within * n / (n - 1) - lagged) / (within + means.var(axis=1, ddof=1))
     rho[:, 0] = 1
@@ -78,7 +82,10 @@ def _ess(chains: Array) -> Array:
     kept = np.minimum.accumulate(pairs[:, :-1], axis=1).clip(min=0)
     rows, end = np.arange(len(rho)), np.count_nonzero(kept, axis=1)
     last = np.where(pairs[rows, end] < 0, rho[rows, 2 * end].clip(min=0), rho[rows, 2 * end])
-    return size / np.maximum(2 * kept.sum(axis=1) - 1 + last, 1 / np.log10(size))
+    ess = size / np.maximum(2 * kept.sum(axis=1) - 1 + last, 1 / np.log10(size))
+    if lags < most and (unfinished := kept[:, -1] > 0).any():
+        ess[unfinished] = _ess(chains[unfinished], most)
+    return ess
 
 
 def _r_hat(chains: Array) -> Array:
@@ -87,29 +94,47 @@ def _r_hat(chains: Array) -> Array:
         return np.sqrt(between / within + 1 - 1 / chains.shape[2])
 
 
-def _normal_scores(values: Array) -> Array:
-    """Blom's scores of the draws in the last two axes; ties share their average rank."""
-    count = math.prod(values.shape[-2:])
+def _normal_scores(chains: Array) -> Array:
+    """Blom's scores of each quantity's draws, and of their distances from its median."""
+    count, half = chains[0].size, chains[0].size // 2
     by_rank = special.ndtri((np.arange(2, 2 * count + 1) / 2 - 3 / 8) / (count + 1 / 4))
-    scores = np.empty((values.size // count, count))
-    for row, draws in zip(scores, values.reshape(scores.shape), strict=True):
-        order = draws.argsort()
-        edges = np.flatnonzero(np.concatenate([[True], np.diff(draws[order]) != 0, [True]]))
+    values, scores = chains.reshape(-1, count), np.empty((2, len(chains), count))
+
+    def score(row: Array, draws: Array, rough: Array) -> Array:
+        """Ties share their average rank. A merge sort is quick on a few ascending runs."""
+        order = rough[draws[rough].argsort(kind="stable")]
+        ordered = draws[order]
+        edges = np.concatenate([[True], ordered[1:] != ordered[:-1], [True]]).nonzero()[0]
         row[order] = by_rank[edges[:-1] + edges[1:] - 1].repeat(edges[1:] - edges[:-1])
-    return scores.reshape(values.shape)
+        return order
+
+    # Positive floats order as their bits do. Sorting those, with each one's position in its last
+    # bits, is several times as quick as argsort, and misplaces only draws that nearly tie.
+    last = 2 ** count.bit_length() - 1
+    bits = (values - values.min(axis=1, keepdims=True)).view(np.int64)
+    roughly = np.sort(bits & ~last | np.arange(count)) & last
+    for bulk, tail, draws, rough in zip(scores[0], scores[1], values, roughly, strict=True):
+        order = score(bulk, draws, rough)
+        below, above = order[half - 1 :: -1], order[half:]
+        median = (draws[below[0]] + draws[above[0]]) / 2
+        score(tail, np.abs(draws - median), np.concatenate([below, above]))
+    return scores.reshape(2, *chains.shape)
 
 
 def mixing_doubts(table: pd.DataFrame, method: str) -> list[str]:
     """A warning, if the result of `mixing` falls short of Vehtari and others' (2021) limits."""
     remedy = "Ask for more draws" + ("." if method == "auto" else ", or use method='auto'.")
-    if table["ess"].isna().all():
+    ess, r_hat = table["ess"], table["r_hat"]
+    if np.isnan(ess.to_numpy()).all():
         return [f"Poor mixing: the chains are too short to judge, or never moved. {remedy}"]
     faults = []
-    if len(apart := table["r_hat"][table["r_hat"] > MOST_R_HAT].sort_values(ascending=False)):
+    if (high := r_hat.to_numpy() > MOST_R_HAT).any():
+        apart = r_hat[high].sort_values(ascending=False)
         faults.append(
             f"R-hat exceeds {MOST_R_HAT} for {listing(apart.index, 3)} (up to {apart.max():.2f})"
         )
-    if len(few := table["ess"][table["ess"] < LEAST_ESS].sort_values()):
+    if (low := ess.to_numpy() < LEAST_ESS).any():
+        few = ess[low].sort_values()
         faults.append(
             f"ESS is below {LEAST_ESS} for {listing(few.index, 3)} (down to {few.min():.0f})"
         )
