@@ -73,7 +73,7 @@ def covariate(series: pd.Series) -> pd.Series:
 def labels(series: pd.Series) -> pd.Series:
     """Read a column as categories: stray spaces trimmed, blanks missing, unused ones gone."""
     try:
-        coded = series.astype("category").cat.remove_unused_categories()
+        coded = pd.Categorical(series)
     except (TypeError, NotImplementedError):
         stata = any(isinstance(cell, StataMissingValue) for cell in series)
         raise InputError(
@@ -81,22 +81,23 @@ def labels(series: pd.Series) -> pd.Series:
             if stata
             else f"{series.name!r} holds lists or records. Each cell must hold one value."
         ) from None
-    tidy = [_tidy(level) for level in coded.cat.categories]
+    counts = np.bincount(coded.codes[coded.codes >= 0], minlength=len(coded.categories))
+    tidy = [_tidy(level) if n else None for level, n in zip(coded.categories, counts, strict=True)]
     levels = list(dict.fromkeys(level for level in tidy if level is not None))
     if not isinstance(series.dtype, pd.CategoricalDtype):
         with suppress(TypeError):  # dates among numbers, say, have no order
             levels.sort(key=lambda level: (type(level) is str, level))
     position = {level: code for code, level in enumerate(levels)}
-    codes = np.array([*(position.get(level, -1) for level in tidy), -1])[coded.cat.codes]
+    codes = np.array([*(position.get(level, -1) for level in tidy), -1])[coded.codes]
     return pd.Series(pd.Categorical.from_codes(codes, levels), series.index, name=series.name)
 
 
 def binary(series: pd.Series, treated: Hashable | None = None) -> pd.Series:
     """Read a column with two values as 0.0/1.0; ``treated`` names the value that is 1."""
-    cells = labels(series)
-    keys = [_key(level) for level in cells.cat.categories]
-    coding = _binary_coding(series.name, list(cells.cat.categories), treated)
-    values = np.array([*(coding[key] for key in keys), np.nan])[cells.cat.codes]
+    cells = labels(series).array
+    levels = list(cells.categories)
+    coding = _binary_coding(series.name, levels, treated)
+    values = np.array([*(coding[_key(level)] for level in levels), np.nan])[cells.codes]
     return pd.Series(values, series.index, name=series.name)
 
 
@@ -121,7 +122,7 @@ def date_remedy(name: Hashable) -> str:
 
 
 def check_size(name: Hashable, values: Array) -> None:
-    largest = np.nanmax(np.abs(values), initial=0)
+    largest = np.fmax.reduce(np.abs(values), initial=0)
     if largest > _LARGEST or 0 < largest < 1 / _LARGEST:
         raise InputError(
             f"{name!r} reaches {largest:.3g} in size, too extreme to compute with. If that marks "

@@ -10,7 +10,7 @@ import copy
 import inspect
 from collections import ChainMap
 from collections.abc import Mapping
-from functools import reduce
+from functools import lru_cache, reduce
 from types import ModuleType
 from typing import Any
 
@@ -61,7 +61,13 @@ def own(factor: Factor) -> dict[str, Any]:
 
 def variables(factor: Factor) -> list[str]:
     """The column names in one factor, such as ``wage`` in ``log(wage)``."""
-    return list(Code(factor).columns)
+    return list(_variables(factor.expr, factor.eval_method, *own(factor)))
+
+
+@lru_cache(maxsize=4096)
+def _variables(expr: str, method: Factor.EvalMethod, *callers: str) -> tuple[str, ...]:
+    factor = Factor(expr, eval_method=method, metadata={"own": dict.fromkeys(callers)})
+    return tuple(Code(factor).columns)
 
 
 class Code(ast.NodeTransformer):
@@ -153,10 +159,10 @@ def resolve(factor: Factor, frame: pd.DataFrame) -> list[str]:
     factor.metadata["own"] = {}
     code = Code(factor, frame)
     for name in code.columns:
-        frames.column(frame, name)
+        frames.require(frame, name)
     if not code.columns and factor.eval_method is Factor.EvalMethod.PYTHON:
         for name in (name for name in code.own if name.isidentifier()):
-            frames.column(frame, name)
+            frames.require(frame, name)
         raise InputError(f"The term {factor.expr} uses no column of the data. Remove it.")
     doubts = [
         f"{name}() in a formula is the library's own, and not yours. Rename yours to use it."

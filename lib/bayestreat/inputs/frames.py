@@ -96,14 +96,19 @@ def misread(texts: Iterable[str]) -> str:
 
 def column(frame: pd.DataFrame, name: str) -> pd.Series:
     """Return one column, or explain why it is not there."""
+    require(frame, name)
+    return frame[name]
+
+
+def require(frame: pd.DataFrame, name: str) -> None:
+    """Refuse a name that is not that of exactly one column."""
     if not isinstance(name, str):
         raise InputError(f"Give a column by its name, as text; got {type(name).__name__}.")
-    matches = list(frame.columns).count(name)
+    matches = np.asarray(frame.columns, dtype=object).tolist().count(name)
     if matches == 0:
         raise InputError(f"There is no column {name!r}. {_likely_cause(frame, name)}")
     if matches > 1:
         raise InputError(f"{matches} columns are named {name!r}. Rename or drop all but one.")
-    return frame[name]
 
 
 def _likely_cause(frame: pd.DataFrame, name: str) -> str:
@@ -144,11 +149,12 @@ def _likely_cause(frame: pd.DataFrame, name: str) -> str:
 
 def complete_rows(columns: Iterable[pd.Series]) -> tuple[pd.DataFrame, Rows]:
     """Join cleaned columns and drop each row that lacks any of them."""
-    frame = pd.DataFrame({series.name: series for series in columns})
-    keep = ~np.asarray(frame.isna()).any(axis=1)
+    frame = pd.DataFrame(named := {series.name: series for series in columns}, copy=False)
+    keep = ~np.any([pd.isna(series.values) for series in named.values()], axis=0)
     if not keep.any():
         raise nothing_to_fit(frame, "row")
-    return frame[keep].reset_index(drop=True), Rows(int(keep.sum()), int((~keep).sum()))
+    rows = Rows(int(keep.sum()), int((~keep).sum()))
+    return (frame[keep] if rows.dropped else frame).reset_index(drop=True), rows
 
 
 def nothing_to_fit(frame: pd.DataFrame, case: str) -> InputError:

@@ -171,8 +171,8 @@ def _short(period: Hashable) -> Hashable:
 
 def _changing(frame: pd.DataFrame) -> list[str]:
     """The columns that change within some unit."""
-    values = frame.groupby(level=0, observed=True).nunique()
-    return list(frame.columns[(values > 1).any()])
+    first = frame.groupby(level=0, observed=True).transform("first")
+    return list(frame.columns[(frame.ne(first) & frame.notna()).any()])
 
 
 def _baseline(
@@ -193,11 +193,10 @@ def _baseline(
             "baseline: give every row of a unit its baseline treatment, or drop those units."
         )
     needed = list(dict.fromkeys([*intake.columns, *choice.variables]))
-    people = frame[needed].groupby(level=0, observed=True).first()
-    first = frame[~frame.index.get_level_values(0).duplicated()]
     changing = _changing(frame[choice.variables])
-    for name in changing:
-        people[name] = first[name].array
+    people = frame[needed].drop(columns=changing).groupby(level=0, observed=True).first()
+    first = frame[~frame.index.get_level_values(0).duplicated()]
+    people = pd.concat([people, first[changing].set_axis(people.index)], axis="columns")
     entry = first.index.get_level_values(1).codes
     return people.dropna(), pd.Series((entry > entry.min()) & bool(changing), people.index)
 

@@ -4,6 +4,7 @@ import difflib
 import re
 import unicodedata
 from collections.abc import Iterable
+from itertools import takewhile
 
 import numpy as np
 import pandas as pd
@@ -28,11 +29,11 @@ def equations(frame: pd.DataFrame, found: Iterable[Equation]) -> list[str]:
     outcomes = [e.response for e in found if e.response and e.role == "outcome"]
     used = [v for f in outcomes for v in formulas.variables(f)]
     for name in dict.fromkeys([*used, *(v for equation in found for v in equation.variables)]):
-        values = frame[name].dropna()
-        if values.dtype != "category":
+        values = frame[name]
+        if not isinstance(values.dtype, pd.CategoricalDtype):
             doubts += [] if name in declared else missing_codes(values)
             continue
-        doubts += stray_levels(values)
+        doubts += stray_levels(values := values.dropna())
         if name in bare:
             doubts += false_categories(values, f"write C({names.spelt(name)})")
     return doubts
@@ -91,8 +92,9 @@ def _likeness(first: str, second: str) -> float:
 
 
 def missing_codes(series: pd.Series) -> list[str]:
-    """The values in a complete column that look like a survey's marks for missing."""
-    values, counts = np.unique(series.to_numpy(), return_counts=True)
+    """The values in a column that look like a survey's marks for missing."""
+    cells = series.to_numpy()
+    values, counts = np.unique(cells[pd.notna(cells)], return_counts=True)
     if len(values) < 3:
         return []
     low, high = (_run(end[: min(6, len(values) - 2)]) for end in (values, values[::-1]))
@@ -115,7 +117,7 @@ def missing_codes(series: pd.Series) -> list[str]:
 
 def _run(values: Array) -> int:
     """How many of the first values are spelt as codes are."""
-    return [*map(columns.is_code, values), False].index(False)
+    return len([*takewhile(columns.is_code, values)])
 
 
 def _suspects(values: Array, counts: Array, run: int, sign: int) -> int:
