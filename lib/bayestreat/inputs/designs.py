@@ -11,13 +11,12 @@ import pandas as pd
 from formulaic import SimpleFormula
 from formulaic.parser.types import Factor, Term
 
-from bayestreat.arrays import Array, Mask, blocks, check_memory
+from bayestreat.arrays import Array, Mask, blocks, check_memory, well_conditioned
 from bayestreat.errors import InputError, listing
 from bayestreat.inputs import columns, formulas, frames, matrices, screening
 from bayestreat.inputs.formulas import ONE, Equation
 
 MOST_COLUMNS = 300
-_TALL = 20_000  # rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,9 +40,8 @@ class Design:
 
     @cached_property
     def root(self) -> Array:
-        """The Cholesky factor of ``matrix' matrix / n``, found without forming that product."""
-        upper = _triangle(self.matrix) / math.sqrt(len(self.matrix))
-        return upper * np.sign(np.diag(upper))[:, None]
+        """The Cholesky factor of ``matrix' matrix / n``."""
+        return _root(self.matrix)
 
     @cached_property
     def inverse_root(self) -> Array:
@@ -126,8 +124,8 @@ def build(equation: Equation, frame: pd.DataFrame) -> Design:
     matrix, coding = matrices.code(equation.terms, frame, equation.role)
     design = Design(equation, coding.names, matrix, frame)
     vars(design)["coding"] = coding  # fills the cache
-    for name, ends in zip(design.names, np.c_[matrix.min(0), matrix.max(0)], strict=True):
-        columns.check_size(name, ends)
+    for name, size in zip(design.names, np.maximum(-matrix.min(0), matrix.max(0)), strict=True):
+        columns.check_size(name, size)
     check_rank(design)
     return design
 
@@ -149,7 +147,7 @@ def _without_constants(equation: Equation, frame: pd.DataFrame) -> Equation:
     """
     terms, notes = list(equation.terms), list(equation.notes)
     for name in equation.variables:
-        if not (values := frame[name]).eq(values.iloc[0]).all():
+        if ((cells := (values := frame[name]).values) != cells[0]).any():
             continue
         labelled = equation.is_category(values)
         kept = []
@@ -202,7 +200,8 @@ def check_rank(design: Design, rows: Mask | None = None, among: str = "") -> Non
             f"There are {len(matrix)} rows for the {matrix.shape[1]} coefficients of {where}. "
             "Use fewer terms or more rows."
         )
-    guilty = [design.names[position] for position in _collinear(matrix)]
+    root = design.root if rows is None else _root(matrix)
+    guilty = [design.names[position] for position in _collinear(matrix, root)]
     if not guilty:
         return
     fault = (
@@ -225,21 +224,28 @@ def _absent_level(design: Design, rows: Mask, among: str) -> str:
     return ""
 
 
-def _triangle(matrix: Array) -> Array:
-    """R of a QR decomposition. A tall matrix goes by blocks that fit in the processor's cache."""
-    if len(matrix) > _TALL:
-        matrix = np.vstack([_triangle(matrix[rows]) for rows in blocks(len(matrix), 1, 2048)])
-    return np.asarray(np.linalg.qr(matrix, mode="r"))
+def _root(matrix: Array) -> Array:
+    """`Design.root`. Given a constant, the other columns are centred, so that no shift matters."""
+    shift = np.r_[0, matrix.mean(axis=0)[1:]] * (matrix[:, 0] == 1).all()
+    pieces = [matrix[rows] for rows in blocks(len(matrix), 1, 2048)]  # that fit in the cache
+    products = np.asarray(sum(part.T @ part for part in (piece - shift for piece in pieces)))
+    if well_conditioned(products):
+        upper = np.linalg.cholesky(products).T
+    else:
+        stacked = np.vstack([np.linalg.qr(piece - shift, mode="r") for piece in pieces])
+        upper = np.asarray(np.linalg.qr(stacked, mode="r"))
+    upper[0] += upper[0, 0] * shift
+    return upper * np.sign(np.diag(upper))[:, None] / math.sqrt(len(matrix))
 
 
-def _collinear(matrix: Array) -> list[int]:
+def _collinear(matrix: Array, root: Array) -> list[int]:
     """The first column that earlier ones explain, after those that explain it."""
+    upper = root.copy()
     if (matrix[:, 0] == 1).all():  # centring makes the test indifferent to shifts
-        ends, mean = np.array([matrix.min(axis=0), matrix.max(axis=0)]), matrix.mean(axis=0)
-        matrix = matrix - mean
-        matrix[:, np.abs(ends - mean).max(axis=0) <= 1e-12 * np.abs(ends).max(axis=0)] = 0
-        matrix[:, 0] = 1
-    upper = _triangle(matrix)
+        upper[0, 1:], mean = 0, root[0]
+        for j in np.flatnonzero(np.linalg.norm(upper, axis=0) <= 1e-12 * np.abs(mean)):
+            if np.abs(matrix[:, j] - mean[j]).max() <= 1e-12 * abs(mean[j]):  # only rounding
+                upper[:, j] = 0
     upper /= np.maximum(np.linalg.norm(upper, axis=0), np.finfo(float).tiny)
     # Single precision, as in Stata's files, keeps a dependency only to about 1e-7.
     dependent = np.flatnonzero(np.abs(np.diag(upper)) < 3e-7)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from bayestreat.arrays import Array, Mask
+from bayestreat.arrays import Array, Mask, cross_products, well_conditioned
 from bayestreat.errors import listing
 from bayestreat.inputs.designs import Design
 from bayestreat.inputs.selection import Selection, contrast
@@ -45,12 +45,13 @@ def binary_ml(design: Design, d: Mask, slopes: Slopes = probit_slopes) -> Estima
     Under separation the curvature vanishes in one direction. The estimate is then marked as
     not existing, and its coefficients are that direction.
     """
-    signed = design.basis * np.where(d, 1.0, -1.0)[:, None]
+    signed = design.basis
+    signed *= np.where(d, 1.0, -1.0)[:, None]
     back, point = design.inverse_root, np.zeros(signed.shape[1])
     step = point
     for _ in range(100):
         score, curvature = slopes(signed @ point)
-        information = (signed.T * curvature) @ signed
+        information = cross_products(signed, curvature.clip(min=0))
         if np.linalg.eigvalsh(information)[0] < 1e-8:
             break
         step = np.linalg.solve(information, score @ signed)
@@ -101,10 +102,12 @@ def first_stage_f(d: Mask, w: Array, instruments: tuple[int, ...]) -> float:
 
 def residuals(values: Array, regressors: Array) -> Array:
     """What least squares on ``regressors`` leaves of a vector, or of each column of a matrix."""
-    norms = np.linalg.norm(regressors, axis=0)
-    scaled = regressors[:, norms > 0] / norms[norms > 0]
+    norms = np.sqrt(np.einsum("ij,ij->j", regressors, regressors))
+    scaled = (regressors if (kept := norms > 0).all() else regressors[:, kept]) / norms[kept]
     if not scaled.size or not values.size:
         return values
+    if well_conditioned(products := scaled.T @ scaled):
+        return values - scaled @ np.linalg.solve(products, scaled.T @ values)
     return values - scaled @ np.linalg.lstsq(scaled, values, rcond=1e-13)[0]
 
 

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import block_diag
 
-from bayestreat.arrays import Array, Mask
+from bayestreat.arrays import Array, Mask, cross_products
 from bayestreat.errors import InputError
 from bayestreat.inputs.panels import Panel, Units
 from bayestreat.models.panel.model import InverseWishart, JointPrior, Model, Parameters, simulate
@@ -111,14 +111,14 @@ class Problem:
     def _rough_fit(self) -> tuple[Array, float]:
         """Regress in each arm, with the weights of Student's t to keep outliers in check."""
         panel, x = self.panel, self.panel.x.basis
-        arms = ~panel.d[panel.unit], panel.d[panel.unit]
+        arms = [(rows, x[rows]) for rows in (~panel.d[panel.unit], panel.d[panel.unit])]
         slopes, weight, residuals = np.zeros((2, x.shape[1])), np.ones(len(x)), panel.y.copy()
         for _ in range(1 if math.isinf(self.nu) else 15):
-            for slope, rows in zip(slopes, arms, strict=True):
-                weighted = x[rows].T * weight[rows]
-                step = np.linalg.solve(weighted @ x[rows], weighted @ residuals[rows])
+            for slope, (rows, own) in zip(slopes, arms, strict=True):
+                products = cross_products(own, weight[rows])
+                step = np.linalg.solve(products, (weight * residuals)[rows] @ own)
                 slope += step
-                residuals[rows] -= x[rows] @ step
+                residuals[rows] -= own @ step
             scale = math.sqrt(np.average(residuals**2, weights=weight))
             if scale < 1e-9 * panel.y.std():
                 raise InputError(

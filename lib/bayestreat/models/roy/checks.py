@@ -74,7 +74,8 @@ def _control_function(arm: Arm, sign: int, law: Law, thetas: Array) -> tuple[flo
     """The slope of y on E[V_D | D] given x, and its variance, which includes that of theta."""
     index = sign * (arm.w @ thetas.T)
     controls = sign * law.tail_moment(index) / np.maximum(law.cdf(index), 1e-300)
-    own, y = residuals(controls, arm.x), residuals(arm.y, arm.x)
+    left = residuals(np.column_stack([arm.y, controls]), arm.x)
+    y, own = left[:, 0], left[:, 1:]
     spread = (own**2).sum(0)
     if (spread <= 1e-16 * (controls**2).sum(0)).any():  # the instrument is constant in this arm
         return 0.0, np.inf

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from bayestreat.arrays import Array
+from bayestreat.arrays import Array, cross_products
 from bayestreat.textbook.roy_marginal import Arm
 
 
@@ -17,8 +17,7 @@ def regress(arm: Arm, nu: float) -> tuple[Array, float]:
     """
     weight = np.ones(len(arm.y))
     for _ in range(1 if math.isinf(nu) else 12):
-        weighted = arm.x.T * weight
-        slope = np.linalg.lstsq(weighted @ arm.x, weighted @ arm.y)[0]
+        slope = np.linalg.lstsq(cross_products(arm.x, weight), (weight * arm.y) @ arm.x)[0]
         squares = (arm.y - arm.x @ slope) ** 2
         variance = np.average(squares, weights=weight)
         weight = (1 + 1 / nu) / (1 + squares / (nu * variance))
