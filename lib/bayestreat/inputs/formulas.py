@@ -19,6 +19,7 @@ ONE = Term([Factor("1", eval_method="literal")])
 _MOST_TERMS = 100_000  # that a power may expand to before repeats are merged
 _COMPARISON = r"[<>]|[=!]=|%in%\s*c\("
 _DECLARED = re.compile(r"C\((\w+|`[^`]*`)[,)]")
+_SUM = r"[A-Za-z_]\w*( ?\+ ?[A-Za-z_]\w*)*"  # of names and hidden calls, which needs no parser
 _DOT = r"(?<![\w.])\.(?![\w.(])"
 
 
@@ -73,8 +74,13 @@ def parse(text: str, role: str, frame: pd.DataFrame) -> Equation:
         response = None if one_sided else _response(left.strip(), frame)
         doubts = factors.resolve(response, frame) if response else []
         notes, right = _without_dot(right.strip() or "1", role, frame, response)
-        doubts += _check_algebra(DefaultFormulaParser().get_ast(right), frame)
-        terms = SimpleFormula([Term(map(_factor, term.factors)) for term in Formula(right)])
+        if re.fullmatch(_SUM, right):
+            listed = dict.fromkeys(re.findall(r"\w+", right))
+            hidden = [[Factor("1", eval_method="literal")], *([Factor(name)] for name in listed)]
+        else:
+            doubts += _check_algebra(DefaultFormulaParser().get_ast(right), frame)
+            hidden = [list(term.factors) for term in Formula(right)]
+        terms = SimpleFormula([Term(map(_factor, term)) for term in hidden])
         used = [factor for term in terms for factor in term.factors]
         doubts += [doubt for factor in used for doubt in factors.resolve(factor, frame)]
     except InputError as error:

@@ -17,20 +17,25 @@ from bayestreat.inputs import factors, names, spellings, vetting
 
 @dataclass(frozen=True, eq=False)
 class Coding:
-    """How some terms became columns. ``spec`` holds the same terms, as formulaic ran them."""
+    """How some terms became columns. ``spec`` holds the same terms, if formulaic ran them."""
 
     terms: list[Term]
-    spec: ModelSpec
+    spec: ModelSpec | None  # None if each term is the constant or a column of numbers
     role: str
 
     @property
     def positions(self) -> list[list[int]]:
         """Each term's columns."""
+        if self.spec is None:
+            return [[i] for i in range(len(self.terms))]
         return list(self.spec.term_indices.values())
 
     @property
     def names(self) -> tuple[str, ...]:
-        written = {factors.Code(f).text: f.expr for term in self.terms for f in term.factors}
+        used = [factor for term in self.terms for factor in term.factors]
+        if self.spec is None:
+            return tuple(f.expr if factors.variables(f) else "Intercept" for f in used)
+        written = {factors.Code(f).text: f.expr for f in used}
         code = "|".join(map(re.escape, sorted(written, key=len, reverse=True)))
         found = (
             re.sub(f"(?<![^:])({code})(?![^:[])", lambda match: written[match[0]], name)
@@ -39,8 +44,7 @@ class Coding:
         return tuple(re.sub(r"(\[(?:T\.)?-?\d+)\.0\]", r"\1]", name) for name in found)  # [T.2.0]
 
     def subset(self, chosen: Sequence[int]) -> "Coding":
-        run = list(self.spec.term_indices)
-        spec = self.spec.subset([run[i] for i in chosen])
+        spec = self.spec and self.spec.subset([self.spec.terms[i] for i in chosen])
         return Coding([self.terms[i] for i in chosen], spec, self.role)
 
     def on(
@@ -94,16 +98,29 @@ class Coding:
 def code(terms: Sequence[Term], frame: pd.DataFrame, role: str) -> tuple[Array, Coding]:
     """The terms' columns, and how they were made."""
     vetting.vet((factor for term in terms for factor in term.factors), frame.columns)
-    run = [
-        Term(Factor(factors.Code(f).text, eval_method=f.eval_method) for f in term.factors)
-        for term in terms
-    ]
-    return _evaluate(list(terms), SimpleFormula(run, _ordering="none"), frame, role)
+    return _evaluate(list(terms), None, frame, role)
+
+
+def _copied(terms: list[Term], frame: pd.DataFrame) -> Array | None:
+    """The matrix, if each term is the constant or a column of numbers, and so needs no coding."""
+    used = [factor for term in terms for factor in term.factors]
+    read = {f: frame[f.expr] for f in used if f.eval_method is Factor.EvalMethod.LOOKUP}
+    plain = (read[f].dtype == float if f in read else f.expr == "1" for f in used)
+    if len(used) > len({*terms}) or not all(plain):  # a product has several factors
+        return None
+    return np.stack([read[f].to_numpy() if f in read else np.ones(len(frame)) for f in used], 1)
 
 
 def _evaluate(
-    terms: list[Term], run: SimpleFormula | ModelSpec, frame: pd.DataFrame, role: str
+    terms: list[Term], spec: ModelSpec | None, frame: pd.DataFrame, role: str
 ) -> tuple[Array, Coding]:
+    if (copied := _copied(terms, frame)) is not None:
+        return copied, Coding(terms, None, role)
+    hidden = (
+        Term(Factor(factors.Code(f).text, eval_method=f.eval_method) for f in term.factors)
+        for term in terms
+    )
+    run = spec or SimpleFormula(list(hidden), _ordering="none")
     used = [factor for term in terms for factor in term.factors]
     context: dict[str, Any] = {k: v for f in used for k, v in factors.Code(f).context.items()}
     data = frame.rename(columns=lambda name: names.stand_in(names.COLUMN, name))
