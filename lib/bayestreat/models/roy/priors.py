@@ -7,7 +7,7 @@ from dataclasses import dataclass, fields
 from typing import Any, ClassVar, Self
 
 import numpy as np
-from scipy import special, stats
+from scipy import special
 
 from bayestreat.arrays import Array
 from bayestreat.errors import InputError, listing
@@ -180,7 +180,9 @@ class RoyJointPrior(RoyPrior):
 
     def draw_errors(self, rng: np.random.Generator, n: int) -> tuple[Array, Array, Array]:
         """Var(V_0, V_1 | V_D) = T is inverse Wishart, and omega | T ~ N(0, T / treatment_scale)."""
-        T = stats.invwishart.rvs(self.df, np.diag(self.outcome_scale), n, rng).reshape(n, 2, 2)
+        from scipy.stats import invwishart  # slow to import, and no fit needs it
+
+        T = invwishart.rvs(self.df, np.diag(self.outcome_scale), n, rng).reshape(n, 2, 2)
         omega = np.linalg.cholesky(T) @ rng.standard_normal((n, 2, 1))
         tau = np.sqrt(np.diagonal(T, axis1=1, axis2=2))
         return omega[:, :, 0] / math.sqrt(self.treatment_scale), tau, T[:, 0, 1] / tau.prod(1)
