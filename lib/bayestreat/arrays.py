@@ -25,9 +25,9 @@ def blocks(count: int, width: int, cells: int = 2**16) -> Iterator[slice]:
         yield slice(start, min(start + step, count))
 
 
-def tiles(draws: int, rows: int, cells: int = 32_000) -> Iterator[tuple[slice, slice]]:
+def tiles(draws: int, rows: int, cells: int = 2**16) -> Iterator[tuple[slice, slice]]:
     """Cover a draws-by-rows table with pieces that fit in the processor's cache."""
-    for across in blocks(rows, 1, cells=1280):
+    for across in blocks(rows, 1, cells=max(256, cells // max(1, draws))):
         for down in blocks(draws, across.stop - across.start, cells):
             yield down, across
 

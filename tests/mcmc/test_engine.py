@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from arviz_stats.base import array_stats
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import special, stats
@@ -193,6 +194,18 @@ def test_resampling_keeps_the_order_and_each_share_to_within_one_draw(points, dr
     assert (np.diff(kept) >= 0).all()
     counts = np.bincount(kept, minlength=points + 2)
     assert (np.abs(counts - draws * special.softmax(log_weights)) < 1).all()
+
+
+@given(st.integers(30, 5000), st.floats(0.01, 3), st.integers(0, 1000))
+def test_pareto_k_is_that_of_arviz(count, spread, seed):
+    log_weights = spread * np.random.default_rng(seed).normal(size=count)
+    theirs = array_stats.pareto_khat(np.exp(log_weights)[None], r_eff=1.0, tail="right")
+    assert engine.pareto_k(log_weights) == pytest.approx(theirs, abs=1e-9)
+
+
+def test_equal_weights_have_no_tail_and_a_lone_weight_is_all_tail():
+    assert engine.pareto_k(np.zeros(100)) == 0
+    assert engine.pareto_k(np.r_[0, np.full(99, -np.inf)]) == math.inf
 
 
 def test_resampling_is_unbiased():

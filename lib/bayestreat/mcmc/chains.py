@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any, TypeVar
 
-import joblib
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
@@ -70,6 +69,8 @@ def run_chains(
     Each chain carries its own generator from leg to leg, so the draws depend neither on
     the number of workers nor on where the legs end.
     """
+    import joblib  # slow to import, and the default route needs none of it
+
     total = settings.burn + settings.draws
     with one_thread():
         chains = [(rng, start(rng)) for rng in settings.chain_rngs()]

@@ -11,11 +11,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import softmax
 
-from bayestreat.arrays import Array, LogDensity, blocks, check_memory, statistics
+from bayestreat.arrays import Array, LogDensity, blocks, check_memory
 from bayestreat.mcmc import arms, progress, tempering
 from bayestreat.mcmc.adaptation import Pilot, adapt, efficiency
 from bayestreat.mcmc.chains import Settings, one_thread
-from bayestreat.mcmc.evidence import Evidence, log_mean
+from bayestreat.mcmc.evidence import Evidence, log_mean, pareto_k
 from bayestreat.mcmc.mixture import Mixture
 from bayestreat.mcmc.modes import Mode, centred, find_modes
 from bayestreat.mcmc.target import Derivative, Target
@@ -144,12 +144,6 @@ def resample(rng: np.random.Generator, log_weights: Array, count: int) -> Array:
     """
     ends = np.cumsum(np.exp(log_weights - log_weights.max()))
     return np.searchsorted(ends, (np.arange(1, count + 1) - rng.random()) / count * ends[-1])
-
-
-def pareto_k(log_weights: Array) -> float:
-    """The shape of the weights' upper tail; above 0.7 their mean converges too slowly."""
-    weights = np.exp(log_weights - log_weights.max())
-    return float(statistics().pareto_khat(weights[None], r_eff=1.0, tail="right"))
 
 
 def _tempered(

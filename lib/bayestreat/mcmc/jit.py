@@ -6,6 +6,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.extending import register_jitable
 
 from bayestreat.mcmc import progress
 
@@ -32,8 +33,9 @@ def compiled(**options: Any) -> Callable[[F], F]:
 
 
 def inlined(function: F) -> F:
-    """For a step of a compiled loop. LLVM pastes it in, which compiles sooner than numba's way."""
-    return compiled(forceinline=True, fastmath=REORDER)(function)
+    """For a step of a compiled loop. LLVM pastes it in, which takes less time than numba does."""
+    options = {"forceinline": True, "fastmath": REORDER, "error_model": "numpy"}
+    return cast(F, register_jitable(**options)(function))
 
 
 class _Notice(event.Listener):

@@ -164,7 +164,7 @@ _TAIL, _ROUGH_TAIL = _tail_polynomial(17), _tail_polynomial(9)
 _TAYLOR, _ROUGH_TAYLOR = (1 / special.factorial(np.arange(n, -1, -1)) for n in (9, 5))
 
 
-@inlined
+@compiled(inline="always")  # so that its loop is unrolled, without which no caller vectorises
 def _polynomial(coefficients: Array, pairs: int, t: float) -> float:
     """Horner's rule on the odd and the even powers apart, which a processor can overlap."""
     odd, even = coefficients[0], coefficients[1]

@@ -21,7 +21,7 @@ from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
 from bayestreat.arrays import Array, blocks
 from bayestreat.inputs.panels import Units
@@ -157,12 +157,9 @@ def rule(nu: float, periods: int) -> tuple[float, float, float]:
     if nu > _NORMAL:
         return 0.0, 0.0, 0.0
     half, shape = nu / 2, (nu + periods) / 2
-
-    def excess_error(step: float) -> float:
-        aliasing = special.loggamma(shape + 2j * math.pi / step).real - math.lgamma(shape)
-        return aliasing - math.log(_TOLERANCE / 2)
-
-    step = optimize.brentq(excess_error, 1e-6, 10.0, xtol=1e-14)
+    steps = np.geomspace(1e-5, 10, 2000)
+    aliasing = special.loggamma(shape + 2j * math.pi / steps).real - math.lgamma(shape)
+    step = float(np.interp(math.log(_TOLERANCE / 2), aliasing, steps))
     top = math.log(special.gammainccinv(shape, _TOLERANCE / 10) / half) - step / 2
     return top, step, math.log(step) + half * math.log(half) - math.lgamma(half) - half
 

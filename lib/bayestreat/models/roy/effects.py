@@ -7,7 +7,6 @@ moves a probability by less than 1/512 at worst and by about 1e-5 in ordinary da
 
 import numpy as np
 import pandas as pd
-from scipy.optimize.elementwise import find_root
 
 from bayestreat.arrays import Array
 from bayestreat.models.law import Law
@@ -34,6 +33,8 @@ class Mixture:
         return self.law.cdf(standard) @ self.weights
 
     def quantile(self, probability: float, scale: Array) -> Array:
+        from scipy.optimize.elementwise import find_root  # slow to import
+
         offset = scale * self.law.quantile(np.array(probability))
         bracket = self.centres[:, 0] + offset - scale, self.centres[:, -1] + offset + scale
         return find_root(

@@ -76,22 +76,22 @@ class Likelihood:
 
 
 class _ArmLikelihood:
-    """One arm's columns, as coefficients ``x``, ``y`` and ``w`` on an orthonormal basis.
+    """One arm's columns, as coefficients ``x``, ``y`` and ``w`` on one basis.
 
-    A sum of squares over rows is then a sum of squares of coefficients, and a covariate that
-    is in both equations is multiplied out once.
+    A covariate that is in both equations is then multiplied out once. The part that spans ``x``
+    and ``y`` is orthonormal, so the errors' sum of squares is that of their coefficients.
     """
 
     def __init__(self, arm: Arm, law: Law) -> None:
         self.n, self.law, k = len(arm.y), law, arm.x.shape[1]
         first, upper = np.linalg.qr(np.column_stack([arm.x, arm.y]))
         shared = first.T @ arm.w
-        extra, lengths, own = np.linalg.svd(arm.w - first @ shared, full_matrices=False)
-        new = lengths > 1e-9 * math.sqrt(self.n)
-        self.basis = np.vstack([first.T, extra.T[new]])
-        outcome = np.pad(upper.T, [(0, 0), (0, new.sum())])
-        self.x, self.y = outcome[:k], outcome[k]
-        self.w = np.hstack([shared.T, own[new].T * lengths[new]])
+        left = arm.w - first @ shared
+        squares, axes = np.linalg.eigh(left.T @ left)
+        own = axes[:, squares > 1e-14 * self.n]
+        self.basis = np.vstack([first.T, (left @ own).T])
+        outcome = np.pad(upper.T, [(0, 0), (0, own.shape[1])])
+        self.x, self.y, self.w = outcome[:k], outcome[k], np.hstack([shared.T, own])
 
     def log_terms(self, e: Array, index: Array) -> Array:
         """sum_i log f(e_i) + log F'(g_i index_i), given the coefficients of e and the index."""
