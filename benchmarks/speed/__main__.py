@@ -10,24 +10,24 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from benchmarks.speed import environment, report
-from benchmarks.speed.names import BINARY, MODELS, ROOT, Row
+from benchmarks.speed.names import BINARY, CASES, MODELS, ROOT, WITH_R, Row
+from tools import wheel_trials
 
 RESULTS, PAGE = ROOT / "benchmarks/speed.json", ROOT / "docs/benchmarks.md"
 
-_STUDIES = {
-    "side_by_side": MODELS,
-    "wide": MODELS,
+_STUDIES: dict[str, tuple[str, ...]] = dict.fromkeys(CASES, MODELS) | {
     "scaling": MODELS,
     "gibbs": ("roy_panel",),
     "gp": ("gp_mte", "mte"),
+    "first": tuple(wheel_trials.MODELS),
 }
-_FIRST_HALF = "side_by_side", "gibbs", "gp"
+_FIRST_HALF = "side_by_side", "wide", "real", "gibbs", "gp"
 _THREADS = "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "LOKY_MAX_CPU_COUNT"
 
 
 def chosen(arguments: list[str] | None) -> list[tuple[str, str]]:
     """The pairs (study, model) that the command line asks for."""
-    models = [*MODELS, *_STUDIES["gp"]]
+    models = _STUDIES["first"]
     parser = argparse.ArgumentParser(prog="python -m benchmarks.speed", description=__doc__)
     parser.add_argument("--studies", nargs="+", choices=_STUDIES, default=list(_STUDIES))
     parser.add_argument("--models", nargs="+", choices=models, default=models)
@@ -49,18 +49,18 @@ def main(arguments: list[str] | None = None) -> None:
     parts = chosen(arguments)
     os.environ.update(dict.fromkeys(_THREADS, "1"))
     versions, faults = environment.our_versions(), []
-    if any(study in ("side_by_side", "wide") for study, _ in parts):
+    if any(study in CASES for study, _ in parts):
         versions |= environment.install_nutpie() | environment.r_versions()
-    without_r = [("side_by_side", model) for model in BINARY if "R" not in versions]
-    if set(parts) & set(without_r):
+    without_r = [(study, model) for study in WITH_R for model in BINARY if "R" not in versions]
+    if left_out := [" ".join(part) for part in parts if part in without_r]:
         print(environment.R_MISSING, flush=True)
-        faults.append("The probit and the logit were left out of side_by_side, for want of R.")
+        faults.append(f"Left out for want of R: {', '.join(left_out)}.")
     for study, model in (part for part in parts if part not in without_r):
         record = _measure(study, model)
         record.update(machine=environment.machine(), versions=versions)
         _save({f"{study} {model}": record})
         print(f"{study} {model}: {record['cpu']:.0f} CPU seconds", flush=True)
-        faults += report.faults(model, record["rows"])
+        faults += report.faults(f"{study} {model}", record["rows"])
     print(f"\n{_save({})}\n\nThe full tables are in {PAGE}.")
     if faults:
         raise SystemExit("\n".join(faults))

@@ -18,6 +18,8 @@ Result = TypeVar("Result")
 
 _FALSE_ALARM = 0.001  # the chance that two exact samplers are said to differ
 _MOST_R_HAT = 1.02  # beyond it, Monte Carlo standard errors cannot be trusted
+_LEAST_ESS = 100  # nor can they, or R-hat, below this
+_UNVISITED = 0.02  # of the posterior: more than lies beyond the extremes of a chain that has mixed
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,8 +76,27 @@ def compared(run: Run, reference: Run) -> Row:
     scores = np.r_[tuple(_z(*(((v - centre) / spread) ** power for v in pair)) for power in (1, 2))]
     limit, z = -NormalDist().inv_cdf(_FALSE_ALARM / (2 * len(scores))), float(np.abs(scores).max())
     figures = run.figures()
-    agrees = z < limit and figures["r_hat"] < _MOST_R_HAT
-    return figures | {"z": z, "limit": limit, "agrees": agrees}
+    return figures | {"z": z, "limit": limit, "agrees": z < limit and _has_mixed(figures)}
+
+
+def judged(peer: Run, reference: Run, two_modes: bool = False) -> Row:
+    """`compared`, with the ``shortfall`` of a peer whose failure to agree is a finding."""
+    row = compared(peer, reference)
+    if not _has_mixed(row):
+        return row | {"shortfall": "not mixed"}
+    if two_modes and not row["agrees"] and _unvisited(peer, reference) > _UNVISITED:
+        return row | {"shortfall": "missed a mode"}
+    return row
+
+
+def _has_mixed(figures: Row) -> bool:
+    return figures["r_hat"] < _MOST_R_HAT and figures["ess"] >= _LEAST_ESS
+
+
+def _unvisited(run: Run, reference: Run) -> float:
+    """The largest share of a parameter's reference draws that lie outside the run's range."""
+    pairs = ((draws, reference.draws[name]) for name, draws in run.draws.items())
+    return max(np.mean((whole < seen.min()) | (whole > seen.max())) for seen, whole in pairs)
 
 
 def _z(first: Array, second: Array) -> Array:

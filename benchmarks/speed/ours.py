@@ -7,45 +7,44 @@ from typing import Any, NamedTuple
 from unittest import mock
 
 from bayestreat.mcmc import engine
-from benchmarks.speed.cases import Case
+from benchmarks.speed.cases import Case, simulated
 from benchmarks.speed.measure import Run, timed
 from benchmarks.speed.names import SOURCE
 from benchmarks.speed.targets.shared import Array
 
 
 class Timing(NamedTuple):
-    """A fit, its cost, and the mean CPU seconds of its passes over the data."""
+    """A fit and its cost."""
 
     fit: Any
     run: Run
-    one_pass: float
 
 
 class _Watch:
-    """Stands in front of the engine, to count and time its evaluations of a posterior."""
+    """Stands in front of the engine, to count its evaluations of a posterior."""
 
     def __init__(self) -> None:
-        self.sample, self.passes, self.cpu = engine.sample, 0, 0.0
+        self.sample, self.passes = engine.sample, 0
 
     def __call__(self, log_density: Callable[[Array], Array], *others: Any, **named: Any) -> Any:
         def watched(points: Array) -> Array:
-            values, cpu, _ = timed(partial(log_density, points))
-            self.passes, self.cpu = self.passes + len(points), self.cpu + cpu
-            return values
+            self.passes += len(points)
+            return log_density(points)
 
         return self.sample(watched, *others, **named)
 
 
 def warm_up(model: str) -> None:
     """Fit a small sample, so that imports and compilation are off the clock."""
-    Case(model, 2000).fit(seed=0, chains=2)
+    fit = simulated(model, 2000).fit(seed=0, chains=2)
+    fit.effects()
 
 
 def default_route(sampler: str, case: Case, **options: Any) -> Timing:
     """The whole call, from data frame to fit."""
     with mock.patch.object(engine, "sample", _Watch()) as watch:
         fit, cpu, wall = timed(partial(case.fit, **options))
-    return Timing(fit, Run(sampler, fit.draws, cpu, wall, watch.passes), watch.cpu / watch.passes)
+    return Timing(fit, Run(sampler, fit.draws, cpu, wall, watch.passes))
 
 
 def source_route(case: Case, burn: int, draws: int) -> Run:

@@ -17,7 +17,7 @@ from benchmarks.speed.targets.shared import design
 
 def run_r(package: str, case: Case, fit: Any, draws: int, burn: int = 200) -> Run:
     """One chain of an R package's sampler, under the prior of ``fit``."""
-    prior = fit.prior.gaussian()
+    prior, case = fit.prior.gaussian(), case.coded()
     files = {"d": case.data["d"], "w": design(case.data, case.w)}
     files |= {"mean": prior.mean, "precision": prior.precision}
     with TemporaryDirectory() as folder:
@@ -40,8 +40,9 @@ def run_nuts(case: Case, fit: Any, draws: Mapping[str, int]) -> list[Run]:
     kept = len(fit.draws.keys() - {"rho10"})
     roots = {LOW_RANK: np.eye(kept), INFORMED: np.linalg.cholesky(np.cov(points[:, :kept].T))}
     shared = {"module": type(target).__module__, "arguments": target.arguments}
+    few = kept < 30 and case.model != "roy_panel"
     jobs = [
-        shared | {"starts": points[-4:], "root": roots[kind], "settings": _settings(kind, case, n)}
+        shared | {"starts": points[-4:], "root": roots[kind], "settings": _settings(kind, few, n)}
         for kind, n in draws.items()
     ]
     with TemporaryDirectory() as folder:
@@ -54,9 +55,8 @@ def run_nuts(case: Case, fit: Any, draws: Mapping[str, int]) -> list[Run]:
     ]
 
 
-def _settings(kind: str, case: Case, draws: int) -> dict[str, Any]:
+def _settings(kind: str, few: bool, draws: int) -> dict[str, Any]:
     """With few coordinates, longer steps and a nearly dense matrix beat nutpie's defaults."""
-    few = not case.covariates and case.model != "roy_panel"
     settings = {"chains": 1, "tune": 300, "draws": draws, "target_accept": 0.7 if few else 0.8}
     if kind == INFORMED:
         return settings | {"use_grad_based_mass_matrix": False}

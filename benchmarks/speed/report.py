@@ -5,23 +5,20 @@ from collections.abc import Iterator
 
 from tabulate import tabulate
 
-from benchmarks.speed.names import DEFAULT, LONG, LOW_RANK, MODELS, OURS, SOURCE, Row
+from benchmarks.speed.names import CASES, DEFAULT, MODELS, OURS, PEERS, SOURCE, Row
 
 Results = dict[str, Row]
-
-# What a researcher would otherwise use, where that is not NUTS.
-_USUAL = {"probit": "MCMCpack", "logit": "MCMCpack"}
 
 
 def tables(results: Results) -> dict[str, str]:
     """Markdown for each marked place in the page."""
     return {
         "summary": _markdown(_summary(results)),
-        "side_by_side": _markdown(_comparison(results, "side_by_side")),
-        "floor": _markdown(_floor(results)),
+        "side_by_side": _markdown(_side_by_side(results)),
         "sweeps": _markdown(_sweeps(results)),
-        "wide": _markdown(_comparison(results, "wide")),
+        "cases": _markdown(_cases(results)),
         "scaling": _markdown(_scaling(results)),
+        "first": _markdown(_first(results)),
         "gp": _printed(results, "gp gp_mte"),
         "mte": _printed(results, "gp mte"),
         "machine": _machine(results),
@@ -42,33 +39,29 @@ def rewritten(page: str, parts: dict[str, str]) -> str:
     return page
 
 
-def faults(model: str, rows: list[Row]) -> list[str]:
-    """The samplers that failed the check of agreement."""
+def faults(part: str, rows: list[Row]) -> list[str]:
+    """The samplers that failed the check of agreement, but for peers that fell short of mixing."""
     return [
-        f"{model}: '{row['sampler']}' is {row['z']:.1f} standard errors from our long run "
+        f"{part}: '{row['sampler']}' is {row['z']:.1f} standard errors from our long run "
         f"(limit {row['limit']:.1f}), with R-hat {row['r_hat']:.3f}."
         for row in rows
-        if not row.get("agrees", True)
+        if not row.get("agrees", True) and "shortfall" not in row
     ]
 
 
 def _summary(results: Results) -> Iterator[Row]:
+    """Our lead over the peer with the most ESS/s, whether or not that peer has mixed."""
+    leads: dict[str, Row] = {}
+    for study, case in CASES.items():
+        for model, rows in _study(results, study):
+            best = max((rows[name] for name in PEERS if name in rows), key=_rate)
+            leads.setdefault(model, {})[case] = _lead(rows[DEFAULT], best)
+    for model in filter(leads.__contains__, MODELS):
+        yield {"Model": f"`{model}`"} | dict.fromkeys(CASES.values(), "") | leads[model]
+
+
+def _side_by_side(results: Results) -> Iterator[Row]:
     for model, rows in _study(results, "side_by_side"):
-        rival, ours = _USUAL.get(model, LOW_RANK), rows[DEFAULT]
-        best = max((row for name, row in rows.items() if name not in OURS), key=_rate)
-        yield {
-            "Model": f"`{model}`",
-            "Default call, s": f"{ours['cpu']:.2f}",
-            "ESS/s": f"{_rate(ours):,.0f}",
-            "Usual peer": rival,
-            "Lead over it": _lead(ours, rows[rival]),
-            "Best peer": best["sampler"],
-            "Lead over the best": _lead(ours, best),
-        }
-
-
-def _comparison(results: Results, study: str) -> Iterator[Row]:
-    for model, rows in _study(results, study):
         for name, row in rows.items():
             low, high = row.get("range", (0, 0))
             spread = f" ({low:,.0f} to {high:,.0f})" if low < high else ""
@@ -88,16 +81,25 @@ def _comparison(results: Results, study: str) -> Iterator[Row]:
             }
 
 
-def _floor(results: Results) -> Iterator[Row]:
-    for model, rows in _study(results, "side_by_side"):
-        one_pass = rows[DEFAULT]["one_pass"]
-        yield {
-            "Model": f"`{model}`",
-            "One pass, µs": f"{1e6 * one_pass:.0f}",
-            "Floor, ESS/s": f"{1 / one_pass:,.0f}",
-            "Default call, times the floor": f"{1 / _rate(rows[DEFAULT]) / one_pass:.1f}",
-            "Long run, times the floor": f"{1 / _rate(rows[LONG]) / one_pass:.1f}",
-        }
+def _cases(results: Results) -> Iterator[Row]:
+    """A line for each case. The gap is the largest among samplers that have mixed."""
+    for study, case in list(CASES.items())[1:]:
+        for position, (model, rows) in enumerate(_study(results, study)):
+            ours = rows[DEFAULT]
+            gap = max(row["z"] for row in rows.values() if "z" in row and "shortfall" not in row)
+            yield {
+                "Data": "" if position else case,
+                "Model": f"`{model}`" + (" (warned)" if ours.get("warnings") else ""),
+                "Our call, s": f"{ours['cpu']:.2f}",
+                "Gap (limit)": f"{gap:.1f} ({ours['limit']:.1f})",
+                "Ours, ESS/s (R-hat)": _rate_and_mixing(ours),
+            } | {name: _rate_and_mixing(rows[name]) if name in rows else "" for name in PEERS}
+
+
+def _rate_and_mixing(row: Row) -> str:
+    rate = f"{_rate(row):,.0f}" if _rate(row) >= 10 else f"{_rate(row):.1f}"
+    shortfall = f", {row['shortfall']}" if "shortfall" in row else ""
+    return f"{rate} ({row['r_hat']:.3f}{shortfall})"
 
 
 def _sweeps(results: Results) -> Iterator[Row]:
@@ -119,15 +121,30 @@ def _sweeps(results: Results) -> Iterator[Row]:
 def _scaling(results: Results) -> Iterator[Row]:
     for model in MODELS:
         for position, row in enumerate(results.get(f"scaling {model}", {}).get("rows", [])):
+            added = row["megabytes"] - row["baseline"] if "baseline" in row else None
             yield {
                 "Model": "" if position else f"`{model}`",
                 "Rows": f"{row['rows']:,}",
                 "CPU s": f"{row['cpu']:.2f}",
-                "Wall s": f"{row['wall']:.2f}",
                 "µs a row": f"{1e6 * row['cpu'] / row['rows']:.0f}",
                 "Least ESS": f"{row['ess']:,.0f}",
-                "`effects()`, CPU s": f"{row['effects']:.2f}",
+                "`effects()`, s": f"{row['effects']:.2f}",
+                "`mte()`, s": f"{row['mte']:.2f}" if "mte" in row else "",
                 "Peak MB": f"{row['megabytes']:,.0f}",
+                "Above baseline": "" if added is None else f"{added:,.0f}",
+                "Bytes a row": "" if added is None else f"{1e6 * added / row['rows']:,.0f}",
+            }
+
+
+def _first(results: Results) -> Iterator[Row]:
+    for part in sorted(results):
+        study, model = part.split()
+        if study == "first":
+            [row] = results[part]["rows"]
+            yield {
+                "Model": f"`{model}`",
+                "Nothing compiled, s": f"{row['empty']:.1f}",
+                "Later processes, s": f"{row['filled']:.1f}",
             }
 
 
@@ -155,13 +172,16 @@ def _rate(row: Row) -> float:
 
 
 def _lead(ours: Row, peer: Row) -> str:
-    """Speeds are compared only between samplers that give the same answer."""
-    return f"{_rate(ours) / _rate(peer):.1f}×" if ours["agrees"] and peer["agrees"] else "withheld"
+    """No lead stands against a sampler that gives another answer, and a shortfall is named."""
+    if not (ours["agrees"] and (peer["agrees"] or "shortfall" in peer)):
+        return "withheld"
+    shortfall = f" (peer {peer['shortfall']})" if "shortfall" in peer else ""
+    return f"{_rate(ours) / _rate(peer):,.1f}×{shortfall}"
 
 
 def _markdown(rows: Iterator[Row] | tuple[()] = ()) -> str:
     table = list(rows)
     if not table:
         return "Not measured yet."
-    align = ["left" if re.search("Model|Sampler|peer", head) else "right" for head in table[0]]
+    align = ["left" if re.search("Model|Sampler|Data", head) else "right" for head in table[0]]
     return tabulate(table, "keys", "pipe", disable_numparse=True, colalign=align)

@@ -1,13 +1,15 @@
 """Each study takes a model's name and returns rows of figures. It has a process to itself."""
 
 import json
+import os
 import subprocess
 import sys
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
-from benchmarks.speed import ours, peers
+from benchmarks.speed import cases, ours, peers
 from benchmarks.speed.cases import Case
-from benchmarks.speed.measure import compared, peak_megabytes, timed
+from benchmarks.speed.measure import compared, judged, peak_megabytes, timed
 from benchmarks.speed.names import DEFAULT, INFORMED, LONG, LOW_RANK, R_PACKAGES, ROOT, Row
 
 _SIZES = 5_000, 50_000, 500_000
@@ -16,31 +18,59 @@ _SIZES = 5_000, 50_000, 500_000
 def side_by_side(model: str) -> list[Row]:
     """Every sampler of one posterior, on the source's design."""
     case = _standard(model)
-    draws = {LOW_RANK: 3000, INFORMED: 5000} if model == "roy_panel" else {}
+    draws = 3000 if model == "roy_panel" else 6000
     long = _long_run(case, draws=10_000)
     calls = _default_calls(case, long, seeds=range(1, 7))
-    runs = peers.run_nuts(case, long.fit, draws or {LOW_RANK: 10_000, INFORMED: 10_000})
+    runs = peers.run_nuts(case, long.fit, dict.fromkeys((LOW_RANK, INFORMED), draws))
     if case.is_binary:
         runs += [peers.run_r(package, case, long.fit, draws=10_000) for package in R_PACKAGES]
-        runs.append(ours.source_route(case, burn=500, draws=10_000))
+    rows = [judged(run, long.run) for run in runs]
+    if case.is_binary:
+        rows.append(compared(ours.source_route(case, burn=500, draws=10_000), long.run))
     # A call is so brief that one busy moment could slow all of a batch.
     calls += _default_calls(case, long, seeds=range(7, 12))
-    return _our_rows(calls, long) + [compared(run, long.run) for run in runs]
+    return _our_rows(calls, long) + rows
 
 
 def wide(model: str) -> list[Row]:
-    """The default route and NUTS, with 40 covariates in each equation."""
-    case = _standard(model, covariates=40)
-    long = _long_run(case, draws=2500)
-    rows = _our_rows(_default_calls(case, long, seeds=range(1, 2)), long)
-    runs = peers.run_nuts(case, long.fit, {LOW_RANK: 3000, INFORMED: 3000})
-    return rows + [compared(run, long.run) for run in runs]
+    """With 40 covariates in each equation."""
+    return _beside_peers(_standard(model, covariates=40), calls=5, nuts=2000, r=5000)
+
+
+def wider(model: str) -> list[Row]:
+    """With 100 covariates in each equation."""
+    return _beside_peers(_standard(model, covariates=100), calls=3, nuts=2000)
+
+
+def factor(model: str) -> list[Row]:
+    """With a factor of 50 levels in each equation."""
+    return _beside_peers(_standard(model, levels=50), calls=3, nuts=2000)
+
+
+def real(model: str) -> list[Row]:
+    """On bundled data. The logit's are so few that R can run long."""
+    nuts = 1500 if model == "roy_panel" else 4000
+    return _beside_peers(
+        cases.real(model), calls=5, nuts=nuts, r=40_000 if model == "logit" else 4000
+    )
 
 
 def scaling(model: str) -> list[Row]:
-    """The default call and its table of effects. Sizes rise, so each sets a new peak of memory."""
+    """The default call and its effects. Sizes rise, so each sets a new peak of memory."""
     ours.warm_up(model)
-    return [_at_size(model, rows) for rows in _SIZES]
+    baseline = {"baseline": peak_megabytes()}
+    return [_at_size(model, rows) | baseline for rows in _SIZES]
+
+
+def first(model: str) -> list[Row]:
+    """A new process's wait for a printed fit: with nothing compiled, and then once more."""
+    command, seconds = [sys.executable, "-m", "benchmarks.speed.first", model], {}
+    with TemporaryDirectory() as cache:
+        for state in ("empty", "filled"):
+            variables = os.environ | {"NUMBA_CACHE_DIR": cache}
+            printed = subprocess.check_output(command, cwd=ROOT, env=variables, text=True)
+            seconds[state] = float(printed.split()[-1])
+    return [seconds]
 
 
 def gibbs(model: str) -> list[Row]:
@@ -62,8 +92,18 @@ def gp(model: str) -> list[Row]:
     return [{"table": done.stdout.strip(), "on_target": not done.returncode}]
 
 
-def _standard(model: str, covariates: int = 0) -> Case:
-    return Case(model, 4000 if model == "roy_panel" else 5000, covariates)
+def _standard(model: str, **extras: int) -> Case:
+    return cases.simulated(model, 4000 if model == "roy_panel" else 5000, **extras)
+
+
+def _beside_peers(case: Case, calls: int, nuts: int, r: int = 0) -> list[Row]:
+    """So many default calls, and so many draws from each kind of NUTS and from each R package."""
+    long = _long_run(case, draws=2500)
+    rows = _our_rows(_default_calls(case, long, seeds=range(1, calls + 1)), long)
+    runs = peers.run_nuts(case, long.fit, dict.fromkeys((LOW_RANK, INFORMED), nuts))
+    if case.is_binary and r:
+        runs += [peers.run_r(package, case, long.fit, draws=r) for package in R_PACKAGES]
+    return rows + [judged(run, long.run, case.two_modes) for run in runs]
 
 
 def _long_run(case: Case, draws: int) -> ours.Timing:
@@ -84,14 +124,15 @@ def _our_rows(calls: list[Row], long: ours.Timing) -> list[Row]:
     typical = rows[len(rows) // 2] | {"range": [rates[0], rates[-1]]}
     typical |= {key: max(row[key] for row in rows) for key in ("z", "r_hat", "warnings")}
     typical["agrees"] = all(row["agrees"] for row in rows)
-    floor = {"one_pass": long.one_pass}
-    return [typical | floor, long.run.figures() | floor]
+    return [typical, long.run.figures()]
 
 
 def _at_size(model: str, rows: int) -> Row:
-    timing = ours.default_route(DEFAULT, Case(model, rows), seed=1)
-    _, effects, _ = timed(timing.fit.effects)
-    return timing.run.figures() | {"rows": rows, "effects": effects, "megabytes": peak_megabytes()}
+    fit, run = ours.default_route(DEFAULT, cases.simulated(model, rows), seed=1)
+    after = {
+        name: timed(getattr(fit, name))[1] for name in ("effects", "mte") if hasattr(fit, name)
+    }
+    return run.figures() | after | {"rows": rows, "megabytes": peak_megabytes()}
 
 
 if __name__ == "__main__":

@@ -8,10 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from benchmarks.speed import __main__ as command
-from benchmarks.speed import environment, report
-from benchmarks.speed.cases import Case
-from benchmarks.speed.measure import Run, compared
-from benchmarks.speed.names import DEFAULT, LONG, LOW_RANK, MODELS
+from benchmarks.speed import cases, environment, report
+from benchmarks.speed.measure import Run, compared, judged
+from benchmarks.speed.names import DEFAULT, INFORMED, LONG, LOW_RANK, MODELS
 
 
 def normal_run(seed, mean=0.0, sd=1.0, repeats=1, sampler="peer", cpu=1.0):
@@ -25,11 +24,11 @@ def normal_run(seed, mean=0.0, sd=1.0, repeats=1, sampler="peer", cpu=1.0):
     )
 
 
-def results_with(peer):
-    long, floor = normal_run(0, sampler=LONG), {"one_pass": 1e-5}
-    rows = [compared(normal_run(1, sampler=DEFAULT), long) | floor, long.figures() | floor]
-    record = {"rows": [*rows, compared(peer, long)], "cpu": 1, "wall": 1}
-    return {"side_by_side roy_joint": record | {"machine": "any", "versions": {}}}
+def results_with(*peers, study="side_by_side"):
+    long = normal_run(0, sampler=LONG)
+    rows = [compared(normal_run(1, sampler=DEFAULT), long), long.figures()]
+    record = {"rows": rows + [judged(peer, long) for peer in peers], "cpu": 1, "wall": 1}
+    return {f"{study} roy_joint": record | {"machine": "any", "versions": {}}}
 
 
 @given(st.floats(-1e3, 1e3), st.floats(1e-6, 1e6))
@@ -70,6 +69,30 @@ def test_a_lead_is_shown_only_after_agreement():
         assert "×" not in report.tables(wrong)[table]
     assert not report.faults("roy_joint", right["side_by_side roy_joint"]["rows"])
     assert LOW_RANK in report.faults("roy_joint", wrong["side_by_side roy_joint"]["rows"])[0]
+
+
+def test_the_summary_takes_the_fastest_peer_of_each_case():
+    slow, fast = normal_run(1, sampler=LOW_RANK, cpu=12), normal_run(1, sampler=INFORMED, cpu=3)
+    results = results_with(slow) | results_with(slow, fast, study="factor")
+    cells = report.tables(results)["summary"].splitlines()[-1].split("|")[2:-1]
+    assert [cell.strip() for cell in cells] == ["12.0×", "", "", "3.0×", ""]
+
+
+def test_a_peer_that_has_not_mixed_is_shown_as_such_and_is_no_fault():
+    drifting = normal_run(1, mean=np.linspace(0, 3, 4000), sampler=LOW_RANK)
+    results = results_with(drifting, study="wide")
+    assert not report.faults("wide", results["wide roy_joint"]["rows"])
+    for table in ("summary", "cases"):
+        assert "not mixed" in report.tables(results)[table]
+    assert report.faults("wide", [compared(drifting, normal_run(0))]), "ours must mix"
+
+
+def test_only_a_known_mode_left_unvisited_excuses_a_mixed_peer():
+    both = normal_run(0, mean=10.0 * (np.arange(4000) % 8 == 0))
+    assert judged(normal_run(1), both, two_modes=True)["shortfall"] == "missed a mode"
+    assert report.faults("real", [judged(normal_run(1), both)])
+    lopsided = normal_run(1, mean=10.0 * (np.arange(4000) % 4 == 0))
+    assert report.faults("real", [judged(lopsided, both, two_modes=True)])
 
 
 def test_rewriting_keeps_the_prose():
@@ -115,5 +138,15 @@ def test_without_r_the_command_says_so_and_runs_the_rest(monkeypatch, tmp_path, 
 
 @pytest.mark.parametrize("model", MODELS)
 def test_a_wide_case_has_forty_covariates_in_each_equation(model):
-    case = Case(model, 200, covariates=40)
+    case = cases.simulated(model, 200, covariates=40)
     assert case.data[case.x].shape == case.data[case.w].shape == (200, 40)
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_a_factor_has_unequal_levels_that_each_arm_shares(model):
+    data = cases.simulated(model, 4000, levels=50).data
+    sizes = data["g"].value_counts()
+    assert (data.groupby("d")["g"].nunique() == 50).all()
+    assert sizes.max() > 4 * sizes.min()
+    if model == "roy_panel":
+        assert (data.groupby("id")["g"].nunique() == 1).all()

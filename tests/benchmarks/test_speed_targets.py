@@ -1,22 +1,30 @@
 """The densities that NUTS is given. The benchmark itself checks their draws against ours."""
 
 import importlib
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from scipy import stats
 
-from benchmarks.speed.cases import Case
+from benchmarks.speed import cases
 from benchmarks.speed.names import MODELS
 from benchmarks.speed.targets import roy
 
 pytestmark = pytest.mark.slow
 
 
-@pytest.fixture(scope="module", params=MODELS)
+def small_case(name):
+    if name in MODELS:
+        return cases.simulated(name, 2000)
+    case = cases.real("probit" if name == "401k" else "roy_panel")
+    return replace(case, data=case.data[:3000])
+
+
+@pytest.fixture(scope="module", params=[*MODELS, "401k", "star"])
 def problem(request):
     """A target, its density, some of the library's draws, and the library's fit."""
-    case = Case(request.param, 2000)
+    case = small_case(request.param)
     fit = case.fit(seed=1)
     target = case.target(fit.prior)
     log_density = importlib.import_module(type(target).__module__).log_density
@@ -28,6 +36,10 @@ def test_points_and_names_are_inverses(problem):
     target, _, draws, fit = problem
     named = target.named(np.array([[target.point(draw) for draw in draws]]))
     assert set(named) == set(fit.draws)
+    ours = getattr(target, "coefficients", target).names
+    for equation in {name.rpartition(":")[0] for name in ours}:  # the prior goes by position
+        own = [name for name in ours if name.startswith(equation)]
+        assert own == [name for name in fit.draws if name in own]
     for name in named.keys() - {"rho10"}:
         np.testing.assert_allclose(named[name][0], [draw[name] for draw in draws], atol=1e-9)
 

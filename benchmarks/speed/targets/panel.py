@@ -1,11 +1,12 @@
-"""The unrestricted panel model, balanced, with a random intercept and one random slope.
+"""The unrestricted panel model, balanced, with a random intercept and perhaps one random slope.
 
 The random effects and the latent utility are integrated out. Each unit's Student-t scale
 stays as a coordinate, its cube root, which is nearly normal: NUTS takes a few more steps for
 it, where quadrature would multiply the cost of every step by the number of nodes.
 
 A point holds the coefficients; for each state, its log sigmas and a vector ``s`` with
-``rho = s tanh|s| / |s|``; (log L00, L10, log L11), where G = L L'; and the cube roots.
+``rho = s tanh|s| / |s|``; (log L00, L10, log L11), where G = L L', or log L00 alone if there
+is no slope; and the cube roots.
 """
 
 import math
@@ -23,14 +24,16 @@ from benchmarks.speed.targets.shared import (
     normal_prior,
 )
 
-NU, T = 10, 4
-SLOPE = "v1"
-_VARIANCES = "var:Intercept", f"var:{SLOPE}", f"cov:Intercept,{SLOPE}"
+NU = 10
 
 
 class Panel:
-    def __init__(self, data: pd.DataFrame, x: Sequence[str], w: Sequence[str], prior: Any) -> None:
-        data = data.sort_values(["d", "id", "t"])
+    def __init__(
+        self, data: pd.DataFrame, x: Sequence[str], w: Sequence[str], slope: str | None, prior: Any
+    ) -> None:
+        data, self.slope = data.sort_values(["d", "id", "t"]), slope
+        self.periods = tuple(np.unique(data["t"]).tolist())
+        T = len(self.periods)
         arms, first = [data[data["d"] == j] for j in (0, 1)], data[::T]
         equations = {"y0:": (arms[0], x), "y1:": (arms[1], x), "treatment:": (first, w)}
         self.coefficients = Coefficients(equations, prior.coefficients.gaussian())
@@ -38,7 +41,7 @@ class Panel:
         rows = tuple(
             (
                 np.array(arm["y"], dtype=float),
-                np.array(arm[SLOPE], dtype=float),
+                np.array(arm[slope], dtype=float) if slope else np.zeros(len(arm)),
                 bases[f"y{j}:"],
                 bases["treatment:"].compress(first["d"] == j, axis=1),
             )
@@ -46,43 +49,52 @@ class Panel:
         )
         zeta = float(prior.log_sigma_mean), float(prior.log_sigma_sd), float(prior.rho_sd)
         wishart = float(prior.g_df), np.array(prior.g_scale)
-        self.arguments: tuple[Any, ...] = rows, self.coefficients.prior, zeta, wishart
+        self.arguments: tuple[Any, ...] = rows, self.periods, self.coefficients.prior, zeta, wishart
 
     def point(self, draw: Mapping[str, float]) -> Array:
         parts = [self.coefficients.point(draw)]
         for j in (0, 1):
-            sigma, rho = (np.array([draw[n] for n in _names(kind, j)]) for kind in ("sigma", "rho"))
+            sigma, rho = (np.array([draw[n] for n in self._names(k, j)]) for k in ("sigma", "rho"))
             length = np.linalg.norm(rho)
             parts += [np.log(sigma), rho * np.arctanh(length) / length]
-        g00, g11, g10 = (draw[name] for name in _VARIANCES)
-        root = math.log(g00) / 2, g10 / math.sqrt(g00), math.log(g11 - g10**2 / g00) / 2
+        root = [math.log(g00 := draw["var:Intercept"]) / 2]
+        if self.slope:
+            g11, g10 = draw[f"var:{self.slope}"], draw[f"cov:Intercept,{self.slope}"]
+            root += [g10 / math.sqrt(g00), math.log(g11 - g10**2 / g00) / 2]
         return np.concatenate([*parts, root, np.ones(self.units)])
 
     def named(self, points: Array) -> dict[str, Array]:
-        named = self.coefficients.named(points)
+        named, T = self.coefficients.named(points), len(self.periods)
         rest = np.moveaxis(points[..., len(named) :], -1, 0)
         for j in (0, 1):
             log_sigma, s = np.split(rest[2 * T * j : 2 * T * (j + 1)], 2)
-            named.update(zip(_names("sigma", j), np.exp(log_sigma), strict=True))
+            named.update(zip(self._names("sigma", j), np.exp(log_sigma), strict=True))
             length = np.linalg.norm(s, axis=0)
-            named.update(zip(_names("rho", j), s * np.tanh(length) / length, strict=True))
-        l00, l10, l11 = np.exp(rest[4 * T]), rest[4 * T + 1], np.exp(rest[4 * T + 2])
-        return named | dict(zip(_VARIANCES, (l00**2, l10**2 + l11**2, l00 * l10), strict=True))
+            named.update(zip(self._names("rho", j), s * np.tanh(length) / length, strict=True))
+        l00 = np.exp(rest[4 * T])
+        named["var:Intercept"] = l00**2
+        if self.slope:
+            l10, l11 = rest[4 * T + 1], np.exp(rest[4 * T + 2])
+            named[f"var:{self.slope}"] = l10**2 + l11**2
+            named[f"cov:Intercept,{self.slope}"] = l00 * l10
+        return named
 
-
-def _names(kind: str, state: int) -> list[str]:
-    return [f"{kind}{state}[{t + 1}]" for t in range(T)]
+    def _names(self, kind: str, state: int) -> list[str]:
+        return [f"{kind}{state}[{t}]" for t in self.periods]
 
 
 @compiled
 def log_density(
-    point: Array, rows: tuple, prior: tuple, zeta: tuple, wishart: tuple
+    point: Array, rows: tuple, periods: tuple, prior: tuple, zeta: tuple, wishart: tuple
 ) -> tuple[float, Array]:
+    """A tuple's length is part of its type, so loops over ``periods`` are compiled unrolled."""
     value, gradient = normal_prior(point, prior)
-    (centre, spread, rho_sd), p = zeta, len(prior[0])
-    g, first = p + 4 * T, p + 4 * T + 3
-    root = math.exp(point[g]), point[g + 1], math.exp(point[g + 2])
-    value += _inverse_wishart(root, wishart, gradient[g : g + 3])
+    (centre, spread, rho_sd), p, T = zeta, len(prior[0]), len(periods)
+    g, sloped = p + 4 * T, len(wishart[1]) == 2
+    by_g = gradient[g : g + (3 if sloped else 1)]
+    first, l00 = g + len(by_g), math.exp(point[g])
+    root = (l00, point[g + 1], math.exp(point[g + 2])) if sloped else (l00, 0.0, 0.0)
+    value += _inverse_wishart(root, wishart, by_g)
     for j in range(2):
         y, slope, x, w = rows[j]
         k, at, units = len(x), p + 2 * T * j, slice(first, first + w.shape[1])
@@ -91,7 +103,7 @@ def log_density(
         radius, direction = math.tanh(length), s / length
         rho, slack, ratio = radius * direction, 1 - radius**2, radius / length
         e, utility = y - point[j * k : j * k + k] @ x, point[2 * k : p] @ w
-        state = 2.0 * j - 1, np.exp(-log_sigma), rho, slack, root
+        state = 2.0 * j - 1, np.exp(-log_sigma), rho, slack, root, periods
         terms, by_errors, by_root = _arm(e, utility, slope, state, point[units], gradient[units])
         value += terms - len(utility) * log_sigma.sum() - standard @ standard / 2
         value += math.log(slack * ratio ** (T - 1)) - (radius / rho_sd) ** 2 / 2
@@ -101,7 +113,7 @@ def log_density(
         gradient[2 * k : p] += w @ utility
         gradient[at : at + T] = by_errors[0] - len(utility) - standard / spread
         gradient[at + T : at + 2 * T] = ratio * by_rho + outward * direction
-        gradient[g : g + 3] += by_root
+        by_g += by_root[: len(by_g)]
         first = units.stop
     return value, gradient
 
@@ -117,7 +129,8 @@ def _arm(
     ``(T log lam + log|K| - lam r'r + lam^2 u'a) / 2``. Given them, the latent utility has mean
     ``w'theta + rho'r - lam v'a`` and variance ``(1 - rho'rho) / lam + v'c``.
     """
-    sign, inverse, rho, slack, (l00, l10, l11) = state
+    sign, inverse, rho, slack, (l00, l10, l11), periods = state
+    T = len(periods)
     total, by_errors, by_l00, by_l10, by_l11 = 0.0, np.zeros((2, T)), 0.0, 0.0, 0.0
     r, f0, f1 = np.empty(T), np.empty(T), np.empty(T)
     for i in range(len(utility)):
@@ -174,6 +187,9 @@ def _inverse_wishart(root: tuple, wishart: tuple, out: Array) -> float:
     (l00, l10, l11), (df, scale) = root, wishart
     slope = l10 / l00
     first = scale[0, 0] / l00**2
+    if len(scale) == 1:
+        out[0] += first - df
+        return -df * math.log(l00) - first / 2
     second = (scale[1, 1] - 2 * slope * scale[0, 1] + slope**2 * scale[0, 0]) / l11**2
     by_slope = (scale[0, 1] - slope * scale[0, 0]) / l11**2
     out[0] += first - df - by_slope * slope
