@@ -18,10 +18,10 @@ _SIZES = 5_000, 50_000, 500_000
 def side_by_side(model: str) -> list[Row]:
     """Every sampler of one posterior, on the source's design."""
     case = _standard(model)
-    draws = 3000 if model == "roy_panel" else 6000
+    draws = {LOW_RANK: 3000, INFORMED: 5000} if model == "roy_panel" else {}
     long = _long_run(case, draws=10_000)
     calls = _default_calls(case, long, seeds=range(1, 7))
-    runs = peers.run_nuts(case, long.fit, dict.fromkeys((LOW_RANK, INFORMED), draws))
+    runs = peers.run_nuts(case, long.fit, draws or {LOW_RANK: 10_000, INFORMED: 10_000})
     if case.is_binary:
         runs += [peers.run_r(package, case, long.fit, draws=10_000) for package in R_PACKAGES]
     rows = [judged(run, long.run) for run in runs]
@@ -34,22 +34,22 @@ def side_by_side(model: str) -> list[Row]:
 
 def wide(model: str) -> list[Row]:
     """With 40 covariates in each equation."""
-    return _beside_peers(_standard(model, covariates=40), calls=5, nuts=2000, r=5000)
+    return _beside_peers(_standard(model, covariates=40), calls=5, nuts=3000, r=5000)
 
 
 def wider(model: str) -> list[Row]:
     """With 100 covariates in each equation."""
-    return _beside_peers(_standard(model, covariates=100), calls=3, nuts=2000)
+    return _beside_peers(_standard(model, covariates=100), calls=3, nuts=3000)
 
 
 def factor(model: str) -> list[Row]:
     """With a factor of 50 levels in each equation."""
-    return _beside_peers(_standard(model, levels=50), calls=3, nuts=2000)
+    return _beside_peers(_standard(model, levels=50), calls=3, nuts=3000)
 
 
 def real(model: str) -> list[Row]:
     """On bundled data. The logit's are so few that R can run long."""
-    nuts = 1500 if model == "roy_panel" else 4000
+    nuts = 3000 if model == "roy_panel" else 10_000
     return _beside_peers(
         cases.real(model), calls=5, nuts=nuts, r=40_000 if model == "logit" else 4000
     )
