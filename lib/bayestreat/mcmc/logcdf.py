@@ -22,6 +22,7 @@ Sums = Callable[[Array, Array], None]  # adds each row's sum to its second argum
 
 REACH = 32.0
 _PER_UNIT = 32.0
+DECAYED = 40.0  # beyond which `decay` falls no further
 
 
 class LogCdf:
@@ -176,7 +177,7 @@ def _polynomial(coefficients: Array, pairs: int, t: float) -> float:
 @inlined
 def decay(x: float, rough: bool) -> float:
     """``exp(-x)`` for ``x >= 0``, within 1e-14 or, if ``rough``, 1e-8: a squared Taylor series."""
-    t = (40.0 if x > 40 else x) / -32
+    t = (DECAYED if x > DECAYED else x) / -32
     y = _polynomial(_ROUGH_TAYLOR, 3, t) if rough else _polynomial(_TAYLOR, 5, t)
     for _ in range(5):
         y *= y

@@ -16,7 +16,10 @@ from bayestreat.mcmc.target import Target
 
 _SLOPE = 8.0  # log units below a peak, which is four deviations; the pilot explores that far
 _FRACTIONS = np.array([0, 1 / 64, 1 / 16, 1 / 4, 1 / 2, 1, 2, 4])  # of the quasi-Newton step
-_FAR = 1.0  # a squared step, in deviations, after which the curvature is measured again
+_FAR, _VERY_FAR = (
+    1,
+    4,
+)  # squared steps in deviations, which call for a new curvature, and a new step
 _LEAST_GAIN = 1e-6  # a climber stops when its next step promises less
 
 
@@ -85,12 +88,13 @@ def centred(rng: np.random.Generator, target: Target, mode: Mode) -> Mode:
         if not after > before > -math.inf:
             break
         mode = replace(mode, point=mode.point + moves[1])
-        if step @ step < _FAR:
+        if step @ step > _FAR:
+            curvature = -target.expansion(mode.point, mode.factor)[1]
+            if np.isfinite(curvature).all() and np.linalg.eigvalsh(curvature)[0] > 0.25:
+                covariance = mode.factor @ np.linalg.solve(curvature, mode.factor.T)
+                mode = replace(mode, factor=np.linalg.cholesky(covariance))
+        if step @ step < _VERY_FAR:
             break
-        curvature = -target.expansion(mode.point, mode.factor)[1]
-        if np.isfinite(curvature).all() and np.linalg.eigvalsh(curvature)[0] > 0.25:
-            covariance = mode.factor @ np.linalg.solve(curvature, mode.factor.T)
-            mode = replace(mode, factor=np.linalg.cholesky(covariance))
     return mode
 
 

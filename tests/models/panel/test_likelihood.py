@@ -82,6 +82,13 @@ def test_an_outlier_keeps_its_exact_likelihood(nu):
     assert by_unit(model, psi) == pytest.approx(exact, abs=QUADRATURE)
 
 
+def test_the_nodes_end_when_vast_random_effects_make_every_term_tiny():
+    """Once they swamp the errors, the likelihood falls in proportion to their spread."""
+    model, psi = toy(np.random.default_rng(1), periods=12)
+    wide, wider = (by_unit(model, psi._replace(G=size * psi.G)) for size in (1e10, 1e16))
+    assert wide - wider == pytest.approx(np.full(6, math.log(1e6)), abs=QUADRATURE)
+
+
 @pytest.mark.parametrize("nu", [0.7, 2.5, 10.0, 1e4, math.inf])
 @pytest.mark.parametrize("stretch", [1, 300])
 def test_without_random_effects_the_closed_form_matches_the_grid(nu, stretch):

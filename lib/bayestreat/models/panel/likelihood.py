@@ -27,7 +27,7 @@ from bayestreat.arrays import Array, blocks
 from bayestreat.inputs.panels import Units
 from bayestreat.mcmc import logcdf
 from bayestreat.mcmc.jit import REORDER, compiled
-from bayestreat.mcmc.logcdf import decay, normal_cdf
+from bayestreat.mcmc.logcdf import DECAYED, decay, normal_cdf
 from bayestreat.models.law import Law
 from bayestreat.models.panel.model import Model
 
@@ -241,9 +241,9 @@ def _integrate(
             if node < 0 and bound < _WORTH_CHECKING:
                 left = 0
                 for i in range(n):
-                    more = decay(peak[i] - bound if peak[i] > bound else 0.0, True)
-                    going[i] = more > _NEGLIGIBLE * total[i]
-                    left += more > _NEGLIGIBLE * total[i]
+                    gap = peak[i] - bound if peak[i] > bound else 0.0
+                    more = (decay(gap, True) > _NEGLIGIBLE * total[i]) & (gap < DECAYED)
+                    going[i], left = more, left + more
                 if not left:
                     break
             for i in range(n):
