@@ -108,7 +108,7 @@ def test_the_funnel_over_several_runs():
 @pytest.mark.slow
 @pytest.mark.parametrize("name", TARGETS)
 def test_the_fallback_alone_solves_them_too(name, monkeypatch):
-    def failing(rng, target, proposal, pilot):
+    def failing(rng, target, proposal, pilot, patient):
         points = proposal.draw(rng, 100)
         pilot.add(proposal, points, target(points))
         return proposal, Quality(efficiency=0, thinning=1, covers=False)

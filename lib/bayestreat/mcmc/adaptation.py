@@ -99,9 +99,16 @@ class Pilot:
 
 
 def adapt(
-    rng: np.random.Generator, log_density: LogDensity, proposal: Mixture, pilot: Pilot
+    rng: np.random.Generator,
+    log_density: LogDensity,
+    proposal: Mixture,
+    pilot: Pilot,
+    patient: bool,
 ) -> tuple[Mixture, Quality]:
-    """Improve the proposal until it is good or stops gaining, and say how good it is."""
+    """Improve the proposal until it is good or stops gaining, and say how good it is.
+
+    Unless ``patient``, give up on one that still misses the tails after its first refit.
+    """
     k, components, gain = proposal.dimension, len(proposal.weights), math.inf
     size = max(400, 4 * k)  # enough to judge a proposal, though not to refit one
     for round_ in range(_ROUNDS):
@@ -117,7 +124,7 @@ def adapt(
         stable = gain < 0.03 and pilot.settled
         if (good and len(proposal.weights) == components) or (stable and quality.thinning <= _FAIR):
             break
-        if round_ == _ROUNDS - 1:
+        if round_ == _ROUNDS - 1 or (round_ and not patient and not quality.covers):
             return proposal, quality._replace(covers=quality.covers and stable)
         proposal, gain = improve(proposal, pilot.points, pilot.log_weights)
     return proposal, quality

@@ -2,7 +2,7 @@
 
 Find the modes, fit a proposal around them, widen it to any arm that it misses, and resample its
 points by their importance weights. If the weights show that the proposal failed, refit it once,
-then turn to tempering.
+then turn to tempering or, for one peak in many dimensions, to Hamiltonian Monte Carlo.
 """
 
 import math
@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import softmax
 
 from bayestreat.arrays import Array, LogDensity, blocks, check_memory
-from bayestreat.mcmc import arms, progress, tempering
+from bayestreat.mcmc import arms, hamiltonian, progress, tempering
 from bayestreat.mcmc.adaptation import Pilot, adapt, efficiency
 from bayestreat.mcmc.chains import Settings, one_thread
 from bayestreat.mcmc.evidence import Evidence, log_mean, pareto_k
@@ -25,6 +25,8 @@ _MOST_VALUES = 2**25  # in all their coordinates
 _ENOUGH = 0.7  # effective proposals for each draw
 _MOST_REPEATS = 15
 _NEGLIGIBLE = 25.0  # log units of mass below the best mode
+_FAILED = "since the fitted proposal failed its checks"
+_WIDE = 30  # parameters, beyond which tempering is too slow for a single peak
 _SEARCHES = 4  # for missed arms, in each attempt
 
 
@@ -72,17 +74,20 @@ def sample(
         target = Target(log_density, gradient, hessian, bar.update)
         modes = find_modes(target, starts)
         modes = [mode for mode in modes if mode.log_mass > modes[0].log_mass - _NEGLIGIBLE]
-        proposal = Mixture.at([centred(settings.rng("centre"), target, mode) for mode in modes])
-        pilot = Pilot(np.empty((0, k)))
+        first = Mixture.at([centred(settings.rng("centre"), target, mode) for mode in modes])
+        proposal, pilot = first, Pilot(np.empty((0, k)))
+        wide = gradient is not None and k > _WIDE and len(modes) == 1
         for attempt in range(2):
             run = settings.derive(f"attempt {attempt}")
-            proposal, quality = adapt(run.rng("pilot"), target, proposal, pilot)
+            proposal, quality = adapt(run.rng("pilot"), target, proposal, pilot, patient=not wide)
+            if wide and not quality.covers:
+                break
             rng = run.rng("arms")
             for _ in range(_SEARCHES):
                 if not (found := arms.widen(rng, target, proposal, quality.thinning, pilot)):
                     break
                 proposal, pilot = found
-                proposal, quality = adapt(rng, target, proposal, pilot)
+                proposal, quality = adapt(rng, target, proposal, pilot, patient=not wide)
             else:
                 break  # every search has found more, so no mixture is to be trusted
             if not quality.covers:
@@ -93,7 +98,11 @@ def sample(
             bar.total, bar.desc = bar.n + count, "Sampling"
             if sampled := _resampled(target, proposal, count, run, pilot, modes):
                 return sampled
-        bar.total, bar.desc = None, "Tempering"
+        bar.total, bar.desc = None, "Sampling" if wide else "Tempering"
+        if wide:
+            draws, evidence, rate = hamiltonian.run(target, first, settings)
+            method = f"Hamiltonian Monte Carlo, {_FAILED}"
+            return Sampled(draws, evidence, method, {"acceptance": rate}, modes, np.ones(1))
         return _tempered(target, proposal, settings, modes)
 
 
@@ -156,7 +165,7 @@ def _tempered(
     pooled = log_mean(np.array([evidence.value for _, evidence in runs]))
     within = math.hypot(*(evidence.se for _, evidence in runs)) / len(runs)
     evidence = Evidence(pooled.value, float(np.fmax(pooled.se, within)))
-    method = "tempered sequential Monte Carlo, since the fitted proposal failed its checks"
+    method = f"tempered sequential Monte Carlo, {_FAILED}"
     return Sampled(draws, evidence, method, {}, modes, _masses(draws, modes))
 
 
