@@ -59,7 +59,7 @@ class Average:
         return Average(self.terms, [w[rows] for w in self.designs], [z[rows] for z in self.weights])
 
     def exact(self, thetas: Array) -> Array:
-        """A Metropolis chain repeats draws and a survey repeats rows: each is worked out once."""
+        """A sampler repeats draws and a survey repeats rows: each is worked out once."""
         merged, (thetas, position) = self, distinct(thetas)
         head = np.hstack([w[:_FEW_ROWS] for w in self.designs])
         if len(distinct(head)[0]) < 0.9 * len(head):
