@@ -70,7 +70,7 @@ class Likelihood:
         ]
         for group in self.groups:
             values, terms = states[group.state], np.empty((len(zeta), len(group.members)))
-            for at in blocks(len(zeta), len(group.members), cells=2**13):
+            for at in blocks(len(zeta), len(group.members), cells=2**14):
                 terms[at] = group.terms(_Values(*(part[at] for part in values)))
             yield group, terms
 
@@ -120,7 +120,7 @@ class Group:
     def _by_nodes(self, gram: Array, spare: Array) -> Array:
         size, out = gram.shape[1], _aligned(2, len(gram), gram.shape[3])
         for b, a in [*combinations(range(2, size), 2)] * (1 if size < 5 else size):
-            _rotate(gram, a, b, spare[0], spare[1])
+            _rotate(gram, a, b, spare)
         grid, effects = rule(self.nu, len(self.data)), (0,) * (size - 2)
         _integrate(gram, effects, self.sign, self.nu, self.periods, grid, spare, out)
         return out[0] + np.log(out[1])
@@ -189,8 +189,9 @@ def _products(
 
 
 @compiled(fastmath=REORDER)
-def _rotate(grams: Array, a: int, b: int, cos: Array, sin: Array) -> None:
+def _rotate(grams: Array, a: int, b: int, spare: Array) -> None:
     """Make columns ``a > b`` orthogonal in every unit, by one Jacobi rotation."""
+    cos, sin, shift = spare[0], spare[1], spare[2]
     for v in range(len(grams)):
         gram = grams[v]
         aa, bb, ab = gram[a, a], gram[b, b], gram[a, b]
@@ -199,7 +200,13 @@ def _rotate(grams: Array, a: int, b: int, cos: Array, sin: Array) -> None:
             tan = cross / (gap + math.copysign(math.sqrt(gap * gap + cross * cross) + 1e-150, gap))
             cos[i] = 1 / math.sqrt(1 + tan * tan)
             sin[i] = tan * cos[i]
-            aa[i], bb[i], ab[i] = aa[i] + tan * cross, bb[i] - tan * cross, 0.0
+            shift[i] = tan * cross
+        for i in range(len(ab)):  # one row at a time, or the loops would not vectorise
+            aa[i] += shift[i]
+        for i in range(len(ab)):
+            bb[i] -= shift[i]
+        for i in range(len(ab)):
+            ab[i] = 0.0
         for c in range(len(gram)):
             if c != a and c != b:
                 one, other = gram[max(a, c), min(a, c)], gram[max(b, c), min(b, c)]
