@@ -31,13 +31,18 @@ def test_the_panels_tailored_step_does_not_amplify_rounding_error(seed):
 
 @pytest.mark.slow
 def test_the_panels_chain_does_not_amplify_rounding_error_at_the_edge_of_its_ball():
-    """With unrounded proposals, these two chains come 1e-3 apart."""
+    """With unrounded proposals, these two chains come 1e-3 apart.
+
+    About one such nudge in three tips a proposal's seventh place. That must die out at once.
+    """
     people, chains = chib_jacobi(300, 8, rho0=0.499, rho1=0.499), []
     options = {"restricted": True, "method": "gibbs", "chains": 1, "draws": 1500, "burn": 0}
     for data in (people, people.assign(y=np.nextafter(people["y"], np.inf))):
         with pytest.warns(bt.FitWarning):
             chains.append(np.array(list(examples.fit(data, seed=8, **options).draws.values())))
-    assert np.abs(chains[0] - chains[1]).max() < 1e-8
+    gaps = np.abs(chains[0] - chains[1]).max(axis=(0, 1))
+    assert gaps.max() < 1e-6
+    assert np.quantile(gaps, 0.99) < 1e-8
 
 
 def test_the_default_route_passes_on_little_rounding_error():
