@@ -33,6 +33,7 @@ def render(stage: Path, settings: dict[str, Any]) -> None:
         "--metadata=link-citations",
         "--fail-if-warnings",
     ]
+    pypandoc.get_pandoc_path()  # or one thread may take an old pandoc while the other still looks
     with ThreadPoolExecutor() as pool:
         html = pool.submit(_html, stage, output, [*common, f"--variable=pdf:{pdf}"])
         _pdf(stage, stage / pdf, common)
