@@ -16,10 +16,8 @@ from bayestreat.mcmc.target import Target
 
 _SLOPE = 8.0  # log units below a peak, which is four deviations; the pilot explores that far
 _FRACTIONS = np.array([0, 1 / 64, 1 / 16, 1 / 4, 1 / 2, 1, 2, 4])  # of the quasi-Newton step
-_FAR, _VERY_FAR = (
-    1,
-    4,
-)  # squared steps in deviations, which call for a new curvature, and a new step
+_FAR = 1  # a squared step, in deviations, after which the curvature is measured again
+_VERY_FAR = 4  # one that calls for another step
 _LEAST_GAIN = 1e-6  # a climber stops when its next step promises less
 
 
