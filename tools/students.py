@@ -9,13 +9,13 @@ from pathlib import Path
 from typing import Any
 
 import nbformat
-import pypandoc
 from hatchling.builders.wheel import WheelBuilder
 from nbformat import NotebookNode, v4
 
 from chapters.support.exercises import seal
 
 from . import qmd, references
+from .pandoc import pandoc
 from .project import BIBLIOGRAPHY, ROOT, all_sources, is_chapter, write
 from .weave import fill
 
@@ -110,5 +110,5 @@ def _plain(texts: list[str], names: Mapping[str, str]) -> list[str]:
         text = re.sub(pattern, replacement, text, flags=re.MULTILINE)
     options = [f"--bibliography={BIBLIOGRAPHY}", "--citeproc", "--wrap=none", "--quiet"]
     target = "gfm-tex_math_gfm-raw_html-footnotes"
-    converted = pypandoc.convert_text(text, target, "markdown", extra_args=options)
+    converted = pandoc("--from=markdown", f"--to={target}", *options, text=text)
     return [part.strip() for part in converted.split(_BREAK.strip())]

@@ -2,6 +2,7 @@
 
 import html
 import json
+import os
 import re
 import shutil
 
@@ -153,3 +154,13 @@ def test_any_edit_needs_accepting(sample):
     assert accepted()
     sample.edit("num(third)", "num(third, 2)")
     assert not accepted()
+
+
+@pytest.mark.skipif(os.name == "nt", reason="the stand-in is a shell script")
+def test_a_pandoc_on_path_is_never_run(rebuilt, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("programs")
+    (folder / "pandoc").write_text(f"#!/bin/sh\ntouch '{folder}/ran'\necho pandoc 2.17\n")
+    (folder / "pandoc").chmod(0o755)
+    rebuilt.env["PATH"] = f"{folder}{os.pathsep}{rebuilt.env['PATH']}"
+    rebuilt.make("build", "--renderer=preview")
+    assert not (folder / "ran").exists()

@@ -1,14 +1,13 @@
 """A plain HTML and PDF from pandoc and typst, for machines where Quarto cannot be installed."""
 
 import shutil
-import subprocess
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
-import pypandoc
 import typst
 
+from ..pandoc import pandoc
 from ..project import BuildError, is_chapter, read, write
 
 _HERE = Path(__file__).parent
@@ -33,7 +32,6 @@ def render(stage: Path, settings: dict[str, Any]) -> None:
         "--metadata=link-citations",
         "--fail-if-warnings",
     ]
-    pypandoc.get_pandoc_path()  # or one thread may take an old pandoc while the other still looks
     with ThreadPoolExecutor() as pool:
         html = pool.submit(_html, stage, output, [*common, f"--variable=pdf:{pdf}"])
         _pdf(stage, stage / pdf, common)
@@ -64,8 +62,7 @@ def _own_notes(path: Path) -> str:
 
 
 def _html(stage: Path, output: Path, common: list[str]) -> None:
-    _pandoc(
-        stage,
+    pandoc(
         *common,
         "--to=chunkedhtml",
         "--chunk-template=%i.html",
@@ -75,13 +72,15 @@ def _html(stage: Path, output: Path, common: list[str]) -> None:
         "--toc-depth=2",
         "--mathml",
         f"--output={output}",
+        folder=stage,
     )
     write(output / "book.css", read(_HERE / "page.css") + read(stage / "theme" / "book.css"))
 
 
 def _pdf(stage: Path, pdf: Path, common: list[str]) -> None:
     template = f"--template={_HERE / 'document.typ'}"
-    _pandoc(stage, *common, "--to=typst-citations", template, "--wrap=none", "--output=book.typ")
+    typeset = pandoc(*common, "--to=typst-citations", template, "--wrap=none", folder=stage)
+    write(stage / "book.typ", typeset)
     try:
         _, warnings = typst.compile_with_warnings(
             str(stage / "book.typ"), output=str(pdf), ignore_system_fonts=True
@@ -90,10 +89,3 @@ def _pdf(stage: Path, pdf: Path, common: list[str]) -> None:
         raise BuildError(f"Typst failed:\n{error.diagnostic}") from None
     if warnings:
         raise BuildError("Typst warned:\n" + "\n".join(w.diagnostic for w in warnings))
-
-
-def _pandoc(stage: Path, *arguments: str) -> None:
-    command = [pypandoc.get_pandoc_path(), *arguments]
-    done = subprocess.run(command, cwd=stage, capture_output=True, encoding="utf-8", check=False)
-    if done.returncode:
-        raise BuildError(f"Pandoc failed:\n{done.stderr}")
