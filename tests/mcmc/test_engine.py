@@ -111,7 +111,7 @@ def test_the_fallback_alone_solves_them_too(name, monkeypatch):
     def failing(rng, target, proposal, pilot, patient):
         points = proposal.draw(rng, 100)
         pilot.add(proposal, points, target(points))
-        return proposal, Quality(efficiency=0, thinning=1, covers=False)
+        return proposal, Quality(thinning=1, covers=False)
 
     monkeypatch.setattr(engine, "adapt", failing)
     target, starts, check = TARGETS[name]

@@ -56,10 +56,8 @@ def test_the_panels_gradient_and_hessian(rng, nu, effects, restricted, confounde
     """The model's own are differences too. The Hessian's are one-sided, with a step of 0.002."""
     model, psi = toy(rng, 40, 3, effects, nu, restricted, rho_sd=0.2 * confounded)
     posterior = Posterior(model)
-    by, point = (
-        Derivatives(posterior.likelihood, posterior.constrain),
-        posterior.points(psi.at(None)),
-    )
+    by = Derivatives(posterior.likelihood, posterior.constrain)
+    point = posterior.points(psi.at(None))
     assert_gradient(posterior, by.gradient, point + 0.02 * rng.normal(size=(2, point.size)), 1e-4)
     steps = 1e-3 * np.eye(point.size)
     found = (by.gradient(point + steps) - by.gradient(point - steps)) / 2e-3

@@ -23,9 +23,8 @@ _DRIFT = 0.2  # in the log of the estimated integral
 
 
 class Quality(NamedTuple):
-    """A proposal's efficiency, the points needed for a draw, and whether they cover the tails."""
+    """How many of a proposal's points a draw needs, and whether they cover the tails."""
 
-    efficiency: float
     thinning: float
     covers: bool
 
@@ -95,7 +94,7 @@ class Pilot:
         thin = min(max(round(1 / kish, 1), 1), most)
         while (missed := shares[ratios > OUT_OF_REACH * thin].sum()) > _MOST_MISSED and thin < most:
             thin = min(thin + 1, most)
-        return Quality(kish, thin, bool(missed <= _MOST_MISSED))
+        return Quality(thin, bool(missed <= _MOST_MISSED))
 
 
 def adapt(

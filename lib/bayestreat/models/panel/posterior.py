@@ -118,10 +118,8 @@ class Run:
 def default_route(model: Model, settings: Settings) -> Run:
     """Hand the posterior, with every latent variable integrated out, to the shared engine."""
     posterior = Posterior(model)
-    starts, by = (
-        posterior.points(_starts(model)),
-        Derivatives(posterior.likelihood, posterior.constrain),
-    )
+    starts = posterior.points(_starts(model))
+    by = Derivatives(posterior.likelihood, posterior.constrain)
     sampled = engine.sample(posterior, starts, settings, gradient=by.gradient, hessian=by.hessian)
     chains, draws, size = sampled.points.shape
     flat = posterior.parameters(sampled.points.reshape(-1, size))
