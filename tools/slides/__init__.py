@@ -1,0 +1,1 @@
+"""The lecture decks: `python -m tools.slides --help`, and docs/slides.md."""

@@ -1,0 +1,67 @@
+"""Fill a deck with what it borrows from its chapter, leaving Markdown with nothing to run."""
+
+import inspect
+import re
+import shlex
+from pathlib import Path
+
+from .. import project, qmd, references
+from ..project import ROOT, BuildError, read
+from .chapter import Chapter
+
+FOLDER = ROOT / "teaching" / "slides"
+_SHORTCODES = ("figure", "table", "cell", "equation", "code")
+_BORROWED = re.compile(
+    rf"{qmd.INLINE.pattern}"
+    r"|\{\{<(?P<shortcode>.*?)>\}\}"
+    r"|(?<![\w\\])@(?P<key>\w+(?:[-:]\w+)*)"
+    r"|(?P<stray>`\{[a-z]+\b|\{\{<)"
+)
+
+
+def decks() -> list[Path]:
+    return sorted(FOLDER.glob("[0-9]*.qmd"))
+
+
+def fill(deck: Path, chapter: Chapter) -> str:
+    """The deck's text with every loan made. The error lists each that cannot be, by its line."""
+    text, problems, citable = read(deck), [], references.citable()
+    names = {k: v for page in project.pages() for k, v in references.names(page).items()}
+
+    def borrow(match: re.Match[str]) -> str:
+        if match["stray"]:
+            raise BuildError("a deck runs no code, and each expression or shortcode has one line")
+        if match["shortcode"] is not None:
+            return _call(chapter, match["shortcode"])
+        if not (key := match["key"]):
+            return chapter.value(match[1])
+        if key not in names.keys() | citable:
+            raise BuildError(f"@{key} is neither a label in the book nor in references.bib")
+        return names.get(key, match[0])
+
+    def replace(match: re.Match[str]) -> str:
+        try:
+            return borrow(match)
+        except BuildError as error:
+            line = text.count("\n", 0, match.start()) + 1
+            problems.append(f"{deck.name}:{line}: {error}")
+            return ""
+
+    filled = _BORROWED.sub(replace, text)
+    if problems:
+        raise BuildError("\n".join(problems))
+    return filled
+
+
+def _call(chapter: Chapter, shortcode: str) -> str:
+    """`table tbl-a rows="b"` is `chapter.table("tbl-a", rows="b")`."""
+    try:
+        name, *words = shlex.split(shortcode) or [""]
+        if name not in _SHORTCODES:
+            raise ValueError(f"it must start with one of {', '.join(_SHORTCODES)}")
+        named = [word for word in words if re.match("[a-z]+=", word)]
+        method, options = getattr(chapter, name), dict(word.split("=", 1) for word in named)
+        given = inspect.signature(method).bind(*(w for w in words if w not in named), **options)
+    except (TypeError, ValueError) as error:
+        raise BuildError(f"cannot read {{{{<{shortcode}>}}}}: {error}") from None
+    return method(*given.args, **given.kwargs)
