@@ -6,7 +6,6 @@ project:
 lang: en-GB
 bibliography: references.bib
 link-citations: false
-institute: Bayesian Treatment Effects
 
 filters:
   - theme/book.lua
@@ -19,7 +18,8 @@ format:
     html-math-method: mathml
     width: 1280
     height: 720
-    margin: 0.08
+    margin: 0.1
+    footer: Bayesian Treatment Effects
     auto-stretch: false # slides.scss gives a figure the room that is left
     slide-number: c/t
     code-line-numbers: false

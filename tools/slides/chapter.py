@@ -1,8 +1,6 @@
 """What a chapter can lend to its deck: all that comes before its first worked solution."""
 
-import ast
 import re
-import textwrap
 from collections import defaultdict
 from collections.abc import Mapping
 from difflib import get_close_matches
@@ -14,11 +12,13 @@ from nbformat import NotebookNode
 from .. import qmd, references
 from ..project import ROOT, BuildError, read
 from ..weave import fill
+from .listings import statements
 from .tables import Table
 
 _SOLUTION = "::: {.worked-solution}"
 _TEXTBOOK = ROOT / "lib" / "bayestreat" / "textbook"
 _EQUATION = re.compile(r"^(\$\$\n[^$]+\n\$\$) \{#(eq-[\w-]+)\}", re.MULTILINE)
+_STOP = re.compile(r"[.,](?=\s*(\\end\{\w+\})?\s*\$\$)")  # the punctuation that ends an equation
 _WORDY_TABLE = re.compile(r"((?:^\|.*\n)+)\n: (?:.+\n)*?.*\{#(tbl-[\w-]+)\}", re.MULTILINE)
 
 
@@ -62,23 +62,19 @@ class Chapter:
         return Table(self._find(self._tables, label, "table")).cell(row, column)
 
     def equation(self, label: str) -> str:
-        return re.sub(r"[.,](\s*(\\end\{\w+\})?\s*\$\$)", r"\1", self._equation(label))
+        return _STOP.sub("", self._find(self._equations, label, "equation"))
 
     def code(self, name: str, *more: str) -> str:
-        """A `file.function` of the textbook, or the chapter's first statement that sets a name."""
-        shown = ""
+        """A `file.function` of the textbook, or the first statement on the page that sets a name."""
+        known, shown = statements("\n".join(self._visible)), ""
         for each in (name, *more):
-            file, _, inside = each.partition(".")
-            path = _TEXTBOOK / f"{file}.py"
-            sources = [read(path)] if inside and path.exists() else self._visible
-            prefix = f"{file}." if sources is not self._visible else ""
-            known = {k: v for s in reversed(sources) for k, v in _statements(s, prefix).items()}
-            statement = self._find(known, each, "code for")
-            shown += "\n" * (2 if statement.startswith(("def ", "class ")) else 1) + statement
-        return f"```python\n{shown.lstrip()}\n```"
-
-    def _equation(self, label: str) -> str:
-        return self._find(self._equations, label, "equation")
+            file = _TEXTBOOK / f"{each.partition('.')[0]}.py"
+            if file.exists():
+                known |= statements(read(file), prefix=f"{file.stem}.")
+            found = self._find(known, each, "code for")
+            shown += "\n" * (2 if found.startswith("def ") else 1) + found
+        columns = max(map(len, shown.splitlines()))
+        return f'```{{.python style="--columns: {columns}"}}\n{shown.lstrip()}\n```'
 
     def _add_cell(self, block: qmd.Code, outputs: list[Any]) -> None:
         label = block.options.get("label", "")
@@ -99,25 +95,3 @@ class Chapter:
             return known[key]
         hint = "".join(f" Did you mean `{near}`?" for near in get_close_matches(key, known, 1))
         raise BuildError(f"{self._page.name} has no {kind} `{key}` before its solutions.{hint}")
-
-
-def _statements(source: str, prefix: str) -> dict[str, str]:
-    """Each definition and assignment, by the names that it is the first to set."""
-    lines, found = source.splitlines(), dict[str, str]()
-
-    def visit(body: list[ast.stmt], prefix: str) -> None:
-        for node in body:
-            span, names = lines[node.lineno - 1 : node.end_lineno], []
-            if isinstance(node, ast.With):
-                visit(node.body, prefix)
-            elif isinstance(node, ast.Assign):
-                names = [n.id for n in ast.walk(node.targets[0]) if isinstance(n, ast.Name)]
-            elif isinstance(node, ast.FunctionDef | ast.ClassDef):
-                names = [node.name]
-                if isinstance(node, ast.ClassDef):
-                    visit(node.body, f"{prefix}{node.name}.")
-            for name in names:
-                found.setdefault(prefix + name, textwrap.dedent("\n".join(span)))
-
-    visit(ast.parse(source).body, prefix)
-    return found
