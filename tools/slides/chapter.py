@@ -32,7 +32,7 @@ class Chapter:
         self._tables = {label: rows for rows, label in _WORDY_TABLE.findall(text)}
         self._figures: dict[str, tuple[str, str]] = {}
         self._values: dict[str, set[str]] = defaultdict(set)
-        self._visible: list[str] = []
+        self._visible: dict[str, str] = {}  # each cell's code, and what it printed
         for block, outputs in qmd.with_outputs(qmd.parse(page), executed):
             if isinstance(block, qmd.Code):
                 self._add_cell(block, outputs)
@@ -65,7 +65,7 @@ class Chapter:
         return _STOP.sub("", self._find(self._equations, label, "equation"))
 
     def code(self, name: str, *more: str) -> str:
-        """A `file.function` of the textbook, or the first statement on the page that sets a name."""
+        """A `file.function` of the textbook, or the page's first statement to set a name."""
         known, shown = statements("\n".join(self._visible)), ""
         for each in (name, *more):
             file = _TEXTBOOK / f"{each.partition('.')[0]}.py"
@@ -73,8 +73,14 @@ class Chapter:
                 known |= statements(read(file), prefix=f"{file.stem}.")
             found = self._find(known, each, "code for")
             shown += "\n" * (2 if found.startswith("def ") else 1) + found
-        columns = max(map(len, shown.splitlines()))
-        return f'```{{.python style="--columns: {columns}"}}\n{shown.lstrip()}\n```'
+        return _listing(shown, "python")
+
+    def printed(self, part: str) -> str:
+        """What was printed by the one cell on the page whose code contains `part`."""
+        found = [text for code, text in self._visible.items() if text and part in code]
+        if len(found) != 1:
+            raise BuildError(f"`{part}` must be in one cell that prints, and is in {len(found)}")
+        return _listing(found[0], "default")
 
     def _add_cell(self, block: qmd.Code, outputs: list[Any]) -> None:
         label = block.options.get("label", "")
@@ -85,7 +91,7 @@ class Chapter:
             # The stored outputs, against which the tests check a deck, have no images.
             self._figures[label] = "".join(outputs[0].data.get("image/png", "").split()), alt
         if block.options.get("echo", True) and block.options.get("include", True):
-            self._visible.append(block.code)
+            self._visible[block.code] = "".join(output.get("text", "") for output in outputs)
 
     def _exhibit(self, label: str, content: str) -> str:
         return f'::: {{.exhibit .{label[:3]} source="{self._names[label]}"}}\n{content}\n:::'
@@ -95,3 +101,9 @@ class Chapter:
             return known[key]
         hint = "".join(f" Did you mean `{near}`?" for near in get_close_matches(key, known, 1))
         raise BuildError(f"{self._page.name} has no {kind} `{key}` before its solutions.{hint}")
+
+
+def _listing(text: str, language: str) -> str:
+    """A block of code, with the length of its longest line, from which the style sizes it."""
+    columns = max(map(len, text.splitlines()))
+    return f'```{{.{language} style="--columns: {columns}"}}\n{text.strip()}\n```'

@@ -10,7 +10,7 @@ from ..project import ROOT, BuildError, read
 from .chapter import Chapter
 
 FOLDER = ROOT / "teaching" / "slides"
-_SHORTCODES = ("figure", "table", "cell", "equation", "code")
+_SHORTCODES = ("figure", "table", "cell", "equation", "code", "printed")
 _BORROWED = re.compile(
     rf"{qmd.INLINE.pattern}"
     r"|\{\{<(?P<shortcode>.*?)>\}\}"
@@ -32,7 +32,8 @@ def fill(deck: Path, chapter: Chapter) -> str:
         if match["stray"]:
             raise BuildError("a deck runs no code, and each expression or shortcode has one line")
         if match["shortcode"] is not None:
-            return _call(chapter, match["shortcode"])
+            # A borrowed table may hold references of its own.
+            return _BORROWED.sub(borrow, _call(chapter, match["shortcode"]))
         if not (key := match["key"]):
             return chapter.value(match[1])
         if key not in names.keys() | citable:

@@ -21,22 +21,29 @@ class Table:
             self.stub += 1
 
     def cut(self, rows: str = "", columns: str = "") -> str:
-        """The table with only these rows and columns, which are lists divided by semicolons."""
+        """Only these rows and columns, divided by semicolons. `old -> new` renames a column."""
         kept = [row for name in _names(rows) for row in self._rows(name)] or self.rows
-        chosen = [self._column(name) for name in _names(columns)]
-        places = [*range(self.stub), *(chosen or range(self.stub, len(self.header)))]
-        lines = [self.header, self.rule]
+        varying = [i for i in range(self.stub) if len({row[i] for row in kept}) > 1]
+        labels = varying or [self.stub - 1]
+        headings = dict(enumerate(self.header))
+        if columns:
+            pairs = [name.split(" -> ") for name in _names(columns)]
+            headings |= {self._column(pair[0]): pair[-1] for pair in pairs}
+            places = [*labels, *(self._column(pair[0]) for pair in pairs)]
+        else:
+            places = [*labels, *range(self.stub, len(self.header))]
+        lines = [[*headings.values()], self.rule]
         for above, row in zip([[], *kept], kept, strict=False):
             same = sum(row[:k] == above[:k] for k in range(1, self.stub))
             lines.append([""] * same + row[same:])
-        return "\n".join("| " + " | ".join(line[i] for i in places) + " |" for line in lines)
+        text = "\n".join("| " + " | ".join(line[i] for i in places) + " |" for line in lines)
+        return _plain(text) if rows or columns else text
 
     def cell(self, row: str, column: str) -> str:
-        """One entry, without the bold that marks a departure from a source."""
         found = self._rows(row)
         if len(found) > 1:
             raise BuildError(f'"{row}" could be any of the rows {self._listed(found)}')
-        return found[0][self._column(column)].strip("*")
+        return _plain(found[0][self._column(column)])
 
     def _rows(self, name: str) -> list[list[str]]:
         labels = set(name.split(" / "))
@@ -46,12 +53,17 @@ class Table:
 
     def _column(self, name: str) -> int:
         headings = self.header[self.stub :]
-        if name not in headings:
-            raise BuildError(f'the table has no column "{name}", only {_quoted(headings)}')
+        if headings.count(name) != 1:
+            raise BuildError(f'"{name}" must name one of the columns {_quoted(headings)}')
         return self.stub + headings.index(name)
 
     def _listed(self, rows: list[list[str]]) -> str:
         return _quoted(" / ".join(row[: self.stub]) for row in rows)
+
+
+def _plain(text: str) -> str:
+    """Bold marks a gap from a source's value, which a part of the table may not show."""
+    return re.sub(r"\*\*([−\d.,]+)\*\*", r"\1", text)
 
 
 def _names(listed: str) -> list[str]:
