@@ -2,7 +2,6 @@
 
 import inspect
 import re
-import shlex
 from pathlib import Path
 
 from .. import project, qmd, references
@@ -11,6 +10,7 @@ from .chapter import Chapter
 
 FOLDER = ROOT / "teaching" / "slides"
 _SHORTCODES = ("figure", "table", "cell", "equation", "code", "printed")
+_ARGUMENT = re.compile(r"""(?:(\w+)=)?(?:"([^"]*)"|'([^']*)'|(\S+))""")
 _BORROWED = re.compile(
     rf"{qmd.INLINE.pattern}"
     r"|\{\{<(?P<shortcode>.*?)>\}\}"
@@ -56,13 +56,14 @@ def fill(deck: Path, chapter: Chapter) -> str:
 
 def _call(chapter: Chapter, shortcode: str) -> str:
     """`table tbl-a rows="b"` is `chapter.table("tbl-a", rows="b")`."""
+    name, _, rest = shortcode.strip().partition(" ")
+    if name not in _SHORTCODES:
+        raise BuildError(f"`{name}` is not one of the shortcodes: {', '.join(_SHORTCODES)}")
+    words = [(key, "".join(value)) for key, *value in _ARGUMENT.findall(rest)]
+    given, named = [v for k, v in words if not k], {k: v for k, v in words if k}
+    method = getattr(chapter, name)
     try:
-        name, *words = shlex.split(shortcode) or [""]
-        if name not in _SHORTCODES:
-            raise ValueError(f"it must start with one of {', '.join(_SHORTCODES)}")
-        named = [word for word in words if re.match("[a-z]+=", word)]
-        method, options = getattr(chapter, name), dict(word.split("=", 1) for word in named)
-        given = inspect.signature(method).bind(*(w for w in words if w not in named), **options)
-    except (TypeError, ValueError) as error:
-        raise BuildError(f"cannot read {{{{<{shortcode}>}}}}: {error}") from None
-    return method(*given.args, **given.kwargs)
+        inspect.signature(method).bind(*given, **named)
+    except TypeError as error:
+        raise BuildError(f"cannot read `{name} {rest}`: {error}") from None
+    return method(*given, **named)
