@@ -29,6 +29,7 @@ book:
     - chapters/errata.qmd
     - chapters/calibration.qmd
     - chapters/reference.qmd
+    - chapters/teachers.qmd
 
 lang: en-GB
 bibliography: references.bib
@@ -40,9 +41,12 @@ filters:
 
 format:
   html:
-    theme: default
+    theme:
+      light: default
+      dark: [default, theme/dark.scss]
+    respect-user-color-scheme: true
     css: theme/book.css
-    include-after-body: theme/narrow.html
+    include-after-body: [theme/narrow.html, theme/movable.html]
     html-math-method: mathml
     toc-location: left # which leaves the margin to the tables
     grid:

@@ -20,7 +20,7 @@ def path(page: Path) -> Path:
 
 
 def save(page: Path, executed: NotebookNode) -> None:
-    """Store the outputs without their images, which have a fingerprint as their text."""
+    """Store the outputs without their images and frames, which have a fingerprint as their text."""
     notebook = copy.deepcopy(executed)
     notebook.metadata = {"kernelspec": qmd.KERNEL, "source": _digest(page)}
     # nbval starts the kernel beside the notebook, but cells run in the root.
@@ -31,6 +31,7 @@ def save(page: Path, executed: NotebookNode) -> None:
         for output in cell.outputs:
             for part in ("data", "metadata"):
                 output.get(part, {}).pop("image/png", None)
+            output.get("metadata", {}).pop("movable", None)
             if "execution_count" in output:
                 output.execution_count = 1
         cell.pop("id", None)

@@ -1,6 +1,8 @@
 """Put a page's outputs back into its text, giving Markdown that either renderer can set."""
 
 import base64
+import html
+import json
 import re
 from pathlib import Path
 from typing import Any
@@ -67,7 +69,11 @@ def _output(output: Any, options: dict[str, Any], image: str) -> str:
         write(path, base64.b64decode(data["image/png"]))
         alt = " ".join(options.get("fig-alt", "").split()).replace('"', "'")
         width = output.metadata["image/png"]["width"]
-        return f'![](figures/{path.name}){{fig-alt="{alt}" width={width}}}'
+        attributes = f'fig-alt="{alt}" width={width}'
+        if frames := output.metadata.get("movable"):  # for theme/movable.html
+            packed = json.dumps(frames, separators=(",", ":"), ensure_ascii=False, allow_nan=False)
+            attributes += f' data-movable="{html.escape(packed)}"'
+        return f"![](figures/{path.name}){{{attributes}}}"
     if "text/markdown" in data:
         return data["text/markdown"]
     return _div(".cell-output .cell-output-stdout", f"````\n{data['text/plain'].rstrip()}\n````")

@@ -1,7 +1,7 @@
 """A few numbers that stand for everything a figure plots, so that nbval can check it."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -17,12 +17,16 @@ DIGITS = 4
 
 def fingerprint(figure: Figure) -> str:
     """One line for each panel: its labels, and the level, spread and trend of its coordinates."""
-    return "\n".join(_panel(axes) for axes in figure.axes)
+    return "\n".join(
+        summary(f"[{axes.get_xlabel()} | {axes.get_ylabel()}]", _marks(axes))
+        for axes in figure.axes
+    )
 
 
-def _panel(axes: Axes) -> str:
-    marks = [points for points in map(_finite, _marks(axes)) if points.size]
-    name = f"[{axes.get_xlabel()} | {axes.get_ylabel()}] {len(marks)} marks"
+def summary(title: str, coordinates: Iterable[ArrayLike]) -> str:
+    """One line for some marks, each of which is an array of (x, y) points."""
+    marks = [points for points in map(_finite, coordinates) if points.size]
+    name = f"{title} {len(marks)} marks"
     if not marks:
         return name
     # Unequal weights make the order of the marks count, so swapping two curves shows.

@@ -33,7 +33,8 @@ def render(stage: Path, settings: dict[str, Any]) -> None:
         "--fail-if-warnings",
     ]
     with ThreadPoolExecutor() as pool:
-        html = pool.submit(_html, stage, output, [*common, f"--variable=pdf:{pdf}"])
+        scripts = settings["format"]["html"]["include-after-body"]
+        html = pool.submit(_html, stage, output, scripts, [*common, f"--variable=pdf:{pdf}"])
         _pdf(stage, stage / pdf, common)
         html.result()
     (stage / pdf).rename(output / pdf)
@@ -61,13 +62,13 @@ def _own_notes(path: Path) -> str:
     return text
 
 
-def _html(stage: Path, output: Path, common: list[str]) -> None:
+def _html(stage: Path, output: Path, scripts: list[str], common: list[str]) -> None:
     pandoc(
         *common,
         "--to=chunkedhtml",
         "--chunk-template=%i.html",
         f"--template={_HERE / 'page.html'}",
-        "--include-after-body=theme/narrow.html",
+        *(f"--include-after-body={name}" for name in scripts),
         "--toc",
         "--toc-depth=2",
         "--mathml",
