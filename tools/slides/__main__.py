@@ -12,7 +12,7 @@ import yaml
 
 from .. import project
 from ..cache import execute_all
-from ..project import BIBLIOGRAPHY, BUILD, ROOT, BuildError, name_of, read, write
+from ..project import BIBLIOGRAPHY, BUILD, ROOT, BuildError, read, write
 from ..render import find_quarto
 from .chapter import Chapter
 from .deck import FOLDER, decks, fill
@@ -64,9 +64,11 @@ def build(name: str = "") -> None:
         if done.returncode:
             raise BuildError(f"Quarto failed:\n{done.stderr}")
         for deck, path in staged.items():
-            write(OUTPUT / f"{deck.stem}.html", path.with_suffix(".html").read_bytes())
+            # Chromium sometimes loses a hat that is a combining character, as pandoc writes it.
+            page = read(path.with_suffix(".html")).replace("\u0302</mo>", "\u02c6</mo>")
+            write(OUTPUT / f"{deck.stem}.html", page)
     write(OUTPUT / "index.html", _index())
-    print(f"The slides are in {name_of(OUTPUT)}/: open index.html.")
+    print("The slides are in _build/slides/: open index.html.")
 
 
 def _index() -> str:
