@@ -81,7 +81,7 @@ def test_every_slide_fits_and_needs_nothing_from_outside(opened, deck):
     ("planted", "fault"),
     [
         ("<p>A line</p>" * 12, "overflow in p"),
-        (f'<math display="block"><mtext>{"long " * 40}</mtext></math>', "overflow in math"),
+        (f'<math display="block">{"<mi>x</mi><mo>+</mo>" * 40}</math>', "overflow in math"),
         ('<img src="data:," alt="Broken">', "no image"),
         (r"<p>$\alpha$</p>", "raw markup"),
     ],

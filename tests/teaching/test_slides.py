@@ -282,9 +282,9 @@ def test_quarto_sets_a_deck_as_one_file(monkeypatch, tmp_path):
     assert re.findall('href="(.*?)"', read(command.OUTPUT / "index.html")) == ["02-probit.html"]
     page = read(command.OUTPUT / "02-probit.html")
     slides = page[page.index('<div class="slides">') : page.rindex("</section>")]
-    assert 'alt="Left, a normal curve' in slides and "<math" in slides
+    assert 'alt="Left, a normal curve' in slides and "<math" in slides and "\u0302" not in slides
     assert "Siddhartha" in slides and "notebook-link" not in slides
-    assert not re.search(r'<(script|link|img)\b[^>]* (src|href)="(?!data:)', page)
+    assert not re.search(r'<(script|link)\b[^>]* (src|href)="(?!data:)', page)
 
 
 @pytest.mark.slow
