@@ -46,7 +46,7 @@ format:
       dark: [default, theme/dark.scss]
     respect-user-color-scheme: true
     css: theme/book.css
-    include-after-body: [theme/narrow.html, theme/movable.html]
+    include-after-body: [theme/narrow.html, theme/movable.html, theme/access.html]
     html-math-method: mathml
     toc-location: left # which leaves the margin to the tables
     grid:

@@ -18,11 +18,14 @@ ROOT = Path(__file__).resolve().parent
 VENV = ROOT / ".venv"
 PYTHONS = ("3.11", "3.12", "3.13")
 QUARTO = "1.10.18"
-VARIABLES = ("C", "S", "RENDERER", "FRESH", "REUSE")
+AXE = "axe-core@4.14.1"
+VARIABLES = ("C", "D", "S", "RENDERER", "FRESH", "REUSE")
 
 _BOOK = "tools.book {options}"
 _PYTEST = "pytest -q -n auto --dist loadscope"
 _NBVAL = f"{_PYTEST} --nbval --nbval-current-env"
+_PIP = "pip install --quiet --disable-pip-version-check -r requirements.txt -r"
+_GRADER = f"{_PIP} teaching/requirements.txt"
 _LINT = ["ruff check", "ruff format --check", "mypy", "lint-imports --no-cache --no-logo"]
 
 #: What each target runs: a module, or a program of the environment.
@@ -39,6 +42,10 @@ TARGETS = {
     "accept": [f"{_BOOK} accept"],
     "chapter": [f"{_BOOK} draft"],
     "notebooks": [f"{_BOOK} notebooks"],
+    "slides": ["tools.slides"],
+    "mark": [_GRADER, "teaching.mark"],
+    "test-mark": [_GRADER, f"{_PYTEST} tests/teaching/test_marking.py"],
+    "test-browser": [f"{_PIP} tests/browser/requirements.txt", "pytest -q -n auto tests/browser"],
     "repeats": ["tools.repeats {studies}"],
     "bench": ["benchmarks.speed"],
     "calibrate": ["benchmarks.calibration"],
@@ -109,6 +116,13 @@ def try_quarto(python: str) -> None:
             subprocess.run(command, stdout=file, stderr=file, check=False)
 
 
+def install_axe() -> None:
+    """The accessibility checker is a package of npm's, and goes in .venv with the rest."""
+    if not (npm := shutil.which("npm")):
+        sys.exit("Error: the browser tests need npm, which comes with Node.js, on PATH.")
+    run(npm, "install", "--silent", "--no-save", "--prefer-offline", "--prefix", VENV, AXE)
+
+
 def commands(target: str, given: dict[str, str]) -> list[list[str]]:
     """Each of a target's steps, as a list of words."""
     options = [f"--renderer={given.get('RENDERER') or 'auto'}"]
@@ -116,8 +130,14 @@ def commands(target: str, given: dict[str, str]) -> list[list[str]]:
     chapters = (f"tests/notebooks/{p.name}" for p in ROOT.glob("tests/notebooks/[0-9]*.ipynb"))
     fields = {"options": " ".join(options), "chapters": " ".join(sorted(chapters))}
     fields["studies"] = given.get("S", "").replace(",", " ")
-    page = [given["C"]] if given.get("C") and target in ("accept", "chapter") else []
-    return [line.format(**fields).split() + page for line in TARGETS[target]]
+    steps = [line.format(**fields).split() for line in TARGETS[target]]
+    if given.get("C") and target in ("accept", "chapter", "slides"):
+        steps[-1].append(given["C"])
+    if target == "mark":
+        if not given.get("D"):
+            sys.exit("Usage: python make.py mark D=FOLDER, the folder of submitted notebooks")
+        steps[-1].append(str(Path(given["D"]).expanduser().resolve()))
+    return steps
 
 
 def main(target: str = "book", *assignments: str) -> None:
@@ -129,9 +149,12 @@ def main(target: str = "book", *assignments: str) -> None:
         for name in ("_book", "_build", ".quarto", "chapters/figures"):
             shutil.rmtree(ROOT / name, ignore_errors=True)
         return
+    steps = commands(target, given)
     python = sys.executable if target != "setup" and is_ready() else setup()
-    if target == "book" and given.get("RENDERER") != "preview":
+    if target == "slides" or (target == "book" and given.get("RENDERER") != "preview"):
         try_quarto(python)
+    if target == "test-browser":
+        install_axe()
     # Pages and tests already run side by side, one to a core.
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "PYTHONUTF8"):
         os.environ.setdefault(name, "1")
@@ -139,7 +162,7 @@ def main(target: str = "book", *assignments: str) -> None:
         if target == "test":  # which trusts nothing that an earlier run left
             os.environ["NUMBA_CACHE_DIR"] = empty
             shutil.rmtree(ROOT / "_build" / "records", ignore_errors=True)
-        for name, *arguments in commands(target, given):
+        for name, *arguments in steps:
             if "-" in name:  # no module has such a name
                 folders = os.pathsep.join(str(Path(python).parent / f) for f in (".", "Scripts"))
                 run(shutil.which(name, path=folders) or name, *arguments)

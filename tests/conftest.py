@@ -4,6 +4,8 @@ import matplotlib
 import pytest
 from hypothesis import HealthCheck, settings
 
+collect_ignore = ["browser"]  # these read a built book, and have `make test-browser`
+
 matplotlib.use("Agg")
 os.environ["BAYESTREAT_QUIET"] = "1"
 

@@ -117,8 +117,11 @@ end
 
 local function notebook_link(path)
   local link = '<a href="%s" download data-noresolveinput="true">%s</a>'
-  return pandoc.RawBlock("html", ('<p class="notebook-link">Download %s, with self-checks in place of the solutions, and %s.</p>'):format(
-    link:format(path, "this chapter as a notebook"), link:format(path:gsub("[^/]*$", WHEEL, 1), "the package that runs it")
+  local words = '<p class="notebook-link">Download %s, with self-checks in place of the solutions, %s and %s.</p>'
+  return pandoc.RawBlock("html", words:format(
+    link:format(path, "this chapter as a notebook"),
+    link:format(path:gsub("[^/]*$", "problems-%0", 1), "its problem set"),
+    link:format(path:gsub("[^/]*$", WHEEL, 1), "the package that runs them")
   ))
 end
 

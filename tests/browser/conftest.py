@@ -3,6 +3,7 @@
 import shutil
 
 import pytest
+from playwright.sync_api import sync_playwright
 
 NAMES = ("chromium", "chromium-browser", "google-chrome")
 QUIET = [
@@ -17,11 +18,30 @@ QUIET = [
 
 @pytest.fixture(scope="session")
 def browser():
-    api = pytest.importorskip("playwright.sync_api", reason="`make browser` installs Playwright")
     program = next(filter(None, map(shutil.which, NAMES)), None)
     if not program:
-        pytest.skip("Chromium is not on PATH")
-    with api.sync_playwright() as playwright:
+        pytest.fail("Install Chromium, and put it on PATH")
+    with sync_playwright() as playwright:
         opened = playwright.chromium.launch(executable_path=program, args=QUIET)
         yield opened
         opened.close()
+
+
+@pytest.fixture
+def visit(browser):
+    """Open a file with no network. The test fails if the page asks for one, or a script breaks."""
+    contexts, faults = [], []
+
+    def opened(path, width=1300, **settings):
+        size = {"width": width, "height": 900}
+        contexts.append(browser.new_context(offline=True, viewport=size, **settings))
+        page = contexts[-1].new_page()
+        page.on("pageerror", faults.append)
+        page.on("request", lambda sent: sent.url.startswith("http") and faults.append(sent.url))
+        page.goto(path.as_uri())
+        return page
+
+    yield opened
+    for context in contexts:
+        context.close()
+    assert faults == []
