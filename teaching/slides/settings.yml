@@ -19,7 +19,6 @@ format:
     width: 1280
     height: 720
     margin: 0.1
-    footer: Bayesian Treatment Effects
     auto-stretch: false # slides.scss gives a figure the room that is left
     slide-number: c/t
     code-line-numbers: false

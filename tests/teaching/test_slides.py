@@ -193,7 +193,7 @@ def test_textbook_code_loses_only_its_docstring_and_annotations(borrow):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("`{python} num(c)`", r"03-sample.qmd has no inline expression `num\(c\)`.*Did you mean"),
+        ("`{python} num(c)`", r"the chapter has no inline expression `num\(c\)`.*Did you mean"),
         ("`{python} num(b)`", "more than one value"),
         ("`{python} num(secret)`", "no inline expression .* before its solutions"),
         ("{{< table tbl-secret >}}", "no table `tbl-secret`"),

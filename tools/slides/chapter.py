@@ -23,10 +23,10 @@ _WORDY_TABLE = re.compile(r"((?:^\|.*\n)+)\n: (?:.+\n)*?.*\{#(tbl-[\w-]+)\}", re
 
 
 class Chapter:
-    """Each public method gives Markdown, and all but `value` are a deck's shortcodes."""
+    """Each public method gives Markdown, and each but `value` is a shortcode of the decks."""
 
     def __init__(self, page: Path, executed: NotebookNode) -> None:
-        self._page, self._names = page, references.names(page)
+        self._names = references.names(page)
         text = read(page).partition(_SOLUTION)[0]
         self._equations = {label: maths for maths, label in _EQUATION.findall(text)}
         self._tables = {label: rows for rows, label in _WORDY_TABLE.findall(text)}
@@ -47,7 +47,7 @@ class Chapter:
         """What an inline expression of the chapter shows there."""
         first, *others = self._find(self._values, expression.strip(), "inline expression")
         if others:
-            raise BuildError(f"`{expression}` has more than one value in {self._page.name}")
+            raise BuildError(f"`{expression}` has more than one value in the chapter")
         return first
 
     def figure(self, label: str) -> str:
@@ -100,7 +100,7 @@ class Chapter:
         if key in known:
             return known[key]
         hint = "".join(f" Did you mean `{near}`?" for near in get_close_matches(key, known, 1))
-        raise BuildError(f"{self._page.name} has no {kind} `{key}` before its solutions.{hint}")
+        raise BuildError(f"the chapter has no {kind} `{key}` before its solutions.{hint}")
 
 
 def _listing(text: str, language: str) -> str:
