@@ -55,7 +55,16 @@ def test_variables_become_options(target, given, ending):
     assert make.commands(target, given) == [["tools.book", *ending.split()]]
 
 
-@pytest.mark.parametrize("arguments", [["tests"], ["accept", "08"], ["book", "FRSH=1"]])
+def test_the_folder_to_mark_is_one_word_and_is_found_from_where_the_command_was_given(
+    tmp_path, monkeypatch
+):
+    monkeypatch.chdir(tmp_path)
+    install, mark = make.commands("mark", {"D": "week {1} of 12"})
+    assert install[-1] == "teaching/requirements.txt"
+    assert mark == ["teaching.mark", str(tmp_path.resolve() / "week {1} of 12")]
+
+
+@pytest.mark.parametrize("arguments", [["tests"], ["accept", "08"], ["book", "FRSH=1"], ["mark"]])
 def test_a_mistyped_command_gets_the_usage(arguments):
     with pytest.raises(SystemExit, match="Usage"):
         make.main(*arguments)

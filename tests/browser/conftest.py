@@ -1,10 +1,15 @@
 """Chromium, for the tests of what a reader sees. They read what the build left."""
 
+import re
 import shutil
+from urllib.parse import urlsplit
 
 import pytest
 from playwright.sync_api import sync_playwright
 
+from tools.project import OUTPUT
+
+SITE = "http://localhost/"
 NAMES = ("chromium", "chromium-browser", "google-chrome")
 QUIET = [
     "--disable-gpu",
@@ -29,16 +34,26 @@ def browser():
 
 @pytest.fixture
 def visit(browser):
-    """Open a file with no network. The test fails if the page asks for one, or a script breaks."""
+    """Open a file with no network. The test fails if the page asks for one, or a script breaks.
+
+    With `served`, a page of the book seems to come from a server, so that Quarto's scripts run.
+    """
     contexts, faults = [], []
 
-    def opened(path, width=1300, **settings):
+    def answer(route):
+        if route.request.url.startswith(SITE):
+            route.fulfill(path=OUTPUT / urlsplit(route.request.url).path[1:])
+        else:
+            faults.append(route.request.url)
+            route.abort()
+
+    def opened(path, width=1300, served=False, **settings):
         size = {"width": width, "height": 900}
         contexts.append(browser.new_context(offline=True, viewport=size, **settings))
         page = contexts[-1].new_page()
         page.on("pageerror", faults.append)
-        page.on("request", lambda sent: sent.url.startswith("http") and faults.append(sent.url))
-        page.goto(path.as_uri())
+        page.route(re.compile("^http"), answer)
+        page.goto(SITE + path.relative_to(OUTPUT).as_posix() if served else path.as_uri())
         return page
 
     yield opened

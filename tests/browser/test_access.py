@@ -41,7 +41,7 @@ def test_there_is_a_book():
 @pytest.mark.parametrize("scheme", ["light", "dark"])
 @pytest.mark.parametrize("path", PAGES, ids=lambda path: path.stem)
 def test_no_page_has_a_serious_finding(visit, path, scheme):
-    assert serious_findings(visit(path, color_scheme=scheme)) == []
+    assert serious_findings(visit(path, served=True, color_scheme=scheme)) == []
 
 
 @pytest.mark.parametrize("scheme", ["light", "dark"])
@@ -71,3 +71,14 @@ def test_quartos_switch_changes_the_theme_from_the_keyboard(visit):
     switch.first.press("Enter")
     page.wait_for_function("getComputedStyle(document.body).color.startsWith('rgb(2')")
     assert brightness(page, ".movable .ink", "stroke") > 0.8
+
+
+@pytest.mark.parametrize("scheme", ["light", "dark"])
+def test_quartos_search_results_can_be_read(visit, scheme):
+    page = visit(OUTPUT / "index.html", served=True, color_scheme=scheme)
+    if not page.locator("#quarto-search").count():
+        pytest.skip("The preview has no search")
+    page.locator("#quarto-search input").fill("resistance")
+    page.wait_for_selector(".aa-Item mark")
+    # Each result is a link inside an option, which is Quarto's design: docs/reproducibility.md.
+    assert {finding.split(",")[0] for finding in serious_findings(page)} <= {"nested-interactive"}
