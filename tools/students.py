@@ -1,4 +1,4 @@
-"""A notebook for each chapter, with self-checks in place of its solutions.
+"""A notebook for each chapter, with self-checks in place of its solutions, and its problem set.
 
 Each needs only Jupyter and the wheel, which installs the support code as `bayestreat_book`.
 """
@@ -27,6 +27,10 @@ _INTRODUCTION = f"""\
 the chapter's web page links, and run `pip install {WHEEL} jupyterlab`. In the book's source folder,
 `pip install . jupyterlab` does the same. Then run the cells in order. Numbers in the text are those
 of the book's own run.*"""
+_INSTALLATION = f"""\
+*These problems need the library. Download `{WHEEL}`, which the chapter's web page
+links, and run `pip install {WHEEL} jupyterlab`. On Colab, upload that file and run
+`%pip install {WHEEL}` in a new cell.*"""
 
 
 def write_all(executed: Mapping[Path, NotebookNode], folder: Path) -> None:
@@ -34,6 +38,8 @@ def write_all(executed: Mapping[Path, NotebookNode], folder: Path) -> None:
     for page, outputs in executed.items():
         if is_chapter(page):
             write(folder / f"{page.stem}.ipynb", nbformat.writes(notebook(page, outputs)))
+            if problems := problem_notebook(page):
+                write(folder / f"problems-{page.stem}.ipynb", nbformat.writes(problems))
     list(WheelBuilder(str(ROOT)).build(directory=str(folder), versions=["standard"]))
 
 
@@ -51,6 +57,19 @@ def notebook(page: Path, executed: NotebookNode) -> NotebookNode:
         cell.source = text
     kept = [cell for cell in cells if cell.source]
     return v4.new_notebook(cells=kept, metadata={"kernelspec": qmd.KERNEL})
+
+
+def problem_notebook(page: Path) -> NotebookNode | None:
+    """The chapter's problem set without its solutions, if it has one."""
+    if not (ROOT / "teaching" / "problems").is_dir():
+        return None
+    from teaching.sets import problem_sets
+
+    if page.stem not in problem_sets():
+        return None
+    problems = problem_sets()[page.stem].notebook(_INSTALLATION)
+    problems.metadata.kernelspec = qmd.KERNEL
+    return problems
 
 
 def _cells(
