@@ -28,7 +28,8 @@ from numpy.random import Generator
 from scipy import optimize, special, stats
 
 import bayestreat as bt
-from bayestreat.textbook.draws import Array"""
+from bayestreat.textbook import gp_mte, mte
+from bayestreat.textbook.draws import Array, normal_from_precision, truncated_normal"""
 _RULES = f"""\
 Type your identifier in the next cell. It seeds your simulated data, so yours differ from everyone
 else's. Capitals and spaces do not matter.
