@@ -12,7 +12,7 @@ from .moments import Moments
 from .problems.preamble import generator
 
 Inputs = dict[str, Any]
-CASES = 8  # the inputs at which a formula is tried
+CASES = 24  # the inputs at which a formula is tried
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,6 @@
 
 # %%
 import hashlib
-import os
 import unicodedata
 from collections.abc import Callable
 from typing import Any
@@ -48,8 +47,6 @@ def form_fault(answer: Any, shape: tuple[int, ...]) -> str:
 
 def check_form(function: Callable[..., Any], shape: tuple[int, ...], /, **inputs: Any) -> Any:
     """Call a function as the marker will, and say whether its answer has the right form."""
-    if os.environ.get("BAYESTREAT_MARKING"):  # the marker makes its own call
-        return None
     try:
         answer = np.asarray(function(**inputs), dtype=float)
     except NotImplementedError:

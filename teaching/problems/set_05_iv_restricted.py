@@ -49,7 +49,7 @@ r"""
 Take the untreated state alone, with no confounding: $Y_{0i} = x_i'\beta + V_i$, where
 $V_i \sim N(0, 1)$ and $\beta \sim N(0, 4I)$. The matrix `x` holds a constant and one covariate. The
 outcomes of the treated are missing, and are NaN in `y`. The instrument `z` is correlated with the
-covariate.
+covariate. We have made it invalid too, so that the restriction has plenty to do.
 
 The sampler should impute the missing outcomes, impose the chapter's restriction on the whole
 completed vector, and then draw $\beta$. It has **two** faults. Begin by testing whether a
@@ -65,7 +65,7 @@ def simulate_untreated(rng: Generator) -> dict[str, Array]:
     covariate, luck, choice, noise = rng.standard_normal((4, 50))
     z, x = 0.6 * covariate + luck, np.column_stack([np.ones(50), covariate])
     d = (0.5 * z + choice > 0).astype(int)
-    return {"y": np.where(d, np.nan, x @ [3, 1] + noise), "d": d, "x": x, "z": z}
+    return {"y": np.where(d, np.nan, x @ [3, 1] + luck + noise), "d": d, "x": x, "z": z}
 
 
 # %%

@@ -127,8 +127,7 @@ def next_fifth(frame: pd.DataFrame) -> list[float]:
 
 # %% marking
 def propensities(rng: Generator) -> Inputs:
-    """Most pairs overlap, which is the harder case."""
-    p, r = np.sort(rng.uniform(0.05, 0.95, 2))[:: rng.choice([1, 1, 1, -1])]
+    p, r = rng.uniform(0.05, 0.95, 2)
     return {"p": p, "r": r, "s": rng.uniform(0.5, 2)}
 
 
@@ -162,6 +161,11 @@ QUESTIONS = (
                 " - max(r - p, 0) ** 3 / (6 * (1 - p) * r)",
                 "",
                 "When p < r the intervals overlap, and the treated point is not always the lesser.",
+            ),
+            Mistake(
+                "max(r - p, 0)",
+                "(r - p)",
+                "When p > r the intervals do not overlap, and the covariance is simpler.",
             ),
             Mistake(
                 "p + (1 - p) / 3",

@@ -60,7 +60,7 @@ $q_1 - q_0$. All four parameters have independent uniform priors.
 
 An offer reveals a person's kind. The Gibbs sampler below fills in the kinds of those who had none,
 and then draws each parameter from a beta distribution. It has **two** faults. One is a slip in
-Bayes' rule, and the other forgets an assumption that makes the offer an instrument.
+Bayes' rule, and the other learns a parameter from the wrong people.
 
 **Hand back** `sample_kinds`, repaired. It returns an array with `draws` rows and three columns:
 $\pi$, $q_n$ and the LATE.
@@ -136,7 +136,7 @@ def exact_kinds(y: Array, d: Array, z: Array) -> Moments:
     """Sum over the numbers of compliers among the unasked. Given those, the rest are betas."""
     cells = [d == 1, (z == 1) & (d == 0), z == 0]
     joined, declined, unasked = (np.bincount(1 - y[who], minlength=2)[:, None] for who in cells)
-    compliers = np.indices(unasked[:, 0] + 1).reshape(2, -1)
+    compliers = np.indices(tuple(unasked[:, 0] + 1)).reshape(2, -1)
     never = declined + unasked - compliers
     kinds = np.array([(joined + compliers).sum(axis=0), never.sum(axis=0)])
     treated = np.broadcast_to(joined, never.shape)
@@ -182,9 +182,9 @@ QUESTIONS = (
                 planted=True,
             ),
             Mistake(
-                "rng.beta(*(1 + declined + never))",
-                "rng.beta(*(1 + never))",
-                "By exclusion, never-takers with and without an offer share one q_n.",
+                "rng.beta(*(1 + compliers))",
+                "rng.beta(*(1 + unasked))",
+                "Those without an offer include never-takers, who say nothing about q_0.",
                 planted=True,
             ),
             Mistake(
