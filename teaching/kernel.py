@@ -43,8 +43,8 @@ def execute(sources: Sequence[str], folder: Path, limits: Limits) -> Outcome:
     try:
         run.preprocess(notebook, {"metadata": {"path": str(folder)}})
     except DeadKernelError:
-        run.outcome.fatal = run.position
-        run.outcome.errors[run.position] = run.cause
+        position, cause = run.killed or (run.position, "crashed the kernel")
+        run.outcome.fatal, run.outcome.errors[position] = position, cause
     finally:
         run.close()
     return run.outcome
@@ -74,7 +74,8 @@ class _Watched(Execute):
             raise_on_iopub_timeout=False,
         )
         self.limits, self.outcome = limits, Outcome()
-        self.position, self.cause, self.deadline = 0, "crashed the kernel", float("inf")
+        self.position, self.deadline = 0, float("inf")
+        self.killed: tuple[int, str] | None = None  # in which cell, and why
         self.too_slow = f"ran for more than {limits.seconds} seconds"
         self.family: set[psutil.Process] = set()
         self.finished = threading.Event()
@@ -113,9 +114,9 @@ class _Watched(Execute):
     def _watch(self) -> None:
         while not self.finished.wait(0.05):
             if self._gather() > self.limits.gigabytes * 1e9:
-                self.cause = f"used more than {self.limits.gigabytes:g} GB of memory"
+                self.killed = self.position, f"used more than {self.limits.gigabytes:g} GB"
             elif time.monotonic() > self.deadline:
-                self.cause = self.too_slow
+                self.killed = self.position, self.too_slow
             else:
                 continue
             self._kill()
