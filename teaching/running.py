@@ -18,7 +18,8 @@ from .submissions import Submission
 
 ATTEMPTS = 6  # fatal cells after which a notebook is given up
 _INSTALL = re.compile(
-    r"^([ \t]*)(?:[%!].*\b|(?=\w+ install ))(?:pip3?|conda|mamba|uv|apt|apt-get)\b.*", re.MULTILINE
+    r"^([ \t]*)(?:[%!].*)?\b(?:pip3?|conda|mamba|apt|apt-get) (?:-\S+ )*(?:un)?install\b.*",
+    re.MULTILINE,
 )
 _QUIET = """
 import builtins, os, sys

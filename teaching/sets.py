@@ -21,6 +21,11 @@ _FOLDER = Path(preamble.__file__).parent
 _SOLUTION = re.compile(r"^( *)# BEGIN SOLUTION\n.*?# END SOLUTION$", re.MULTILINE | re.DOTALL)
 _IDENTITY = """\
 IDENTIFIER = ""  # yours, between the quotes, as your teacher gave it"""
+_SIGNATURE = """\
+if canonical(IDENTIFIER):
+    print(f"You are handing in as {IDENTIFIER}.")
+else:
+    print("Your identifier is blank. Type it in the first code cell.")"""
 _IMPORTS = """\
 import numpy as np
 import pandas as pd
@@ -85,6 +90,7 @@ class ProblemSet:
             v4.new_code_cell(_IMPORTS),
             v4.new_code_cell(_cells(preamble)[0], metadata={"jupyter": {"source_hidden": True}}),
             *(cell for source in body for cell in self._handed_out(source)),
+            v4.new_code_cell(_SIGNATURE),
         ]
         for number, cell in enumerate(cells):
             cell.id = f"cell-{number}"

@@ -201,7 +201,7 @@ QUESTIONS = (
                 "Draw the unseen offers. Filling in their means hides some of the uncertainty.",
             ),
         ),
-        draws=10_000,
+        draws=20_000,
         reference=exact_wages,
     ),
     Question(

@@ -65,7 +65,7 @@ def simulate_untreated(rng: Generator) -> dict[str, Array]:
     covariate, luck, choice, noise = rng.standard_normal((4, 50))
     z, x = 0.6 * covariate + luck, np.column_stack([np.ones(50), covariate])
     d = (0.5 * z + choice > 0).astype(int)
-    return {"y": np.where(d, np.nan, x @ [3, 1] + luck + noise), "d": d, "x": x, "z": z}
+    return {"y": np.where(d, np.nan, x @ [3, 1] - luck + noise), "d": d, "x": x, "z": z}
 
 
 # %%

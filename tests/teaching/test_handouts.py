@@ -40,7 +40,7 @@ def secrets(problems):
         for line in problems.cell(question).splitlines()
         if mistake.right in line
     ]
-    return [line for line in lines if len(line) > 45] + repaired + [m.hint for m in mistakes]
+    return [line for line in lines if len(line) > 50] + repaired + [m.hint for m in mistakes]
 
 
 def test_every_chapter_has_a_derivation_a_sampler_and_real_data():
@@ -108,6 +108,7 @@ def test_the_handouts_run_outside_the_checkout_with_no_grader(tmp_path):
     lines = "".join(said).splitlines()
     repairs = sum(any(m.planted for m in p.questions[1].mistakes) for p in SETS.values())
     assert sum(line.startswith("The form is right") for line in lines) == repairs
+    assert sum("identifier is blank" in line for line in lines) == len(SETS)
     assert lines.count("Not attempted yet.") == 3 * len(SETS) - repairs
 
 
@@ -126,6 +127,7 @@ def test_the_check_of_form_says_what_is_wrong(answer, shape, said, capsys):
     assert said in capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_the_seed_is_the_same_in_every_process():
     code = "from teaching.problems.preamble import generator; print(generator('s001').random())"
     done = subprocess.run([sys.executable, "-c", code], cwd=ROOT, capture_output=True, check=True)

@@ -85,7 +85,7 @@ def intercept_given_choice(residuals, v, sigma, rho, G):
 
 
 def brownian_cells(p, r, s):
-    """An average of a Brownian motion weights each increment by the share of it that comes later."""
+    """An average weights each Brownian increment by the share of its interval that follows."""
     u = (np.arange(100_000) + 0.5) / 100_000
     untreated, treated = np.clip((1 - u) / (1 - p), 0, 1), np.clip(1 - u / r, 0, 1)
     return s**2 * np.mean([untreated**2, 2 * treated**2, untreated * treated], axis=1)
@@ -224,7 +224,7 @@ def test_a_long_run_agrees_with_the_gibbs_sampler(chapter, model, quantities):
     frame = bt.load("star")
     first = frame.query("grade == 1 and math == math and small == small")
     formulas = "math ~ 1", "small ~ assigned_small"
-    with pytest.warns(bt.ConvergenceWarning):  # a short chain, whose error is allowed for
+    with pytest.warns(bt.FitWarning):  # a short chain, whose error is allowed for
         fit = model(*formulas, first, method="gibbs", draws=8000, burn=500, chains=1, seed=1)
     gibbs = of_draws(quantities(pd.DataFrame({k: v.ravel() for k, v in fit.draws.items()})))
     reference = SETS[chapter].questions[2].reference(frame)
