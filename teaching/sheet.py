@@ -12,7 +12,7 @@ Row = Sequence[str | int | None]
 # Of texts that start with a letter, these could be read as truth values, or as dates like Dec-25.
 _VALUE = re.compile(
     r"true|false|wahr|falsch|vrai|faux|verdader[oa]|verdadeiro|falso|vero|waar|onwaar"
-    r"|[^\W\d_]{3,10}\W*(\d\d?|\d{4})(\W+\d+)*( ?[ap]m)?",
+    r"|([^\W\d_]{3,10}\W+)?[^\W\d_]{3,10}\W*(\d\d?|\d{4})(\W+\d+)*( ?[ap]m)?",
     re.IGNORECASE,
 )
 

@@ -213,3 +213,7 @@ QUESTIONS = (
         reference=exact_rates,
     ),
 )
+
+# A good comment on question 3: the women with diabetes are seven years older on average, so most of
+# their extra pregnancies are extra exposure, and the ratio of rates is about 1.09. The counts vary
+# about 1.4 times as much as Poisson counts would, so the interval is too narrow.

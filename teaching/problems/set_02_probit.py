@@ -229,3 +229,8 @@ QUESTIONS = (
         reference=exact_glucose,
     ),
 )
+
+# A good comment on question 3: the change is about -0.153, and the derivative gives -0.179: most
+# women's probabilities are below one half, where the curve flattens as they fall. A causal reading
+# needs glucose to be unrelated to the error, given body mass, and the drug to act through nothing
+# else.

@@ -230,3 +230,6 @@ QUESTIONS = (
         reference=exact_ratios,
     ),
 )
+
+# A good comment on question 3: the odds are multiplied by about 0.37, but the chance of working by
+# about 0.62. The two agree only when the outcome is rare.

@@ -229,3 +229,7 @@ QUESTIONS = (
         reference=long_run,
     ),
 )
+
+# A good comment on question 3: the ATE is about 11.5, and the bounds about 6 and 88. At the first
+# nearly every child gains, and at the second about 55% do. The first says that children keep their
+# ranks in either class, and the second that they reverse them.

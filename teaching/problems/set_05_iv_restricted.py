@@ -204,3 +204,7 @@ QUESTIONS = (
         ),
     ),
 )
+
+# A good comment on question 3: the fixed shares are under 0.003, so the projection alone hardly
+# moves the ATT. The pinned value is the 2SLS estimate. A quarter of the treated have negative
+# weights, so it need not lie among anybody's gains.

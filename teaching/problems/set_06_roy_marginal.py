@@ -216,3 +216,7 @@ QUESTIONS = (
         reference=long_run,
     ),
 )
+
+# A good comment on question 3: both are near the LATE, with standard deviations of about 9 against
+# its 1.7. Always-takers are seen only in small classes, and never-takers only in regular ones. The
+# other mean comes from the line in V_D, carried far into a Student-t tail.

@@ -99,10 +99,11 @@ The chapter studied the class that a child was in. Study instead the *assignment
 choice equation. In `bt.load("star")`, keep every row in which `math` is known. Give each grade $t$
 an intercept and an effect of its own:
 
-$$\text{math}_{it} = \alpha_t + \delta_t\,\text{assigned\_small}_i + b_i + V_{it}.$$
+$$\text{math}_{it} = \alpha_t + \delta_t z_i + b_i + V_{it}.$$
 
-Take $G = 1200$ and $\mathrm{Var}(V_{it}) = 600$ as known, and give the six coefficients a flat
-prior. With the pupils' intercepts integrated out their posterior is normal, so you need no sampler.
+Here $z_i$ is `assigned_small`. Take $G = 1200$ and $\mathrm{Var}(V_{it}) = 600$ as known, and give
+the six coefficients a flat prior. With the pupils' intercepts integrated out their posterior is
+normal, so you need no sampler.
 
 **Hand back** `fading_effect`, which returns four numbers: the posterior mean and standard deviation
 of $\delta_1$, and then those of $\delta_3 - \delta_1$.
@@ -229,3 +230,7 @@ QUESTIONS = (
         ),
     ),
 )
+
+# A good comment on question 3: the first effect and its spread hardly move. The change's standard
+# deviation rises from 1.3 to 2.2, because a pupil's intercept no longer cancels. Its mean moves a
+# little, since separate cross-sections make no allowance for who left.

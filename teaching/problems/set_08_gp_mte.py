@@ -224,3 +224,7 @@ QUESTIONS = (
         tolerance=1e-3,
     ),
 )
+
+# A good comment on question 3: no: the gap is about one standard deviation or less at each length.
+# Its standard deviation runs from 0.17 at the shortest to 0.02 at the longest, so the prior sets
+# it.

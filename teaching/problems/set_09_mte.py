@@ -235,3 +235,8 @@ QUESTIONS = (
         tolerance=1e-3,
     ),
 )
+
+# A good comment on question 3: without the instrument the probit's curvature still identifies the
+# lines, and gives an absurd ATE of about -3.3, against 0.39 with it. bt.mte finds about 0.33, with
+# a standard deviation of 0.26, and warns that the instrument is weak and the ATE mostly prior.
+# Report that, with its warnings.

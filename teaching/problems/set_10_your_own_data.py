@@ -219,3 +219,7 @@ QUESTIONS = (
         ),
     ),
 )
+
+# A good comment on question 3: only 3,369 of the 6,325 pupils remain: about 56% of those assigned a
+# small class, and 52% of the others. The LATE of about 6 points is for pupils who stayed, and is
+# unbiased only if assignment did not change who left.

@@ -93,7 +93,7 @@ def test_any_other_file_is_refused_with_a_reason(tmp_path_factory, content):
             "$5",
         ],
         *["3-4", "1/2", "2024-01-05", "12:30", "MAR1", "Sept 2", "Jan 5, 2024", "okt-12", "true"],
-        *["#N/A", "'a", ".5"],
+        *["#N/A", "'a", ".5", "Monday, January 5, 2024"],
     ],
 )
 def test_what_a_spreadsheet_would_convert_goes_behind_an_apostrophe(text):
