@@ -40,6 +40,8 @@ jobs:
         with:
           version: 1.10.18
       - run: quarto render --profile fresh
+      - run: make slides test-browser
+      - run: cp -r _build/slides _book/slides
       - uses: actions/upload-pages-artifact@v3
         with:
           path: _book
