@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from itertools import pairwise
 
 from ..project import BuildError
 
@@ -16,7 +17,7 @@ class Table:
         self.header, self.rule, *self.rows = lines
         self.stub = 1
         while not all(row[self.stub - 1] for row in self.rows):
-            for above, row in zip(self.rows, self.rows[1:], strict=False):
+            for above, row in pairwise(self.rows):
                 row[self.stub - 1] = row[self.stub - 1] or above[self.stub - 1]
             self.stub += 1
 
@@ -33,7 +34,7 @@ class Table:
         else:
             places = [*labels, *range(self.stub, len(self.header))]
         lines = [[*headings.values()], self.rule]
-        for above, row in zip([[], *kept], kept, strict=False):
+        for above, row in pairwise([self.rule, *kept]):
             same = sum(row[:k] == above[:k] for k in range(1, self.stub))
             lines.append([""] * same + row[same:])
         text = "\n".join("| " + " | ".join(line[i] for i in places) + " |" for line in lines)
