@@ -25,14 +25,11 @@ _INDEX = """<!DOCTYPE html>
 <title>{title}: slides</title>
 <style>
 body {{ max-width: 42rem; margin: 2rem auto; padding: 0 1rem; font: 1.1rem/1.5 sans-serif; }}
-li {{ margin: 0.6rem 0; }}
 a {{ color: #0b5c8a; }}
 </style>
 <h1>{title}: slides</h1>
 <p>Each lecture is one file, and needs no network. In a deck, press S for the speaker's notes.</p>
-<ol>
 {items}
-</ol>
 </html>
 """
 
@@ -79,7 +76,7 @@ def _index() -> str:
             header = yaml.safe_load(read(deck).split("---\n")[1])
             title, subtitle = (html.escape(header.get(key, "")) for key in ("title", "subtitle"))
             link = f'<a href="{deck.stem}.html">{title}</a>'
-            items.append(f'<li value="{int(deck.stem[:2])}">{link}<br>{subtitle}</li>')
+            items.append(f"<p>{link}<br>{subtitle}</p>")
     return _INDEX.format(title=project.config()["book"]["title"], items="\n".join(items))
 
 
