@@ -75,16 +75,20 @@ class Movable:
         }
 
     def _ipython_display_(self) -> None:
-        """Show the still figure. Its text, which nbval checks, stands for every frame."""
+        """Show the still figure, with the frames where the build will find them."""
         figure = self.still()
         data, metadata = get_ipython().display_formatter.format(figure)
         plt.close(figure)
+        data["text/plain"] += "\n" + self.fingerprint()
+        display(data, metadata=metadata | {"movable": self.for_the_web()}, raw=True)
+
+    def fingerprint(self) -> str:
+        """What nbval checks: each frame's numbers, and a line for each panel's marks in all."""
         lines = ["; ".join(self._words(at)) for at in self.frames]
         for panel in zip(*(frame.marks for frame in self.frames.values()), strict=True):
             points = [np.column_stack([mark.x, mark.y]) for marks in panel for mark in marks]
             lines.append(summary("All frames,", points))
-        data["text/plain"] = "\n".join([data["text/plain"], *lines])
-        display(data, metadata=metadata | {"movable": self.for_the_web()}, raw=True)
+        return "\n".join(lines)
 
     def still(self) -> Figure:
         """A column for each of `stills`, under its settings and its numbers."""
