@@ -21,10 +21,11 @@ _INSTALL = re.compile(
     r"^([ \t]*)(?:[%!].*)?\b(?:pip3?|conda|mamba|apt|apt-get) (?:-\S+ )*(?:un)?install\b.*",
     re.MULTILINE,
 )
+# A polite shutdown takes effect some cells later, and the wrong one would get the blame.
 _QUIET = """
-import builtins, os, sys
+import os, sys
 sys.stdout = sys.stderr = open(os.devnull, "w", encoding="utf-8")
-exit = quit = builtins.exit = builtins.quit = sys.exit
+get_ipython().ask_exit = get_ipython().kernel.do_shutdown = sys.exit
 """
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from .sets import ProblemSet, defines, problem_sets
 
+_IS_CODE = {"code": True, "markdown": False, "raw": False}  # any other kind of cell is damage
 _IDENTIFIER = re.compile(r"^[ \t]*IDENTIFIER[ \t]*(?::[ \t]*\w+[ \t]*)?=(?!=)(.*)", re.MULTILINE)
 
 
@@ -58,7 +59,7 @@ def _code_cells(content: bytes) -> tuple[str, ...]:
         notebook = json.loads(content)  # which tells UTF-8 from UTF-16, with or without a mark
     except UnicodeDecodeError:
         notebook = json.loads(content.decode("cp1252"))  # as an old Windows editor saves it
-    sources = ("".join(cell["source"]) for cell in notebook["cells"] if cell["cell_type"] == "code")
+    sources = ("".join(cell["source"]) for cell in notebook["cells"] if _IS_CODE[cell["cell_type"]])
     return tuple(
         source.replace("\r\n", "\n").encode(errors="replace").decode() for source in sources
     )

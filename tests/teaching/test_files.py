@@ -61,6 +61,12 @@ def test_a_notebook_of_no_set_or_of_two_is_refused(tmp_path):
     assert "more than one" in saved(tmp_path, "def own_gain(): 1", "def leaky_late(): 1").refusal
 
 
+def test_a_cell_of_an_unknown_kind_is_not_passed_over_in_silence(hand_in):
+    path = hand_in("a.ipynb")
+    path.write_text(path.read_text("utf-8").replace('"code"', '"Code"', 1), "utf-8")
+    assert "damaged" in read(path, path.name).refusal
+
+
 JSON = st.recursive(
     st.none() | st.integers() | st.sampled_from(["code", "x"]),
     lambda inner: (

@@ -95,6 +95,7 @@ def test_stray_cells_cost_nothing_and_leave_nothing_behind(tmp_path, hand_in, ca
         f"pathlib.Path({str(record)!r}).write_text(str(child.pid))"
     )
     stray = ["input()", "import sys; sys.exit(1)", "exit()", "1 +", child, "!echo NOISE"]
+    stray += ["get_ipython().kernel.do_shutdown(True)", "import time; time.sleep(0.5)"]
     litter = "open('litter.txt', 'w').close(); import os; os.write(1, b'NOISE'); os.chdir('..')"
     installs = "%pip install --bad-option\nif True:\n    !python -m pip install --bad-option\n"
     # A magic that ran would replace the shell's exit code, which the cell then checks.
@@ -104,6 +105,7 @@ def test_stray_cells_cost_nothing_and_leave_nothing_behind(tmp_path, hand_in, ca
     assert marks(row) == "111"
     assert "Code cell 2 raised StdinNotImplementedError" in row["notes"]
     assert "Code cell 5 raised SyntaxError" in row["notes"]
+    assert "crashed" not in row["notes"]
     assert "NOISE" not in "".join(capfd.readouterr())
     assert sorted(path.name for path in tmp_path.iterdir()) == [".child", "a.ipynb", "marks.csv"]
     left = [p for p in psutil.process_iter(["status"]) if p.pid == int(record.read_text())]
