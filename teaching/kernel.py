@@ -74,7 +74,8 @@ class _Watched(Execute):
             raise_on_iopub_timeout=False,
         )
         self.limits, self.outcome = limits, Outcome()
-        self.position, self.deadline = 0, float("inf")
+        self.position: int = 0
+        self.deadline = float("inf")
         self.killed: tuple[int, str] | None = None  # in which cell, and why
         self.too_slow = f"ran for more than {limits.seconds} seconds"
         self.family: set[psutil.Process] = set()
