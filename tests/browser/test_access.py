@@ -49,6 +49,14 @@ def test_nor_has_a_chapter_on_a_phone(visit, scheme):
     assert serious_findings(visit(first_chapter(), width=375, color_scheme=scheme)) == []
 
 
+def test_a_chapter_links_the_three_files_that_a_student_needs(visit):
+    path = first_chapter()
+    links = visit(path).locator(".notebook-link a").all()
+    files = [path.parent / link.get_attribute("href") for link in links]
+    assert [file.name[:10] for file in files] == ["01-markov-", "problems-0", "bayestreat"]
+    assert all(file.is_file() for file in files)
+
+
 def test_a_planted_fault_is_found(visit):
     page = visit(OUTPUT / "index.html", color_scheme="dark")
     page.add_style_tag(content="main a { color: #0b5c8a !important; }")
