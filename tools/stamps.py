@@ -75,7 +75,9 @@ def _versions() -> list[str]:
     found = []
     for line in read(ROOT / "requirements.txt").splitlines():
         if "==" in line:
-            found += [each.version for each in metadata.distributions(name=line.split("==")[0])]
+            # Only the first on the path is imported. setuptools, once loaded, adds later copies.
+            copies = metadata.distributions(name=line.split("==")[0])
+            found += [each.version for each in copies][:1]
     return found
 
 

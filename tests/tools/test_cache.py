@@ -7,6 +7,7 @@ import time
 
 import pytest
 
+from tools import stamps
 from tools.project import write
 
 pytestmark = pytest.mark.slow
@@ -167,3 +168,13 @@ def test_a_build_that_fails_while_it_is_set_leaves_the_last_book_whole(rebuilt):
     assert rebuilt.python("-m", "tools.book", "build", "--renderer=preview").returncode == 1
     assert before
     assert contents() == before
+
+
+def test_a_copy_of_a_package_that_would_not_be_imported_changes_nothing(tmp_path, monkeypatch):
+    monkeypatch.setattr(stamps, "_versions", stamps._versions.__wrapped__)  # without its memory
+    before = stamps.library()
+    write(tmp_path / "numpy-9.dist-info" / "METADATA", "Name: numpy\nVersion: 9\n")
+    monkeypatch.setattr(sys, "path", [*sys.path, str(tmp_path)])
+    assert stamps.library() == before
+    monkeypatch.syspath_prepend(tmp_path)
+    assert stamps.library() != before
