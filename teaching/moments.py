@@ -50,6 +50,11 @@ def of_draws(draws: Array) -> Moments:
     return Moments(mean, terms[1:].mean(axis=-1), np.array(errors, dtype=float))
 
 
+def by_long_run(sampler: Callable[..., Array]) -> Callable[..., Moments]:
+    """A reference on real data, where a grid would be too large. Test it by a second sampler."""
+    return lambda frame: of_draws(sampler(np.random.default_rng(0), frame, 100_000))
+
+
 def of_mixture(log_weights: Array, means: Array, variances: Array | float = 0.0) -> Moments:
     """From weighted components, within each of which the quantities are independent."""
     weights = special.softmax(log_weights)

@@ -33,6 +33,16 @@ class Code:
     code: str
     options: dict[str, Any]
 
+    @property
+    def visible(self) -> bool:
+        """Whether the reader sees the code."""
+        return self.options.get("echo", True) and self.options.get("include", True)
+
+    @property
+    def alt(self) -> str:
+        """The figure's description, on one line and fit to go between double quotes."""
+        return " ".join(self.options.get("fig-alt", "").split()).replace('"', "'")
+
 
 Block = Prose | Code
 

@@ -83,9 +83,8 @@ def _cells(
             keys = [o.metadata.answer for o in outputs if "answer" in o.get("metadata", {})]
             yield from map(_self_check, keys)
         else:
-            shown = block.options.get("echo", True) and block.options.get("include", True)
             code = re.sub(r"\bchapters\.support\b", "bayestreat_book", block.code)
-            yield v4.new_code_cell(code, metadata={} if shown else _FOLDED)
+            yield v4.new_code_cell(code, metadata={} if block.visible else _FOLDED)
             if caption := block.options.get("tbl-cap") or block.options.get("fig-cap"):
                 yield v4.new_markdown_cell(f"**{names[block.options['label']]}.** {caption}")
 

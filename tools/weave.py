@@ -45,7 +45,7 @@ def _inline(expression: str, data: dict[str, str]) -> str:
 
 def _cell(block: qmd.Code, outputs: list[Any], image: Path) -> str:
     options = block.options
-    shown = [_output(o, options, f"{image}-{i}.png") for i, o in enumerate(outputs)]
+    shown = [_output(o, block.alt, f"{image}-{i}.png") for i, o in enumerate(outputs)]
     shown = shown if options.get("output", True) else []
     if options.get("output") == "asis":
         return "\n\n".join(["", *shown, ""])
@@ -56,18 +56,17 @@ def _cell(block: qmd.Code, outputs: list[Any], image: Path) -> str:
             found = [text[:60] for text in shown]
             raise BuildError(f"{label} must show one table or figure and nothing else: {found}")
         shown = [_div(f"#{label}", shown[0], caption.strip())]
-    if options.get("echo", True):
+    if block.visible:
         fold = ' code-fold="true"' if options.get("code-fold") else ""
         shown.insert(0, f"````{{.python .cell-code{fold}}}\n{block.code}\n````")
     return _div(".cell", *shown) if shown else ""
 
 
-def _output(output: Any, options: dict[str, Any], image: str) -> str:
+def _output(output: Any, alt: str, image: str) -> str:
     data = output.get("data") or {"text/plain": output.text}
     if "image/png" in data:
         path = Path(image)
         write(path, base64.b64decode(data["image/png"]))
-        alt = " ".join(options.get("fig-alt", "").split()).replace('"', "'")
         width = output.metadata["image/png"]["width"]
         attributes = f'fig-alt="{alt}" width={width}'
         if frames := output.metadata.get("movable"):  # for theme/movable.html

@@ -8,7 +8,7 @@ from scipy import special, stats
 import bayestreat as bt
 from bayestreat.textbook.draws import Array, normal_from_precision, truncated_normal
 
-from ..moments import Moments, by_quadrature, of_draws
+from ..moments import Moments, by_long_run, by_quadrature
 from ..questions import Inputs, Mistake, Question
 
 # %%
@@ -152,11 +152,6 @@ def exact_wages(y: Array, d: Array, z: Array) -> Moments:
     return by_quadrature(log_density, 3, lambda b: b)
 
 
-def long_run(frame: pd.DataFrame) -> Moments:
-    """Eight dimensions are too many for a grid. The tests check this against the Gibbs sampler."""
-    return of_draws(spread_of_gains(np.random.default_rng(0), frame, 100_000))
-
-
 QUESTIONS = (
     Question(
         own_gain,
@@ -226,7 +221,7 @@ QUESTIONS = (
             ),
         ),
         draws=4000,
-        reference=long_run,
+        reference=by_long_run(spread_of_gains),
     ),
 )
 

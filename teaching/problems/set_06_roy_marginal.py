@@ -8,7 +8,7 @@ from scipy import special, stats
 import bayestreat as bt
 from bayestreat.textbook.draws import Array, normal_from_precision
 
-from ..moments import Moments, by_quadrature, of_draws
+from ..moments import Moments, by_long_run, by_quadrature
 from ..questions import Inputs, Mistake, Question
 
 # %%
@@ -137,11 +137,6 @@ def exact_outliers(y: Array, d: Array) -> Moments:
     return by_quadrature(log_density, 3, lambda point: point[:, 1:])
 
 
-def long_run(frame: pd.DataFrame) -> Moments:
-    """Eight dimensions are too many for a grid. The tests check this against the Gibbs sampler."""
-    return of_draws(unmoved_effects(np.random.default_rng(0), frame, 100_000))
-
-
 QUESTIONS = (
     Question(
         scales_of_treated,
@@ -213,7 +208,7 @@ QUESTIONS = (
             ),
         ),
         draws=4000,
-        reference=long_run,
+        reference=by_long_run(unmoved_effects),
     ),
 )
 

@@ -87,10 +87,9 @@ class Chapter:
         if label.startswith("tbl-"):
             self._tables[label] = outputs[0].data["text/markdown"]
         elif label.startswith("fig-"):
-            alt = " ".join(block.options["fig-alt"].split()).replace('"', "'")
             # The stored outputs, against which the tests check a deck, have no images.
-            self._figures[label] = "".join(outputs[0].data.get("image/png", "").split()), alt
-        if block.options.get("echo", True) and block.options.get("include", True):
+            self._figures[label] = "".join(outputs[0].data.get("image/png", "").split()), block.alt
+        if block.visible:
             self._visible[block.code] = "".join(output.get("text", "") for output in outputs)
 
     def _exhibit(self, label: str, content: str) -> str:

@@ -20,6 +20,8 @@ def gains(fit: RoyFit, seed: int) -> Movable:
     if draws.omega.any():
         raise ValueError("gains() takes a fit with confounded=False")
     mixture = Mixture(draws.beta_gap, x, law)
+    gaps = draws.beta_gap @ x.T
+    mean, explained = gaps.mean(), gaps.var(axis=1)
     edges, zero = np.arange(-20, 23) / 10, 20
     rng = np.random.default_rng(seed)
     men, theirs = x[rng.integers(len(x), size=_MEN)], draws[rng.integers(len(draws), size=_MEN)]
@@ -39,10 +41,9 @@ def gains(fit: RoyFit, seed: int) -> Movable:
             Mark("area", "blue", *bars(edges[zero:], shares[zero:]), "Men who gain"),
             Mark("dashes", "ink", (0, 0), (0, 0.3)),
         ]
-        gaps = draws.beta_gap @ x.T
         readout = {
-            "Mean gain": num(gaps.mean(), 2),
-            "S.d. of gains": num(np.sqrt(gaps.var(axis=1) + scale**2).mean(), 2),
+            "Mean gain": num(mean, 2),
+            "S.d. of gains": num(np.sqrt(explained + scale**2).mean(), 2),
             "Share who gain": percent(1 - mixture.cdf(0, scale).mean()),
         }
         return Frame([wages, histogram], readout)
