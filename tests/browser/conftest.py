@@ -52,7 +52,7 @@ def visit(browser):
         contexts.append(browser.new_context(offline=True, viewport=size, **settings))
         page = contexts[-1].new_page()
         page.on("pageerror", faults.append)
-        page.route(re.compile("^http"), answer)
+        page.context.route(re.compile("^http"), answer)
         page.goto(SITE + path.relative_to(OUTPUT).as_posix() if served else path.as_uri())
         return page
 

@@ -81,12 +81,45 @@ def test_quartos_switch_changes_the_theme_from_the_keyboard(visit):
     assert brightness(page, ".movable .ink", "stroke") > 0.8
 
 
+@pytest.fixture
+def search(visit):
+    """The first page, after each of some searches in turn has shown its results."""
+
+    def searched(*queries, **settings):
+        page = visit(OUTPUT / "index.html", served=True, **settings)
+        if not page.locator("#quarto-search").count():
+            pytest.skip("The preview has no search")
+        if not page.locator("#quarto-search input").is_visible():  # as on a phone
+            page.locator(".quarto-search-button").click()
+        for query in queries:
+            page.locator(".aa-Input").fill(query)
+            page.locator(".aa-Item mark", has_text=query).first.wait_for()
+        return page
+
+    return searched
+
+
+@pytest.mark.parametrize("width", [1300, 375])
 @pytest.mark.parametrize("scheme", ["light", "dark"])
-def test_quartos_search_results_can_be_read(visit, scheme):
-    page = visit(OUTPUT / "index.html", served=True, color_scheme=scheme)
-    if not page.locator("#quarto-search").count():
-        pytest.skip("The preview has no search")
-    page.locator("#quarto-search input").fill("resistance")
-    page.wait_for_selector(".aa-Item mark")
-    # Each result is a link inside an option, which is Quarto's design: docs/reproducibility.md.
-    assert {finding.split(",")[0] for finding in serious_findings(page)} <= {"nested-interactive"}
+def test_quartos_search_results_have_no_serious_finding(search, scheme, width):
+    assert serious_findings(search("resistance", color_scheme=scheme, width=width)) == []
+
+
+@pytest.mark.parametrize("way", ["keys", "click"])
+def test_a_result_of_the_latest_search_opens_its_page(search, way):
+    page = search("resistance", "Metropolis")
+    title = page.locator(".aa-Item .search-result-title").first
+    wanted = " ".join(title.inner_text().split()[1:])  # without the chapter's number
+    with page.expect_navigation() as arrival:
+        page.keyboard.press("Enter") if way == "keys" else title.click()
+    assert "q=Metropolis" in arrival.value.url
+    assert wanted in page.locator("h1.title").last.inner_text()
+
+
+@pytest.mark.parametrize("how", [{"button": "middle"}, {"modifiers": ["ControlOrMeta"]}], ids=str)
+def test_a_result_can_open_in_a_new_tab(search, how):
+    page = search("resistance")
+    with page.context.expect_page() as tab:
+        page.locator(".aa-Item .search-result-title").first.click(**how)
+    tab.value.wait_for_url(re.compile("/chapters/"))
+    assert page.url.endswith("/index.html")
