@@ -1,4 +1,4 @@
-"""The stored form of pickles and answers, shared by the script that writes them and the tests."""
+"""The stored form of answers, shared by the script that writes them and the tests."""
 
 import json
 import lzma
@@ -8,17 +8,24 @@ from pathlib import Path
 
 import numpy as np
 
+import bayestreat as bt
+
 FOLDER = Path(__file__).parent
 _LONG = 30  # rows, beyond which a table is stored as a few weighted averages
 
 
-def unpickled(name):
-    return pickle.loads(lzma.decompress((FOLDER / "pickles" / f"{name}.pickle.xz").read_bytes()))
+def opened(file):
+    path = FOLDER / file
+    return (
+        bt.load_fit(path)
+        if path.suffix == ".zip"
+        else pickle.loads(lzma.decompress(path.read_bytes()))
+    )
 
 
 @cache
-def stored_answers():
-    return json.loads(lzma.decompress((FOLDER / "answers.json.xz").read_bytes()))
+def stored_answers(commit):
+    return json.loads(lzma.decompress((FOLDER / commit / "answers.json.xz").read_bytes()))
 
 
 def digest(table):

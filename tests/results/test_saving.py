@@ -1,15 +1,12 @@
 """A loaded fit gives exactly what the original gave."""
 
-import datetime as dt
 import json
 import math
 import pickle
 import pkgutil
 import subprocess
 import sys
-import uuid
 import zipfile
-from decimal import Decimal
 from importlib import import_module
 
 import numpy as np
@@ -21,7 +18,7 @@ from bayestreat.mcmc import chains, engine
 from bayestreat.models.gp import hyperparameters
 from bayestreat.results.codec import Codec
 from tests.support.answers import ask, fit_warnings, questions
-from tests.support.catalogue import MODELS, brief, fit, people
+from tests.support.catalogue import LABELS, MODELS, brief, fit, people
 
 SHORT = {"draws": 20, "chains": 2}
 GIBBS = SHORT | {"method": "gibbs", "burn": 10}
@@ -48,21 +45,6 @@ KINDS = {
     "mte": ("mte", SHORT | {"x": "x + g"}),
     "mte, clustered": ("mte", SHORT | {"cluster": "id", "weights": "t", "kernel": "heckit"}),
     "heckman": ("heckman", {"x": "x + g"}),
-}
-LABELS = {
-    "text": ["é", "b\n"],
-    "mixed": [1, "b"],
-    "fractions": [0.5, 1.5],
-    "booleans": [False, True],
-    "dates": [dt.date(2020, 1, 1), dt.date(2021, 1, 1)],
-    "times": [dt.time(9), dt.time(17, 30)],
-    "timestamps": pd.to_datetime(["2020-01-01 09:00", "2021-01-01 09:00"]),
-    "zoned": pd.to_datetime(["2020-01-01 09:00", "2020-07-01 09:00"]).tz_localize("Europe/Oslo"),
-    "durations": pd.to_timedelta([1, 2], unit="D"),
-    "quarters": pd.period_range("2020Q1", periods=2, freq="Q"),
-    "bins": pd.interval_range(0, 2),
-    "decimals": [Decimal("0.1"), Decimal("0.2")],
-    "uuids": [uuid.UUID(int=1), uuid.UUID(int=2)],
 }
 
 

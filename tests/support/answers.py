@@ -16,6 +16,7 @@ import bayestreat as bt
 _U = {"u": [0.2, 0.7]}
 ARGUMENTS = {
     "average": {"lower": 0.1, "upper": 0.6},
+    "effects by g": {"by": "g"},
     "gain_distribution": {"gains": [0.0, 1.0]},
     "mte": _U,
     "mte_weights": _U,
@@ -24,6 +25,7 @@ ARGUMENTS = {
     "plot_predictive": {"replicates": 3},
     "policy": {"shift": 0.05},
     "policy_effect": {"to": 1},
+    "predict new rows": {"data": {"x": [-0.3, 0.7], "z": [0, 1], "g": ["c", "a"], "pay": [0, 2]}},
     "predictive": {"n": 4},
     "prior_predictive": {"n": 4},
     "quantile_effects": {"quantiles": [0.25, 0.5]},
@@ -57,7 +59,7 @@ def ask(thing, name):
     """One answer or refusal, and the messages of the FitWarnings that came with it."""
     with fit_warnings() as warned:
         try:
-            answer = getattr(thing, name)
+            answer = getattr(thing, name.split()[0])
             if callable(answer):
                 answer = answer(**ARGUMENTS.get(name, {}))
         except bt.InputError as refusal:

@@ -1,6 +1,9 @@
 """Every model behind one signature, and one simulated frame that suits them all."""
 
+import datetime as dt
+import uuid
 import warnings
+from decimal import Decimal
 
 import numpy as np
 import pandas as pd
@@ -13,6 +16,23 @@ BAYESIAN = [*SAMPLERS, "gp_mte", "mte"]
 WITH_FORMULAS = [*SAMPLERS, "heckman", "mte"]
 WITH_OUTCOMES = ["roy_joint", "roy_marginal", "roy_panel", "heckman", "gp_mte", "mte"]
 MODELS = [*BAYESIAN, "heckman"]
+
+#: Two values of each type that can name a category, a unit or a period.
+LABELS = {
+    "text": ["é", "b\n"],
+    "mixed": [1, "b"],
+    "fractions": [0.5, 1.5],
+    "booleans": [False, True],
+    "dates": [dt.date(2020, 1, 1), dt.date(2021, 1, 1)],
+    "times": [dt.time(9), dt.time(17, 30)],
+    "timestamps": pd.to_datetime(["2020-01-01 09:00", "2021-01-01 09:00"]),
+    "zoned": pd.to_datetime(["2020-01-01 09:00", "2020-07-01 09:00"]).tz_localize("Europe/Oslo"),
+    "durations": pd.to_timedelta([1, 2], unit="D"),
+    "quarters": pd.period_range("2020Q1", periods=2, freq="Q"),
+    "bins": pd.interval_range(0, 2),
+    "decimals": [Decimal("0.1"), Decimal("0.2")],
+    "uuids": [uuid.UUID(int=1), uuid.UUID(int=2)],
+}
 
 
 def people(units=300, seed=0):

@@ -1,0 +1,18 @@
+"""A user's own code, which the stored pickles name. Nothing here may move."""
+
+from dataclasses import dataclass
+
+import bayestreat as bt
+
+
+def centre(values):
+    return values - values.mean()
+
+
+class MyPrior(bt.RoyJointPrior):
+    pass
+
+
+@dataclass(frozen=True, slots=True)
+class Holder:
+    content: object

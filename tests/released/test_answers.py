@@ -1,0 +1,77 @@
+"""Each stored file and pickle opens, and answers as it did under the commit that wrote it."""
+
+import pickle
+
+import numpy as np
+import pytest
+
+import bayestreat as bt
+from tests.released.records import FOLDER, digest, opened, stored_answers
+from tests.support.answers import as_table, ask, fit_warnings
+
+# The earliest zip files hold the same fits as the pickles beside them.
+ANSWERS = {
+    f"09b5b1a/{path.name}": stored_answers("09b5b1a")[path.name.partition(".")[0]]
+    for pattern in ("*.pickle.xz", "*.zip")
+    for path in sorted(FOLDER.glob(f"09b5b1a/{pattern}"))
+}
+ANSWERS |= {f"cfcd4d2/{name}": answers for name, answers in stored_answers("cfcd4d2").items()}
+ANSWERS["cfcd4d2/loaded.pickle.xz"] = ANSWERS["cfcd4d2/probit-function.zip"]
+
+# A refit climbs to its mode by finite differences, which magnify another processor's rounding.
+ROUNDING = {"sensitivity": 1e-4, "log_evidence": 1e-4}
+# Where new Gibbs or truncated draws are taken, the record holds the mean and sd over 30 seeds.
+# Student's t puts 2e-6 beyond six of those, and about 1,000 numbers are compared.
+MONTE_CARLO = 6
+
+
+def check(file, thing, question):
+    stored = ANSWERS[file][question]
+    table, warned = ask(thing, question)
+    found = digest(table)
+    assert found.get("text") == stored.get("text"), question
+    assert found.get("labels") == stored.get("labels"), question
+    before = stored.get("warnings", warned)
+    if question in ROUNDING:  # rounding breaks ties among ranks, and so moves a refit's R-hat
+        before, warned = ([text.partition(":")[0] for text in texts] for texts in (before, warned))
+    if question == "sensitivity" and file.startswith("09b5b1a/gp"):  # a refit gets today's checks
+        warned = [text for text in warned if text != "Small sample"]
+    assert warned == before, question
+    if "values" in stored:
+        rounding = ROUNDING.get(question, 1e-6)
+        allowed = rounding + MONTE_CARLO * np.nan_to_num(stored.get("sd", 0))
+        close = np.isclose(found["values"], stored["values"], rounding, allowed, equal_nan=True)
+        assert close.all(), f"{question}: {found['values']} was {stored['values']}"
+
+
+@pytest.mark.parametrize("file", ANSWERS)
+def test_it_opens_and_prints_and_can_be_pickled_again(file):
+    check(file, opened(file), "__repr__")
+    check(file, pickle.loads(pickle.dumps(opened(file))), "__repr__")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("file", ANSWERS)
+def test_every_method_answers_as_it_did(file):
+    thing = opened(file)
+    for question in ANSWERS[file]:
+        check(file, thing, question)
+
+
+def test_released_fits_can_be_compared():
+    files = ["09b5b1a/probit.pickle.xz", "09b5b1a/logit-walk.zip", "cfcd4d2/logit-walk.zip"]
+    table = bt.compare({file: opened(file) for file in files})
+    for file, value in table["log_evidence"].items():
+        assert value == pytest.approx(ANSWERS[file]["log_evidence"]["values"][0][0])
+
+
+def test_a_released_netcdf_file_holds_what_its_fit_exports_now():
+    with fit_warnings():
+        import arviz
+
+        archived = arviz.from_netcdf(FOLDER / "09b5b1a" / "logit-walk.nc")
+        exported = opened("09b5b1a/logit-walk.pickle.xz").to_arviz()
+    before, now = as_table(archived), as_table(exported)
+    assert list(before.index) == list(now.index)
+    np.testing.assert_allclose(now, before, rtol=1e-6)
+    assert archived["posterior"].attrs.items() <= exported["posterior"].attrs.items()
