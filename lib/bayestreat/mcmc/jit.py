@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
@@ -9,6 +10,7 @@ from numba.core import event
 from numba.extending import register_jitable
 
 from bayestreat.mcmc import progress
+from bayestreat.mcmc.jit_cache import DiskCache
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -22,12 +24,13 @@ def compiled(**options: Any) -> Callable[[F], F]:
     Let the caller allocate: each NumPy function that a loop calls is compiled too.
     """
 
+    settings: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, **options}
+
     def decorate(function: F) -> F:
-        settings = {"error_model": "numpy", "no_cfunc_wrapper": True, **options}
-        try:
-            return cast(F, numba.njit(cache=True, **settings)(function))
-        except RuntimeError:  # numba found nowhere to keep the cache
-            return cast(F, numba.njit(**settings)(function))
+        dispatcher: Any = numba.njit(**settings)(function)
+        with suppress(RuntimeError):  # numba found nowhere to keep the cache
+            dispatcher._cache = DiskCache(function)  # as numba's own cache=True does
+        return cast(F, dispatcher)
 
     return decorate
 
