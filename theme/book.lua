@@ -1,7 +1,7 @@
 -- For both renderers: solutions, links to notebooks, and formulas, tables and images that fit.
 
 local typst = FORMAT == "typst"
-local WHEEL = "bayestreat-0.1.0-py3-none-any.whl" -- which lies beside the notebooks
+local WHEEL = "bayestreat-0.2.0-py3-none-any.whl" -- which lies beside the notebooks
 local TEXT_WIDTH = 620 -- of the PDF, in pixels at 96 to the inch
 local TABLE_WIDTH = 100 -- of the PDF, in characters of a table's code
 local LONG_CELL = 45 -- characters; a table with a longer cell wraps its text

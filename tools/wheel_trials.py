@@ -4,15 +4,17 @@ The library is imported inside each trial, so that importing it is part of what 
 """
 
 import importlib.util
+import inspect
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 DATA = ("mroz", "vaso", "pima", "card", "401k", "star", "oregon", "oregon_portland")
 BOOK_ONLY = ("IPython", "jupyter_core", "ipykernel", "quarto_cli", "pypandoc", "arviz", "dask")
+_NOT_USED = ("to_arviz", "sensitivity")  # one has its own trial, and the other only fits again
 _BINARY = "inlf ~ educ + age + kidslt6"
 _ROY = ("lwage ~ exper + black", "college ~ exper + black + nearc4")
 
@@ -58,7 +60,7 @@ def alone() -> None:
     assert not [name for name in BOOK_ONLY if importlib.util.find_spec(name)]
     assert all(len(bt.load(name)) for name in DATA)
     functions = {name for name in bt.__all__ if not isinstance(getattr(bt, name), type)}
-    models = functions - {"load", "load_fit", "compare", "table"}
+    models = functions - {"load", "load_fit", "load_pickle", "compare", "table"}
     assert models == set(MODELS), "MODELS lacks a model"
 
 
@@ -96,6 +98,34 @@ def refit(*models: str) -> None:
     assert not compiled, f"Compiled again: {sorted(compiled)}"
 
 
+def use(*models: str) -> None:
+    """Each method that needs no argument runs, and the tables go to Markdown and LaTeX."""
+    import matplotlib.pyplot as plt
+    from threadpoolctl import threadpool_info
+
+    bt = importlib.import_module("bayestreat")
+    for model in models:
+        result = _saved(model)
+        for name, method in inspect.getmembers(result, inspect.ismethod):
+            parameters = inspect.signature(method).parameters.values()
+            needs_arguments = any(parameter.default is parameter.empty for parameter in parameters)
+            if name[0] != "_" and not needs_arguments and name not in _NOT_USED:
+                with suppress(bt.InputError):  # as when roy_marginal is asked for rho10
+                    method()
+                plt.close("all")
+        assert result.summary().to_markdown() and result.summary().to_latex(), model
+    assert "p\\|q" in bt.table({"p|q": _saved("mte")}).to_markdown()
+    assert "blas" in [pool["user_api"] for pool in threadpool_info()], "BLAS cannot be limited"
+    print("every method and table works")
+
+
+def load(*paths: str) -> None:
+    """Files that were saved with other versions of the dependencies open."""
+    for path in paths:
+        assert str(importlib.import_module("bayestreat").load_fit(path)), path
+    print(f"{len(paths)} released files open")
+
+
 def export(*models: str) -> None:
     """ArviZ summarises, plots and cross-validates each Bayesian fit, and NetCDF keeps it."""
     import arviz
@@ -110,14 +140,35 @@ def export(*models: str) -> None:
         summary = arviz.summary(exported, var_names=[name], round_to=12)
         assert np.isclose(float(summary["mean"].iloc[0]), draws.mean()), model
         arviz.plot_trace(exported, var_names=[name])
-        exported = exported.isel(observation=slice(100))  # all would take minutes
-        loo = arviz.loo(exported)
-        assert np.isfinite(loo.elpd if is_new else loo.elpd_loo), model
+        groups = ["posterior"]
+        if model != "mte":  # which has no pointwise log likelihood
+            exported = result.to_arviz(pointwise=True)
+            exported = exported.isel(observation=slice(100))  # all would take minutes
+            loo = arviz.loo(exported)
+            assert np.isfinite(loo.elpd if is_new else loo.elpd_loo), model
+            groups += ["log_likelihood", "observed_data"]
         exported.to_netcdf(f"{model}.nc")
         restored = arviz.from_netcdf(f"{model}.nc")
-        for group in ("posterior", "log_likelihood", "observed_data"):
+        for group in groups:
             assert restored[group].equals(exported[group]), (model, group)
+    _check_loo_pit(is_new)
     print(f"summary, trace plot, leave-one-out and NetCDF work on ArviZ {arviz.__version__}")
+
+
+def _check_loo_pit(is_new: bool) -> None:
+    """ArviZ matches the observed rows with those of the log likelihood, and of any replicates."""
+    import arviz
+    import numpy as np
+
+    exported = _saved("roy_joint").to_arviz(pointwise=True).isel(observation=slice(100))
+    shape = exported["log_likelihood"]["lwage"]
+    replicates = shape.copy(data=np.random.default_rng(0).normal(6.3, 0.4, shape.shape))
+    if is_new:
+        exported["posterior_predictive"] = replicates.to_dataset()
+        shares = arviz.loo_pit(exported)["lwage"]
+    else:
+        shares = arviz.loo_pit(exported, y="lwage", y_hat=replicates)
+    assert shares.dims == ("observation",) and 0.2 < shares.mean() < 0.8
 
 
 def _saved(model: str) -> Any:
@@ -125,5 +176,5 @@ def _saved(model: str) -> Any:
 
 
 if __name__ == "__main__":
-    trials: tuple[Callable[..., None], ...] = (alone, locked, fit, refit, export)
+    trials: tuple[Callable[..., None], ...] = (alone, locked, fit, refit, use, load, export)
     {trial.__name__: trial for trial in trials}[sys.argv[1]](*sys.argv[2:])

@@ -1,6 +1,5 @@
 """Bayesian treatment effects: the library behind the book of the same name."""
 
-import sys as _sys
 import typing as _typing
 from importlib import import_module as _import_module
 
@@ -16,9 +15,10 @@ if _typing.TYPE_CHECKING:  # for editors and type checkers, which cannot follow 
     from bayestreat.models.roy import heckman, roy_joint, roy_marginal
     from bayestreat.models.roy.priors import RoyJointPrior, RoyMarginalPrior
     from bayestreat.results.comparison import compare, table
-    from bayestreat.results.saving import load_fit
+    from bayestreat.storage.files import load_fit
+    from bayestreat.storage.pickles import load_pickle
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # Each name is imported on first use, which keeps `import bayestreat` quick.
 _NAMES = {
@@ -29,7 +29,8 @@ _NAMES = {
     "models.panel": ["roy_panel", "PanelPrior"],
     "models.gp": ["gp_mte", "Hyper", "HyperPrior"],
     "models.mte": ["mte", "MTEPrior"],
-    "results.saving": ["load_fit"],
+    "storage.files": ["load_fit"],
+    "storage.pickles": ["load_pickle"],
     "results.comparison": ["table", "compare"],
 }
 _HOMES = {name: home for home, names in _NAMES.items() for name in names}
@@ -45,14 +46,3 @@ def __getattr__(name: str) -> object:
 
 def __dir__() -> list[str]:
     return list(__all__)
-
-
-class _OldPaths:
-    """Python asks this finder last, and so only for a module that has no file."""
-
-    def find_spec(self, name: str, *_: object) -> _typing.Any:
-        if name.startswith("bayestreat.") and name.count(".") > 1:
-            return _import_module("bayestreat._released").find(name)
-
-
-_sys.meta_path.append(_OldPaths())

@@ -7,10 +7,6 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from bayestreat.errors import InputError
-
-MOST_BYTES = 2 * 1024**3
-
 Array: TypeAlias = NDArray[Any]
 Mask: TypeAlias = NDArray[np.bool_]
 
@@ -52,15 +48,6 @@ def distinct(rows: Array) -> tuple[Array, Array]:
     keys = np.ascontiguousarray(rows).view(f"V{rows.itemsize * rows.shape[1]}").ravel()
     _, first, position = np.unique(keys, return_index=True, return_inverse=True)
     return rows[first], position
-
-
-def check_memory(values: int, what: str) -> None:
-    """Refuse to allocate one array of more than `MOST_BYTES`."""
-    if 8 * values > MOST_BYTES:
-        raise InputError(
-            f"{what} needs {8 * values / 1024**3:,.1f} GB; the limit is "
-            f"{MOST_BYTES / 1024**3:.0f} GB. Ask for fewer draws, rows or terms."
-        )
 
 
 def statistics() -> Any:

@@ -14,6 +14,7 @@ import pytest
 import bayestreat as bt
 from chapters.support.appendices import reference
 
+LOADERS = ("bt.load_fit", "bt.load_pickle")  # which return whatever was stored
 MODULES = [module.name for module in pkgutil.walk_packages(bt.__path__, "bayestreat.")]
 EXAMPLES = [
     test
@@ -55,4 +56,4 @@ def test_the_appendix_has_a_section_for_every_public_name():
 @pytest.mark.parametrize("name", reference.functions())
 def test_what_a_function_returns_is_in_the_appendix(name):
     returned = typing.get_type_hints(reference.functions()[name])["return"]
-    assert returned in (pd.DataFrame, *reference.fits().values()) or name == "bt.load_fit"
+    assert returned in (pd.DataFrame, *reference.fits().values()) or name in LOADERS

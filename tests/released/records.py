@@ -2,7 +2,6 @@
 
 import json
 import lzma
-import pickle
 from functools import cache
 from pathlib import Path
 
@@ -16,11 +15,7 @@ _LONG = 30  # rows, beyond which a table is stored as a few weighted averages
 
 def opened(file):
     path = FOLDER / file
-    return (
-        bt.load_fit(path)
-        if path.suffix == ".zip"
-        else pickle.loads(lzma.decompress(path.read_bytes()))
-    )
+    return bt.load_fit(path) if path.suffix == ".zip" else bt.load_pickle(path)
 
 
 @cache

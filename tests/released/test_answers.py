@@ -1,11 +1,15 @@
 """Each stored file and pickle opens, and answers as it did under the commit that wrote it."""
 
 import pickle
+import re
+import zipfile
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import bayestreat as bt
+from bayestreat.storage.migrations.format_1 import CLASS_TAGS, VALUE_TAGS
 from tests.released.records import FOLDER, digest, opened, stored_answers
 from tests.support.answers import as_table, ask, fit_warnings
 
@@ -17,11 +21,12 @@ ANSWERS = {
 }
 ANSWERS |= {f"cfcd4d2/{name}": answers for name, answers in stored_answers("cfcd4d2").items()}
 ANSWERS["cfcd4d2/loaded.pickle.xz"] = ANSWERS["cfcd4d2/probit-function.zip"]
+CONVERTIBLE = [file for file in ANSWERS if not re.search(r"prior-|subclass|\.zip", file)]
 
 # A refit climbs to its mode by finite differences, which magnify another processor's rounding.
 ROUNDING = {"sensitivity": 1e-4, "log_evidence": 1e-4}
 # Where new Gibbs or truncated draws are taken, the record holds the mean and sd over 30 seeds.
-# Student's t puts 2e-6 beyond six of those, and about 1,000 numbers are compared.
+# Student's t puts 2e-6 beyond six of those, and about 2,300 such numbers are stored.
 MONTE_CARLO = 6
 
 
@@ -58,6 +63,36 @@ def test_every_method_answers_as_it_did(file):
         check(file, thing, question)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("file", CONVERTIBLE)
+def test_it_answers_the_same_once_saved_in_todays_format(file, tmp_path):
+    opened(file).save(tmp_path / "fit.zip")
+    fit = bt.load_fit(tmp_path / "fit.zip")
+    saved_then = file.replace(".pickle.xz", ".zip")  # which has lost the caller's functions too
+    expected = saved_then if saved_then in ANSWERS else file
+    for question in ANSWERS[expected].keys() - {"by_group"}:  # a user's attribute is not saved
+        check(expected, fit, question)
+
+
+@pytest.mark.parametrize(
+    "name", ["logit-walk", "joint-used", "heckman", "panel", "gp-known", "mte"]
+)
+def test_the_pickle_module_migrates_a_fit_whose_classes_are_where_they_were(name):
+    file = f"cfcd4d2/{name}.pickle.xz"
+    fit = pd.read_pickle(FOLDER / file)
+    for question in ("__repr__", "summary"):
+        check(file, fit, question)
+
+
+def test_the_files_hold_every_tag_of_the_first_format():
+    manifests = ""
+    for path in FOLDER.glob("cfcd4d2/*.zip"):
+        with zipfile.ZipFile(path) as archive:
+            manifests += archive.read("manifest.json").decode()
+    assert len(CLASS_TAGS) == 61
+    assert [tag for tag in (*CLASS_TAGS, *VALUE_TAGS) if f'["{tag}"' not in manifests] == []
+
+
 def test_released_fits_can_be_compared():
     files = ["09b5b1a/probit.pickle.xz", "09b5b1a/logit-walk.zip", "cfcd4d2/logit-walk.zip"]
     table = bt.compare({file: opened(file) for file in files})
@@ -70,7 +105,7 @@ def test_a_released_netcdf_file_holds_what_its_fit_exports_now():
         import arviz
 
         archived = arviz.from_netcdf(FOLDER / "09b5b1a" / "logit-walk.nc")
-        exported = opened("09b5b1a/logit-walk.pickle.xz").to_arviz()
+        exported = opened("09b5b1a/logit-walk.pickle.xz").to_arviz(pointwise=True)
     before, now = as_table(archived), as_table(exported)
     assert list(before.index) == list(now.index)
     np.testing.assert_allclose(now, before, rtol=1e-6)

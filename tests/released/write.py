@@ -135,8 +135,7 @@ def workspace(fits):
 
 
 def asked(fit):
-    """The export of an `mte` fit is left out: its draws are recorded, and its moments were none
-    that ArviZ could use."""
+    """An `mte` fit's export is left out, since its pointwise groups are no longer offered."""
     more = ["effects by g"] * any("g[" in name for name in getattr(fit, "draws", ()))
     if hasattr(fit, "predict"):
         more = ["predict new rows"]

@@ -5,9 +5,12 @@ import re
 import numpy as np
 import pytest
 
-from tests.support.catalogue import BAYESIAN, fit, people
+import bayestreat as bt
+from tests.support.catalogue import BAYESIAN, brief, fit, heard, people
 
 pytestmark = pytest.mark.slow
+
+POINTWISE = [model for model in BAYESIAN if model != "mte"]
 
 
 @pytest.fixture
@@ -21,7 +24,7 @@ def az(recwarn):
 
 
 @pytest.mark.parametrize("model", BAYESIAN)
-def test_summary_trace_loo_and_netcdf(az, model, tmp_path):
+def test_by_default_the_draws_go_alone(az, model, tmp_path):
     result = fit(model, people())
     exported = result.to_arviz()
     names = list(result.draws)
@@ -29,11 +32,60 @@ def test_summary_trace_loo_and_netcdf(az, model, tmp_path):
     np.testing.assert_allclose(summary["mean"].astype(float), result.summary()["mean"], rtol=0.05)
     assert len(exported.posterior.data_vars) == len(names) + len(result.effects())
     assert az.plot_trace(exported, var_names=names[:1]) is not None
+
+    exported.to_netcdf(str(tmp_path / "fit.nc"))
+    back = az.from_netcdf(str(tmp_path / "fit.nc"))
+    assert list(back) == ["posterior"]
+    assert dict(back["posterior"].sizes) == {"chain": 4, "draw": 1000}
+    np.testing.assert_array_equal(back["posterior"][names[0]], result.draws[names[0]])
+
+
+def test_nor_does_a_warning_carry_one_persons_value(az):
+    data = people().astype({"x": float})
+    data.loc[5, "x"] = 999999
+    result, said = heard("probit", data)
+    assert "999999" in said.replace(",", "")
+    shared = result.to_arviz().posterior.attrs["warnings"]
+    assert "999" not in shared
+    assert "Poor mixing" in shared
+    assert "1 warning(s) about the data" in shared
+    assert "999" in result.to_arviz(pointwise=True).posterior.attrs["warnings"]
+
+
+def test_the_draws_go_at_any_number_of_rows(az):
+    result = fit("probit", people(35_000))
+    assert result.to_arviz().posterior["x"].shape == (4, 1000)
+    with pytest.raises(bt.InputError, match=r"log likelihood needs 2\.1 GB"):
+        result.to_arviz(pointwise=True)
+
+
+@pytest.mark.parametrize("model", POINTWISE)
+def test_the_pointwise_groups_share_their_names_and_rows(az, model, tmp_path):
+    result = fit(model, people())
+    exported = result.to_arviz(pointwise=True)
+    [(name, log_likelihood)] = exported.log_likelihood.data_vars.items()
+    assert log_likelihood.dims == ("chain", "draw", "observation")
+    assert name in exported.observed_data
+    for observed in exported.observed_data.data_vars.values():
+        assert observed.dims[0] == "observation"
+        assert observed["observation"].equals(log_likelihood["observation"])
     loo = az.loo(exported)
-    assert 0 < (loo.p_loo if az.__version__.startswith("0.") else loo.p) < 2 * len(names) + 4
+    assert 0 < (loo.p_loo if az.__version__.startswith("0.") else loo.p) < 2 * len(result.draws) + 4
 
     exported.to_netcdf(str(tmp_path / "fit.nc"))
     back = az.from_netcdf(str(tmp_path / "fit.nc"))
     for group in ("posterior", "log_likelihood", "observed_data"):
         assert back[group].equals(exported[group])
-    np.testing.assert_array_equal(back["posterior"][names[0]], result.draws[names[0]])
+
+
+def test_a_panels_outcomes_go_by_unit_and_period(az):
+    data = people().drop(index=3)
+    observed = brief("roy_panel", data).to_arviz(pointwise=True).observed_data
+    assert observed["y"].dims == ("observation", "period")
+    np.testing.assert_array_equal(observed["y"], data.pivot(index="id", columns="t", values="y"))
+    np.testing.assert_array_equal(observed["d"], data.groupby("id")["d"].first())
+
+
+def test_the_moments_of_mte_are_not_passed_off_as_observations():
+    with pytest.raises(bt.InputError, match=r"no pointwise log likelihood.*bt\.compare"):
+        fit("mte", people()).to_arviz(pointwise=True)

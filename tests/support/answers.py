@@ -32,6 +32,7 @@ ARGUMENTS = {
     "sample": {"n": 3, "seed": 1},
     "scaled": {"factor": 2},
     "sensitivity": {"factors": [0.5]},
+    "to_arviz": {"pointwise": True},
 }
 
 
@@ -77,7 +78,8 @@ def as_table(answer):
         return _stacked(answer)
     if hasattr(answer, "posterior"):
         groups = ("posterior", "log_likelihood", "observed_data")
-        return _stacked({(g, n): v for g in groups for n, v in answer[g].data_vars.items()})
+        arrays = {(g, n): v.to_numpy() for g in groups for n, v in answer[g].data_vars.items()}
+        return _stacked({key: v[~np.isnan(v)] for key, v in arrays.items()})  # a panel has gaps
     if hasattr(answer, "se"):
         return pd.DataFrame({"value": [answer.value], "se": [answer.se]})
     if isinstance(answer, np.ndarray):

@@ -11,12 +11,15 @@ import pandas as pd
 from formulaic import SimpleFormula
 from formulaic.parser.types import Factor, Term
 
-from bayestreat.arrays import Array, Mask, blocks, check_memory, well_conditioned
+from bayestreat.arrays import Array, Mask, blocks, well_conditioned
 from bayestreat.errors import InputError, listing
 from bayestreat.inputs import columns, formulas, frames, matrices, screening
 from bayestreat.inputs.formulas import ONE, Equation
+from bayestreat.memory import check_memory
 
 MOST_COLUMNS = 300
+#: Beside its designs a fit holds up to this many copies, as bases, arms, residuals and influences.
+WORKING_COPIES = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -188,7 +191,8 @@ def _check_width(equation: Equation, frame: pd.DataFrame) -> None:
             f"{widths[widest]:,} of them from {str(widest)!r}; the limit is {MOST_COLUMNS}. "
             "If that is an identifier, drop it; otherwise merge its levels."
         )
-    check_memory(len(frame) * sum(widths.values()), f"The {equation.role} equation's design")
+    values = len(frame) * sum(widths.values())
+    check_memory(values, f"The {equation.role} equation's design", copies=1 + WORKING_COPIES)
 
 
 def check_rank(design: Design, rows: Mask | None = None, among: str = "") -> None:

@@ -8,9 +8,10 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayestreat.arrays import Array, check_memory
+from bayestreat.arrays import Array
 from bayestreat.errors import InputError, listing
 from bayestreat.mcmc.chains import Settings
+from bayestreat.memory import check_memory
 
 Seed: TypeAlias = int | np.random.Generator | None
 

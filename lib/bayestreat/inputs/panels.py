@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayestreat.arrays import Array, Mask, check_memory
+from bayestreat.arrays import Array, Mask
 from bayestreat.errors import InputError, listing
 from bayestreat.inputs import columns, designs, formulas, frames, screening, selection
 from bayestreat.inputs.designs import Design
 from bayestreat.inputs.formulas import Equation
 from bayestreat.inputs.frames import Rows
+from bayestreat.memory import check_memory
 
 MOST_PERIODS = 60
 

@@ -15,6 +15,7 @@ from bayestreat.inputs.designs import Design
 from bayestreat.inputs.formulas import Equation
 from bayestreat.inputs.frames import Rows
 from bayestreat.inputs.options import finite
+from bayestreat.memory import check_peak
 
 _MOST_SUBGROUPS = 50
 
@@ -85,6 +86,7 @@ def assemble(
         copy=True
     )
     w, x = designs.build(choice, people), designs.build(result, outcomes)
+    check_peak(designs.WORKING_COPIES * (w.matrix.size + x.matrix.size), "A fit of both equations")
     for among, arm in _arms(d[person]).items():  # each has its own coefficients
         designs.check_rank(x, arm, among)
     outside = [name for name in choice.variables if name not in result.variables]

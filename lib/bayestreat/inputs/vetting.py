@@ -32,10 +32,14 @@ def from_file(code: str, method: str, constants: Mapping[str, Any] | None = None
     return Factor(str(code), eval_method=method, metadata={"from_file": True, "own": own})
 
 
+def is_from_file(factor: Factor) -> bool:
+    return bool(factor.metadata.get("from_file"))
+
+
 def vet(used: Iterable[Factor], columns: Iterable[str]) -> None:
     """Refuse a factor from a file unless it is arithmetic, comparisons and known transforms."""
     for factor in used:
-        if factor.metadata.get("from_file") and not is_known(factor, columns):
+        if is_from_file(factor) and not is_known(factor, columns):
             raise InputError(
                 f"This needs the term {factor.expr} on other values, but a loaded fit "
                 "evaluates only arithmetic, comparisons and common transforms. Compute the "

@@ -11,8 +11,9 @@ from typing import Any, TypeVar
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from bayestreat.arrays import Array, check_memory
+from bayestreat.arrays import Array
 from bayestreat.mcmc import progress
+from bayestreat.memory import check_memory
 from bayestreat.textbook.draws import Draws, Sweep
 
 State = TypeVar("State")

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import softmax
 
-from bayestreat.arrays import Array, LogDensity, blocks, check_memory
+from bayestreat.arrays import Array, LogDensity, blocks
 from bayestreat.mcmc import arms, hamiltonian, progress, tempering
 from bayestreat.mcmc.adaptation import Pilot, adapt, efficiency
 from bayestreat.mcmc.chains import Settings, one_thread
@@ -19,6 +19,7 @@ from bayestreat.mcmc.evidence import Evidence, log_mean, pareto_k
 from bayestreat.mcmc.mixture import Mixture
 from bayestreat.mcmc.modes import Mode, centred, find_modes
 from bayestreat.mcmc.target import Derivative, Target
+from bayestreat.memory import check_memory
 
 _LEAST_PROPOSALS = 1000  # enough to judge the proposal, however few draws are wanted
 _MOST_VALUES = 2**25  # in all their coordinates

@@ -12,6 +12,7 @@ from bayestreat.errors import InputError
 from bayestreat.inputs.options import positive, whole
 from bayestreat.results import tables
 from bayestreat.results.fit import Fit
+from bayestreat.results.markdown import Table
 from bayestreat.results.saving import Savable
 
 
@@ -28,7 +29,8 @@ def table(fits: Mapping[str, Any] | Sequence[Any], digits: int | None = None) ->
     Returns
     -------
     pandas.DataFrame
-        A column of text for each fit, ready for ``to_markdown()`` or ``to_latex(escape=True)``.
+        A column of text for each fit, ready for ``to_markdown()`` or ``to_latex(escape=True)``,
+        in which a name such as ``p|q`` stays text.
         An effect's cell is its posterior mean (sd). OLS and 2SLS use that fit's own rows, controls,
         weights and clusters, and show standard errors. The last rows count rows and warnings.
 
@@ -60,7 +62,7 @@ def table(fits: Mapping[str, Any] | Sequence[Any], digits: int | None = None) ->
         effects[name], naive[name] = cells(fit.effects()), cells(classical[wanted])
         counts[name] = {"Rows": f"{fit.rows.used:,}", "Warnings": str(len(fit.warnings))}
     parts = [pd.DataFrame(part, dtype=object) for part in (effects, naive, counts)]
-    return pd.concat(parts).fillna("")
+    return Table(pd.concat(parts).fillna(""))
 
 
 def compare(
@@ -106,7 +108,7 @@ def compare(
         "bayes_factor": np.exp(values - values.max()),
         "probability": softmax(values + [math.log(positive("prior_weights", w)) for w in weights]),
     }
-    return pd.DataFrame(columns, index=pd.Index(list(fits), name="model"))
+    return Table(columns, index=pd.Index(list(fits), name="model"))
 
 
 def _named(fits: Any, kind: type, refusal: str) -> Mapping[str, Any]:

@@ -1,20 +1,31 @@
 """Hand a fit to ArviZ, of either major version."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayestreat.arrays import Array, check_memory
+from bayestreat.arrays import Array
+from bayestreat.errors import FitWarning
 from bayestreat.results import tables
+
+_SAMPLE = ("chain", "draw")
+_DATA = ("observation", "period")  # only a panel's outcome has the second
+
+
+class Pointwise(NamedTuple):
+    """The responses, each with a row for each observation, and their joint log likelihood."""
+
+    observed: dict[str, Array]
+    log_likelihood: Array  # (chain, draw, observation)
+    periods: Sequence[str] = ()
 
 
 def to_arviz(
     draws: dict[str, Array],
     effects: dict[Any, Array],
-    observed: dict[str, Array],
-    log_likelihood: Callable[[], Array],
     about: dict[str, str],
+    pointwise: Pointwise | None,
 ) -> Any:
     """An effect that shares a parameter's name is prefixed ``effect:``."""
     try:
@@ -29,23 +40,40 @@ def to_arviz(
         if not np.isnan(values).all():
             posterior[f"effect:{name}" if name in draws else name] = values
     chains, length = next(iter(posterior.values())).shape
-    check_memory(chains * length * len(next(iter(observed.values()))), "The log likelihood")
     sample = {"chain": np.arange(chains), "draw": np.arange(length)}
-    pointwise = ((*sample, "observation"), log_likelihood())
-    groups: dict[str, Any] = {
-        "posterior": xarray.Dataset(
-            {_legal(name): (tuple(sample), v) for name, v in posterior.items()}, sample, about
-        ),
-        "log_likelihood": xarray.Dataset({_legal(next(iter(observed))): pointwise}, sample),
-        "observed_data": xarray.Dataset(
-            {_legal(name): (f"{_legal(name)}_row", v * 1.0) for name, v in observed.items()}
-        ),
-    }
+    variables = {_legal(name): (_SAMPLE, values) for name, values in posterior.items()}
+    groups: dict[str, Any] = {"posterior": xarray.Dataset(variables, sample, about)}
+
+    if pointwise is not None:
+        rows = {"observation": np.arange(pointwise.log_likelihood.shape[-1])}
+        periods = {"period": list(pointwise.periods)} if pointwise.periods else {}
+        observed = {
+            _legal(name): (_DATA[: values.ndim], values.astype(float))
+            for name, values in pointwise.observed.items()
+        }
+        # ArviZ pairs a log likelihood with the observed variable of the same name.
+        first_response = next(iter(observed))
+        log_likelihood = {first_response: ((*_SAMPLE, "observation"), pointwise.log_likelihood)}
+        groups["log_likelihood"] = xarray.Dataset(log_likelihood, sample | rows)
+        groups["observed_data"] = xarray.Dataset(observed, rows | periods)
+
     if arviz.__version__.startswith("0."):
         return arviz.InferenceData(**groups)
     return xarray.DataTree.from_dict(groups)
 
 
+def shareable(warnings: Sequence[FitWarning], about_rows: Sequence[str]) -> list[str]:
+    """A warning from reading the rows can quote one person's value, so those are only counted."""
+    messages = [str(warning) for warning in warnings if str(warning) not in about_rows]
+    withheld = len(warnings) - len(messages)
+    if withheld:
+        messages.append(
+            f"{withheld} warning(s) about the data are left out, as they can quote its values. "
+            "They are in the fit's report."
+        )
+    return messages
+
+
 def _legal(name: str) -> str:
-    """NetCDF takes a slash for a folder, and three names are those of dimensions."""
-    return f"{name}_" if name in ("chain", "draw", "observation") else name.replace("/", "÷")
+    """NetCDF takes a slash for a folder, and no variable may have a dimension's name."""
+    return f"{name}_" if name in (*_SAMPLE, *_DATA) else name.replace("/", "÷")

@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayestreat.arrays import Array, check_memory
+from bayestreat.arrays import Array
 from bayestreat.errors import FitWarning, InputError, listing, warn
 from bayestreat.inputs import options
 from bayestreat.inputs.frames import Rows
 from bayestreat.mcmc.chains import Settings
 from bayestreat.mcmc.evidence import Evidence
+from bayestreat.memory import check_memory
 from bayestreat.results import export, plots, tables
 from bayestreat.results.saving import Savable
 from bayestreat.results.style import Axes, axes
@@ -45,11 +46,14 @@ class Fit(Savable):
     diagnostics: dict[str, float] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     doubts: InitVar[Sequence[str]] = ()
-    warnings: list[FitWarning] = field(init=False)
+    warnings: list[FitWarning] = field(default_factory=list)
+    _log_evidence: Evidence | None = None  # until it is asked for, unless the sampler gave it
+    _is_new: InitVar[bool] = True  # a stored fit has its notes and warnings already
 
-    def __post_init__(self, doubts: Sequence[str]) -> None:
-        self.notes = [*self.rows.notes, *self.notes]
-        self.warnings = [*map(warn, (*self.rows.doubts, *doubts, *self._mixing_doubts()))]
+    def __post_init__(self, doubts: Sequence[str], _is_new: bool) -> None:
+        if _is_new:
+            self.notes = [*self.rows.notes, *self.notes]
+            self.warnings = [*map(warn, (*self.rows.doubts, *doubts, *self._mixing_doubts()))]
 
     def __repr__(self) -> str:
         heading = [f"{self.title}, on {self.rows}.", self._sampling()]
@@ -74,7 +78,9 @@ class Fit(Savable):
 
     def log_evidence(self) -> Evidence:
         """The log marginal likelihood in the data's units, with ``.value`` and ``.se``."""
-        return self._stored_evidence
+        if self._log_evidence is None:
+            self._log_evidence = self._evidence()
+        return self._log_evidence
 
     def sensitivity(
         self, factors: Sequence[float] = (0.25, 4), level: float = 0.95
@@ -97,16 +103,26 @@ class Fit(Savable):
         by_effect = np.arange(len(table)).reshape(len(widths), -1).T.ravel()
         return table.iloc[by_effect].reorder_levels([*range(1, table.index.nlevels), 0])
 
-    def to_arviz(self) -> Any:
-        """The posterior, the effects and the pointwise log likelihood, for ArviZ.
+    def to_arviz(self, *, pointwise: bool = False) -> Any:
+        """The draws of the parameters and the effects, for ArviZ. They hold no row of the data.
 
-        An ``InferenceData`` under ArviZ 0.x, and a ``DataTree`` under 1.x. Effects join the
-        parameters in its ``posterior`` group. Needs the ``arviz`` extra.
+        An ``InferenceData`` under ArviZ 0.x, and a ``DataTree`` under 1.x. Needs the ``arviz``
+        extra. ``pointwise=True`` adds the observed data and the log likelihood that ``az.loo``
+        needs. Those disclose every row, covariates included: share them only as you would the data.
         """
-        about = {"model": self.title, "method": self.method, "seed": str(self.settings.seed)}
-        about["warnings"] = "\n".join(map(str, self.warnings))
-        found = self.draws, self.effect_draws, self.observed
-        return export.to_arviz(*found, self._log_likelihood, about)
+        if options.flag("pointwise", pointwise):
+            rows = self._pointwise()
+            warnings = [str(warning) for warning in self.warnings]
+        else:
+            rows = None
+            warnings = export.shareable(self.warnings, self.rows.doubts)
+        about = {
+            "model": self.title,
+            "method": self.method,
+            "seed": str(self.settings.seed),
+            "warnings": "\n".join(warnings),
+        }
+        return export.to_arviz(self.draws, self.effect_draws, about, rows)
 
     def plot_trace(self, name: Hashable | None = None, ax: Axes | None = None) -> Axes:
         """Each chain's path for a parameter or effect; by default the one that mixes worst."""
@@ -137,6 +153,7 @@ class Fit(Savable):
         raise NotImplementedError
 
     def _evidence(self) -> Evidence:
+        """Needed only by a fit that was made without its evidence."""
         raise NotImplementedError
 
     def _log_likelihood(self) -> Array:
@@ -150,7 +167,13 @@ class Fit(Savable):
     def _refit(self, prior: Any) -> "Fit":
         raise NotImplementedError
 
-    # A model may change these four.
+    # A model may change these five.
+
+    def _pointwise(self) -> export.Pointwise:
+        observations = min(len(values) for values in self.observed.values())
+        draws = self.settings.chains * self.settings.draws
+        check_memory(draws * observations, "The pointwise log likelihood")
+        return export.Pointwise(self.observed, self._log_likelihood())
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         """The report's tables, by heading."""
@@ -174,10 +197,6 @@ class Fit(Savable):
     def _mixing(self) -> pd.DataFrame:
         return tables.mixing(self.draws)
 
-    @cached_property
-    def _stored_evidence(self) -> Evidence:
-        return self._evidence()
-
     def _by_chain(self, values: Array) -> Array:
         """Split a first axis that runs through one chain after another."""
         return values.reshape(self.settings.chains, self.settings.draws, *values.shape[1:])
@@ -189,7 +208,9 @@ class Fit(Savable):
 
     def _replicates(self, count: int) -> list[Array]:
         rng, shape = self.settings.rng("predictive"), next(iter(self.draws.values())).shape
-        picks = rng.integers(shape, size=(options.whole("replicates", count, 1), 2))
+        count = options.whole("replicates", count, 1)
+        check_memory(count * self.rows.used, f"Simulating {count:,} data sets")
+        picks = rng.integers(shape, size=(count, 2))
         return [self._replicate(rng, chain, draw) for chain, draw in picks]
 
     def _pick(self, name: Hashable | None) -> tuple[str, Array]:

@@ -17,6 +17,7 @@ Key = TypeVar("Key", bound=Hashable)
 
 MOST_R_HAT = 1.01
 LEAST_ESS = 400
+_BLOCK_VALUES = 2**21  # 16 MB
 _FEW_LAGS = 16  # the sums of most chains that mix well end before this
 
 
@@ -30,6 +31,11 @@ def describe(draws: Mapping[Key, Array], level: float = 0.95) -> pd.DataFrame:
     sd = values.std(axis=1, ddof=min(1, values.shape[1] - 1))
     columns = {"mean": values.mean(axis=1), "sd": sd, "lower": lower, "upper": upper}
     return pd.DataFrame(columns, index=pd.Index(list(draws)))
+
+
+def in_blocks(tabulate: Callable[[Array], pd.DataFrame], grid: Array, width: int) -> pd.DataFrame:
+    """``tabulate(grid)``, a part of the grid at a time. Each point needs ``width`` values."""
+    return pd.concat([tabulate(grid[part]) for part in blocks(len(grid), width, _BLOCK_VALUES)])
 
 
 def with_differences(levels: Mapping[Hashable, Mapping[Any, Array]]) -> dict[tuple, Array]:

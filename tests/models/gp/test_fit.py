@@ -89,7 +89,7 @@ def test_pointwise_log_likelihood_leaves_each_cell_out():
 @pytest.mark.filterwarnings(r"ignore:\s*ArviZ is undergoing:FutureWarning")
 def test_arviz_can_summarise_and_cross_validate(result):
     arviz = pytest.importorskip("arviz")
-    exported = result.to_arviz()
+    exported = result.to_arviz(pointwise=True)
     assert {"scale", "ATE", "NTATE"} <= set(arviz.summary(exported).index)
     assert arviz.loo(exported, pointwise=True).pareto_k.max() < 0.7
 

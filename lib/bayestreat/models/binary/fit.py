@@ -10,7 +10,6 @@ from bayestreat.arrays import Array, blocks
 from bayestreat.inputs.selection import Choices
 from bayestreat.mcmc import engine
 from bayestreat.mcmc.chains import Settings
-from bayestreat.mcmc.evidence import Evidence
 from bayestreat.models import classical
 from bayestreat.models.binary import priors
 from bayestreat.models.binary.effects import marginal_effects
@@ -36,7 +35,6 @@ class BinaryFit(Fit):
     _choices: Choices
     _link: Link
     _ml: Estimate
-    _log_evidence: Evidence
     _step: float | None
 
     @classmethod
@@ -119,9 +117,6 @@ class BinaryFit(Fit):
     def _effect_draws(self) -> dict[str, Array]:
         effects = marginal_effects(self._choices.w, self._link, self._thetas)
         return {name: self._by_chain(values) for name, values in effects.items()}
-
-    def _evidence(self) -> Evidence:
-        return self._log_evidence
 
     def _log_likelihood(self) -> Array:
         signed = self._choices.w.matrix.T * np.where(self._choices.d, 1, -1)

@@ -1,5 +1,6 @@
 """What the fits of `gp_mte` and `mte` share: tables read from a posterior over two curves."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from numbers import Real
 from typing import ClassVar
@@ -11,11 +12,13 @@ from numpy.typing import ArrayLike
 from bayestreat.arrays import Array
 from bayestreat.errors import InputError
 from bayestreat.inputs.options import fraction, resistances, whole
-from bayestreat.mcmc.evidence import Evidence
 from bayestreat.models.gp.effects import EFFECTS, AnyTargets
 from bayestreat.models.gp.posterior import Posterior, Sample
 from bayestreat.models.gp.process import correlated
+from bayestreat.results import tables
 from bayestreat.results.fit import Fit
+
+_VALUES_PER_POINT = 10_000  # of a curve: a few for each node of a usual grid
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -34,8 +37,7 @@ class CurveFit(Fit):
 
     def mte(self, u: ArrayLike | None = None, level: float = 0.95) -> pd.DataFrame:
         """The marginal treatment effect at each resistance ``u``, with pointwise intervals."""
-        u = resistances(u)
-        return self._describe(self._gains(u, u), pd.Index(u, name="u"), level)
+        return self._along(lambda u: self._gains(u, u), resistances(u), level)
 
     def average(self, lower: float, upper: float, level: float = 0.95) -> pd.Series:
         """The average effect among people whose resistance lies between two values."""
@@ -56,9 +58,12 @@ class CurveFit(Fit):
             names, wanted = self._effects()
             parts = self._posterior.variance_parts(wanted)
             return pd.DataFrame(parts, names).reindex(self._NAMES) ** 0.5
-        u = resistances(u)
-        parts = self._posterior.variance_parts(self._gains(u, u))
-        return pd.DataFrame(parts, pd.Index(u, name="u")) ** 0.5
+
+        def tabulate(part: Array) -> pd.DataFrame:
+            variances = self._posterior.variance_parts(self._gains(part, part))
+            return pd.DataFrame(variances, pd.Index(part, name="u")) ** 0.5
+
+        return tables.in_blocks(tabulate, resistances(u), _VALUES_PER_POINT)
 
     def _effects(self) -> tuple[list[str], AnyTargets]:
         """The effects that are defined, by name."""
@@ -74,6 +79,14 @@ class CurveFit(Fit):
         columns = {"mean": mixture.mean, "sd": mixture.sd, "lower": lower, "upper": upper}
         return pd.DataFrame(columns, index)
 
+    def _along(self, curve: Callable[[Array], AnyTargets], u: Array, level: float) -> pd.DataFrame:
+        """Describe a curve at each resistance."""
+
+        def tabulate(part: Array) -> pd.DataFrame:
+            return self._describe(curve(part), pd.Index(part, name="u"), level)
+
+        return tables.in_blocks(tabulate, u, _VALUES_PER_POINT)
+
     def _replicated(self, replicates: int) -> Array:
         """The observed means of experiments simulated from the posterior, a row for each."""
         rng, n = self.settings.rng("predictive"), whole("replicates", replicates, 1)
@@ -85,18 +98,6 @@ class CurveFit(Fit):
         drawn = dict(zip(self._effects()[0], self._sample.values.T, strict=False))
         missing = drawn["ATE"] * np.nan
         return {name: self._by_chain(drawn.get(name, missing)) for name in self._NAMES}
-
-    def _evidence(self) -> Evidence:
-        return self._posterior.evidence
-
-    def _log_likelihood(self) -> Array:
-        """Each observed mean given the others, with the curves integrated out, as leave-one-out
-        needs for a likelihood that does not factorise."""
-        slices, scale = self._sample.slices, self._sample.scale
-        values = np.empty((len(scale), len(self._posterior.conditioned.values)))
-        for i in np.unique(slices):
-            values[slices == i] = self._posterior.conditioned.leave_one_out(scale[slices == i], i)
-        return self._by_chain(values)
 
     def _sampling(self) -> str:
         return self.method

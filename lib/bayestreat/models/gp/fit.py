@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bayestreat.arrays import Array, check_memory
+from bayestreat.arrays import Array
 from bayestreat.inputs.options import resistances, whole
+from bayestreat.memory import check_memory
 from bayestreat.models.gp import classical, effects, solving
 from bayestreat.models.gp.curves import CurveFit
 from bayestreat.models.gp.effects import EFFECTS, Targets
@@ -27,7 +28,8 @@ class GPFit(CurveFit):
     Effects and curves come from the exact mixture of normals, with no simulation. `summary`
     describes independent draws of the scale, the length, the mean potential outcomes
     (``y0:mean``, ``y1:mean``) and each covariate's shifts from the sample's mean. The evidence
-    and the pointwise log likelihood are those of the cell means, given treatment.
+    and the pointwise log likelihood are those of the cell means, given treatment, so they compare
+    only fits of the same cells.
 
     Attributes
     ----------
@@ -63,6 +65,7 @@ class GPFit(CurveFit):
             diagnostics=diagnostics,
             notes=solving.notes(model, names, diagnostics["first_stage_f"]),
             doubts=[*doubts, *solving.doubts(model, posterior, effective)],
+            _log_evidence=posterior.evidence,
             _model=model,
             _posterior=posterior,
             _sample=sample,
@@ -75,10 +78,10 @@ class GPFit(CurveFit):
         ``y0`` is the mean untreated outcome of those with resistance above ``u``, and ``y1``
         the mean treated outcome of those below it.
         """
-        u = resistances(u)
-        curves = {"y0": self._curve("mu", u, u**0), "y1": self._curve("mu + tau", 0 * u, u)}
-        tables = {k: self._describe(t, pd.Index(u, name="u"), level) for k, t in curves.items()}
-        return pd.concat(tables, names=["curve"])
+        grid = resistances(u)
+        y0 = self._along(lambda u: self._curve("mu", u, np.ones_like(u)), grid, level)
+        y1 = self._along(lambda u: self._curve("mu + tau", np.zeros_like(u), u), grid, level)
+        return pd.concat({"y0": y0, "y1": y1}, names=["curve"])
 
     def policy(self, shift: effects.Shift, level: float = 0.95) -> pd.DataFrame:
         """The effect of a policy that changes take-up and nothing else.
@@ -174,6 +177,15 @@ class GPFit(CurveFit):
 
     def _curve(self, name: str, lower: Array, upper: Array) -> Targets:
         return effects.curve(self._model.cells, name, lower, upper)
+
+    def _log_likelihood(self) -> Array:
+        """Each observed mean given the others, with the curves integrated out, as leave-one-out
+        needs for a likelihood that does not factorise."""
+        slices, scale = self._sample.slices, self._sample.scale
+        values = np.empty((len(scale), len(self._posterior.conditioned.values)))
+        for i in np.unique(slices):
+            values[slices == i] = self._posterior.conditioned.leave_one_out(scale[slices == i], i)
+        return self._by_chain(values)
 
     def _refit(self, prior: HyperPrior) -> "GPFit":
         return self.of(self._request, replace(self._model, prior=prior))

@@ -137,9 +137,9 @@ def _out_of_range(model: Model, posterior: Posterior) -> list[str]:
     means = posterior.mixture(effects.counterfactual_means(cells, posterior.propensity)).mean
     low, high = cells.rows.outcome.min(), cells.rows.outcome.max()
     return [
-        f"The fit implies a mean outcome of {mean:.3g} for {people}, outside the observed range "
-        f"({low:.3g} to {high:.3g}), so the extrapolation is not credible. Look for an invalid "
-        "instrument, or for subgroups whose curves differ in shape."
+        f"The fit implies a mean outcome of {mean:.3g} for {people}, outside the observed range, "
+        "so the extrapolation is not credible. Look for an invalid instrument, or for subgroups "
+        "whose curves differ in shape."
         for arm, (mean, people) in enumerate(zip(means, _COUNTERFACTUALS, strict=True))
         if not low <= mean <= high and not (cells.known and cells.known.arm == arm)
     ]
@@ -158,7 +158,7 @@ def _misfit(model: Model, posterior: Posterior) -> list[str]:
 def _interaction(model: Model) -> list[str]:
     """Curves can bend to mimic an interaction, so test for one directly, by the evidence."""
     cells, strata = model.cells, len(model.cells.levels)
-    if np.linalg.matrix_rank(cells.dummies) == strata - 1:
+    if strata == 1 or np.linalg.matrix_rank(cells.dummies) == strata - 1:
         return []
     combined = replace(cells, levels=np.eye(strata, dtype=bool))
     apart, together = (

@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from bayestreat.arrays import Array
-from bayestreat.errors import warn
+from bayestreat.errors import InputError, warn
 from bayestreat.inputs.selection import Contrast, under_policy
 from bayestreat.mcmc.chains import Settings
 from bayestreat.models.classical import naive_estimates
@@ -31,9 +31,8 @@ class MTEFit(CurveFit):
 
     Effects average over the sample's controls, with its weights, and include the probit's error.
     `mte` and `average` hold the controls at their mean. `summary` describes independent draws of
-    the scale, the length and the mean potential outcomes. The evidence and the pointwise log
-    likelihood are those of the moments, so `compare` takes only fits that differ in prior or
-    kernel.
+    the scale, the length and the mean potential outcomes. The evidence is that of the moments, so
+    `compare` takes only fits that differ in prior or kernel. There is no pointwise log likelihood.
     """
 
     _NAMES: ClassVar[list[str]] = effects.EFFECTS
@@ -82,6 +81,7 @@ class MTEFit(CurveFit):
                 "their variances": study.moments.Sigma.diagonal().copy(),
             },
             doubts=checks.misfit(posterior),
+            _log_evidence=posterior.evidence,
             _posterior=posterior,
             _sample=sample,
             _study=study,
@@ -214,6 +214,13 @@ class MTEFit(CurveFit):
 
     def _gains(self, lower: Array, upper: Array) -> Loadings:
         return Loadings.of(self._study.moments, effects.gains(self._study, lower, upper))
+
+    def _log_likelihood(self) -> Array:
+        raise InputError(
+            "bt.mte has no pointwise log likelihood. It models a few moments, which differ with "
+            "the formulas, so leave-one-out would rank fits that cannot be compared. Export the "
+            "draws with to_arviz(), and compare priors or kernels with bt.compare."
+        )
 
     def _refit(self, prior: MTEPrior) -> "MTEFit":
         kernel = self._posterior.conditioned.process.kernel

@@ -9,6 +9,7 @@ nothing here pairs the two.
 """
 
 from collections.abc import Hashable
+from functools import cached_property
 
 import numpy as np
 from scipy import special
@@ -41,7 +42,7 @@ class Effects:
     def omega_gap(self) -> Array:
         return self.omega[:, 1] - self.omega[:, 0]
 
-    @property
+    @cached_property
     def population(self) -> Population:
         return Population(self.panel, self.law, self.theta, parameters=self)
 

@@ -16,6 +16,7 @@ from bayestreat.inputs import options
 from bayestreat.inputs.panels import Panel
 from bayestreat.mcmc.chains import Settings, one_thread
 from bayestreat.mcmc.evidence import Evidence
+from bayestreat.memory import check_memory
 from bayestreat.models import classical
 from bayestreat.models.law import Law
 from bayestreat.models.panel import effects, posterior
@@ -24,7 +25,7 @@ from bayestreat.models.panel.likelihood import Likelihood
 from bayestreat.models.panel.posterior import Run
 from bayestreat.models.panel.priors import PanelPrior
 from bayestreat.models.panel.problem import Problem
-from bayestreat.results import plots, tables
+from bayestreat.results import export, plots, tables
 from bayestreat.results.fit import Fit
 from bayestreat.results.style import Axes, axes
 
@@ -71,6 +72,7 @@ class PanelFit(Fit):
             diagnostics=run.diagnostics,
             notes=_coverage(panel) + notes[::-1] + run.notes,
             doubts=concerns + _against_the_edge(problem, run),
+            _log_evidence=None if run.evidence is None else _in_data_units(run.evidence, problem),
             _problem=problem,
             _run=run,
         )
@@ -98,8 +100,13 @@ class PanelFit(Fit):
     def mte(self, u: ArrayLike | None = None, level: float = 0.95) -> pd.DataFrame:
         """The marginal treatment effect by period and resistance ``u``, at the mean covariates."""
         grid = options.resistances(u)
-        curves = self._effects.mte(grid)
-        return self._describe(curves.transpose(1, 2, 0), grid, "u", level)
+
+        def tabulate(part: Array) -> pd.DataFrame:
+            return self._describe(self._effects.mte(part).transpose(1, 2, 0), part, "u", level)
+
+        table = tables.in_blocks(tabulate, grid, len(self._effects.theta) * len(self._periods))
+        by_period = pd.MultiIndex.from_product([self._periods, grid], names=["period", "u"])
+        return table.reindex(by_period)
 
     def predictive(self, n: int = 10_000, seed: options.Seed = None) -> pd.DataFrame:
         """Draws of a new unit's ``y0`` and ``y1``, ``n`` for each ``period``.
@@ -186,6 +193,8 @@ class PanelFit(Fit):
     ) -> pd.DataFrame:
         grid, pooled = options.numbers("quantiles", quantiles, fractions=True), self._run.pooled
         some = Effects(self._problem, pooled.at(slice(None, None, -(-len(pooled.G) // _ENOUGH))))
+        outcomes = 2 * len(some.theta) * len(self._periods)
+        check_memory(outcomes * len(grid), f"Finding {len(grid):,} quantiles")
         rng = self.settings.rng("quantiles")
         found = [effects.quantiles(rng, some, t, grid) for t in range(len(self._periods))]
         by_draw, overall = (transform(part) @ [-1, 1] for part in zip(*found, strict=True))
@@ -196,19 +205,33 @@ class PanelFit(Fit):
         return {key: self._by_chain(values) for key, values in self._effects.averages().items()}
 
     def _evidence(self) -> Evidence:
-        model, run = self._problem.model, self._run
-        scaled = run.evidence or posterior.gibbs_evidence(model, run, self.settings)
-        return scaled + Evidence(float(self._problem.log_jacobians.sum()))
+        standardised = posterior.gibbs_evidence(self._problem.model, self._run, self.settings)
+        return _in_data_units(standardised, self._problem)
 
     def _log_likelihood(self) -> Array:
         terms = Likelihood(self._problem.model).by_unit(*self._run.pooled.factored())
         return self._by_chain(terms + self._problem.log_jacobians)
+
+    def _pointwise(self) -> export.Pointwise:
+        """An observation is a unit, whose outcome is missing in a period that it misses."""
+        panel = self._problem.panel
+        outcomes = np.full((len(panel.d), len(panel.periods)), np.nan)
+        outcomes[panel.unit, panel.period] = panel.y
+        return export.Pointwise(
+            observed={panel.outcome: outcomes, panel.treatment: panel.d},
+            log_likelihood=super()._pointwise().log_likelihood,
+            periods=[str(period) for period in panel.periods],
+        )
 
     def _replicate(self, rng: np.random.Generator, chain: int, draw: int) -> Array:
         return self._problem.simulate(rng, self._run.psi.at(chain).at(draw))[0]
 
     def _refit(self, prior: PanelPrior) -> "PanelFit":
         return self.of(replace(self._problem, stated=prior), self.settings)
+
+
+def _in_data_units(standardised: Evidence, problem: Problem) -> Evidence:
+    return standardised + Evidence(float(problem.log_jacobians.sum()))
 
 
 def _against_the_edge(problem: Problem, run: Run) -> list[str]:

@@ -14,7 +14,7 @@ from bayestreat.models.population import Population
 from bayestreat.models.roy.model import Parameters
 
 _MOST_CENTRES = 512
-_PARTIALS = np.cos(np.linspace(0, np.pi, 17))
+PARTIALS = np.cos(np.linspace(0, np.pi, 17))
 
 
 class Mixture:
@@ -63,7 +63,7 @@ def gain_cdf(parameters: Parameters, x: Array, law: Law, values: Array) -> Array
     each side of the value, the extreme can lie inside rho10's range, so a grid searches it.
     """
     mixture = Mixture(parameters.beta_gap, x, law)
-    scales = [parameters.gain_scale(r) for r in (parameters.partial, *_PARTIALS)]
+    scales = [parameters.gain_scale(r) for r in (parameters.partial, *PARTIALS)]
     table = np.array([[mixture.cdf(value, scale) for value in values] for scale in scales])
     return np.array([table.min(0).T, table[0].T, table.max(0).T])
 

@@ -71,6 +71,7 @@ class RoyFit(Fit):
             diagnostics=run.sampled.diagnostics if run.sampled else {},
             notes=notes + (run.sampled.notes if run.sampled else []),
             doubts=concerns + [_NOT_A_POSTERIOR] * restricted,
+            _log_evidence=run.sampled.evidence if run.sampled else None,
             _posterior=posterior,
             _run=run,
             _restricted=restricted,
@@ -148,8 +149,12 @@ class RoyFit(Fit):
         """
         grid = options.resistances(u)
         group = self._population.group(options.one_of("among", among, self._population.names))
-        curves = group.mte(self._psi, -self._posterior.law.quantile(grid))
-        return _by_value("u", grid, curves, level)
+
+        def tabulate(part: Array) -> pd.DataFrame:
+            curves = group.mte(self._psi, -self._posterior.law.quantile(part))
+            return _by_value("u", part, curves, level)
+
+        return tables.in_blocks(tabulate, grid, width=len(self._psi))
 
     def mte_weights(self, u: ArrayLike | None = None) -> pd.DataFrame:
         """Each effect's weights: the density of resistance in its group.
@@ -182,8 +187,12 @@ class RoyFit(Fit):
     ) -> pd.DataFrame:
         """Each quantile of Y1 less the same quantile of Y0. These do not depend on ``rho10``."""
         grid = options.numbers("quantiles", quantiles, fractions=True)
-        y0, y1 = effects.outcome_quantiles(*self._for_distributions, grid)
-        return _by_value("quantile", grid, y1 - y0, level)
+
+        def tabulate(part: Array) -> pd.DataFrame:
+            y0, y1 = effects.outcome_quantiles(*self._for_distributions, part)
+            return _by_value("quantile", part, y1 - y0, level)
+
+        return tables.in_blocks(tabulate, grid, width=2 * _ENOUGH)
 
     def rho10_bounds(self, level: float = 0.95) -> pd.DataFrame:
         """The least and greatest ``rho10`` that keep the errors' covariance positive definite."""
@@ -206,8 +215,13 @@ class RoyFit(Fit):
             low, high = np.quantile(x @ some.beta_gap.mean(0), [0.05, 0.95])
             gains = np.linspace(low - reach, high + reach, 41)
         grid = options.numbers("gains", gains)
-        means = effects.gain_cdf(some.thinned(200), x, law, grid).mean(axis=1)
-        return pd.DataFrame(self._labelled(list(means)), pd.Index(grid, name="gain"))
+        few = some.thinned(200)
+
+        def tabulate(part: Array) -> pd.DataFrame:
+            means = effects.gain_cdf(few, x, law, part).mean(axis=1)
+            return pd.DataFrame(self._labelled(list(means)), pd.Index(part, name="gain"))
+
+        return tables.in_blocks(tabulate, grid, width=len(few) * len(effects.PARTIALS))
 
     def plot_mte(self, level: float = 0.95, ax: Axes | None = None) -> Axes:
         """The MTE curve. Outside the marked range of propensities it is an extrapolation."""
@@ -260,7 +274,7 @@ class RoyFit(Fit):
         if self._restricted:
             raise InputError(_NO_EVIDENCE)
         settings = self.settings.derive("evidence", method="auto", draws=1000, burn=0, chains=4)
-        sampled = self._run.sampled or self._posterior.by_default_route(settings).sampled
+        sampled = self._posterior.by_default_route(settings).sampled
         assert sampled is not None
         return sampled.evidence
 

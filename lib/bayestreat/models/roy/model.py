@@ -46,9 +46,6 @@ class RoyData:
     def __len__(self) -> int:
         return len(self.y)
 
-    def __getstate__(self) -> dict[str, Array]:
-        return {name: getattr(self, name) for name in self.__dataclass_fields__}
-
     @cached_property
     def arms(self) -> tuple[Arm, ...]:
         """The untreated, then the treated."""

@@ -24,7 +24,6 @@ from bayestreat.models.roy.model import Parameters, RoyData, regress
 from bayestreat.models.roy.priors import RoyPrior
 from bayestreat.textbook import iv_restricted, roy_joint, roy_marginal
 from bayestreat.textbook.draws import Draws, truncated_normal
-from bayestreat.textbook.roy_joint import imputed_effects  # noqa: F401  (a released name)
 
 
 class Run(NamedTuple):

@@ -1,6 +1,7 @@
 """`heckman`: the classical two-step estimate of the normal Roy model."""
 
 from collections.abc import Hashable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,9 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from bayestreat.arrays import Array
-from bayestreat.errors import InputError, warn
+from bayestreat.errors import FitWarning, InputError, warn
 from bayestreat.inputs import options
+from bayestreat.inputs.frames import Rows
 from bayestreat.inputs.selection import Selection, read_selection
 from bayestreat.models import classical
 from bayestreat.models.law import Law
@@ -50,9 +52,10 @@ def heckman(
     >>> round(bt.heckman("y ~ x", "d ~ x + z", people).effects().loc["ATE", "mean"])
     5
     """
-    return HeckmanFit(read_selection(outcome, treatment, data, treated))
+    return HeckmanFit.of(read_selection(outcome, treatment, data, treated))
 
 
+@dataclass(eq=False, repr=False, kw_only=True)
 class HeckmanFit(Savable):
     """Two-step estimates. Print it for a short report.
 
@@ -61,16 +64,28 @@ class HeckmanFit(Savable):
     interval. The effects are defined as in `RoyFit`.
     """
 
-    def __init__(self, selection: Selection) -> None:
-        s = self._selection = selection
-        concerns, notes = classical.doubts_and_notes(s)
+    rows: Rows
+    notes: list[str]
+    warnings: list[FitWarning]
+    _selection: Selection
+    _psi: Parameters
+    _population: Population
+
+    @classmethod
+    def of(cls, selection: Selection) -> "HeckmanFit":
+        concerns, notes = classical.doubts_and_notes(selection)
         estimate, root = _both_steps(selection)
         # The delta method: the estimate, then a small step each way along each column of root.
-        rows = estimate + _NUDGE * np.vstack([0 * estimate, root.T, -root.T])
-        self._psi = Parameters.from_rows(np.pad(rows, [(0, 0), (0, 3)]), len(s.x.names))
-        self._population = Population(selection, Law(), self._psi.theta)
-        self.rows, self.notes = s.rows, [*s.rows.notes, *notes]
-        self.warnings = [warn(message) for message in (*s.rows.doubts, *concerns)]
+        steps = estimate + _NUDGE * np.vstack([np.zeros_like(estimate), root.T, -root.T])
+        psi = Parameters.from_rows(np.pad(steps, [(0, 0), (0, 3)]), len(selection.x.names))
+        return cls(
+            rows=selection.rows,
+            notes=[*selection.rows.notes, *notes],
+            warnings=[warn(message) for message in (*selection.rows.doubts, *concerns)],
+            _selection=selection,
+            _psi=psi,
+            _population=Population(selection, Law(), psi.theta),
+        )
 
     def __repr__(self) -> str:
         s = self._selection
@@ -102,9 +117,13 @@ class HeckmanFit(Savable):
 
     def mte(self, u: ArrayLike | None = None, level: float = 0.95) -> pd.DataFrame:
         """The marginal treatment effect at each resistance ``u``, at the mean covariates."""
-        grid = options.resistances(u)
-        values = self._population.group("ATE").mte(self._psi, -special.ndtri(grid))
-        return _table(pd.Index(grid, name="u"), values, level)
+        everybody = self._population.group("ATE")
+
+        def tabulate(part: Array) -> pd.DataFrame:
+            values = everybody.mte(self._psi, -special.ndtri(part))
+            return _table(pd.Index(part, name="u"), values, level)
+
+        return tables.in_blocks(tabulate, options.resistances(u), width=len(self._psi))
 
     def classical(self) -> pd.DataFrame:
         """The treatment's coefficient by OLS and by 2SLS: ``estimate se``."""

@@ -12,11 +12,13 @@ from importlib import import_module
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import bayestreat as bt
 from bayestreat.mcmc import chains, engine
 from bayestreat.models.gp import hyperparameters
-from bayestreat.results.codec import Codec
+from bayestreat.storage import values
 from tests.support.answers import ask, fit_warnings, questions
 from tests.support.catalogue import LABELS, MODELS, brief, fit, people
 
@@ -100,6 +102,14 @@ def test_every_table_plot_and_method_is_the_same(kind, tmp_path, monkeypatch):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_pickle_gives_the_same_answers_too(kind):
+    original = fitted(kind)
+    asked = [name for name in questions(original) if not name.startswith(("plot", "sensitivity"))]
+    assert_same_answers(pickle.loads(pickle.dumps(original)), original, asked)
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["probit, Gibbs", "joint", "joint, Gibbs", "panel, Gibbs", "gp"])
 def test_evidence_once_found_is_kept(kind, tmp_path, monkeypatch):
     original = fitted(kind)
@@ -153,27 +163,44 @@ def test_periods_and_categories_keep_their_labels(labels, tmp_path):
     assert copy._effect_draws().keys() == original.effect_draws.keys()
 
 
-@pytest.mark.parametrize(
-    "index",
-    [
-        pd.RangeIndex(4, 0, -2, name="row"),
-        pd.MultiIndex.from_tuples([("a", 1), ("b", 2)], names=["effect", None]),
-        pd.CategoricalIndex(["b", "a"], ["c", "b", "a"], ordered=True),
-        *(pd.Index(labels) for labels in LABELS.values()),
-    ],
+plain_values = st.one_of(
+    st.none(),
+    st.booleans(),
+    st.integers(),
+    st.floats(),
+    st.text(),
+    st.floats(width=32).map(np.float32),
+    st.datetimes().map(lambda moment: moment.replace(fold=0)),  # which needs a zone to matter
+    st.sampled_from([label for labels in LABELS.values() for label in labels]),
+    st.builds(pd.Timestamp, st.just("2020-07-01"), tz=st.sampled_from(["UTC", "-03:30", None])),
 )
-def test_frames_come_back_exactly(index, tmp_path):
-    frame = pd.DataFrame({name: pd.Series(labels) for name, labels in LABELS.items()})
-    frame["odd"], frame["small"] = [math.nan, -math.inf], np.array([1, 2], np.int8)
-    frame["ordered"] = pd.Categorical(["b", None], ["c", "b"], ordered=True)
-    frame["objects"] = pd.Series(["a", "b"], dtype=object)
-    with zipfile.ZipFile(tmp_path / "frame.zip", "w") as archive:
-        text = json.dumps(Codec(archive).encode(frame.set_axis(index)))
-    with zipfile.ZipFile(tmp_path / "frame.zip") as archive:
-        found = Codec(archive).decode(json.loads(text))
-    pd.testing.assert_frame_equal(
-        found, frame.set_axis(index), check_index_type=True, check_exact=True
-    )
+
+
+@settings(max_examples=200)
+@given(st.recursive(plain_values, lambda inner: st.lists(inner) | st.tuples(inner, inner)))
+def test_plain_values_come_back_with_their_types(value):
+    arrays = {}
+
+    def store(array):
+        arrays[name := str(len(arrays))] = array
+        return name
+
+    text = json.dumps(values.encode(value, store), allow_nan=False)
+    assert repr(values.decode(json.loads(text), arrays.get)) == repr(value)
+
+
+def test_a_time_zone_without_a_name_keeps_its_offset(tmp_path):
+    days = pd.to_datetime(["2020-01-01 09:00", "2020-02-01 09:00"])
+    data = people(120)
+    data["t"] = days.tz_localize("dateutil/Europe/Oslo")[data["t"] - 1]
+    original = brief("roy_panel", data)
+    assert_same_answers(reloaded(original, tmp_path), original, ["__repr__", "summary"])
+
+
+def test_a_column_may_be_named_as_the_format_names_its_own(tmp_path):
+    data = people().rename(columns={"x": "$array", "z": "_attributes"})
+    original = brief("probit", data, x="`$array`", z="_attributes")
+    assert_same_answers(reloaded(original, tmp_path), original, ["__repr__", "draws", "predict"])
 
 
 def test_the_file_holds_a_manifest_and_each_array_once(tmp_path):

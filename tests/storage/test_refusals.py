@@ -1,21 +1,24 @@
-"""Saves that fail, files that are not what they should be, and formulas that must not run."""
+"""Files that are not what they should be, and formulas that must not run."""
 
 import json
-import os
 import pickle
+import shutil
 import zipfile
 from dataclasses import replace
 from functools import cache
 from io import BytesIO
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-from bayestreat.models.gp.kernels import Polynomial
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import bayestreat as bt
+from bayestreat.models.gp.process import Polynomial
+from bayestreat.storage.archive import checksum
+from tests.released.records import FOLDER
 from tests.support.catalogue import WITH_FORMULAS, brief, fit, people
 
 
@@ -28,6 +31,11 @@ def original():
 def path(tmp_path):
     original().save(tmp_path / "fit.zip")
     return tmp_path / "fit.zip"
+
+
+@pytest.fixture
+def first_format(tmp_path):
+    return shutil.copy(FOLDER / "cfcd4d2" / "logit-walk.zip", tmp_path)
 
 
 @pytest.fixture(scope="module")
@@ -48,27 +56,16 @@ def rewrite(path, change):
             archive.writestr(name, content)
 
 
-def edit_manifest(path, old, new):
+def edit_manifest(path, old, new, *, forge_checksum=True):
     def change(members):
         text = members["manifest.json"].decode()
         assert old in text
-        members["manifest.json"] = text.replace(old, new)
+        manifest = json.loads(text.replace(old, new))
+        if forge_checksum:
+            manifest["checksum"] = checksum(json.dumps(manifest["fit"]).encode())
+        members["manifest.json"] = json.dumps(manifest)
 
     rewrite(path, change)
-
-
-@pytest.mark.parametrize("step", ["numpy.save", "os.fsync", "os.replace"])
-@pytest.mark.parametrize("failure", [OSError(28, "No space left"), KeyboardInterrupt()])
-def test_a_failed_save_leaves_the_old_file_whole(path, monkeypatch, step, failure):
-    def fail(*args, **options):
-        raise failure
-
-    before, other = path.read_bytes(), fit("heckman", people())
-    monkeypatch.setattr(step, fail)
-    with pytest.raises(type(failure)):
-        other.save(path)
-    assert path.read_bytes() == before
-    assert list(path.parent.iterdir()) == [path]
 
 
 def test_a_users_own_class_is_refused_and_nothing_is_lost(path):
@@ -86,29 +83,6 @@ def test_a_users_own_class_is_refused_and_nothing_is_lost(path):
         assert repr(result) == report
     assert path.read_bytes() == before
     assert list(path.parent.iterdir()) == [path]
-
-
-@pytest.mark.skipif(os.name == "nt", reason="needs POSIX permissions and links")
-def test_saving_again_keeps_permissions_and_links(path):
-    link = path.with_name("link.zip")
-    link.symlink_to(path)
-    path.chmod(0o600)
-    fit("heckman", people()).save(link)
-    assert link.is_symlink()
-    assert path.stat().st_mode & 0o777 == 0o600
-    assert repr(bt.load_fit(path)).startswith("Heckman")
-
-
-def test_a_bad_path_is_explained(tmp_path):
-    with pytest.raises(bt.InputError, match="no folder"):
-        original().save(tmp_path / "absent" / "fit.zip")
-    with pytest.raises(bt.InputError, match=r"no file .*absent\.zip"):
-        bt.load_fit(tmp_path / "absent.zip")
-    for use in (original().save, bt.load_fit):
-        with pytest.raises(bt.InputError, match="is a folder"):
-            use(tmp_path)
-        with pytest.raises(bt.InputError, match="not BytesIO"):
-            use(BytesIO())
 
 
 @settings(max_examples=200)
@@ -160,20 +134,36 @@ def test_another_zip_file_is_called_foreign(path, manifest):
         bt.load_fit(path)
 
 
-@pytest.mark.parametrize("protocol", range(2, pickle.HIGHEST_PROTOCOL + 1))
-def test_a_pickle_is_recognised_and_converts_as_advised(path, protocol):
+@pytest.mark.parametrize("protocol", range(pickle.HIGHEST_PROTOCOL + 1))
+def test_a_pickle_is_refused_and_converts_as_advised(path, protocol):
     path.write_bytes(pickle.dumps(original(), protocol))
-    with pytest.raises(bt.InputError, match=r"is a pickle.*pandas\.read_pickle\(path\)\.save"):
+    with pytest.raises(bt.InputError, match=r"is a pickle.*bt\.load_pickle\(path\)"):
         bt.load_fit(path)
-    pd.to_pickle(original(), path.with_suffix(".pickle"))
-    pd.read_pickle(path.with_suffix(".pickle")).save(path)
+    bt.load_pickle(path).save(path)
     assert repr(bt.load_fit(path)) == repr(original())
 
 
 def test_a_newer_format_is_called_newer_whatever_it_holds(path):
-    edit_manifest(path, '"version": 1', '"version": 2')
-    edit_manifest(path, '"binary.BinaryFit"', '"future fit"')
-    with pytest.raises(bt.InputError, match=r"is newer.*format 2.*reads format 1"):
+    edit_manifest(path, '"version": 2', '"version": 3')
+    edit_manifest(path, '"binary"', '"future fit"', forge_checksum=False)
+    with pytest.raises(bt.InputError, match=r"is newer.*format 3.*reads up to format 2"):
+        bt.load_fit(path)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ('"$array"', '"$Path"', "unknown key, '.Path'"),
+        ('"constants":', '"_trusted_names": [], "constants":', "unknown key, '_trusted_names'"),
+        ('"treated":', '"other":', "treated"),
+        ('"binary"', '"other"', "other"),
+        ('"version": 2', '"version": "two"', ""),
+        ('.npy"', '.absent"', "absent"),
+    ],
+)
+def test_a_forged_manifest_is_called_damaged(path, old, new, cause):
+    edit_manifest(path, old, new)
+    with pytest.raises(bt.InputError, match=f"is damaged.*{cause}"):
         bt.load_fit(path)
 
 
@@ -183,14 +173,35 @@ def test_a_newer_format_is_called_newer_whatever_it_holds(path):
         ('["inputs.Rows",', '["pathlib.Path",', "unknown kind of object, 'pathlib.Path'"),
         ('"_choices":', '"_other":', "_choices"),
         ('"fit":', '"fit": 1, "other":', "holds no fit"),
-        ('"version": 1', '"version": "one"', ""),
-        ('.npy"', '.absent"', "absent"),
+        ('["factor", "d", "lookup"]', '["tuple", "d", "lookup", ["dict"], ["dict"]]', "not one"),
+        ('["factor", "d", "lookup"]', '["factor", "d", "lookup", ["dict"], ["dict"]]', "4 were"),
     ],
 )
-def test_an_altered_manifest_is_called_damaged(path, old, new, cause):
-    edit_manifest(path, old, new)
+def test_a_forged_manifest_of_the_first_format_is_called_damaged(first_format, old, new, cause):
+    edit_manifest(first_format, old, new)
     with pytest.raises(bt.InputError, match=f"is damaged.*{cause}"):
+        bt.load_fit(first_format)
+
+
+def test_an_edited_number_in_the_manifest_is_noticed(path):
+    edit_manifest(path, '"used": 600', '"used": 601', forge_checksum=False)
+    with pytest.raises(bt.InputError, match=r"is damaged.*manifest has changed"):
         bt.load_fit(path)
+
+
+@pytest.mark.parametrize("file", ["path", "first_format"])
+def test_any_edited_array_is_noticed(request, file):
+    path = Path(request.getfixturevalue(file))
+    content = path.read_bytes()
+    with zipfile.ZipFile(path) as archive:
+        arrays = {name: archive.read(name) for name in archive.namelist() if name.endswith(".npy")}
+    assert len(arrays) > 5
+    for name, array in arrays.items():
+        path.write_bytes(content)
+        edited = {name: array[:-1] + bytes([array[-1] ^ 1])}
+        rewrite(path, lambda members, edited=edited: members.update(edited))
+        with pytest.raises(bt.InputError, match=f"is damaged.*{name} has changed"):
+            bt.load_fit(path)
 
 
 def test_an_array_that_holds_a_pickle_is_not_opened(path):
@@ -217,13 +228,22 @@ def test_an_array_that_holds_a_pickle_is_not_opened(path):
 )
 def test_a_term_outside_the_list_is_never_evaluated(path, monkeypatch, term):
     monkeypatch.chdir(path.parent)
-    edit_manifest(path, json.dumps("I(x + 1)") + ', "python"', json.dumps(term) + ', "python"')
+    edit_manifest(path, '"code": "I(x + 1)"', f'"code": {json.dumps(term)}')
     copy = bt.load_fit(path)
     assert repr(copy) == repr(original())
     for again in (copy, pickle.loads(pickle.dumps(copy))):
         with pytest.raises(bt.InputError, match="a loaded fit evaluates only"):
             again._choices.w.with_values({"x": 0})
     assert list(path.parent.iterdir()) == [path]
+
+
+def test_nor_is_one_in_a_file_of_the_first_format(first_format, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    term = json.dumps("I(x + len(open('mark', 'w').name))")
+    edit_manifest(first_format, '"x", "lookup"', f'{term}, "python"')
+    with pytest.raises(bt.InputError, match="a loaded fit evaluates only"):
+        bt.load_fit(first_format).predict({"x": [0], "z": [1], "open": [1]})
+    assert not Path("mark").exists()
 
 
 @pytest.mark.parametrize("model", WITH_FORMULAS)

@@ -1,0 +1,45 @@
+"""A frame whose Markdown shows each name as it was given."""
+
+import html
+import re
+from typing import Any
+
+import pandas as pd
+
+# Each can start a table's cell, emphasis, code, a link, a citation or mathematics.
+_MARKUP = re.compile(r"[\\|*_`\[\]$~^@{}]")
+
+
+class Table(pd.DataFrame):
+    """A pandas frame like any other, but that `to_markdown` escapes its text."""
+
+    @property
+    def _constructor(self) -> type["Table"]:
+        return Table
+
+    def to_markdown(self, *arguments: Any, **options: Any) -> Any:
+        """As pandas', with names such as ``p|q`` or ``<b>`` kept as text."""
+        frame = pd.DataFrame(self)
+        if options.get("tablefmt", "pipe") in ("pipe", "github"):  # the others are not Markdown
+            frame = frame.map(_as_text).rename(index=_as_text, columns=_as_text)
+            frame.index.names = [_as_text(name) for name in frame.index.names]
+        # tabulate would read a name such as 007 as a number.
+        text = [column for column, values in enumerate(_shown(frame, options)) if _is_text(values)]
+        return frame.to_markdown(*arguments, **{"disable_numparse": text, **options})
+
+
+def _as_text(value: Any) -> Any:
+    if not isinstance(value, str):
+        return value
+    one_line = " ".join(value.splitlines())
+    return _MARKUP.sub(r"\\\g<0>", html.escape(one_line, quote=False))
+
+
+def _shown(frame: pd.DataFrame, options: dict[str, Any]) -> list[Any]:
+    """The columns as they are printed."""
+    columns = [values for _, values in frame.items()]
+    return [frame.index, *columns] if options.get("index", True) else columns
+
+
+def _is_text(values: Any) -> bool:
+    return all(isinstance(value, str) for value in values)

@@ -1,0 +1,84 @@
+"""A fit pickles itself as its record. Older pickles, of its fields, go through the migrations."""
+
+import bz2
+import gzip
+import lzma
+from collections.abc import Callable
+from typing import Any, BinaryIO
+
+from bayestreat.errors import InputError
+from bayestreat.storage import disk, migrations, schema
+from bayestreat.storage.disk import PathName
+
+_OPENERS: dict[str, Callable[..., Any]] = {".gz": gzip.open, ".bz2": bz2.open, ".xz": lzma.open}
+
+
+def reduce(fit: Any) -> tuple[Callable[..., Any], tuple[int, schema.Record]]:
+    return restore, (schema.VERSION, schema.write(fit))
+
+
+def restore(version: int, record: schema.Record) -> Any:
+    """Every pickled fit names this function, so it keeps its name and its module."""
+    if version > schema.VERSION:
+        raise InputError(
+            f"This pickle is newer than this library: it holds a fit in format {version}, and "
+            f"this version reads up to format {schema.VERSION}. Upgrade."
+        )
+    return schema.read(record)
+
+
+def fill(fit: Any, fields: dict[str, Any]) -> None:
+    """Make an empty fit whole, given the fields that an older version pickled."""
+    record = migrations.from_pickled_fields(type(fit).__name__, fields)
+    vars(fit).update(vars(schema.read(record)))
+
+
+def load_pickle(path: PathName | BinaryIO) -> Any:
+    """Open a pickle that you trust, with fits of any version anywhere inside it.
+
+    Opening a pickle can run any code. For a file that somebody else sent, ask for one that
+    ``fit.save`` wrote. Each fit keeps its draws and its warnings, and can then be saved.
+
+    Parameters
+    ----------
+    path
+        A file's name, or a file that is open in binary mode. A name that ends in ``.gz``,
+        ``.bz2`` or ``.xz`` is decompressed.
+
+    Raises
+    ------
+    InputError
+        If the file is missing, damaged or no pickle, or names a class or a function of yours that
+        cannot be found.
+
+    Examples
+    --------
+    >>> import io, pickle
+    >>> import bayestreat as bt
+    >>> fit = bt.gp_mte("visit", "medicaid", "lottery", bt.load("oregon"), counts="n")
+    >>> file = io.BytesIO(pickle.dumps({"Oregon": fit}))
+    >>> bt.load_pickle(file)["Oregon"].effects().equals(fit.effects())
+    True
+    """
+    if hasattr(path, "read"):
+        return _load(path, "The file")
+    source = disk.to_read(path)
+    with _OPENERS.get(source.suffix, open)(source, "rb") as file:
+        return _load(file, str(path))
+
+
+def _load(file: Any, name: str) -> Any:
+    try:
+        return migrations.unpickle(file, schema.PUBLIC_CLASSES)
+    except (InputError, MemoryError):
+        raise
+    except (ImportError, AttributeError) as error:
+        raise InputError(
+            f"{name} needs something that cannot be found ({error}). Install, import or define it, "
+            "and try again."
+        ) from error
+    except Exception as error:  # a pickle can run any code, and so fail in any way
+        raise InputError(
+            f"{name} is damaged, is no pickle, or comes from a newer pandas ({error}). If fit.save "
+            "wrote it, open it with bt.load_fit(path)."
+        ) from error

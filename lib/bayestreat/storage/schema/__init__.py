@@ -1,0 +1,76 @@
+"""Format 2: a record for each kind of fit, with a function that writes it and one that reads it.
+
+A record is a dict of arrays and plain values. Its keys are the format, which `docs/saving.md`
+states. When a class changes, change the two functions here, and leave the keys as they are.
+"""
+
+from collections.abc import Callable
+from dataclasses import fields
+from typing import Any, NamedTuple
+
+from bayestreat.errors import InputError
+from bayestreat.inputs.frames import Rows
+from bayestreat.mcmc.chains import Settings
+from bayestreat.mcmc.evidence import Evidence
+from bayestreat.models.binary.fit import BinaryFit
+from bayestreat.models.gp.fit import GPFit
+from bayestreat.models.mte.fit import MTEFit
+from bayestreat.models.panel.fit import PanelFit
+from bayestreat.models.panel.priors import Layout
+from bayestreat.models.roy.fit import RoyFit
+from bayestreat.models.roy.two_step import HeckmanFit
+from bayestreat.results.markdown import Table
+from bayestreat.storage.schema import binary, gp, mte, panel, roy
+from bayestreat.storage.schema.records import Record, pairs
+
+VERSION = 2
+
+
+class _Kind(NamedTuple):
+    fit: type
+    write: Callable[[Any], Record]
+    read: Callable[[Record], Any]
+
+
+_KINDS = {
+    "binary": _Kind(BinaryFit, binary.write, binary.read),
+    "roy": _Kind(RoyFit, roy.write, roy.read),
+    "heckman": _Kind(HeckmanFit, roy.write_heckman, roy.read_heckman),
+    "panel": _Kind(PanelFit, panel.write, panel.read),
+    "gp_mte": _Kind(GPFit, gp.write, gp.read),
+    "mte": _Kind(MTEFit, mte.write, mte.read),
+}
+
+#: What users are handed, and so may pickle, beside the names that `bayestreat` exports.
+PUBLIC_CLASSES: dict[str, type] = {
+    "BinaryFit": BinaryFit,
+    "RoyFit": RoyFit,
+    "HeckmanFit": HeckmanFit,
+    "PanelFit": PanelFit,
+    "GPFit": GPFit,
+    "MTEFit": MTEFit,
+    "Evidence": Evidence,
+    "Layout": Layout,
+    "Rows": Rows,
+    "Settings": Settings,
+    "Table": Table,
+}
+
+
+def write(fit: Any) -> Record:
+    for name, kind in _KINDS.items():
+        if type(fit) is kind.fit:
+            return {"kind": name, **kind.write(fit), "_attributes": pairs(_users_attributes(fit))}
+    raise InputError(f"A {type(fit).__qualname__} cannot be saved: the format has no such kind.")
+
+
+def read(record: Record) -> Any:
+    fit = _KINDS[record["kind"]].read(record)
+    vars(fit).update(record.get("_attributes", []))
+    return fit
+
+
+def _users_attributes(fit: Any) -> dict[str, Any]:
+    """Such as ``fit.label = "baseline"``. A cache has its name on the class."""
+    ours = {field.name for field in fields(fit)} | set(dir(type(fit)))
+    return {name: value for name, value in vars(fit).items() if name not in ours}

@@ -1,0 +1,104 @@
+"""The data of a model with formulas: its responses, and each equation's terms and columns."""
+
+import pandas as pd
+from formulaic import SimpleFormula
+from formulaic.parser.types import Factor, Term
+
+from bayestreat.inputs import factors, vetting
+from bayestreat.inputs.designs import Design
+from bayestreat.inputs.formulas import Equation
+from bayestreat.inputs.selection import Choices, Selection
+from bayestreat.storage.schema.common import read_rows
+from bayestreat.storage.schema.records import Record, labels, pairs
+
+
+def write_choices(choices: Choices) -> Record:
+    return {
+        "treatment": choices.treatment,
+        "treated": choices.d,
+        "treatment_design": write_design(choices.w),
+    }
+
+
+def read_choices(record: Record) -> Choices:
+    return Choices(
+        d=record["treated"],
+        w=read_design(record["treatment_design"]),
+        treatment=record["treatment"],
+        rows=read_rows(record),
+    )
+
+
+def write_selection(selection: Selection) -> Record:
+    return write_choices(selection) | {
+        "outcome": selection.outcome,
+        "outcomes": selection.y,
+        "outcome_design": write_design(selection.x),
+        "instruments": list(selection.instruments),
+    }
+
+
+def read_selection(record: Record) -> Selection:
+    return Selection(
+        **vars(read_choices(record)),
+        y=record["outcomes"],
+        x=read_design(record["outcome_design"]),
+        outcome=record["outcome"],
+        instruments=tuple(record["instruments"]),
+    )
+
+
+def write_design(design: Design) -> Record:
+    equation = design.equation
+    return {
+        "role": equation.role,
+        "formula": equation.text,
+        "response": None if equation.response is None else _write_factor(equation.response),
+        "terms": [[_write_factor(factor) for factor in term.factors] for term in equation.terms],
+        "columns": list(design.names),
+        "matrix": design.matrix,
+        "variables": [_write_variable(values) for _, values in design.frame.items()],
+    }
+
+
+def read_design(record: Record) -> Design:
+    terms = [Term(map(_read_factor, term)) for term in record["terms"]]
+    equation = Equation(
+        role=record["role"],
+        text=record["formula"],
+        response=None if record["response"] is None else _read_factor(record["response"]),
+        terms=SimpleFormula(terms, _ordering="none"),
+    )
+    variables = {variable["name"]: _read_variable(variable) for variable in record["variables"]}
+    frame = pd.DataFrame(variables, pd.RangeIndex(len(record["matrix"])), copy=False)
+    return Design(equation, tuple(record["columns"]), record["matrix"], frame)
+
+
+def _write_factor(factor: Factor) -> Record:
+    """Only a pickle keeps the caller's functions, and with them the right to run any code."""
+    return {
+        "code": factor.expr,
+        "kind": factor.eval_method.value,
+        "constants": pairs(factors.constants(factor)),
+        "_trusted_names": None if vetting.is_from_file(factor) else pairs(factors.own(factor)),
+    }
+
+
+def _read_factor(record: Record) -> Factor:
+    trusted_names = record.get("_trusted_names")
+    if trusted_names is None:
+        return vetting.from_file(record["code"], record["kind"], dict(record["constants"]))
+    return Factor(record["code"], eval_method=record["kind"], metadata={"own": dict(trusted_names)})
+
+
+def _write_variable(values: pd.Series) -> Record:
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        codes = values.cat.codes.to_numpy()
+        return {"name": values.name, "values": codes, "levels": labels(values.cat.categories)}
+    return {"name": values.name, "values": values.to_numpy(), "levels": None}
+
+
+def _read_variable(record: Record) -> object:
+    if record["levels"] is None:
+        return record["values"]
+    return pd.Categorical.from_codes(record["values"], record["levels"])
