@@ -1,7 +1,8 @@
 """Install the library as its users do, outside the checkout, and try it there.
 
 One new environment gets the wheel. Another gets the last commit through `git+file://`, read-only,
-and on a Python that ArviZ 1.x supports if there is one. This file needs only the standard library.
+and on a Python that ArviZ 1.x supports if there is one. A third has the oldest version that we
+allow of each dependency. This file needs only the standard library.
 """
 
 import os
@@ -17,7 +18,9 @@ from pathlib import Path
 from .wheel_trials import MODELS
 
 ROOT = Path(__file__).resolve().parents[1]
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
 NEWER_PYTHONS = ("python3.12", "python3.13", "python3.14")
+OLDEST_PYTHON = (3, 11)
 _INHERITED_BY_MISTAKE = ("PYTHON", "NUMBA_", "XDG_CACHE", "MPL", "BAYESTREAT_")
 
 
@@ -64,8 +67,7 @@ class Installation:
         print(f"{self.name}: a student's notebook runs", flush=True)
 
     def try_arviz(self) -> None:
-        project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
-        self.install(*project["optional-dependencies"]["arviz"])
+        self.install(*PROJECT["optional-dependencies"]["arviz"])
         self.trial("export", *MODELS)
 
 
@@ -106,6 +108,20 @@ def check_git(folder: Path) -> None:
     site.try_arviz()
 
 
+def check_oldest(folder: Path) -> None:
+    """Every model fits, and answers every question, at the lower bounds of pyproject.toml."""
+    if sys.version_info[:2] != OLDEST_PYTHON:
+        print("The oldest dependencies are NOT checked, as they need Python 3.11.", flush=True)
+        return
+    wanted = [*PROJECT["dependencies"], *PROJECT["optional-dependencies"]["arviz"]]
+    site = Installation("oldest", folder, sys.executable)
+    site.install(str(ROOT), *(requirement.replace(">=", "==") for requirement in wanted))
+    site.trial("fit", *MODELS)
+    site.trial("use", *MODELS)
+    site.trial("export", *MODELS)
+    site.trial("load", *map(str, sorted((ROOT / "tests" / "released").glob("*/*.zip"))))
+
+
 def set_writable(folder: Path, writable: bool) -> None:
     for path in (folder, *folder.rglob("*")):
         mode = path.stat().st_mode
@@ -125,11 +141,12 @@ def newer_python() -> str | None:
 
 
 def main() -> None:
+    checks = check_wheel, check_git, check_oldest
     with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor() as pool:
-        jobs = [pool.submit(f, Path(folder, f.__name__)) for f in (check_wheel, check_git)]
+        jobs = [pool.submit(check, Path(folder, check.__name__)) for check in checks]
         for job in jobs:
             job.result()
-    print("The wheel and the installation from git both work.")
+    print("Every installation works.")
 
 
 if __name__ == "__main__":
