@@ -106,7 +106,8 @@ def use(*models: str) -> None:
     bt = importlib.import_module("bayestreat")
     for model in models:
         result = _saved(model)
-        for name, method in inspect.getmembers(result, inspect.ismethod):
+        for name, _ in inspect.getmembers(type(result), inspect.isfunction):
+            method = getattr(result, name)
             parameters = inspect.signature(method).parameters.values()
             needs_arguments = any(parameter.default is parameter.empty for parameter in parameters)
             if name[0] != "_" and not needs_arguments and name not in _NOT_USED:
@@ -165,10 +166,11 @@ def _check_loo_pit(is_new: bool) -> None:
     replicates = shape.copy(data=np.random.default_rng(0).normal(6.3, 0.4, shape.shape))
     if is_new:
         exported["posterior_predictive"] = replicates.to_dataset()
-        shares = arviz.loo_pit(exported)["lwage"]
+        shares = arviz.loo_pit(exported, var_names="lwage")["lwage"]
     else:
-        shares = arviz.loo_pit(exported, y="lwage", y_hat=replicates)
-    assert shares.dims == ("observation",) and 0.2 < shares.mean() < 0.8
+        exported.add_groups(posterior_predictive=replicates.to_dataset())
+        shares = arviz.loo_pit(exported, y="lwage")
+    assert shares.shape == (100,) and 0.2 < shares.mean() < 0.8
 
 
 def _saved(model: str) -> Any:
