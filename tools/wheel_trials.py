@@ -158,9 +158,9 @@ def export(*models: str) -> None:
 
 def _check_loo_pit(is_new: bool) -> None:
     """ArviZ matches the observed rows with those of the log likelihood, and of any replicates."""
-    import arviz
     import numpy as np
 
+    arviz = importlib.import_module("arviz")  # whose two versions take different arguments
     exported = _saved("roy_joint").to_arviz(pointwise=True).isel(observation=slice(100))
     shape = exported["log_likelihood"]["lwage"]
     replicates = shape.copy(data=np.random.default_rng(0).normal(6.3, 0.4, shape.shape))

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import bayestreat as bt
+from bayestreat.models.roy import HeckmanFit
 
 
 def centre(values):
@@ -10,6 +11,10 @@ def centre(values):
 
 
 class MyPrior(bt.RoyJointPrior):
+    pass
+
+
+class MyHeckman(HeckmanFit):
     pass
 
 

@@ -5,6 +5,7 @@ With that commit checked out in ../released, run from the project's root:
     PYTHONPATH=../released/lib python -m tests.released.write
 """
 
+import copy
 import datetime as dt
 import json
 import lzma
@@ -21,9 +22,9 @@ import pandas as pd
 
 import bayestreat as bt
 from bayestreat.simulate import draw_curves
-from tests.released.callers import Holder, MyPrior, centre  # noqa: F401  (a formula names centre)
+from tests.released.callers import Holder, MyHeckman, MyPrior, centre  # noqa: F401  (in a formula)
 from tests.released.records import FOLDER, digest
-from tests.support.answers import ask, fit_warnings, questions
+from tests.support.answers import ARGUMENTS, ask, fit_warnings, questions
 from tests.support.catalogue import LABELS
 
 COMMIT = "cfcd4d2"
@@ -134,6 +135,15 @@ def workspace(fits):
     }
 
 
+def customised(heckman):
+    fit = copy.copy(heckman)
+    fit.__class__ = MyHeckman
+    fit.title = "mine"
+    fit._tag = "private"
+    fit.itself = fit
+    return fit
+
+
 def asked(fit):
     """An `mte` fit's export is left out, since its pointwise groups are no longer offered."""
     more = ["effects by g"] * any("g[" in name for name in getattr(fit, "draws", ()))
@@ -197,6 +207,7 @@ def main():
     if subprocess.run(command, capture_output=True, text=True).stdout.strip() != COMMIT:
         raise SystemExit(f"Put the library of commit {COMMIT} on PYTHONPATH.")
     matplotlib.use("Agg")
+    del ARGUMENTS["to_arviz"]  # that commit exported the pointwise groups unasked
     (FOLDER / COMMIT).mkdir(exist_ok=True)
     long = people()
     rows = long[long["t"] == 1]
@@ -209,6 +220,7 @@ def main():
         answers |= write_fit(name, fit)
     (FOLDER / COMMIT / "answers.json.xz").write_bytes(lzma.compress(json.dumps(answers).encode()))
     write_pickle("loaded", bt.load_fit(FOLDER / COMMIT / "probit-function.zip"))
+    write_pickle("subclass", customised(fits["heckman"]))
     for protocol in (2, 5):
         write_pickle(f"workspace-{protocol}", workspace(fits), protocol)
 

@@ -52,6 +52,15 @@ def test_nor_does_a_warning_carry_one_persons_value(az):
     assert "999" in result.to_arviz(pointwise=True).posterior.attrs["warnings"]
 
 
+def test_nor_does_one_about_a_cell_or_the_outcomes_range(az):
+    data = people().eval("y = 1 * (y > 3 - 6 * d * z)")
+    data.loc[4, ["z", "d"]] = 55, 1
+    result, said = heard("gp_mte", data, kernel="linear")
+    assert "z=55" in said and "observed range" in said
+    shared = result.to_arviz().posterior.attrs["warnings"]
+    assert "z=55" not in shared and "observed range" not in shared
+
+
 def test_the_draws_go_at_any_number_of_rows(az):
     result = fit("probit", people(35_000))
     assert result.to_arviz().posterior["x"].shape == (4, 1000)

@@ -34,7 +34,7 @@ def rendered(table):
     return page
 
 
-@settings(max_examples=60)
+@settings(max_examples=150)
 @given(st.text(string.punctuation + "a1 ", min_size=1).map(str.strip).filter(bool))
 def test_any_name_stays_text(name):
     table = bt.table({name: fitted()})
@@ -54,6 +54,10 @@ def test_so_do_those_in_a_comparison_and_in_a_table_that_was_rearranged(names):
     fits = dict.fromkeys(names, fitted())
     for table in (bt.compare(fits).round(2), bt.table(fits).drop("ATE").T):
         assert cells(rendered(table), "td")[:: 1 + table.shape[1]] == names
+
+
+def test_a_name_that_is_no_markup_is_left_as_it_is():
+    assert "gp_mte[1]" in bt.table({"gp_mte[1]": fitted()}).to_markdown()
 
 
 def test_a_line_break_does_not_end_the_row():

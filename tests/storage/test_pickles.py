@@ -12,8 +12,10 @@ import pandas as pd
 import pytest
 
 import bayestreat as bt
+from bayestreat.models.roy import RoyFit
+from bayestreat.results.saving import Savable
 from bayestreat.storage import schema
-from tests.released.callers import Holder, MyPrior
+from tests.released.callers import Holder, MyHeckman, MyPrior
 from tests.released.records import FOLDER, opened, stored_answers
 from tests.support.catalogue import MODELS, brief, people
 
@@ -27,6 +29,14 @@ import bayestreat as bt
 for path in sys.argv[1:]:
     print(bt.load_pickle(path))
 """
+
+
+class MyFit(RoyFit):
+    pass
+
+
+class MyModel(Savable):
+    pass
 
 
 def report(name):
@@ -78,16 +88,37 @@ def test_a_new_pickle_names_one_function_of_ours_and_no_other_packages_internals
     assert {name for name in named if "numpy" not in name} == {"bayestreat.storage.pickles restore"}
 
 
-def test_a_new_pickle_keeps_a_users_subclass_and_attributes():
+def test_a_new_pickle_keeps_a_users_subclasses_and_attributes(tmp_path):
     fit = brief("roy_joint", people(), prior=MyPrior(df=5))
+    fit.__class__ = MyFit
     fit.label = {"owner": fit}
+    fit._other = brief("heckman", people())
+    fit._other.other = fit
     table = bt.table({"a|b": fit})
     content = pickle.dumps([fit, table])
     for same, same_table in (pickle.loads(content), bt.load_pickle(io.BytesIO(content))):
         assert type(same.prior) is MyPrior
-        assert repr(same.label["owner"]) == repr(same) == repr(fit)
+        assert type(same) is MyFit
+        assert same.label["owner"] is same._other.other is same
+        assert repr(same) == repr(fit)
         assert same_table.to_markdown() == table.to_markdown()
-    assert repr(copy.copy(fit)) == repr(fit)
+    assert repr(copy.deepcopy(fit)) == repr(fit)
+    with pytest.raises(bt.InputError, match=r"cannot be saved.*MyFit"):
+        fit.save(tmp_path / "fit.zip")
+
+
+def test_so_does_an_old_one():
+    fit = opened("cfcd4d2/subclass.pickle.xz")
+    assert type(fit) is MyHeckman
+    assert repr(fit) == report("heckman")
+    assert (fit.title, fit._tag) == ("mine", "private")
+    assert fit.itself is fit
+
+
+def test_a_users_own_model_pickles_as_any_object_does():
+    model = MyModel()
+    model.answer = 42
+    assert pickle.loads(pickle.dumps(model)).answer == 42
 
 
 def test_an_open_file_gives_its_pickles_in_turn(tmp_path):

@@ -60,6 +60,11 @@ def test_the_manual_states_every_key():
     assert written - stated == set()
 
 
+def test_an_arm_that_a_fit_did_not_take_as_known_stays_unknown():
+    record = migrated(FOLDER / "cfcd4d2" / "gp-known.zip") | {"known_arm": None}
+    assert schema.write(schema.read(record))["known_arm"] is None
+
+
 def test_a_panels_parameters_do_not_depend_on_how_today_would_standardise_them(monkeypatch):
     from bayestreat.models.panel.problem import Problem
 

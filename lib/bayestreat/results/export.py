@@ -1,12 +1,11 @@
 """Hand a fit to ArviZ, of either major version."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from bayestreat.arrays import Array
-from bayestreat.errors import FitWarning
 from bayestreat.results import tables
 
 _SAMPLE = ("chain", "draw")
@@ -62,9 +61,9 @@ def to_arviz(
     return xarray.DataTree.from_dict(groups)
 
 
-def shareable(warnings: Sequence[FitWarning], about_rows: Sequence[str]) -> list[str]:
-    """A warning from reading the rows can quote one person's value, so those are only counted."""
-    messages = [str(warning) for warning in warnings if str(warning) not in about_rows]
+def shareable(warnings: Sequence[str], quotes_data: Callable[[str], bool]) -> list[str]:
+    """The warnings that can quote one person's value are only counted."""
+    messages = [warning for warning in warnings if not quotes_data(warning)]
     withheld = len(warnings) - len(messages)
     if withheld:
         messages.append(

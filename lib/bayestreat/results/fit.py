@@ -110,12 +110,10 @@ class Fit(Savable):
         extra. ``pointwise=True`` adds the observed data and the log likelihood that ``az.loo``
         needs. Those disclose every row, covariates included: share them only as you would the data.
         """
-        if options.flag("pointwise", pointwise):
-            rows = self._pointwise()
-            warnings = [str(warning) for warning in self.warnings]
-        else:
-            rows = None
-            warnings = export.shareable(self.warnings, self.rows.doubts)
+        rows = self._pointwise() if options.flag("pointwise", pointwise) else None
+        warnings = [str(warning) for warning in self.warnings]
+        if not pointwise:
+            warnings = export.shareable(warnings, self._quotes_data)
         about = {
             "model": self.title,
             "method": self.method,
@@ -167,7 +165,11 @@ class Fit(Savable):
     def _refit(self, prior: Any) -> "Fit":
         raise NotImplementedError
 
-    # A model may change these five.
+    # A model may change these six.
+
+    def _quotes_data(self, warning: str) -> bool:
+        """Whether a warning can give one person's value, as those from reading the rows can."""
+        return warning in self.rows.doubts
 
     def _pointwise(self) -> export.Pointwise:
         observations = min(len(values) for values in self.observed.values())

@@ -6,8 +6,15 @@ from typing import Any
 
 import pandas as pd
 
-# Each can start a table's cell, emphasis, code, a link, a citation or mathematics.
-_MARKUP = re.compile(r"[\\|*_`\[\]$~^@{}]")
+_MARKUP = re.compile(
+    r"""
+    [\\|*`$~^@{}]           # an escape, a cell's end, emphasis, code, mathematics or a citation
+    | (?<![^\W_])[_\[]      # emphasis or a link, but not as in log_evidence or ATE[1989]
+    | _(?![^\W_])
+    | (?<=\])\(             # a link's address
+    """,
+    re.VERBOSE,
+)
 
 
 class Table(pd.DataFrame):

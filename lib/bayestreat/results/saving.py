@@ -4,7 +4,7 @@
 """
 
 import os
-from typing import Any
+from typing import Any, SupportsIndex
 
 
 class Savable:
@@ -19,13 +19,15 @@ class Savable:
 
         files.save(self, path)
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce_ex__(self, protocol: SupportsIndex) -> Any:
+        from bayestreat.storage import pickles, schema
+
+        base_class = schema.base_class(self)
+        if base_class is None:
+            return super().__reduce_ex__(protocol)
+        return pickles.reduce(self, base_class)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
         from bayestreat.storage import pickles
 
-        return pickles.reduce(self)
-
-    def __setstate__(self, fields: dict[str, Any]) -> None:
-        """Only a pickle from before format 2 has fields to set."""
-        from bayestreat.storage import pickles
-
-        pickles.fill(self, fields)
+        pickles.set_state(self, state)

@@ -6,7 +6,7 @@ from typing import Any, BinaryIO
 
 from bayestreat import __version__
 from bayestreat.errors import InputError
-from bayestreat.storage import archive, disk, migrations, schema
+from bayestreat.storage import archive, disk, migrations, schema, values
 from bayestreat.storage.disk import PathName
 
 _ZIP_START = b"PK\x03\x04"
@@ -15,6 +15,9 @@ _PICKLE_STARTS = (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05")
 
 def save(fit: Any, path: PathName) -> None:
     target = disk.to_write(path)
+    is_ours = type(fit) is schema.base_class(fit)
+    if not is_ours:
+        raise values.cannot_save(fit)
     with suppress(InputError):  # a fit without effects is worth saving too
         fit.effects()  # kept, as they may need a term that a loaded fit will not evaluate
     disk.replace(target, archive.pack(schema.write(fit)))

@@ -4,6 +4,7 @@ import bz2
 import gzip
 import lzma
 from collections.abc import Callable
+from dataclasses import fields
 from typing import Any, BinaryIO
 
 from bayestreat.errors import InputError
@@ -13,24 +14,33 @@ from bayestreat.storage.disk import PathName
 _OPENERS: dict[str, Callable[..., Any]] = {".gz": gzip.open, ".bz2": bz2.open, ".xz": lzma.open}
 
 
-def reduce(fit: Any) -> tuple[Callable[..., Any], tuple[int, schema.Record]]:
-    return restore, (schema.VERSION, schema.write(fit))
+def reduce(fit: Any, base_class: Any) -> tuple[Any, ...]:
+    """The user's own attributes, such as ``fit.label``, go as state: they may refer to the fit."""
+    ours = {field.name for field in fields(base_class)} | set(dir(base_class))  # with its caches
+    attributes = {name: value for name, value in vars(fit).items() if name not in ours}
+    subclass = None if type(fit) is base_class else type(fit)
+    return restore, (schema.VERSION, schema.write(fit), subclass), attributes or None
 
 
-def restore(version: int, record: schema.Record) -> Any:
+def restore(version: int, record: schema.Record, subclass: type | None) -> Any:
     """Every pickled fit names this function, so it keeps its name and its module."""
     if version > schema.VERSION:
         raise InputError(
             f"This pickle is newer than this library: it holds a fit in format {version}, and "
             f"this version reads up to format {schema.VERSION}. Upgrade."
         )
-    return schema.read(record)
+    fit = schema.read(record)
+    if subclass is not None:
+        fit.__class__ = subclass
+    return fit
 
 
-def fill(fit: Any, fields: dict[str, Any]) -> None:
-    """Make an empty fit whole, given the fields that an older version pickled."""
-    record = migrations.from_pickled_fields(type(fit).__name__, fields)
-    vars(fit).update(vars(schema.read(record)))
+def set_state(fit: Any, state: dict[str, Any]) -> None:
+    """A fit that is still empty comes from before format 2, and its state is all its old fields."""
+    base_class = schema.base_class(fit)
+    if base_class is not None and not vars(fit):
+        state = vars(schema.read(migrations.from_pickled_fields(base_class.__name__, state)))
+    vars(fit).update(state)
 
 
 def load_pickle(path: PathName | BinaryIO) -> Any:
@@ -43,7 +53,7 @@ def load_pickle(path: PathName | BinaryIO) -> Any:
     ----------
     path
         A file's name, or a file that is open in binary mode. A name that ends in ``.gz``,
-        ``.bz2`` or ``.xz`` is decompressed.
+        ``.bz2`` or ``.xz`` is decompressed. For one in a zip archive, pass the opened member.
 
     Raises
     ------
@@ -79,6 +89,6 @@ def _load(file: Any, name: str) -> Any:
         ) from error
     except Exception as error:  # a pickle can run any code, and so fail in any way
         raise InputError(
-            f"{name} is damaged, is no pickle, or comes from a newer pandas ({error}). If fit.save "
-            "wrote it, open it with bt.load_fit(path)."
+            f"{name} is damaged, is no plain pickle, or comes from a newer pandas ({error}). If "
+            "fit.save wrote it, open it with bt.load_fit(path); if joblib did, with joblib.load."
         ) from error

@@ -73,9 +73,13 @@ def encode(value: Any, store: Callable[[Array], str]) -> Any:
     for key, known in _TYPES.items():
         if isinstance(value, known.kind):
             return {key: encode(known.parts(value), store)}
-    raise InputError(
-        f"This fit cannot be saved: it holds a {type(value).__qualname__}, and a file takes only "
-        "the library's own classes and plain values. Nothing was written; pickle the fit instead."
+    raise cannot_save(value)
+
+
+def cannot_save(value: Any) -> InputError:
+    return InputError(
+        f"This fit cannot be saved: it uses the class {type(value).__qualname__}, and a file takes "
+        "only the library's classes and plain values. Nothing was written; pickle the fit instead."
     )
 
 

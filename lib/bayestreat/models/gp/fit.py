@@ -187,5 +187,10 @@ class GPFit(CurveFit):
             values[slices == i] = self._posterior.conditioned.leave_one_out(scale[slices == i], i)
         return self._by_chain(values)
 
+    def _quotes_data(self, warning: str) -> bool:
+        """A cell may be one person, and the outcome's range is two people's."""
+        names_cells = any(repr(name) in warning for name in self._model.cells.names)
+        return super()._quotes_data(warning) or names_cells or "observed range" in warning
+
     def _refit(self, prior: HyperPrior) -> "GPFit":
         return self.of(self._request, replace(self._model, prior=prior))

@@ -137,9 +137,9 @@ def _out_of_range(model: Model, posterior: Posterior) -> list[str]:
     means = posterior.mixture(effects.counterfactual_means(cells, posterior.propensity)).mean
     low, high = cells.rows.outcome.min(), cells.rows.outcome.max()
     return [
-        f"The fit implies a mean outcome of {mean:.3g} for {people}, outside the observed range, "
-        "so the extrapolation is not credible. Look for an invalid instrument, or for subgroups "
-        "whose curves differ in shape."
+        f"The fit implies a mean outcome of {mean:.3g} for {people}, outside the observed range "
+        f"({low:.3g} to {high:.3g}), so the extrapolation is not credible. Look for an invalid "
+        "instrument, or for subgroups whose curves differ in shape."
         for arm, (mean, people) in enumerate(zip(means, _COUNTERFACTUALS, strict=True))
         if not low <= mean <= high and not (cells.known and cells.known.arm == arm)
     ]

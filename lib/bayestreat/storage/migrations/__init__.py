@@ -2,14 +2,14 @@
 
     a pickle of commit 09b5b1a or cfcd4d2 -> format 1's tree -> a record of format 2
 
-Every name here is one that those versions wrote, or a key of format 2. This folder imports nothing
-else of the library, so no change to a class can call for a change here.
+Every name here is one that those versions wrote, or a key of format 2. This folder imports none of
+today's classes, so no change to a private one can call for a change here.
 """
 
 from collections.abc import Callable
 from typing import Any
 
-from bayestreat.storage.migrations import format_1, pickled
+from bayestreat.storage.migrations import format_1, pickled_fields
 from bayestreat.storage.migrations.to_format_2 import upgrade
 from bayestreat.storage.migrations.unpickling import unpickle
 
@@ -21,4 +21,4 @@ def from_format_1(nodes: Any, fetch: Callable[[str], Any]) -> dict[str, Any]:
 
 def from_pickled_fields(class_name: str, fields: dict[str, Any]) -> dict[str, Any]:
     """The record of a fit that was pickled field by field."""
-    return upgrade(pickled.fit_tree(class_name, fields))
+    return upgrade(pickled_fields.fit_tree(class_name, fields))

@@ -13,7 +13,7 @@ from bayestreat.storage.migrations.tree import Node, is_users_attribute
 def upgrade(fit: Any) -> Record:
     if not isinstance(fit, Node) or fit.class_name not in _KINDS:
         raise ValueError("it holds no fit")
-    attributes = {name: value for name, value in fit.items() if is_users_attribute(name)}
+    attributes = {name: fit[name] for name in fit if is_users_attribute(fit.class_name, name)}
     return _KINDS[fit.class_name](fit) | {"_attributes": pairs(attributes)}
 
 

@@ -20,12 +20,16 @@ class Factor(NamedTuple):
     trusted_names: dict[str, Any] | None = None
 
 
-# What the library itself put on a fit, besides the names that start with an underscore.
-_OUR_ATTRIBUTES = {
-    *("title", "method", "rows", "settings", "prior", "hyper", "draws", "observed"),
-    *("diagnostics", "notes", "warnings", "effect_draws", "imputed_draws"),
-}
+# What the library itself put on a fit, caches included.
+_ON_HECKMAN = "rows notes warnings _selection _psi _population"
+_ON_BAYESIAN = (
+    "title method rows settings prior hyper draws observed diagnostics notes warnings "
+    "effect_draws imputed_draws _again _averages _choices _effects _link _log_evidence _mixing _ml "
+    "_model _ordinates _population _posterior _problem _request _restricted _run _sample _step "
+    "_stored_evidence _study _with_prior"
+)
 
 
-def is_users_attribute(name: str) -> bool:
-    return name not in _OUR_ATTRIBUTES and not name.startswith("_")
+def is_users_attribute(class_name: str, name: str) -> bool:
+    ours = _ON_HECKMAN if class_name == "HeckmanFit" else _ON_BAYESIAN
+    return name not in ours.split()

@@ -1,9 +1,10 @@
 """Open a pickle that names classes and functions which have since moved or gone.
 
 A public name is looked up wherever it now lives. Any other of the library's becomes a plain record,
-which is all that `pickled` needs of it.
+which is all that `pickled_fields` needs of it.
 """
 
+import io
 import pickle
 from collections.abc import Mapping
 from contextlib import suppress
@@ -12,7 +13,7 @@ from importlib import import_module
 from typing import Any, BinaryIO
 
 from bayestreat.storage.migrations import stand_ins
-from bayestreat.storage.migrations.pickled import TUPLE_FIELDS
+from bayestreat.storage.migrations.pickled_fields import TUPLE_FIELDS
 
 _PUBLIC_MODULES = ("bayestreat.textbook", "bayestreat.simulate", "bayestreat.storage")
 _OLD_SIMULATORS = (
@@ -29,6 +30,8 @@ def unpickle(file: BinaryIO, public_classes: Mapping[str, type]) -> Any:
     since the user may have stored some of their own. If their classes have changed, the pickle is
     read again with them as plain records too.
     """
+    if not file.seekable():
+        file = io.BytesIO(file.read())
     start = file.tell()
     with suppress(Exception):  # whatever else is wrong fails again below
         return _Unpickler(file, public_classes).load()

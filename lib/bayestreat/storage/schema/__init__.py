@@ -5,10 +5,8 @@ states. When a class changes, change the two functions here, and leave the keys 
 """
 
 from collections.abc import Callable
-from dataclasses import fields
 from typing import Any, NamedTuple
 
-from bayestreat.errors import InputError
 from bayestreat.inputs.frames import Rows
 from bayestreat.mcmc.chains import Settings
 from bayestreat.mcmc.evidence import Evidence
@@ -21,7 +19,7 @@ from bayestreat.models.roy.fit import RoyFit
 from bayestreat.models.roy.two_step import HeckmanFit
 from bayestreat.results.markdown import Table
 from bayestreat.storage.schema import binary, gp, mte, panel, roy
-from bayestreat.storage.schema.records import Record, pairs
+from bayestreat.storage.schema.records import Record
 
 VERSION = 2
 
@@ -57,20 +55,17 @@ PUBLIC_CLASSES: dict[str, type] = {
 }
 
 
+def base_class(fit: Any) -> type | None:
+    """The library's class that a fit is or extends. A user's own model has none."""
+    return next((kind.fit for kind in _KINDS.values() if isinstance(fit, kind.fit)), None)
+
+
 def write(fit: Any) -> Record:
-    for name, kind in _KINDS.items():
-        if type(fit) is kind.fit:
-            return {"kind": name, **kind.write(fit), "_attributes": pairs(_users_attributes(fit))}
-    raise InputError(f"A {type(fit).__qualname__} cannot be saved: the format has no such kind.")
+    name = next(name for name, kind in _KINDS.items() if isinstance(fit, kind.fit))
+    return {"kind": name, **_KINDS[name].write(fit)}
 
 
 def read(record: Record) -> Any:
     fit = _KINDS[record["kind"]].read(record)
-    vars(fit).update(record.get("_attributes", []))
+    vars(fit).update(record.get("_attributes", []))  # a user's, which a migration found
     return fit
-
-
-def _users_attributes(fit: Any) -> dict[str, Any]:
-    """Such as ``fit.label = "baseline"``. A cache has its name on the class."""
-    ours = {field.name for field in fields(fit)} | set(dir(type(fit)))
-    return {name: value for name, value in vars(fit).items() if name not in ours}

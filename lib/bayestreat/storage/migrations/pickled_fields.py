@@ -21,7 +21,7 @@ TUPLE_FIELDS = {
 def fit_tree(class_name: str, fields: dict[str, Any]) -> Node:
     fit = Node(class_name, {})
     for name, value in fields.items():
-        fit[name] = value if is_users_attribute(name) else _tree(value)
+        fit[name] = value if is_users_attribute(class_name, name) else _tree(value)
     if class_name == "BinaryFit" and "_step" not in fit:
         # Commit 09b5b1a kept the step among the arguments of a function that refits.
         fit["_step"] = fields["_again"].args[3]
