@@ -109,7 +109,7 @@ def check_git(folder: Path) -> None:
 
 
 def check_oldest(folder: Path) -> None:
-    """Every model fits, and answers every question, at the lower bounds of pyproject.toml."""
+    """Every model fits, runs its methods and is exported, at the lower bounds of pyproject.toml."""
     if sys.version_info[:2] != OLDEST_PYTHON:
         print("The oldest dependencies are NOT checked, as they need Python 3.11.", flush=True)
         return

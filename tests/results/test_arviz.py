@@ -95,6 +95,14 @@ def test_a_panels_outcomes_go_by_unit_and_period(az):
     np.testing.assert_array_equal(observed["d"], data.groupby("id")["d"].first())
 
 
+def test_a_name_is_changed_only_where_a_dimension_has_it(az):
+    choice = brief("probit", people().rename(columns={"x": "period"}), x="period")
+    assert "period" in choice.to_arviz().posterior.data_vars
+    panel = brief("roy_panel", people().rename(columns={"y": "period"}), y="period")
+    observed = panel.to_arviz(pointwise=True).observed_data
+    assert observed["period_"].dims == ("observation", "period")
+
+
 def test_the_moments_of_mte_are_not_passed_off_as_observations():
     with pytest.raises(bt.InputError, match=r"no pointwise log likelihood.*bt\.compare"):
         fit("mte", people()).to_arviz(pointwise=True)

@@ -47,7 +47,7 @@ def to_arviz(
         rows = {"observation": np.arange(pointwise.log_likelihood.shape[-1])}
         periods = {"period": list(pointwise.periods)} if pointwise.periods else {}
         observed = {
-            _legal(name): (_DATA[: values.ndim], values.astype(float))
+            _legal(name, *periods): (_DATA[: values.ndim], values.astype(float))
             for name, values in pointwise.observed.items()
         }
         # ArviZ pairs a log likelihood with the observed variable of the same name.
@@ -73,6 +73,8 @@ def shareable(warnings: Sequence[str], quotes_data: Callable[[str], bool]) -> li
     return messages
 
 
-def _legal(name: str) -> str:
+def _legal(name: str, *more_dimensions: str) -> str:
     """NetCDF takes a slash for a folder, and no variable may have a dimension's name."""
-    return f"{name}_" if name in (*_SAMPLE, *_DATA) else name.replace("/", "÷")
+    if name in (*_SAMPLE, "observation", *more_dimensions):
+        return f"{name}_"
+    return name.replace("/", "÷")
