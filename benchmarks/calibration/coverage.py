@@ -11,6 +11,7 @@ from scipy import special
 
 import bayestreat as bt
 from bayestreat.arrays import Array
+from bayestreat.inputs.matrices.first_stage import regress
 from bayestreat.models import classical
 from bayestreat.simulate import prototypical
 from benchmarks.calibration.replicate import Attempt, attempt, incidents
@@ -43,7 +44,7 @@ class CoverageStudy:
         }
         fits = {name: errors(attempt(fit, people), truth) for name, (fit, truth) in methods.items()}
         fits["2SLS"] = attempt(_two_stage_errors, people, population)
-        f = classical.first_stage_f(people["d"].to_numpy(), _columns(people, "x", "z"), (2,))
+        f = regress(people["d"].to_numpy(), _columns(people, "x"), people[["z"]].to_numpy(float)).f
         return {"fits": fits, "first_stage_f": f, "population": population}
 
     def simulate(self, rng: np.random.Generator) -> pd.DataFrame:

@@ -34,12 +34,6 @@ def cross_products(matrix: Array, weight: Array) -> Array:
     return np.asarray(sum(part.T @ part for part in parts))
 
 
-def well_conditioned(products: Array) -> bool:
-    """Whether columns with these cross-products are so far from collinear as to need no QR."""
-    norms = np.maximum(np.sqrt(np.diag(products)), 1e-150)
-    return bool(np.linalg.eigvalsh(products / norms / norms[:, None])[0] > 1e-3)
-
-
 def distinct(rows: Array) -> tuple[Array, Array]:
     """The distinct rows of a matrix, and each row's position among them.
 

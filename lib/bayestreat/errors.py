@@ -28,3 +28,7 @@ def listing(items: Iterable[object], most: int = 6) -> str:
     shown = [repr(item) if isinstance(item, str) else str(item) for item in items]
     rest = f" and {len(shown) - most:,} more" if len(shown) > most else ""
     return ", ".join(shown[:most]) + rest
+
+
+def row_count(count: float) -> str:
+    return "1 row" if count == 1 else f"{count:,.0f} rows"

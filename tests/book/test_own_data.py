@@ -43,5 +43,5 @@ def test_the_table_of_spellings_is_true():
     for ours, r, stata in rows:
         designs = (read_choices(f"d ~ {terms}", data).w for terms in (ours, r))
         assert len({design.names for design in designs}) == 1
-        with pytest.raises(bt.InputError, match=re.escape(f"'d ~ {ours}'")):
+        with pytest.raises(bt.InputError, match="table of spellings in the book's chapter 10"):
             read_choices(f"d ~ {stata}", data)

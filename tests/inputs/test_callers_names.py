@@ -99,8 +99,10 @@ def test_columns_and_our_functions_come_before_the_callers():
     def center(values):
         return values
 
-    with pytest.warns(bt.FitWarning, match=r"center\(\) in a formula is the library's own"):
+    with pytest.raises(bt.InputError, match=r"center\(\) in a formula is the library's own"):
         bt.heckman("y ~ center(x)", "d ~ x + z", people())
+    ours = bt.heckman("y ~ center(x)", "d ~ x + z", people(), accept="function")
+    assert abs(ours._selection.x.matrix[:, 1].mean()) < 1e-12
 
 
 def test_a_variable_outside_the_data_is_refused():

@@ -121,7 +121,7 @@ REFUSALS = [
     (spoilt("z", "."), {}, "'z'.*na_values"),
     (spoilt("x", "n/a"), {"covariates": "x"}, "'x'.*na_values"),
     (spoilt("y", np.inf), {}, "infinite"),
-    (DATA.rename(columns={"z": "Z "}), {}, "Did you mean 'Z '"),
+    (DATA.rename(columns={"z": "zz"}), {}, "Did you mean 'zz'"),
     (pd.DataFrame({"y;d;z": ["1;0;1"]}), {}, "sep=';'"),
     (DATA.assign(z=1), {}, "'z' takes a single value"),
     (DATA.assign(z=ROW / 7), {}, "bins="),

@@ -80,16 +80,11 @@ REFUSED = {
     "(x - 40)^2": "I((x - 40)**2)",
     "x/1000": "I(x/1000)",
     "x > 0": "I(x > 0)",
-    "i.k": "C(k)",
-    "ib2.k": "C(k, contr.treatment(2))",
-    "ib(2).k": "C(k, contr.treatment(2))",
-    "2.k": "I(k == 2)",
-    "c.x#c.x": "I(x**2)",
-    "c.x##c.x": "x + I(x**2)",
-    "i.k##c.x": "C(k)*x",
-    "k#f": "C(k):C(f)",
-    "i.(k g)": "C(k) + C(g)",
-    "x w": "x + w",
+    **dict.fromkeys(["i.k", "ib2.k", "ib(2).k", "2.k", "c.x#c.x", "c.x##c.x"], "chapter 10"),
+    **dict.fromkeys(["i.k##c.x", "k#f", "i.(k g)", "x w"], "chapter 10"),
+    "x - 2": "I(x - 2)",
+    "np.maximum(x, w, k)": "pmax",
+    "C(k, contr.treatment(7))": "Its levels are 1, 2, 3",
     "L.x": "shift()",
     "x if f == 1": "select the rows",
     "x [pw=w]": "weights=",
@@ -125,24 +120,55 @@ def test_every_model_refuses_them(model, terms):
 
 
 @pytest.mark.parametrize("line", ["probit d x i.k", "d x i.k", "d = x + i.k"])
-def test_a_stata_command_is_shown_as_a_formula(line):
-    with pytest.raises(bt.InputError, match=re.escape("'d ~ x + C(k)'")):
+def test_a_stata_command_is_recognised(line):
+    with pytest.raises(bt.InputError, match=r"Stata's spelling.*chapter 10"):
         bt.probit(line, frame())
 
 
+MEANINGS = {
+    "x*(x + w)": {"I(x**2)": [x**2], "x + w + x:w": [x, w, x * w]},
+    "x:(x + w)": {"I(x**2)": [x**2], "x + x:w": [x, x * w]},
+    "x - w": {"I(x - w)": [x - w]},
+    "x/w": {"I(x/w)": [x / w], "x + x:w": [x, x * w]},
+    "x/log(w)": {"I(x/log(w))": [x / np.log(w)]},
+    "I((x > 0) + (w > 3))": {
+        "1*(x > 0) + (w > 3)": [1.0 * (x > 0) + (w > 3)],
+        "(x > 0) | (w > 3)": [(x > 0) | (w > 3)],
+    },
+}
+
+
+@every_model
+@pytest.mark.parametrize("terms", MEANINGS)
+def test_a_spelling_with_two_meanings_is_refused_with_each_meanings_own(model, terms):
+    for equation in ({"x": terms}, {"z": f"z + {terms}", "x": "1"}):
+        with pytest.raises(bt.InputError) as caught:
+            fit(model, frame(), **equation)
+        assert all(spelling in str(caught.value) for spelling in MEANINGS[terms])
+
+
+@pytest.mark.parametrize("terms", MEANINGS)
+def test_each_spelling_that_is_offered_has_its_meaning(terms):
+    for spelling, expected in MEANINGS[terms].items():
+        found = read_choices(
+            f"d ~ I({spelling})" if ">" in spelling else f"d ~ {spelling}", frame()
+        )
+        np.testing.assert_allclose(found.w.matrix[:, 1:], np.transpose(expected))
+
+
 @pytest.mark.parametrize(
-    ("terms", "same", "doubt"),
+    ("terms", "same"),
     [
-        ("x*(x + w)", "x*w", "I(x**2)"),
-        ("x - w", "x", "removes nothing"),
-        ("x/w", "x + x:w", "I(x/w)"),
-        ("I((x > 0) + (w > 3))", "I((x > 0) | (w > 3))", "means 'or'"),
+        ("f*(f + x)", "f*x"),
+        ("g/x", "g + g:x"),
+        ("I((k == 1) + (k == 2))", "I(k < 3)"),
+        ("x + w - x:w", "x + w"),
+        ("x - d", "x"),
     ],
 )
-def test_a_formula_that_may_be_meant_is_fitted_with_a_warning(terms, same, doubt):
+def test_a_spelling_whose_meanings_agree_on_the_data_is_read(terms, same):
     found, plain = (read_choices(f"d ~ {text}", frame()) for text in (terms, same))
     np.testing.assert_array_equal(found.w.matrix, plain.w.matrix)
-    assert doubt in found.rows.doubts[0]
 
 
 def test_an_empty_list_of_controls_leaves_the_constant():

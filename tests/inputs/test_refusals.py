@@ -53,7 +53,7 @@ class TestEveryModel:
     def test_a_file_read_with_the_wrong_separator(self, model):
         refused(model, pd.DataFrame({"id;t;y;d;x;z": ["1;1;2;0;3;1"]}), "sep=';'")
 
-    @pytest.mark.parametrize("spelling", ["Lottery", " lottery ", "lotery"])
+    @pytest.mark.parametrize("spelling", ["'lottery'", "lotery"])
     def test_a_name_that_is_nearly_right(self, model, spelling):
         refused(model, people().rename(columns={"z": spelling}), repr(spelling), z="lottery")
 

@@ -33,6 +33,8 @@ READABLE = {
     "Excel, empty rows at the end": lambda f: f.to_csv() + ",,,,,,\n" * 3,
     "Excel, an error cell": lambda f: one_row_marked(f, "#N/A").to_csv(),
     "R, everything quoted": lambda f: one_row_marked(f, "NA").to_csv(quoting=csv.QUOTE_ALL),
+    "spaces after the commas": lambda f: f.to_csv().replace(",", ", "),
+    "headers in capitals": lambda f: f.rename(columns=str.upper).to_csv(),
     "scientific notation": lambda f: formatted(f, "{:.12E}".format).to_csv(),
 }
 
@@ -55,7 +57,6 @@ UNREADABLE = {
         lambda f: f.to_csv(lineterminator="\n").replace("\n", ",\n").replace(",\n", "\n", 1),
         "index_col=False",
     ),
-    "spaces after the commas": (lambda f: f.to_csv().replace(",", ", "), "spaces count"),
 }
 
 

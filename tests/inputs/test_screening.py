@@ -1,5 +1,7 @@
 """Columns that are not what they seem are named; honest ones pass without a word."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import bayestreat as bt
-from bayestreat.inputs.screening import missing_codes
+from bayestreat.inputs.rows.codes import missing_codes
 from bayestreat.inputs.selection import read_choices
 from tests.support.catalogue import (
     MODELS,
@@ -32,24 +34,74 @@ def planted(values, code, rows=4):
     ("model", "name"), [*((m, "x") for m in WITH_FORMULAS), *((m, "y") for m in WITH_OUTCOMES)]
 )
 @pytest.mark.parametrize("code", [999999, -99])
-def test_a_missing_value_code_is_named_with_its_count(model, name, code):
+def test_a_missing_value_code_is_refused_with_its_count_unless_accepted(model, name, code):
     data = people()
     data[name] = planted(data[name], code)
-    assert f"{name!r} is {code} in 4 rows" in heard(model, data)[1]
+    with pytest.raises(bt.InputError, match=f"{name!r} is {code} in 4 rows.*accept='codes'"):
+        fit(model, data)
+    report = " ".join(repr(heard(model, data, accept="codes")[0]).split())
+    assert f"Accepted, with accept='codes': {name!r} is {code} in 4 rows" in report
 
 
 def test_codes_in_a_weight_an_instrument_and_a_treatment():
     data = people()
-    weighted = data.assign(w=planted(data["id"] % 9 + 1, 9999))
-    assert "9999 in 4 rows" in heard("mte", weighted, weights="w")[1]
-    assert "'z' is 99 in 40 rows" in heard("gp_mte", data.assign(z=planted(data["z"], 99, 40)))[1]
+    with pytest.raises(bt.InputError, match="'w' is 9999 in 4 rows"):
+        fit("mte", data.assign(w=planted(data["id"] % 9 + 1, 9999)), weights="w")
+    for model in MODELS:
+        with pytest.raises(bt.InputError, match=r"'z' is 99 in [24]0 rows"):
+            fit(model, data.assign(z=planted(data["z"], 99, 40)))
     with pytest.raises(bt.InputError, match=r"na_values=\[9\]"):
         fit("probit", data.assign(d=planted(data["d"], 9)))
 
 
-def test_a_refusal_that_a_code_caused_names_the_code():
-    with pytest.raises(bt.InputError, match=r"undefined in 4 rows.*-99 in 4 rows"):
-        fit("heckman", people().assign(y=planted(people()["y"] + 20, -99)), y="log(y)")
+@pytest.mark.parametrize("left", ["log(y)", "I(y > 20)"])
+def test_a_code_is_named_before_the_term_that_it_spoils(left):
+    data = people().assign(y=planted(people()["y"] + 20, -99))
+    with pytest.raises(bt.InputError, match="'y' is -99 in 4 rows"):
+        fit("heckman", data, y=left)
+    with pytest.raises(bt.InputError, match="'y' is -99 in 4 rows"):
+        bt.probit("I(y > 20) ~ x", data)
+
+
+@pytest.mark.parametrize("terms", ["x + I(x == -99)", "x.replace(-99, 0)"])
+def test_a_code_that_the_formula_deals_with_is_not_refused(terms):
+    data = people().assign(x=planted(people()["x"], -99))
+    assert read_choices(f"d ~ {terms}", data).rows.used == 600
+
+
+def grouped(mark):
+    labels = people()["id"] // 3 + 1
+    if isinstance(mark, str):
+        labels = labels.astype(str)
+    return people().assign(g=labels.mask(labels.index < 30, mark))
+
+
+@pytest.mark.parametrize("model", ["mte", "gp_mte"])
+@pytest.mark.parametrize("mark", ["nan", ".", "None", "<NA>", "-99", -99, -1, 9999])
+def test_rows_that_lack_a_cluster_do_not_become_one(model, mark):
+    with pytest.raises(bt.InputError, match=f"'g' is {re.escape(repr(mark))} in 30 rows"):
+        fit(model, grouped(mark), cluster="g")
+    accepted = heard(model, grouped(mark), cluster="g", accept="codes")[0]
+    renamed = heard(model, grouped("ward"), cluster="g")[0]
+    np.testing.assert_allclose(numbers(accepted), numbers(renamed))
+
+
+@pytest.mark.parametrize("labels", [range(1, 101), range(-50, 50), [*range(99), 5000]])
+def test_honest_cluster_labels_pass(labels):
+    data = people().assign(g=lambda rows: np.array(labels)[rows["id"] // 3])
+    assert heard("mte", data, cluster="g")[0].rows.used == 600
+
+
+def test_rows_that_lack_a_unit_do_not_become_one():
+    data = people().assign(id=lambda rows: rows["id"].astype(str).replace("7", "nan"))
+    with pytest.raises(bt.InputError, match="'id' is 'nan' in 2 rows"):
+        fit("roy_panel", data)
+
+
+def test_accept_takes_only_its_words():
+    for accept in ("code", ["codes", 3], True):
+        with pytest.raises(bt.InputError, match="accept takes one of 'codes'"):
+            fit("heckman", people(), accept=accept)
 
 
 PENSIONS = bt.load("401k")
@@ -73,14 +125,13 @@ PENSIONS = bt.load("401k")
     ],
 )
 def test_codes_planted_in_real_columns(values, code):
-    [doubt] = missing_codes(planted(values, code))
-    assert f"is {float(code):.10g} in 4 rows" in doubt
+    assert missing_codes(planted(values, code)) == [float(code)]
 
 
 def test_a_code_inside_a_heavy_tail_and_several_codes_at_once():
-    assert "999999 in 30 rows" in missing_codes(planted(PENSIONS["nettfa"] * 1000, 999999, 30))[0]
-    [doubt] = missing_codes(pd.Series(np.r_[PENSIONS["age"], -7, -8, -8, 997, 999]))
-    assert "na_values=[-8, -7, 997, 999]" in doubt
+    assert missing_codes(planted(PENSIONS["nettfa"] * 1000, 999999, 30)) == [999999]
+    several = pd.Series(np.r_[PENSIONS["age"], -7, -8, -8, 997, 999])
+    assert missing_codes(several) == [-8, -7, 997, 999]
 
 
 @pytest.mark.parametrize("name", ["401k", "card", "mroz", "pima", "star", "vaso"])
@@ -167,7 +218,7 @@ def test_a_stray_spelling_is_named_with_its_count_and_neighbour(model, stray):
 def test_a_level_that_one_arm_lacks_is_named_even_if_it_is_the_base(model):
     data = people().assign(g=lambda f: np.where(f["id"] % 2, "South", "North").astype(object))
     data.loc[0, "g"] = "(North, probably)"
-    with pytest.raises(bt.InputError, match=r"probably\)', which 1 in all have.*is '(g=)?North'"):
+    with pytest.raises(bt.InputError, match=r"probably\)', with 1 row in all.*of 'North'"):
         fit(model, data, **control(model, "g"))
 
 

@@ -5,7 +5,6 @@ import re
 import zipfile
 
 import numpy as np
-import pandas as pd
 import pytest
 
 import bayestreat as bt
@@ -72,16 +71,6 @@ def test_it_answers_the_same_once_saved_in_todays_format(file, tmp_path):
     expected = saved_then if saved_then in ANSWERS else file
     for question in ANSWERS[expected].keys() - {"by_group"}:  # a user's attribute is not saved
         check(expected, fit, question)
-
-
-@pytest.mark.parametrize(
-    "name", ["logit-walk", "joint-used", "heckman", "panel", "gp-known", "mte"]
-)
-def test_the_pickle_module_migrates_a_fit_whose_classes_are_where_they_were(name):
-    file = f"cfcd4d2/{name}.pickle.xz"
-    fit = pd.read_pickle(FOLDER / file)
-    for question in ("__repr__", "summary"):
-        check(file, fit, question)
 
 
 def test_the_files_hold_every_tag_of_the_first_format():

@@ -10,7 +10,7 @@ import pytest
 
 import bayestreat as bt
 from bayestreat import memory
-from bayestreat.inputs.designs import WORKING_COPIES
+from bayestreat.inputs.matrices.coding import WORKING_COPIES
 from bayestreat.results import tables
 from tests.support.catalogue import WITH_FORMULAS, WITH_OUTCOMES, brief, fit, heard, people
 

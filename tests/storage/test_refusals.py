@@ -223,7 +223,7 @@ def test_an_array_that_holds_a_pickle_is_not_opened(path):
         "I([x for _ in [1]][0])",
         "I(x.where(print))",
         "I(x.__class__(x))",
-        "center(x, '\"')",
+        "I(x.diff())",
     ],
 )
 def test_a_term_outside_the_list_is_never_evaluated(path, monkeypatch, term):

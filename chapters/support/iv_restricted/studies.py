@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bayestreat.arrays import Array
+from bayestreat.inputs.matrices.spans import residuals
 from bayestreat.inputs.selection import read_selection
 from bayestreat.models import classical
 from bayestreat.simulate import prototypical
@@ -13,7 +14,7 @@ from ..roy_joint.printed import controls, pseudo_r2
 
 def fixed_share(instruments: pd.DataFrame) -> float:
     """The uncentred R-squared of a column of ones on one arm's instruments."""
-    left = classical.residuals(np.ones(len(instruments)), instruments.to_numpy(float))
+    left = residuals(np.ones(len(instruments)), instruments.to_numpy(float))
     return float(1 - np.mean(left**2))
 
 

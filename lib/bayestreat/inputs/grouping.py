@@ -1,7 +1,7 @@
 """Rows or counts -> checked cells."""
 
 import re
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence, Set
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,9 +10,12 @@ import pandas as pd
 
 from bayestreat.arrays import Array, Mask
 from bayestreat.errors import InputError, listing
-from bayestreat.inputs import columns, frames, screening
 from bayestreat.inputs.cells import Cells, Records
+from bayestreat.inputs.checks import clusters, counts, rank, responses
 from bayestreat.inputs.options import whole
+from bayestreat.inputs.remarks import Accept, Remarks, Rows, reading
+from bayestreat.inputs.rows import categories, codes, columns, complete, constants
+from bayestreat.inputs.rows.tables import Table
 
 MOST_GROUPS = 250
 _LEAST_PER_VALUE = 10  # with fewer people for each of its values, a column counts as continuous
@@ -34,61 +37,91 @@ class Roles:
 
 
 def read_cells(
-    data: Any, roles: Roles, treated: Hashable | None = None, bins: int | None = None
-) -> tuple[Cells, frames.Rows]:
+    data: Any,
+    roles: Roles,
+    treated: Hashable | None = None,
+    bins: int | None = None,
+    accept: Accept = None,
+) -> tuple[Cells, Rows]:
     """Check the columns, and collapse the complete rows to cells."""
-    with frames.reading(data) as (given, doubts):
-        _check_roles(given, roles)
-        frame, used = _complete(given, roles, treated)
+    with reading(accept) as remarks:
+        table = Table(data, remarks)
+        _check_roles(table, roles)
+        frame = _columns(table, roles, treated)
+        keep = frame.notna().all(axis="columns").to_numpy()
+        complete.require_some(frame, keep)
+        treatment = columns.labels(table.column(roles.treatment))
+        complete.require_both_arms(frame, keep, treatment, [roles.outcome])
+        frame = frame[keep]
         count = np.ones(len(frame)) if roles.counts is None else frame[roles.counts].to_numpy()
-        frame, count = frame[count > 0], count[count > 0]
-        doubts += _screened(frame, roles, given)
+        frame = frame[count > 0]
+        count = count[count > 0]
+
+        _screen(frame, roles, table, remarks)
         constant = [name for name in roles.covariates if frame[name].nunique() == 1]
-        notes = [screening.left_out(frame[name]) for name in constant]
+        remarks.notes += [constants.left_out(frame[name]) for name in constant]
         varying = tuple(name for name in roles.covariates if name not in constant)
-        cells = _cells(frame, count, replace(roles, covariates=varying), bins)
-    return cells, used.remarking(doubts, [*notes, *[str(cells.known)] * bool(cells.known)])
+        cells = _cells(frame, count, replace(roles, covariates=varying), bins, remarks)
+    if cells.known:
+        remarks.notes.append(str(cells.known))
+    return cells, remarks.rows(int(keep.sum()), int((~keep).sum()))
 
 
-def _check_roles(frame: pd.DataFrame, roles: Roles) -> None:
+def names_of(covariates: Any) -> tuple[Any, ...]:
+    """``covariates=``, which is one name or any sequence of them."""
+    if covariates is None:
+        return ()
+    if isinstance(covariates, str | pd.DataFrame) or not isinstance(covariates, Iterable):
+        return (covariates,)
+    given = sorted(covariates, key=str) if isinstance(covariates, Set) else covariates
+    return tuple(str(name) if isinstance(name, str) else name for name in given)
+
+
+def _check_roles(table: Table, roles: Roles) -> None:
     if pd.api.types.is_list_like(roles.instrument):
         raise InputError(
             "gp_mte takes one instrument, by its name. Combine several into one column, or use "
             "bt.mte, which takes any number: bt.mte('y ~ 1', 'd ~ z1 + z2', data)."
         )
     for name in (roles.outcome, roles.treatment, roles.instrument, *roles.covariates):
-        if isinstance(name, str) and name not in frame and re.search(r"[~+(*#]|^[ic]\.", name):
+        is_formula = isinstance(name, str) and re.search(r"[~+(*#]|^[ic]\.", name)
+        if is_formula and name not in table.headers:
             raise InputError(
                 f"There is no column {name!r}. gp_mte takes the plain names of columns, and a "
                 "list of them as covariates. bt.mte takes formulas, and several instruments."
             )
 
 
-def _screened(frame: pd.DataFrame, roles: Roles, given: pd.DataFrame) -> list[str]:
+def _screen(frame: pd.DataFrame, roles: Roles, table: Table, remarks: Remarks) -> None:
     """Every covariate is a category here, so a column of that type is taken as meant."""
-    doubts = screening.missing_codes(frame[roles.outcome])
+    codes.check_amounts(frame[roles.outcome], remarks)
+    if not columns.is_labels(frame[roles.instrument]):
+        codes.check_amounts(frame[roles.instrument], remarks)
     for name in (roles.instrument, *roles.covariates):
-        if frame[name].dtype != "category":
-            doubts += screening.missing_codes(frame[name]) if name == roles.instrument else []
-        elif roles.counts is None:
-            doubts += screening.stray_levels(frame[name])
-            if given[name].dtype != "category":
-                doubts += screening.false_categories(frame[name], "use astype('category')")
-    return doubts
+        if columns.is_labels(frame[name]) and roles.counts is None:
+            remarks.warnings += categories.stray_levels(frame[name])
+            if not columns.is_labels(table.column(name)):
+                declare = "use astype('category')"
+                remarks.warnings += categories.false_categories(frame[name], declare)
 
 
-def _cells(frame: pd.DataFrame, count: Array, roles: Roles, bins: int | None) -> Cells:
-    # Dropping rows may have removed one of the treatment's two values.
+def _cells(
+    frame: pd.DataFrame, count: Array, roles: Roles, bins: int | None, remarks: Remarks
+) -> Cells:
+    # Rows with a count of zero may have been all of one arm.
     arm = columns.binary(frame[roles.treatment]).to_numpy().astype(int)
     instrument = frame[roles.instrument]
     if bins is not None:
         instrument = _binned(instrument, count, whole("bins", bins, 2))
     factors = [_coded(frame[name], count, f"Group them, {_OR_MTE}") for name in roles.covariates]
     factors.append(_coded(instrument, count, f"Pass bins=10, say, to group them, {_OR_MTE}"))
-    cluster = None if roles.cluster is None else _dense(frame[roles.cluster].cat.codes)[0]
+    cluster = None if roles.cluster is None else clusters.numbered(frame[roles.cluster], remarks)
     cells = _collapse(factors, arm, frame[roles.outcome].to_numpy(), count, cluster)
     _check_design(cells, roles)
     _check_variation(cells, roles)
+    if np.isin(cells.propensity, (0, 1)).all():
+        responses.reproduces([roles.instrument], roles.treatment, remarks)
+    counts.check_not_means(cells, roles.outcome, remarks)
     return cells
 
 
@@ -108,47 +141,39 @@ def cell_doubts(cells: Cells) -> list[str]:
         if which.any()
     ]
     if cells.rows.cluster is not None:
-        clusters, needed = cells.rows.cluster.max() + 1, max(_FEW_CLUSTERS, 2 * len(names))
-        if clusters < needed:
+        found = cells.rows.cluster.max() + 1
+        needed = max(_FEW_CLUSTERS, 2 * len(names))
+        if found < needed:
             doubts.append(
-                f"There are {clusters} clusters. The cells' covariance needs about {needed}, "
+                f"There are {found} clusters. The cells' covariance needs about {needed}, "
                 "so the intervals may be too narrow."
             )
     return doubts
 
 
-def _complete(
-    frame: pd.DataFrame, roles: Roles, treated: Hashable | None
-) -> tuple[pd.DataFrame, frames.Rows]:
+def _columns(table: Table, roles: Roles, treated: Hashable | None) -> pd.DataFrame:
     read = [
-        columns.numeric(frames.column(frame, roles.outcome)),
-        columns.binary(frames.column(frame, roles.treatment), treated),
-        *(_discrete(frames.column(frame, name)) for name in (roles.instrument, *roles.covariates)),
+        columns.numeric(table.column(roles.outcome)),
+        columns.binary(table.column(roles.treatment), treated),
+        *(_discrete(table.column(name)) for name in (roles.instrument, *roles.covariates)),
     ]
+    names = [roles.outcome, roles.treatment, roles.instrument, *roles.covariates]
     if roles.counts is not None:
-        read.append(_counts(frames.column(frame, roles.counts)))
+        read.append(counts.read(table.column(roles.counts)))
+        names.append(roles.counts)
     if roles.cluster is not None:
-        read.append(columns.labels(frames.column(frame, roles.cluster)))
-    names = [series.name for series in read]
-    if repeated := {name for name in names if names.count(name) > 1}:
+        read.append(columns.labels(table.column(roles.cluster)))
+        names.append(roles.cluster)
+    spellings = [str(series.name) for series in read]
+    if repeated := {name for name in spellings if spellings.count(name) > 1}:
         raise InputError(f"{listing(sorted(repeated))} is given twice. Use each column once.")
-    return frames.complete_rows(read)
-
-
-def _counts(series: pd.Series) -> pd.Series:
-    values = columns.numeric(series)
-    bad = values[(values < 0) | (values % 1 > 0)]
-    if len(bad) or not values.sum() > 0:
-        found = f"row {bad.index[0] + 1} holds {bad.iloc[0]:g}" if len(bad) else "none is positive"
-        raise InputError(
-            f"{series.name!r} must count people, in whole numbers of 0 or more, but {found}. "
-            "Sampling weights cannot serve as counts; bt.mte takes them."
-        )
-    return values
+    return pd.DataFrame(dict(zip(names, read, strict=True)), copy=False)
 
 
 def _discrete(series: pd.Series) -> pd.Series:
     """Numbers, or labels that ignore case. Text that looks like numbers is refused."""
+    if pd.api.types.is_numeric_dtype(series):
+        return columns.exact(series)
     try:
         values = columns.covariate(series)
     except InputError:
@@ -183,12 +208,12 @@ def _coded(series: pd.Series, count: Array, remedy: str) -> pd.Categorical:
 
 def _dense(*keys: Any) -> tuple[Array, Array]:
     """Number the combinations of codes that occur; also give a row that shows each."""
-    codes = np.zeros(len(keys[0]), dtype=np.intp)
+    numbers = np.zeros(len(keys[0]), dtype=np.intp)
     for key in map(np.asarray, keys):
-        codes = pd.factorize(codes * (int(key.max()) + 1) + key, sort=True)[0]
-    example = np.empty(codes.max() + 1, dtype=np.intp)
-    example[codes] = np.arange(len(codes))
-    return codes, example
+        numbers = pd.factorize(numbers * (int(key.max()) + 1) + key, sort=True)[0]
+    example = np.empty(numbers.max() + 1, dtype=np.intp)
+    example[numbers] = np.arange(len(numbers))
+    return numbers, example
 
 
 def _collapse(
@@ -223,15 +248,18 @@ def _check_design(cells: Cells, roles: Roles) -> None:
             f"{roles.instrument!r} never varies among people who share {listing(roles.covariates)}."
             " Drop the covariate that determines it."
         )
+    in_level = cells.levels[cells.stratum[cells.group]]
+    for i, name in enumerate(roles.covariates):
+        own = cells.level_owner == i
+        levels = [
+            level.removeprefix(f"{name}=") for level in np.array(cells.level_names)[own].tolist()
+        ]
+        untreated = pd.Series((cells.size * ~cells.treated) @ in_level[:, own], levels)
+        treated = pd.Series((cells.size * cells.treated) @ in_level[:, own], levels)
+        if fault := rank.one_armed(name, untreated, treated):
+            raise InputError(fault)
     for arm, people in ((False, "untreated"), (True, "treated")):
-        seen = cells.levels[cells.stratum[cells.group[cells.treated == arm]]]
-        if not (present := seen.any(axis=0)).all():
-            level = present.argmin()
-            count = cells.group_size @ cells.levels[cells.stratum, level]
-            name, owner = cells.level_names[level], cells.level_owner[level]
-            others = np.array(cells.level_names)[(cells.level_owner == owner) & present]
-            found = roles.covariates[owner], name, count, others
-            raise InputError(screening.absent_level(*found, f"among the {people}"))
+        seen = in_level[cells.treated == arm]
         for i in range(len(roles.covariates)):
             so_far = seen[:, cells.level_owner <= i]
             if np.linalg.matrix_rank(so_far) < so_far.shape[1] - i:
@@ -243,7 +271,7 @@ def _check_design(cells: Cells, roles: Roles) -> None:
 
 def _check_variation(cells: Cells, roles: Roles) -> None:
     if _constant(cells, cells.treated[cells.rows.cell].astype(np.intp)).all():
-        raise screening.never_varies(roles.outcome)
+        raise responses.never_varies(roles.outcome)
     cluster = cells.rows.cluster
     if cluster is not None and len(_dense(cells.rows.cell, cluster)[1]) == len(cells.size):
         raise InputError(

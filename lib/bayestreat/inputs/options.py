@@ -1,11 +1,12 @@
 """Check the arguments that are not data."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from numbers import Integral, Real
 from typing import Any, TypeAlias
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from bayestreat.arrays import Array
@@ -94,6 +95,29 @@ def numbers(name: str, values: ArrayLike, *, fractions: bool = False) -> Array:
         kind = "numbers strictly between 0 and 1" if fractions else "finite numbers"
         raise InputError(f"{name} must be one or more {kind}, not {values!r}.")
     return np.array(list(dict.fromkeys(found)))
+
+
+def is_labelled(values: Any) -> bool:
+    """Whether it is a Series or a frame whose rows have labels, and are not only counted."""
+    if not isinstance(values, pd.Series | pd.DataFrame):
+        return False
+    return not values.index.equals(pd.RangeIndex(len(values)))
+
+
+def aligned(name: str, values: Any, labels: Sequence[Hashable]) -> Any:
+    """A Series or a frame in the order of ``labels``, which must be just those that it has."""
+    if values.index.has_duplicates or set(values.index) != set(labels):
+        raise InputError(
+            f"{name} must have the labels {listing(labels, 12)}, once each, and has "
+            f"{listing(values.index, 12)}. A plain list is matched by position."
+        )
+    return values.loc[list(labels)]
+
+
+def unlabelled(name: str, values: Any, order: str) -> None:
+    """Refuse labels where only positions count."""
+    if is_labelled(values):
+        raise InputError(f"{name} is read by position, not by label. Pass a plain list: {order}.")
 
 
 def resistances(u: ArrayLike | None) -> Array:

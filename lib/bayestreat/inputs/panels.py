@@ -1,6 +1,5 @@
 """A long data frame -> checked arrays, for a treatment taken once and outcomes seen over time."""
 
-import re
 from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
@@ -10,10 +9,14 @@ import pandas as pd
 
 from bayestreat.arrays import Array, Mask
 from bayestreat.errors import InputError, listing
-from bayestreat.inputs import columns, designs, formulas, frames, screening, selection
-from bayestreat.inputs.designs import Design
-from bayestreat.inputs.formulas import Equation
-from bayestreat.inputs.frames import Rows
+from bayestreat.inputs import selection
+from bayestreat.inputs.checks import rank, responses
+from bayestreat.inputs.matrices.designs import Design
+from bayestreat.inputs.remarks import Accept, Remarks, reading
+from bayestreat.inputs.rows import codes, columns, complete, periods, screening, variables
+from bayestreat.inputs.rows.tables import Table
+from bayestreat.inputs.terms import factors, formulas
+from bayestreat.inputs.terms.factors import Equation
 from bayestreat.memory import check_memory
 
 MOST_PERIODS = 60
@@ -53,6 +56,10 @@ class Panel(selection.Selection):
     dropped_units: int
     late_units: int  # whose changing treatment covariates come from after the common baseline
 
+    @property
+    def first_outcomes(self) -> Array:
+        return np.unique(self.unit, return_index=True)[1]
+
     def spread(self, values: Array) -> Array:
         """Lay a value for each outcome out as (period, ..., unit), with zeros in the gaps."""
         table = np.zeros((len(self.periods), *values.shape[1:], len(self.d)))
@@ -68,35 +75,58 @@ def read_panel(
     time: str,
     random: str = "1",
     treated: Hashable | None = None,
+    accept: Accept = None,
 ) -> Panel:
     """Check the inputs of the panel model. The order of the rows never matters."""
-    with frames.reading(data) as (given, doubts):
-        result, choice = selection.parse_both(outcome, treatment, given)
-        none = isinstance(random, str) and random.strip() == "0"
-        varying = [] if none else [formulas.parse(random, "random", given)]
-        frame = pd.DataFrame({c.name: c for c in selection.gather(given, choice, result, *varying)})
-        frame = _by_unit_and_period(frame, given, unit, time, choice)
-        doubts += screening.equations(frame, [result, choice, *varying])
+    with reading(accept) as remarks:
+        table = Table(data, remarks)
+        choice, result = selection.parse_both(outcome, treatment, table, remarks)
+        by_period = [result]
+        if not (isinstance(random, str) and random.strip() == "0"):
+            by_period.append(formulas.parse(random, "random", table.headers, remarks))
+        formulas.refuse_circularity(choice, *by_period)
+
+        frame = variables.read(table, choice, *by_period)
+        frame = _by_unit_and_period(frame, table, unit, time, choice, remarks)
         people, late = _baseline(frame, choice, treated)
-        rows = _outcome_rows(frame, people, [result, *varying])
-        position, labels = pd.factorize(rows.index.get_level_values(0), sort=True)
-        period, periods = pd.factorize(rows.index.get_level_values(1), sort=True)
-        people, rows = people.loc[labels].reset_index(drop=True), rows.reset_index(drop=True)
-        r = designs.build(varying[0], rows) if varying else None
-        used = Rows(len(rows), len(given) - len(rows)).remarking(
-            doubts, r.equation.notes if r else ()
-        )
-        both = selection.assemble(choice, result, people, rows, treated, used, position)
-        selection.check_variation(both, both.d[position])
+        rows = _outcome_rows(frame, people, choice, by_period)
+        position, units = pd.factorize(rows.index.get_level_values(0), sort=True)
+        period, times = pd.factorize(rows.index.get_level_values(1), sort=True)
+        _check_periods(time, len(times))
+        people = people.loc[units].reset_index(drop=True)
+        rows = rows.reset_index(drop=True)
+        screening.screen(rows, by_period, remarks)
+        screening.screen(people, [choice], remarks)
+        _refuse_mixing_units(choice, people, frame, unit)
+        for equation in by_period:
+            _refuse_crossing_units(equation, rows, position, dropped=len(rows) < len(frame))
+
+        d = selection.treatment_values(choice, people, treated)
+        y = selection.outcome_values(result, rows)
+        r = None
+        if len(by_period) > 1:
+            r = selection.design(by_period[1], rows, remarks)
+            rank.check(r)
+        x = selection.design(result, rows, remarks)
+        w = selection.with_own_terms(selection.design(choice, people, remarks), x, people, remarks)
+        found = selection.checked_instruments(choice, result, w, x, d, y, remarks, position)
+        responses.check_varies_in_each_arm(y, d[position], result.left.code)
     panel = Panel(
-        **vars(both),
+        d=d,
+        w=w,
+        treatment=choice.left.code,
+        rows=remarks.rows(len(rows), len(table) - len(rows)),
+        y=y,
+        x=x,
+        outcome=result.left.code,
+        instruments=found,
         r=r,
         unit=position,
         period=period,
-        labels=pd.Index(list(labels), name=unit),
-        periods=pd.Index([_short(p) for p in periods], name=time),
-        dropped_units=len(late) - len(labels),
-        late_units=int(late.loc[labels].sum()),
+        labels=pd.Index(list(units), name=unit, tupleize_cols=False),
+        periods=pd.Index([periods.short(p) for p in times], name=time, tupleize_cols=False),
+        dropped_units=len(late) - len(units),
+        late_units=int(late.loc[units].sum()),
     )
     _check_shape(panel)
     return panel
@@ -116,14 +146,17 @@ def check_every_period(panel: Panel) -> None:
 
 
 def _by_unit_and_period(
-    frame: pd.DataFrame, given: pd.DataFrame, unit: str, time: str, choice: Equation
+    frame: pd.DataFrame, table: Table, unit: str, time: str, choice: Equation, remarks: Remarks
 ) -> pd.DataFrame:
     """Index and sort the rows by unit and period, leaving out those that hold nothing."""
-    who, when = (columns.labels(frames.column(given, name)) for name in (unit, time))
-    if unit == time:
+    who = columns.labels(table.column(unit))
+    when = columns.labels(table.column(time))
+    if who.name == when.name:
         raise InputError(f"unit= and time= are both {unit!r}. They must name different columns.")
-    when, in_order = _in_time_order(when, frames.column(given, time))
-    values = frame.drop(columns=[unit, time], errors="ignore")
+    codes.check_identifiers(who, remarks)
+    codes.check_identifiers(when, remarks, signed=True)
+    when, in_order = periods.in_time_order(when)
+    values = frame.drop(columns=[who.name, when.name], errors="ignore")
     keep = (who.notna() & when.notna() & values.notna().any(axis=1)).to_numpy()
     if not keep.any():
         raise InputError(f"There is nothing to fit: no row has {unit!r}, {time!r} and a value.")
@@ -133,7 +166,7 @@ def _by_unit_and_period(
         twice, period = frame.index[frame.index.duplicated()][0]
         raise InputError(
             f"{unit!r} {listing([twice])} has more than one row for {time!r} "
-            f"{listing([_short(period)])}. Keep one row for each unit and period."
+            f"{listing([periods.short(period)])}. Keep one row for each unit and period."
         )
     if not in_order and (changing := _changing(frame[choice.variables])):
         raise InputError(
@@ -142,32 +175,6 @@ def _by_unit_and_period(
             "to numbers, to dates with pandas.to_datetime, or to an ordered pandas.Categorical."
         )
     return frame
-
-
-def _in_time_order(when: pd.Series, raw: pd.Series) -> tuple[pd.Series, bool]:
-    """Order text such as "wave 2", "wave 10" by its numbers; say whether the order is sure."""
-    levels = list(when.cat.categories)
-    if isinstance(raw.dtype, pd.CategoricalDtype) and raw.cat.ordered:
-        return when, True
-    if not any(isinstance(level, str) for level in levels):
-        try:
-            return when.cat.reorder_categories(sorted(levels)), True
-        except TypeError:
-            raise InputError(
-                f"The values of {raw.name!r} have no order: {listing(levels)}. Make them all "
-                "numbers, or all dates."
-            ) from None
-    parts = {level: re.split(r"((?:(?<![\w.])-)?\d+)", str(level)) for level in levels}
-    numbers = {level: [int(n) for n in split[1::2]] for level, split in parts.items()}
-    alike = len({tuple(split[::2]) for split in parts.values()}) == 1
-    sure = alike and all(len(n) == 1 or n[0] > 999 for n in numbers.values() if n)
-    return when.cat.reorder_categories(sorted(levels, key=lambda v: (numbers[v], str(v)))), sure
-
-
-def _short(period: Hashable) -> Hashable:
-    """A date without its time of day, if that is midnight."""
-    midnight = isinstance(period, pd.Timestamp) and period == period.normalize()
-    return str(period)[:10] if midnight else period
 
 
 def _changing(frame: pd.DataFrame) -> list[str]:
@@ -183,46 +190,80 @@ def _baseline(
 
     The treatment, and a covariate that never changes, may come from any of the unit's rows.
     """
-    assert choice.response is not None
-    intake, _ = frames.complete_rows(frame[name] for name in formulas.variables(choice.response))
-    who = frame[intake.columns].dropna().index.get_level_values(0)
-    share = pd.Series(selection.treatment_values(choice, intake, treated)).groupby(who.codes).mean()
+    long = frame.reset_index(drop=True)
+    has_treatment = complete.rows(long, [choice.with_terms([])])
+    complete.require_some(long[choice.left.variables], has_treatment)
+    who = frame.index.get_level_values(0)[has_treatment]
+    d = selection.treatment_values(choice, complete.taken(long, has_treatment), treated)
+    share = pd.Series(d).groupby(who.codes).mean()
     if len(switchers := share.index[(share > 0) & (share < 1)]):
         raise InputError(
-            f"{selection.response_name(choice)!r} changes within {len(switchers):,} unit(s): "
+            f"{choice.left.code!r} changes within {len(switchers):,} unit(s): "
             f"{listing(who.categories[switchers])}. The model is for a treatment taken once, at "
             "baseline: give every row of a unit its baseline treatment, or drop those units."
         )
-    needed = list(dict.fromkeys([*intake.columns, *choice.variables]))
+    needed = factors.variables(choice.all_factors)
     changing = _changing(frame[choice.variables])
     people = frame[needed].drop(columns=changing).groupby(level=0, observed=True).first()
     first = frame[~frame.index.get_level_values(0).duplicated()]
     people = pd.concat([people, first[changing].set_axis(people.index)], axis="columns")
     entry = first.index.get_level_values(1).codes
-    return people.dropna(), pd.Series((entry > entry.min()) & bool(changing), people.index)
+    late = pd.Series((entry > entry.min()) & bool(changing), people.index)
+    keep = selection.complete_rows(people.reset_index(drop=True), choice)
+    return people[keep], late
 
 
 def _outcome_rows(
-    frame: pd.DataFrame, people: pd.DataFrame, equations: list[Equation]
+    frame: pd.DataFrame, people: pd.DataFrame, choice: Equation, by_period: list[Equation]
 ) -> pd.DataFrame:
     """The complete rows of the outcome equation, for the units that have a baseline."""
-    assert equations[0].response is not None
-    needed = formulas.variables(equations[0].response) + [v for e in equations for v in e.variables]
-    known = frame.index.get_level_values(0).isin(people.index)
-    rows = frame.loc[known, list(dict.fromkeys(needed))].dropna()
-    if rows.empty:
-        raise frames.nothing_to_fit(frame, "unit")
-    return rows
+    person = people.index.get_indexer(frame.index.get_level_values(0))
+    known = frame[person >= 0]
+    long = known.reset_index(drop=True)
+    keep = complete.rows(long, by_period)
+    complete.require_some(frame, keep, "unit")
+    # Any one of a unit's rows may hold its treatment.
+    intake = people[choice.left.variables].iloc[person[person >= 0]].reset_index(drop=True)
+    selection.require_both_arms(pd.DataFrame({**long, **intake}), keep, choice, *by_period)
+    return known[keep]
+
+
+def _refuse_mixing_units(
+    choice: Equation, people: pd.DataFrame, frame: pd.DataFrame, unit: str
+) -> None:
+    """The treatment equation has one row for each unit, so a term cannot read a unit's others."""
+    _refuse_crossing_units(choice, people, np.arange(len(people)), dropped=False)
+    for factor in choice.factors:
+        by_unit = "groupby" in factor.code and unit in factor.variables
+        if by_unit and _changing(frame[factor.variables]):
+            raise InputError(
+                f"The treatment equation reads only each unit's first period, so {factor} would "
+                "not see the others. Make the column first."
+            )
+
+
+def _refuse_crossing_units(
+    equation: Equation, rows: pd.DataFrame, unit: Array, dropped: bool
+) -> None:
+    """A term may read its own unit's other rows, so long as none was dropped."""
+    last_unit_first = np.argsort(-unit, kind="stable")
+    complete.refuse_reading_other_rows(equation, rows, last_unit_first, "and runs across units")
+    if dropped:
+        backwards = np.arange(len(rows))[::-1]
+        complete.refuse_reading_other_rows(equation, rows, backwards, "and some are dropped")
+
+
+def _check_periods(time: str, count: int) -> None:
+    if count > MOST_PERIODS:
+        raise InputError(
+            f"{time!r} takes {count:,} values; the limit is {MOST_PERIODS} periods. Check that "
+            "unit= and time= are the right way round, or group the times into periods."
+        )
 
 
 def _check_shape(panel: Panel) -> None:
-    periods, time = len(panel.periods), panel.periods.name
-    effects, longest = len(panel.r.names) if panel.r else 0, np.bincount(panel.unit).max()
-    if periods > MOST_PERIODS:
-        raise InputError(
-            f"{time!r} takes {periods:,} values; the limit is {MOST_PERIODS} periods. Check that "
-            "unit= and time= are the right way round, or group the times into periods."
-        )
+    effects = len(panel.r.names) if panel.r else 0
+    longest = np.bincount(panel.unit).max()
     if effects >= longest:
         raise InputError(
             f"{effects} random effect(s) need units seen in more than {effects} period(s), but no "
@@ -235,4 +276,4 @@ def _check_shape(panel: Panel) -> None:
             "Keep one row for each unit and use roy_marginal."
         )
     width = 2 * len(panel.x.names) + len(panel.w.names) + effects
-    check_memory(width * (periods + 1) * len(panel.d), "The panel's design")
+    check_memory(width * (len(panel.periods) + 1) * len(panel.d), "The panel's design")

@@ -7,18 +7,18 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from formulaic import SimpleFormula
-from formulaic.parser.types import Term
 
 from bayestreat.arrays import Array
 from bayestreat.errors import InputError
-from bayestreat.inputs import columns, formulas, frames, screening
+from bayestreat.inputs import selection
 from bayestreat.inputs.cells import Known
-from bayestreat.inputs.formulas import ONE, Equation
-from bayestreat.inputs.selection import Selection, assemble, gather, parse_both
-
-_LEAST_CLUSTERS = 5
-_WEIGHT, _CLUSTER = "{} (the weights)", "{} (the clusters)"  # a control may also be either
+from bayestreat.inputs.checks import clusters, responses
+from bayestreat.inputs.matrices import instruments
+from bayestreat.inputs.remarks import Accept, reading
+from bayestreat.inputs.rows import codes, columns, variables
+from bayestreat.inputs.rows.tables import Table
+from bayestreat.inputs.selection import Selection
+from bayestreat.inputs.terms.factors import CONSTANT, Equation, Term
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,73 +55,76 @@ def read_survey(
     treated: Hashable | None,
     weights: str | None,
     cluster: str | None,
+    accept: Accept = None,
 ) -> Survey:
     """As `read_selection`, but both equations have a constant, and the choice has every control.
 
     A row that lacks its weight or its cluster is incomplete.
     """
-    with frames.reading(data) as (given, doubts):
-        result, choice = parse_both(outcome, treatment, given)
-        frame, rows = frames.complete_rows(
-            [*gather(given, choice, result), *_design_columns(given, weights, cluster)]
-        )
-        doubts += screening.equations(frame, [result, choice])
+    cluster = clusters.one_name(cluster)
+    with reading(accept) as remarks:
+        table = Table(data, remarks)
+        as_written = selection.parse_both(outcome, treatment, table, remarks)
+        choice, result = map(_with_constant, as_written)
+        frame = variables.read(table, choice, result)
+        sampling = _sampling_columns(table, weights, cluster)
+        is_complete = selection.complete_rows(frame, choice, result, extra=sampling)
+        weight = np.ones(len(frame)) if weights is None else sampling[0].to_numpy()
+        keep = is_complete & (weight > 0)
+        if not keep.any():
+            raise InputError(f"There is nothing to fit: {weights!r} is zero in every complete row.")
+        frame = selection.used_rows(frame, keep, [result, choice], remarks)
         if weights is not None:
-            doubts += screening.missing_codes(frame[_WEIGHT.format(weights)])
-        return _survey(result, choice, frame, rows.remarking(doubts, ()), treated, weights, cluster)
+            codes.check_amounts(sampling[0][is_complete], remarks)
+        numbers = np.arange(len(frame))
+        if cluster is not None:
+            numbers = clusters.numbered(sampling[-1][keep], remarks)
+
+        d = selection.treatment_values(choice, frame, treated)
+        y = selection.outcome_values(result, frame)
+        x = selection.design(result, frame, remarks)
+        w = selection.design(choice, frame, remarks)
+        w, added = instruments.with_controls(w, list(x.equation.terms), frame)
+        found = selection.checked_instruments(choice, result, w, x, d, y, remarks)
+        if np.ptp(y[d]) == np.ptp(y[~d]) == 0:
+            raise responses.never_varies(result.left.code)
+
+    rows = replace(selection.counted(table, keep, remarks), dropped=int((~is_complete).sum()))
+    relative = weight[keep] / weight[keep].max()  # so that the mean cannot overflow
+    return Survey(
+        selection=Selection(d, w, choice.left.code, rows, y, x, result.left.code, found),
+        weight=relative / relative.mean(),
+        cluster=numbers,
+        weighted_by=weights,
+        clustered_by=cluster,
+        weightless=int((is_complete & ~keep).sum()),
+        added=_named(added, choice),
+    )
 
 
-def _survey(
-    result: Equation,
-    choice: Equation,
-    frame: pd.DataFrame,
-    rows: frames.Rows,
-    treated: Hashable | None,
-    weights: str | None,
-    cluster: str | None,
-) -> Survey:
-    added = tuple(name for name in result.variables if name not in choice.variables)
-    missing = [
-        t for t in result.terms if any({*added} & {*formulas.variables(f)} for f in t.factors)
-    ]
-    result, choice = _with_terms(result, []), _with_terms(choice, missing)
-    weight = np.ones(len(frame)) if weights is None else np.array(frame[_WEIGHT.format(weights)])
-    if not weight.any():
-        raise InputError(f"There is nothing to fit: {weights!r} is zero in every complete row.")
-    if weightless := int((weight == 0).sum()):
-        frame, weight = frame[weight > 0].reset_index(drop=True), weight[weight > 0]
-        rows = replace(rows, used=len(frame))
-    codes = pd.factorize(frame.index if cluster is None else frame[_CLUSTER.format(cluster)])[0]
-    if cluster is not None and codes.max() + 1 < _LEAST_CLUSTERS:
-        raise InputError(
-            f"{cluster!r} makes {codes.max() + 1} clusters, and their variation cannot be "
-            f"estimated from fewer than {_LEAST_CLUSTERS}. Cluster at a finer level."
-        )
-    selection = assemble(choice, result, frame, frame, treated, rows)
-    if np.ptp(selection.y[selection.d]) == np.ptp(selection.y[~selection.d]) == 0:
-        raise screening.never_varies(selection.outcome)
-    added = tuple(name for name in added if name in selection.w.frame)
-    weight /= weight.max()
-    return Survey(selection, weight / weight.mean(), codes, weights, cluster, weightless, added)
+def _with_constant(equation: Equation) -> Equation:
+    return equation.with_terms([CONSTANT, *equation.terms])
 
 
-def _with_terms(equation: Equation, more: list[Term]) -> Equation:
-    return replace(equation, terms=SimpleFormula(dict.fromkeys([ONE, *equation.terms, *more])))
-
-
-def _design_columns(
-    frame: pd.DataFrame, weights: str | None, cluster: str | None
-) -> list[pd.Series]:
+def _sampling_columns(table: Table, weights: str | None, cluster: str | None) -> list[pd.Series]:
+    """The weights and then the clusters' labels, of those that are given."""
     found = []
     if weights is not None:
-        values = columns.numeric(frames.column(frame, weights))
+        values = columns.numeric(table.column(weights))
         if len(bad := values[values < 0]):
             raise InputError(
                 f"{weights!r} holds {bad.iloc[0]:g} in row {bad.index[0] + 1}, but a weight cannot "
                 "be negative. If that marks a missing value, set it to missing."
             )
-        found.append(values.rename(_WEIGHT.format(weights)))
+        found.append(values)
     if cluster is not None:
-        values = columns.labels(frames.column(frame, cluster))
-        found.append(values.rename(_CLUSTER.format(cluster)))
+        found.append(columns.labels(table.column(cluster)))
     return found
+
+
+def _named(added: list[Term], choice: Equation) -> tuple[str, ...]:
+    """The variables that the treatment formula lacked; or the term, if it had them all."""
+    names = []
+    for term in added:
+        names += [name for name in term.variables if name not in choice.variables] or [str(term)]
+    return tuple(dict.fromkeys(names))

@@ -8,10 +8,12 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from bayestreat.arrays import Array, Mask, cross_products, well_conditioned
+from bayestreat.arrays import Array, Mask, cross_products
 from bayestreat.errors import listing
-from bayestreat.inputs.designs import Design
-from bayestreat.inputs.selection import Selection, contrast
+from bayestreat.inputs.matrices.designs import Design
+from bayestreat.inputs.matrices.spans import residuals
+from bayestreat.inputs.moves import contrast
+from bayestreat.inputs.selection import Selection
 
 #: Maps signed indices to the first derivative of log F and minus the second.
 Slopes = Callable[[Array], tuple[Array, Array]]
@@ -71,7 +73,10 @@ def naive_effects(
     """
     root = np.ones(len(y)) if weight is None else np.sqrt(weight)
     x, cluster = x * root[:, None], np.arange(len(y)) if cluster is None else cluster
-    outcome, treatment, instruments = (residuals((v.T * root).T, x) for v in (y, d, z))
+    left = residuals(np.column_stack([y, d, z]) * root[:, None], x)
+    outcome = left[:, 0]
+    treatment = left[:, 1]
+    instruments = _beyond_rounding(left[:, 2:], z * root[:, None])
     fitted = treatment - residuals(treatment, instruments)
     correction = (len(y) - 1) / max(1, len(y) - x.shape[1] - 1) * (1 + 1 / max(1, cluster.max()))
     rows = {}
@@ -83,32 +88,18 @@ def naive_effects(
     return pd.DataFrame.from_dict(rows, orient="index", columns=["estimate", "se"])
 
 
+def _beyond_rounding(left: Array, z: Array) -> Array:
+    """Independent directions in what the controls ``left`` of the instruments ``z``."""
+    lengths = np.linalg.norm(z, axis=0)
+    directions, sizes, _ = np.linalg.svd(left / np.where(lengths > 0, lengths, 1), False)
+    return directions[:, sizes > 1e-11]
+
+
 def naive_estimates(
     s: Selection, weight: Array | None = None, cluster: Array | None = None
 ) -> pd.DataFrame:
     """`naive_effects` for a cross-section."""
-    return naive_effects(s.y, s.d, s.x.basis, s.w.matrix[:, list(s.instruments)], weight, cluster)
-
-
-def first_stage_f(d: Mask, w: Array, instruments: tuple[int, ...]) -> float:
-    """The F statistic of the instruments in a linear regression of the treatment on ``w``."""
-    treatment = d.astype(float)
-    full = (residuals(treatment, w) ** 2).sum()
-    without = (residuals(treatment, np.delete(w, instruments, axis=1)) ** 2).sum()
-    if full < 1e-12:
-        return math.inf
-    return float((without - full) / len(instruments) / (full / (len(w) - w.shape[1])))
-
-
-def residuals(values: Array, regressors: Array) -> Array:
-    """What least squares on ``regressors`` leaves of a vector, or of each column of a matrix."""
-    norms = np.sqrt(np.einsum("ij,ij->j", regressors, regressors))
-    scaled = (regressors if (kept := norms > 0).all() else regressors[:, kept]) / norms[kept]
-    if not scaled.size or not values.size:
-        return values
-    if well_conditioned(products := scaled.T @ scaled):
-        return values - scaled @ np.linalg.solve(products, scaled.T @ values)
-    return values - scaled @ np.linalg.lstsq(scaled, values, rcond=1e-13)[0]
+    return naive_effects(s.y, s.d, s.x.basis, s.excluded, weight, cluster)
 
 
 WEAK_F = 10.0  # the rule of thumb of Staiger and Stock (1997)
@@ -149,9 +140,11 @@ def doubts_and_notes(s: Selection) -> tuple[list[str], list[str]]:
     """All the doubts and notes that apply to a Roy model's data, in that order."""
     found = separation(s.w, s.d, binary_ml(s.w, s.d))
     rests, notes = "so the effects rest largely on the assumed distribution of the errors.", []
-    if s.instruments:
-        f = first_stage_f(s.d, s.w.matrix, s.instruments)
-        strength = f"{listing(s.w.names[i] for i in s.instruments)}, first-stage F = {f:,.1f}"
+    if s.instruments.columns:
+        f = s.first_stage().f
+        strength = (
+            f"{listing(s.w.names[i] for i in s.instruments.columns)}, first-stage F = {f:,.1f}"
+        )
         if f < WEAK_F:
             found.append(f"Weak instruments ({strength}, below {WEAK_F:.0f}), {rests}")
         else:

@@ -14,8 +14,9 @@ from typing import Any
 import numpy as np
 
 from bayestreat.arrays import Array, Mask, blocks
+from bayestreat.inputs.moves import contrast, subgroups
 from bayestreat.inputs.panels import Panel
-from bayestreat.inputs.selection import Selection, contrast, subgroups
+from bayestreat.inputs.selection import Selection
 from bayestreat.models.averaging import Average, Terms
 from bayestreat.models.law import Law
 
@@ -61,13 +62,13 @@ class Population:
     @property
     def names(self) -> list[str]:
         """The effects; there is no LATE without an instrument."""
-        return ["ATE", "ATT", "ATUT", "LATE"][: 4 if self.selection.instruments else 3]
+        return ["ATE", "ATT", "ATUT", "LATE"][: 4 if self.selection.instruments.columns else 3]
 
     @property
     def moved(self) -> tuple[Array, ...]:
         """The treatment equation's basis at the two values that define the LATE, if any do."""
         s = self.selection
-        return contrast(s).designs(s) if s.instruments else ()
+        return contrast(s).designs(s) if s.instruments.columns else ()
 
     def effects(self, parameters: Any) -> dict[str, Array]:
         return {name: self.group(name).effect(parameters) for name in self.names}

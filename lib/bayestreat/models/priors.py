@@ -2,8 +2,9 @@
 
 import dataclasses
 import math
+import re
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Self
@@ -16,7 +17,7 @@ from scipy.linalg import block_diag
 from bayestreat.arrays import Array
 from bayestreat.errors import InputError, listing
 from bayestreat.inputs import options
-from bayestreat.inputs.designs import Design
+from bayestreat.inputs.matrices.designs import Design
 from bayestreat.inputs.options import Seed
 
 
@@ -92,12 +93,14 @@ class NormalPrior(Prior):
     Parameters
     ----------
     mean, sd
-        A number for all coefficients, or a vector in the order of ``fit.summary()``.
+        A number for all coefficients, or a vector in the order of ``fit.summary()``. A Series or
+        a dict is matched to the coefficients by its labels, and a plain vector beside it is in its
+        order.
     correlation_root
         A square matrix whose product with its transpose is the correlation matrix.
         Without it the coefficients are independent.
     names
-        The coefficients' names. A fit fills them in.
+        The coefficients' names. A fit fills them in, and any other fit must have the same.
 
     Examples
     --------
@@ -115,6 +118,7 @@ class NormalPrior(Prior):
     names: tuple[str, ...] | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
+        self._take_labels()
         for name, value in (("mean", self.mean), ("sd", self.sd)):
             options.numbers(f"The prior's {name}", value)
             if (values := np.array(value, dtype=float)).ndim > 1:
@@ -151,12 +155,26 @@ class NormalPrior(Prior):
 
     def named(self, names: Sequence[str]) -> Self:
         """This prior for the given coefficients, which it must fit."""
-        self._check_size(names)
-        if self.names is not None and len(self.names) != len(names):
-            raise InputError(f"The prior is for {listing(self.names)}, not for {listing(names)}.")
-        if self.names and set(self.names) == set(names) and self.names != tuple(names):
-            raise InputError(f"The prior lists {listing(self.names)}; the formula's order differs.")
-        return self.replace(names=tuple(names))
+        if self.names is None:
+            self._check_size(names)
+            return self.replace(names=tuple(names))
+        own = list(self.names)
+        if set(own) != set(names):  # as in one equation's rows of a summary
+            own = [re.sub("^(treatment|y0|y1):", "", name) for name in own]
+        if sorted(own) != sorted(names):
+            raise InputError(
+                f"The prior's labels name {listing(self.names, 12)}, and the coefficients are "
+                f"{listing(names, 12)}. Give it those labels; or, to match them by position, pass "
+                "plain lists, or prior.replace(names=None)."
+            )
+        order = [own.index(name) for name in names]
+        root = self.correlation_root
+        return self.replace(
+            mean=np.take(self.mean, order) if np.ndim(self.mean) else self.mean,
+            sd=np.take(self.sd, order) if np.ndim(self.sd) else self.sd,
+            correlation_root=None if root is None else np.asarray(root)[order],
+            names=tuple(names),
+        )
 
     def gaussian(self) -> Gaussian:
         """The distribution, in the data's units."""
@@ -186,6 +204,18 @@ class NormalPrior(Prior):
         if self.correlation_root is not None:
             size = len(self.correlation_root)
         return self.names or tuple(f"coefficient {j + 1}" for j in range(size))
+
+    def _take_labels(self) -> None:
+        """Put every labelled setting in one order, which ``names`` then records."""
+        for name in ("mean", "sd", "correlation_root"):
+            value = getattr(self, name)
+            if isinstance(value, Mapping):
+                value = pd.Series(value)
+            if options.is_labelled(value):
+                if self.names is None:
+                    object.__setattr__(self, "names", tuple(map(str, value.index)))
+                in_order = options.aligned(f"The prior's {name}", value.rename(str), self._names)
+                object.__setattr__(self, name, in_order.to_numpy())
 
     def _check_size(self, names: Sequence[str]) -> None:
         for label, values in (("mean", self.mean), ("sd", self.sd)):

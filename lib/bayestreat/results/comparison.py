@@ -9,8 +9,8 @@ import pandas as pd
 from scipy.special import softmax
 
 from bayestreat.errors import InputError
-from bayestreat.inputs.options import positive, whole
-from bayestreat.results import tables
+from bayestreat.inputs.options import aligned, is_labelled, positive, whole
+from bayestreat.results import same_data, tables
 from bayestreat.results.fit import Fit
 from bayestreat.results.markdown import Table
 from bayestreat.results.saving import Savable
@@ -66,7 +66,8 @@ def table(fits: Mapping[str, Any] | Sequence[Any], digits: int | None = None) ->
 
 
 def compare(
-    fits: Mapping[str, Fit] | Sequence[Fit], prior_weights: Sequence[float] | None = None
+    fits: Mapping[str, Fit] | Sequence[Fit],
+    prior_weights: Sequence[float] | Mapping[str, float] | pd.Series | None = None,
 ) -> pd.DataFrame:
     """Bayes factors and posterior probabilities for several models of the same data.
 
@@ -76,7 +77,8 @@ def compare(
         Fits by name, or a list of them. All must describe the same responses on the same
         rows. Marginal likelihoods depend on the priors' widths, however much data there is.
     prior_weights
-        The models' prior probabilities, up to a constant. They are equal by default.
+        The models' prior probabilities, up to a constant. They are equal by default. A Series or a
+        dict is matched to the fits by their names.
 
     Returns
     -------
@@ -95,10 +97,8 @@ def compare(
     {'small': 0.0, 'large': 1.0}
     """
     fits = _named(fits, Fit, "compare takes a dict or a list of Bayesian fits.")
-    weights = [1.0] * len(fits) if prior_weights is None else list(prior_weights)
-    if len(weights) != len(fits):
-        raise InputError(f"There are {len(weights)} prior_weights for {len(fits)} fits.")
-    _require_same_data(fits)
+    weights = _weights(prior_weights, list(fits))
+    same_data.require(fits)
     evidence = [fit.log_evidence() for fit in fits.values()]
     values = np.array([estimate.value for estimate in evidence])
     columns = {
@@ -119,20 +119,15 @@ def _named(fits: Any, kind: type, refusal: str) -> Mapping[str, Any]:
     return fits
 
 
-def _require_same_data(fits: Mapping[str, Fit]) -> None:
-    def responses(fit: Fit) -> list[np.ndarray]:
-        return [np.sort(np.ravel(values).astype(float)) for values in fit.observed.values()]
-
-    (first, reference), *others = fits.items()
-    for name, fit in others:
-        ours, theirs = responses(reference), responses(fit)
-        same = [a.shape for a in ours] == [b.shape for b in theirs] and all(
-            np.allclose(a, b, rtol=1e-9, atol=0, equal_nan=True)
-            for a, b in zip(ours, theirs, strict=True)
-        )
-        if not same:
-            raise InputError(
-                f"{first!r} ({reference.rows}) and {name!r} ({fit.rows}) describe different data, "
-                "so their marginal likelihoods cannot be compared. Use the same responses, in "
-                "the same units, and drop incomplete rows before fitting."
-            )
+def _weights(given: Any, names: list[str]) -> list[float]:
+    if given is None:
+        return [1.0] * len(names)
+    if isinstance(given, Mapping):
+        given = pd.Series(list(given.values()), list(given))
+    has_names = isinstance(given, pd.Series) and set(given.index) == set(names)
+    if has_names or is_labelled(given):
+        given = aligned("prior_weights", given, names)
+    weights = list(given)
+    if len(weights) != len(names):
+        raise InputError(f"There are {len(weights)} prior_weights for {len(names)} fits.")
+    return weights

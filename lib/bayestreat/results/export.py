@@ -4,12 +4,14 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from bayestreat.arrays import Array
 from bayestreat.results import tables
 
 _SAMPLE = ("chain", "draw")
 _DATA = ("observation", "period")  # only a panel's outcome has the second
+_PLAIN_LABELS = ("integer", "floating", "string")
 
 
 class Pointwise(NamedTuple):
@@ -18,6 +20,7 @@ class Pointwise(NamedTuple):
     observed: dict[str, Array]
     log_likelihood: Array  # (chain, draw, observation)
     periods: Sequence[str] = ()
+    labels: pd.Index | None = None  # of the observations
 
 
 def to_arviz(
@@ -44,7 +47,7 @@ def to_arviz(
     groups: dict[str, Any] = {"posterior": xarray.Dataset(variables, sample, about)}
 
     if pointwise is not None:
-        rows = {"observation": np.arange(pointwise.log_likelihood.shape[-1])}
+        rows = {"observation": _observations(pointwise)}
         periods = {"period": list(pointwise.periods)} if pointwise.periods else {}
         observed = {
             _legal(name, *periods): (_DATA[: values.ndim], values.astype(float))
@@ -71,6 +74,14 @@ def shareable(warnings: Sequence[str], quotes_data: Callable[[str], bool]) -> li
             "They are in the fit's report."
         )
     return messages
+
+
+def _observations(pointwise: Pointwise) -> Array:
+    """The caller's labels, if NetCDF can hold them and they tell the observations apart."""
+    labels = pointwise.labels
+    if labels is None or labels.has_duplicates or labels.inferred_type not in _PLAIN_LABELS:
+        return np.arange(pointwise.log_likelihood.shape[-1])
+    return np.array(labels.tolist())
 
 
 def _legal(name: str, *more_dimensions: str) -> str:

@@ -11,7 +11,7 @@ import pandas as pd
 from bayestreat.arrays import Array
 from bayestreat.errors import FitWarning, InputError, listing, warn
 from bayestreat.inputs import options
-from bayestreat.inputs.frames import Rows
+from bayestreat.inputs.remarks import Rows
 from bayestreat.mcmc.chains import Settings
 from bayestreat.mcmc.evidence import Evidence
 from bayestreat.memory import check_memory
@@ -165,7 +165,11 @@ class Fit(Savable):
     def _refit(self, prior: Any) -> "Fit":
         raise NotImplementedError
 
-    # A model may change these six.
+    # A model may change these seven.
+
+    def _variables(self) -> pd.DataFrame | None:
+        """The columns that the right sides read, if each row is one observation."""
+        return None
 
     def _quotes_data(self, warning: str) -> bool:
         """Whether a warning can give one person's value, as those from reading the rows can."""
@@ -175,7 +179,7 @@ class Fit(Savable):
         observations = min(len(values) for values in self.observed.values())
         draws = self.settings.chains * self.settings.draws
         check_memory(draws * observations, "The pointwise log likelihood")
-        return export.Pointwise(self.observed, self._log_likelihood())
+        return export.Pointwise(self.observed, self._log_likelihood(), labels=self.rows.labels)
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         """The report's tables, by heading."""

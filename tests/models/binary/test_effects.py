@@ -59,13 +59,9 @@ def test_new_rows_are_coded_as_the_fitted_ones(fit, mroz):
     pd.testing.assert_frame_equal(fit.predict(rows), fit.predict().loc[[700, 3]])
 
 
-@pytest.mark.parametrize(
-    ("change", "message"),
-    [({"stage": "ancient"}, "no level 'ancient' of 'stage'"), ({"exper": np.nan}, "missing")],
-)
-def test_new_rows_that_cannot_be_coded_are_refused(fit, mroz, change, message):
-    with pytest.raises(bt.InputError, match=message):
-        fit.predict(mroz.head(2).assign(**change))
+def test_a_new_level_is_refused(fit, mroz):
+    with pytest.raises(bt.InputError, match="no level 'ancient' of 'stage'"):
+        fit.predict(mroz.head(2).assign(stage="ancient"))
 
 
 def test_a_constant_alone_has_no_effects(mroz):

@@ -112,7 +112,8 @@ def test_plots_draw_the_fits_numbers_and_keep_names_plain():
     ("p", "empty"), [((0, 0.6), ["ATATE"]), ((0.3, 1), ["NTATE"]), ((0, 1), ["ATATE", "NTATE"])]
 )
 def test_an_empty_group_is_undefined(p, empty, kernel, error):
-    result = fit(counted(p), counts="n", kernel=kernel, propensity_error=error)
+    accept = "compliance" if p == (0, 1) else None
+    result = fit(counted(p), counts="n", kernel=kernel, propensity_error=error, accept=accept)
     effects = result.effects()
     assert effects.loc[empty].isna().all(axis=None)
     assert np.isfinite(effects.drop(empty)).all(axis=None)

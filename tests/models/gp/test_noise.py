@@ -41,9 +41,11 @@ def test_clustered_covariance_matches_repeated_samples():
 
 
 def test_few_clusters_warn_and_still_give_positive_variances():
-    with pytest.warns(match="Small sample"), pytest.warns(bt.FitWarning, match="3 clusters"):
-        result = fit(clustered(np.random.default_rng(0), 3, 200), cluster="g")
+    with pytest.warns(match="Small sample"), pytest.warns(bt.FitWarning, match="5 clusters"):
+        result = fit(clustered(np.random.default_rng(0), 5, 120), cluster="g")
     assert np.linalg.eigvalsh(result._model.noise).min() > 0
+    with pytest.raises(bt.InputError, match="'g' makes 4 clusters"):
+        fit(clustered(np.random.default_rng(0), 4, 150), cluster="g")
 
 
 @pytest.mark.parametrize("cluster", [None, "g"])

@@ -46,4 +46,4 @@ def test_a_covariate_that_predicts_treatment_is_no_instrument():
 
 
 def test_a_trial_with_full_compliance_has_no_selection_to_miss():
-    assert not fit(people(60, propensities=(0, 1))).warnings
+    assert not fit(people(60, propensities=(0, 1)), accept="compliance").warnings

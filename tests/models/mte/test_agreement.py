@@ -69,7 +69,7 @@ def test_the_heckit_kernel_under_a_flat_prior_is_heckmans_two_step():
 
 def test_perfect_compliance_gives_the_difference_in_means():
     data = people().assign(z=lambda f: f["d"])
-    table, groups = fit(data, x="1").effects(), data.groupby("d")["y"]
+    table, groups = fit(data, x="1", accept="compliance").effects(), data.groupby("d")["y"]
     se = np.hypot(*groups.sem())
     np.testing.assert_allclose(table["mean"], groups.mean().diff()[1], atol=0.01 * se)
     np.testing.assert_allclose(table["sd"], se, rtol=0.01)

@@ -132,7 +132,7 @@ def test_warnings(data, options, expected):
         ({"weights": "text"}, "not numeric"),
         ({"weights": np.ones(3000)}, "by its name"),
         ({"cluster": "schol"}, "no column 'schol'"),
-        ({"cluster": "blank"}, "'blank .the clusters.' has no values"),
+        ({"cluster": "blank"}, "'blank' has no values"),
         ({"cluster": "female"}, "2 clusters"),
         ({"prior": bt.NormalPrior()}, "must be a MTEPrior"),
         ({"kernel": "matern"}, "kernel must be one of"),
@@ -209,7 +209,7 @@ def test_a_policys_values_go_by_position():
 
 
 def test_a_move_that_shifts_nobody_has_no_late():
-    found = fit(people()).late(low=50, high=60)
+    found = fit(people()).late(low=50, high=60, accept="extrapolation")
     assert found.loc["LATE"].isna().all()
     np.testing.assert_allclose(found.loc["compliers"], 0, atol=1e-12)
 

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import bayestreat as bt
+from bayestreat.inputs.moves import contrast
 from bayestreat.inputs.panels import read_panel
-from bayestreat.inputs.selection import contrast
 from bayestreat.models.law import Law
 from bayestreat.models.panel.effects import Effects, new_outcomes, quantiles
 from bayestreat.models.panel.model import Parameters, simulate

@@ -73,10 +73,12 @@ def test_the_weights_turn_the_curve_into_each_effect(fit):
 
 
 def test_policies_at_their_limits_are_other_effects(fit):
-    effects, everybody = fit.effects()["mean"], fit.policy_effect(to=1000)["mean"]
+    effects = fit.effects()["mean"]
+    everybody = fit.policy_effect(to=1000, accept="extrapolation")["mean"]
+    nobody = fit.policy_effect("z", shift=-1000, accept="extrapolation")["mean"]
     assert everybody["PRTE"] == pytest.approx(effects["ATUT"])
     assert everybody["take-up"] == pytest.approx(1 - fit.propensity().mean(), abs=0.005)
-    assert fit.policy_effect("z", shift=-1000).loc["PRTE", "mean"] == pytest.approx(effects["ATT"])
+    assert nobody["PRTE"] == pytest.approx(effects["ATT"])
     low, high = (fit.policy_effect(to=value)["mean"] for value in (0.1, 0.6))
     late = fit.late("z", 0.1, 0.6)["mean"]
     assert late["compliers"] == pytest.approx(high["take-up"] - low["take-up"])

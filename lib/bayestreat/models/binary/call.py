@@ -6,6 +6,7 @@ from typing import Any
 from bayestreat.errors import InputError
 from bayestreat.inputs import options
 from bayestreat.inputs.options import Seed
+from bayestreat.inputs.remarks import Accept
 from bayestreat.inputs.selection import read_choices
 from bayestreat.models.binary.fit import BinaryFit
 from bayestreat.models.binary.posterior import LOGIT, PROBIT
@@ -18,6 +19,7 @@ def probit(
     *,
     prior: NormalPrior | None = None,
     treated: Hashable | None = None,
+    accept: Accept = None,
     method: str = "auto",
     draws: int = 1000,
     burn: int | None = None,
@@ -41,6 +43,9 @@ def probit(
         does not depend on the covariates' units or origins.
     treated
         The value that counts as 1, if the response is not 0/1, true/false or yes/no.
+    accept
+        Waives a refusal of input that you do mean: the word that its message gives, such as
+        ``"codes"``, or a list of them. The report records what was waived.
     method
         ``"auto"``, importance resampling from a fitted proposal, or ``"gibbs"``, the
         sampler of Albert and Chib (1993). Both draw from the same posterior.
@@ -60,7 +65,8 @@ def probit(
     {'kidslt6': -0.3}
     """
     settings = options.check_settings(method, draws, burn, chains, seed, progress)
-    return BinaryFit.of(PROBIT, read_choices(formula, data, treated), settings, None, prior)
+    choices = read_choices(formula, data, treated, accept)
+    return BinaryFit.of(PROBIT, choices, settings, None, prior)
 
 
 def logit(
@@ -69,6 +75,7 @@ def logit(
     *,
     prior: NormalPrior | None = None,
     treated: Hashable | None = None,
+    accept: Accept = None,
     method: str = "auto",
     step: float | None = None,
     draws: int = 1000,
@@ -81,7 +88,7 @@ def logit(
 
     Parameters
     ----------
-    formula, data, treated, draws, burn, chains, seed, progress
+    formula, data, treated, accept, draws, burn, chains, seed, progress
         As in `probit`.
     prior
         A `NormalPrior` in the data's units. The default is N(0, 4² (W'W / n)⁻¹).
@@ -105,4 +112,5 @@ def logit(
         step = options.positive("step", step)
         if method != "random_walk":
             raise InputError("step belongs to the random walk: pass method='random_walk' too.")
-    return BinaryFit.of(LOGIT, read_choices(formula, data, treated), settings, step, prior)
+    choices = read_choices(formula, data, treated, accept)
+    return BinaryFit.of(LOGIT, choices, settings, step, prior)

@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 
 from bayestreat.arrays import Array, blocks
+from bayestreat.inputs.remarks import reading
+from bayestreat.inputs.rows.tables import Table
 from bayestreat.inputs.selection import Choices
 from bayestreat.mcmc import engine
 from bayestreat.mcmc.chains import Settings
@@ -14,6 +16,7 @@ from bayestreat.models import classical
 from bayestreat.models.binary import priors
 from bayestreat.models.binary.effects import marginal_effects
 from bayestreat.models.binary.posterior import Link, Posterior
+from bayestreat.models.binary.ready_made import ready_made
 from bayestreat.models.classical import Estimate
 from bayestreat.models.priors import NormalPrior
 from bayestreat.results import plots, tables
@@ -28,7 +31,8 @@ class BinaryFit(Fit):
     Its `effects` are average marginal effects on the probability, a row for each variable:
     a derivative through every term that uses the variable, or for a category or a 0/1
     variable, the change from its first level. They are causal only if the variable is
-    as good as randomly assigned. They are undefined for a variable that enters through its rank.
+    as good as randomly assigned. They are undefined for a variable that enters through its rank,
+    or through a ready-made column such as its square: write that in the formula instead.
     """
 
     prior: NormalPrior
@@ -77,6 +81,7 @@ class BinaryFit(Fit):
             draws=dict(zip(w.names, np.moveaxis(points @ w.inverse_root.T, -1, 0), strict=True)),
             observed={choices.treatment: d},
             diagnostics=figures,
+            notes=ready_made(w).notes,
             doubts=classical.separation(w, d, ml),
             _choices=choices,
             _link=link,
@@ -94,15 +99,27 @@ class BinaryFit(Fit):
         return pd.DataFrame({"estimate": estimate, "se": self._ml.se}, index=list(self.draws))
 
     def predict(self, data: Any = None, level: float = 0.95) -> pd.DataFrame:
-        """The probability of a 1 in each row of ``data``, or in each row that was fitted."""
-        design, thetas = self._choices.w, self._thetas
-        matrix = design.matrix if data is None else design.on(data)
+        """The probability of a 1 in each row of ``data``, or in each row that was fitted.
+
+        The rows keep their labels. One that lacks a covariate, or is in none of a term's bins,
+        has a missing probability.
+        """
+        thetas = self._thetas
+        matrix = self._choices.w.matrix
+        labels = self.rows.labels
+        if data is not None:
+            with reading(self.rows.accepted) as remarks:
+                new = Table(data, remarks)
+                matrix = self._choices.w.on(new)
+            labels = new.labels
+        if not len(matrix):
+            return tables.describe({})
         parts = [
             tables.describe(dict(enumerate(self._link.cdf(matrix[rows] @ thetas.T))), level)
             for rows in blocks(len(matrix), len(thetas), cells=2**21)
         ]
         table = pd.concat(parts, ignore_index=True)
-        return table.set_axis(data.index) if isinstance(data, pd.DataFrame) else table
+        return table if labels is None else table.set_axis(labels)
 
     def plot_predictive(self, replicates: int = 200, ax: Axes | None = None) -> Axes:
         """The share of ones in tenths of the fitted probability, observed and simulated."""
@@ -117,6 +134,9 @@ class BinaryFit(Fit):
     def _effect_draws(self) -> dict[str, Array]:
         effects = marginal_effects(self._choices.w, self._link, self._thetas)
         return {name: self._by_chain(values) for name, values in effects.items()}
+
+    def _variables(self) -> pd.DataFrame:
+        return self._choices.w.frame
 
     def _log_likelihood(self) -> Array:
         signed = self._choices.w.matrix.T * np.where(self._choices.d, 1, -1)

@@ -1,7 +1,7 @@
 """The prior of a probit or a logit."""
 
 from bayestreat.inputs import options
-from bayestreat.inputs.designs import Design
+from bayestreat.inputs.matrices.designs import Design
 from bayestreat.models.priors import NormalPrior
 
 

@@ -5,8 +5,10 @@ from typing import Any
 
 from bayestreat.errors import InputError
 from bayestreat.inputs import options
-from bayestreat.inputs.grouping import Roles, cell_doubts, read_cells
+from bayestreat.inputs.checks import clusters
+from bayestreat.inputs.grouping import Roles, cell_doubts, names_of, read_cells
 from bayestreat.inputs.options import Seed
+from bayestreat.inputs.remarks import Accept
 from bayestreat.models.gp import classical, process
 from bayestreat.models.gp.fit import GPFit
 from bayestreat.models.gp.hyperparameters import Model
@@ -14,6 +16,7 @@ from bayestreat.models.gp.priors import Hyper, HyperPrior, follow_data
 from bayestreat.models.gp.solving import Request
 
 _MOST_UNCERTAIN = 100  # propensities
+_MOST_DEGREE = 50  # the work grows with its square
 
 
 def gp_mte(
@@ -27,6 +30,7 @@ def gp_mte(
     cluster: str | None = None,
     bins: int | None = None,
     treated: Hashable | None = None,
+    accept: Accept = None,
     kernel: str = "squared_exponential",
     degree: int | None = None,
     hyper: str | Hyper = "full",
@@ -54,7 +58,7 @@ def gp_mte(
     data
         A data frame or a dict of columns.
     counts
-        A column that says how many people each row stands for.
+        A column that says how many people had each row's values. A row cannot hold their mean.
     covariates
         Discrete columns. Each of their values shifts both curves by a constant, and each
         combination has its own propensities. Curves are reported at the sample's mean. All values
@@ -66,6 +70,8 @@ def gp_mte(
         Group a continuous instrument into this many quantile bins.
     treated
         The treatment's value for the treated, unless it is 1, yes or true.
+    accept
+        As in `probit`.
     kernel
         ``"squared_exponential"``, or one that fixes the curves' form and so leaves out the
         doubt about it: ``"linear"``, ``"polynomial"`` or ``"heckit"``.
@@ -111,10 +117,11 @@ def gp_mte(
             "each row stands for a whole number of people, pass counts=."
         )
     settings = options.check_settings("auto", draws, 0, chains, seed, None)
-    chosen, stated = named_kernel(kernel, degree), _prior(hyper, prior)
-    names: Any = covariates if isinstance(covariates, list | tuple | None) else [covariates]
-    roles = Roles(outcome, treatment, instrument, counts, tuple(names or ()), cluster)
-    cells, rows = read_cells(data, roles, treated, bins)
+    chosen = named_kernel(kernel, degree, _MOST_DEGREE)
+    stated = _prior(hyper, prior)
+    cluster = clusters.one_name(cluster)
+    roles = Roles(outcome, treatment, instrument, counts, names_of(covariates), cluster)
+    cells, rows = read_cells(data, roles, treated, bins, accept)
     if options.flag("propensity_error", propensity_error) and len(cells.share) > _MOST_UNCERTAIN:
         raise InputError(
             f"propensity_error handles at most {_MOST_UNCERTAIN} propensities, and there are "
@@ -126,10 +133,12 @@ def gp_mte(
     return GPFit.of(request, model, doubts)
 
 
-def named_kernel(name: str, degree: int | None) -> process.Kernel:
+def named_kernel(name: str, degree: int | None, most: int) -> process.Kernel:
     if degree is not None and name != "polynomial":
         raise InputError("degree applies only with kernel='polynomial'.")
     degree = 3 if degree is None else options.whole("degree", degree, 0)
+    if degree > most:
+        raise InputError(f"degree must be at most {most}, not {degree}.")
     known: dict[str, process.Kernel] = {
         "squared_exponential": process.SquaredExponential(),
         "linear": process.Polynomial(1),

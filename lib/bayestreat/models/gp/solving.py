@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bayestreat.arrays import Array
-from bayestreat.inputs.frames import Rows
 from bayestreat.inputs.grouping import Roles
+from bayestreat.inputs.remarks import Rows
 from bayestreat.mcmc.chains import Settings
 from bayestreat.models.classical import WEAK_F
 from bayestreat.models.gp import classical, effects, hyperparameters

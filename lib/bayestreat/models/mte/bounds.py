@@ -20,9 +20,9 @@ from scipy.optimize import linprog
 from bayestreat.arrays import Array, Mask
 from bayestreat.errors import InputError, warn
 from bayestreat.inputs import options
-from bayestreat.inputs.selection import instrument_names
+from bayestreat.inputs.moves import instrument_names
 from bayestreat.models.mte.effects import EFFECTS
-from bayestreat.models.mte.study import Study, index_holding
+from bayestreat.models.mte.study import Study, index_at, instrument_values, typical_row
 
 _MOST_GROUPS = 10  # values of the instruments, and strata of the controls
 _ROWS_PER_CONTROL = 10  # in each group of each stratum
@@ -137,13 +137,17 @@ def _groups(study: Study) -> tuple[Array, list[int]]:
     """Each row's group; and the LATE's two, if groups are the values of a lone instrument."""
     s, model, move = study.survey.selection, study.model, study.move
     names = instrument_names(s)
-    group = s.w.frame.groupby(names, observed=True).ngroup().to_numpy()
+    instruments = instrument_values(s)
+    group = instruments.groupby(names, observed=True, dropna=False).ngroup().to_numpy()
     sizes, needed = np.bincount(group), _ROWS_PER_CONTROL * (model.x.shape[1] + 1)
     if len(sizes) == 2 or (len(sizes) <= _MOST_GROUPS and sizes.min() >= needed):
-        values = s.w.frame[move.instrument]
+        values = instruments[move.instrument]
         return group, [group[values == v][0] for v in (move.low, move.high) if len(names) == 1]
     # Bin the index that the instruments would give one typical row, which depends on them alone.
-    index = index_holding(s.w, model.theta, s.w.frame.columns.drop(names)).round(9)
+    row = typical_row(s.w, model.theta)
+    held = {name: values.iloc[row] for name, values in s.w.frame.items() if name not in names}
+    jumps = {name: instruments[name] for name in names if name not in s.w.frame}
+    index = index_at(s.w, model.theta, held | jumps).round(9)
     # The gaps between neighbouring bins must stay well above their sampling error.
     bins = int(np.clip(np.cbrt(len(index) / needed), 2, _MOST_GROUPS))
     return _binned(index, bins), []

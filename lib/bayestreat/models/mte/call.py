@@ -4,9 +4,9 @@ from collections.abc import Hashable
 from dataclasses import asdict
 from typing import Any
 
-from bayestreat.errors import InputError
 from bayestreat.inputs import options
 from bayestreat.inputs.options import Seed
+from bayestreat.inputs.remarks import Accept
 from bayestreat.inputs.surveys import read_survey
 from bayestreat.models.gp.call import named_kernel
 from bayestreat.models.gp.priors import Hyper, HyperPrior, follow_data
@@ -24,6 +24,7 @@ def mte(
     weights: str | None = None,
     cluster: str | None = None,
     treated: Hashable | None = None,
+    accept: Accept = None,
     kernel: str = "squared_exponential",
     degree: int | None = None,
     prior: HyperPrior | Hyper | None = None,
@@ -47,9 +48,10 @@ def mte(
         A formula such as ``"y ~ x"``, or ``"y ~ 1"`` without controls. The outcome may be
         continuous, binary, skewed or often zero; or constant in one arm, as for `gp_mte`.
     treatment
-        A formula such as ``"d ~ x + z"``. Each variable that the outcome formula lacks is an
-        instrument. At some of their values nobody, or everybody, may be treated. A control
-        that only the outcome formula has is added to this one, and both always have a constant.
+        A formula such as ``"d ~ x + z"``. Whatever the outcome formula lacks is an instrument:
+        a variable, or a jump such as ``I(r > 0)``, but not a curve in a control. At some of their
+        values nobody, or everybody, may be treated. A control that only the outcome formula has
+        is added to this one, and both always have a constant.
     data
         A data frame or a dict of columns. Incomplete rows are dropped, and counted.
     weights
@@ -58,6 +60,8 @@ def mte(
         A column within whose values the errors may be correlated.
     treated
         The treatment's value for the treated, unless it is 1, yes or true.
+    accept
+        As in `probit`.
     kernel, degree
         As for `gp_mte`. ``"linear"``, ``"polynomial"`` and ``"heckit"`` fix the curves' form, so
         their default prior has neither ``tails`` nor ``drift``.
@@ -90,11 +94,9 @@ def mte(
     5
     """
     settings = options.check_settings("auto", draws, 0, chains, seed, None)
-    chosen = named_kernel(kernel, degree)
-    if degree is not None and degree > DEGREE:
-        raise InputError(f"degree must be at most {DEGREE}, not {degree}.")
+    chosen = named_kernel(kernel, degree, DEGREE)
     stated = _prior(prior, chosen.has_length)
-    study = Study.of(read_survey(outcome, treatment, data, treated, weights, cluster))
+    study = Study.of(read_survey(outcome, treatment, data, treated, weights, cluster, accept))
     return MTEFit.of(study, chosen, follow_data(stated, *study.outcome), settings)
 
 

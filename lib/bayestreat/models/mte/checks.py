@@ -1,16 +1,20 @@
 """What the report of `mte` says about its data, and when it warns."""
 
+from collections.abc import Hashable
+
 import numpy as np
 import pandas as pd
-from scipy import linalg
 
+from bayestreat.arrays import Mask
 from bayestreat.errors import listing
-from bayestreat.inputs.selection import instrument_names
+from bayestreat.inputs.moves import instrument_names
+from bayestreat.inputs.surveys import Survey
 from bayestreat.models.classical import WEAK_F
 from bayestreat.models.gp.posterior import Posterior
 from bayestreat.models.mte.study import Study
 
 _FEW_CLUSTERS, _FEW_VARYING = 30, 15
+_LEAST_IN_SUBGROUP = 10  # clusters; with fewer, a 95% interval covers 90% of the time or less
 _LEAST_REACH, _LEAST_RANGE = 0.1, 0.2  # of resistance: moved by the instruments, and seen at all
 _NEARLY_ALL, _WIDE = 0.95, 0.4  # a share of variance, and a prior's part in outcome deviations
 
@@ -18,17 +22,12 @@ _NEARLY_ALL, _WIDE = 0.95, 0.4  # a share of variance, and a prior's part in out
 def first_stage(study: Study) -> tuple[float, float]:
     """The effective F of Montiel Olea and Pflueger (2013), which for one instrument is the robust
     F; and the effective number of clusters in which the instruments vary, given the controls."""
-    s, model = study.survey.selection, study.model
-    w, count = model.w, len(s.instruments)
-    root = linalg.cholesky((w.T * model.weight) @ w)
-    last = np.argsort(np.isin(range(w.shape[1]), s.instruments), kind="stable")
-    # Weighted orthonormal columns, of which the last are the instruments given the rest.
-    mix = linalg.solve_triangular(root, np.linalg.qr(root @ s.w.root[:, last])[0])
-    slopes = (model.weight * model.d) @ w @ mix
-    error = model.weight * (model.d - w @ (mix @ slopes))
-    noise = sum(study.survey.variance(error * (w @ z)) for z in mix.T[-count:])
-    signal, moved = slopes[-count:] @ slopes[-count:], w @ (mix[:, -count:] @ slopes[-count:])
-    varying = study.survey.effective_clusters(moved**2 + 1e-30)
+    survey = study.survey
+    stage = survey.selection.first_stage(survey.weight)
+    signal = stage.slopes @ stage.slopes
+    noise = sum(survey.variance(stage.errors * z) for z in stage.z.T)
+    moved = stage.z @ stage.slopes / np.sqrt(survey.weight)
+    varying = survey.effective_clusters(moved**2 + 1e-30)
     return signal / noise if noise > 1e-12 * signal else np.inf, varying
 
 
@@ -78,6 +77,20 @@ def data_doubts(study: Study, f: float, varying: float) -> list[str]:
             "ATE, ATT and ATUT extrapolate from it. Report the LATE, and bounds()."
         )
     return found
+
+
+def in_few_clusters(survey: Survey, parts: dict[Hashable, Mask]) -> list[Hashable]:
+    """The subgroups whose own slopes are fitted to so few clusters that their error is unknown."""
+    counts = {level: survey.effective_clusters(rows) for level, rows in parts.items()}
+    return [level for level, count in counts.items() if round(count) < _LEAST_IN_SUBGROUP]
+
+
+def no_interval(survey: Survey, by: str, thin: list[Hashable]) -> str:
+    kind = "rows" if survey.clustered_by is None else "clusters"
+    return (
+        f"Few {kind}: where {by!r} is {listing(thin)} there are, in effect, under "
+        f"{_LEAST_IN_SUBGROUP}. Those subgroups' effects and differences have no interval."
+    )
 
 
 def prior_shares(parts: pd.DataFrame) -> pd.Series:

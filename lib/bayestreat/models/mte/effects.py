@@ -5,8 +5,7 @@ from collections.abc import Hashable, Iterable
 import numpy as np
 from scipy import special
 
-from bayestreat.arrays import Array
-from bayestreat.inputs.selection import subgroups
+from bayestreat.arrays import Array, Mask
 from bayestreat.models.gp.effects import Shift, take_up
 from bayestreat.models.mte.study import Study
 from bayestreat.textbook import mte
@@ -26,8 +25,7 @@ def averages(study: Study, weights: Iterable[Array]) -> list[dict[str, Array]]:
     return found
 
 
-def averages_by(study: Study, by: str) -> dict[Hashable, dict[str, Array]]:
-    parts = subgroups(study.survey.selection, by)
+def averages_by(study: Study, parts: dict[Hashable, Mask]) -> dict[Hashable, dict[str, Array]]:
     found = averages(study, (study.model.weight * rows for rows in parts.values()))
     return dict(zip(parts, found, strict=True))
 

@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 
 from bayestreat.arrays import Array
 from bayestreat.errors import InputError, warn
-from bayestreat.inputs.selection import Contrast, under_policy
+from bayestreat.inputs.moves import subgroups, under_policy
+from bayestreat.inputs.remarks import Accept
 from bayestreat.mcmc.chains import Settings
 from bayestreat.models.classical import naive_estimates
 from bayestreat.models.gp.curves import CurveFit
@@ -93,25 +94,41 @@ class MTEFit(CurveFit):
 
         ``by`` names a variable of the outcome formula. The index is then (level, effect), and
         levels such as ``"1 - 0"`` follow, which hold each subgroup's difference from the first.
-        Subgroups share the curves' shapes; fit each one alone to let those differ.
+        Subgroups share the curves' shapes; fit each one alone to let those differ. One that lies
+        within fewer than ten clusters has a mean and no interval, since none would cover.
         """
         if by is None:
             return super().effects(level)
-        rows = tables.with_differences(effects.averages_by(self._study, by))
-        return self._table(rows, level).rename_axis(["level", "effect"])
+        parts = subgroups(self._study.survey.selection, by)
+        rows = tables.with_differences(effects.averages_by(self._study, parts))
+        table = self._table(rows, level).rename_axis(["level", "effect"])
+        if thin := checks.in_few_clusters(self._study.survey, parts):
+            first, *later = parts
+            gaps = [f"{other} - {first}" for other in later if first in thin or other in thin]
+            unsure = table.index.get_level_values("level").isin([*thin, *gaps])
+            table.loc[unsure, ["sd", "lower", "upper"]] = np.nan
+            warn(checks.no_interval(self._study.survey, by, thin))
+        return table
 
     def late(
-        self, instrument: str | None = None, low: Any = None, high: Any = None, level: float = 0.95
+        self,
+        instrument: str | None = None,
+        low: Any = None,
+        high: Any = None,
+        level: float = 0.95,
+        *,
+        accept: Accept = None,
     ) -> pd.DataFrame:
         """The ``LATE`` and the share of ``compliers``, as an instrument moves between two values.
 
         The defaults are the first instrument, and its two values or else its quartiles. Of many
-        labels, they are those with the least and the most take-up.
+        labels, they are those with the least and the most take-up. A value beyond the instrument's
+        range is refused, unless ``accept="extrapolation"``.
         """
         study, weight = self._study, self._study.model.weight
-        usual = default_move(study.survey.selection, weight, instrument)
-        ends = usual.low if low is None else low, usual.high if high is None else high
-        designs = Contrast(usual.instrument, *ends).designs(study.survey.selection)
+        selection = study.survey.selection
+        move = default_move(selection, weight, instrument).between(selection, low, high, accept)
+        designs = move.designs(selection)
         share, _, effect = effects.changes(study, effects.compliers(study, weight, *designs))
         return self._table({"LATE": effect, "compliers": share}, level)
 
@@ -122,10 +139,14 @@ class MTEFit(CurveFit):
         shift: float | None = None,
         to: Any = None,
         level: float = 0.95,
+        accept: Accept = None,
     ) -> pd.DataFrame:
         """The changes in ``take-up`` and in the mean ``outcome``, and their ratio, the ``PRTE``,
-        if everybody's instrument rises by ``shift`` or is set ``to`` a value."""
-        w = under_policy(self._study.survey.selection, instrument, shift, to)
+        if everybody's instrument rises by ``shift`` or is set ``to`` a value.
+
+        A Series in ``to`` is matched to the rows by its labels. ``accept`` is as in `late`.
+        """
+        w = under_policy(self._study.survey.selection, instrument, shift, to, accept)
         rows = effects.changes(self._study, effects.net_takers(self._study, w))
         return self._table(dict(zip(("take-up", "outcome", "PRTE"), rows, strict=True)), level)
 
@@ -181,8 +202,8 @@ class MTEFit(CurveFit):
         return bounds(self._study, lower, upper, monotone)
 
     def propensity(self) -> pd.Series:
-        """The probit's probability of treatment for each row that was used."""
-        return pd.Series(self._study.propensity, name="propensity")
+        """The probit's probability of treatment for each row that was used, by its label."""
+        return pd.Series(self._study.propensity, self.rows.labels, name="propensity")
 
     def classical(self) -> pd.DataFrame:
         """The treatment's coefficient by OLS and 2SLS, with the same weights and clusters."""

@@ -1,15 +1,17 @@
 """All that a fit takes from the rows. None of it depends on the prior."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
 from bayestreat.arrays import Array
-from bayestreat.inputs.designs import Design
-from bayestreat.inputs.selection import Contrast, Selection, contrast, instrument_names
+from bayestreat.inputs.matrices.designs import Design
+from bayestreat.inputs.moves import Contrast, contrast, instrument_names
+from bayestreat.inputs.selection import Selection
 from bayestreat.inputs.surveys import Survey
 from bayestreat.textbook import mte
 from bayestreat.textbook.mte import Model, Moments
@@ -30,11 +32,14 @@ class Study:
     @classmethod
     def of(cls, survey: Survey) -> "Study":
         s, weight = survey.selection, survey.weight
-        instruments, w = s.w.frame[instrument_names(s)], s.w.basis
+        instruments = instrument_values(s)
+        w = s.w.basis
         theta, inverse = mte.probit(w, s.d, weight)
         index = w @ theta
         # The controls' part of the index holds the instruments where the choice is least certain.
-        part = index_holding(s.w, theta, instruments.columns)
+        row = typical_row(s.w, theta)
+        held = {name: values.iloc[row] for name, values in instruments.items()}
+        part = index_at(s.w, theta, held, only=s.instruments.columns)
         x, r = mte.controls(s.x.basis, part, s.d, weight)
         most = int(np.clip(survey.effective_clusters() // _CLUSTERS_PER_CONTRAST, 1, 8))
         pushed = index - part
@@ -64,7 +69,7 @@ def default_move(s: Selection, weight: Array, instrument: str | None = None) -> 
     """As for a Roy fit, with two exceptions. Many labels have no order, so they go from the least
     take-up to the most. And a term such as ``I(z > 2)`` may not tell the quartiles apart."""
     move = contrast(s, instrument)
-    name, values = move.instrument, s.w.frame[move.instrument]
+    name, values = move.instrument, s.w.variable(move.instrument)
     if len(levels := s.w.levels(name)) > 2:
         take_up = [np.average(s.d[values == v], weights=weight[values == v]) for v in levels]
         order = np.argsort(take_up, kind="stable")
@@ -72,16 +77,26 @@ def default_move(s: Selection, weight: Array, instrument: str | None = None) -> 
     if not levels:
         middle = values.quantile(0.5, "lower")
         for ends in ((move.low, move.high), (middle, values.max()), (values.min(), middle)):
-            if (s.w.with_values({name: ends[0]}) != s.w.with_values({name: ends[1]})).any():
+            before, after = (s.w.with_values({name: end}, s.instruments.columns) for end in ends)
+            if (before != after).any():
                 return Contrast(name, *ends)
     return move
 
 
-def index_holding(w: Design, theta: Array, names: Iterable[str]) -> Array:
-    """The index, with these variables held as in the row whose choice is least certain."""
-    row = np.abs(w.basis @ theta).argmin()
-    held = {name: w.frame[name].iloc[row] for name in names}
-    return w.with_values(held) @ (w.inverse_root @ theta)
+def instrument_values(s: Selection) -> pd.DataFrame:
+    return pd.DataFrame({name: s.w.variable(name) for name in instrument_names(s)}, copy=False)
+
+
+def typical_row(w: Design, theta: Array) -> int:
+    """The row whose choice is least certain."""
+    return int(np.abs(w.matrix @ (w.inverse_root @ theta)).argmin())
+
+
+def index_at(
+    w: Design, theta: Array, values: Mapping[Any, Any], only: Collection[int] | None = None
+) -> Array:
+    """The probit's index, with the arguments of `Design.with_values`."""
+    return w.with_values(values, only) @ (w.inverse_root @ theta)
 
 
 def _varies(instruments: pd.DataFrame, pushed: Array) -> bool:

@@ -6,6 +6,7 @@ from typing import Any
 from bayestreat.inputs import options
 from bayestreat.inputs.options import Seed
 from bayestreat.inputs.panels import check_every_period, read_panel
+from bayestreat.inputs.remarks import Accept
 from bayestreat.models.panel.fit import PanelFit
 from bayestreat.models.panel.priors import PanelPrior
 from bayestreat.models.panel.problem import Problem
@@ -25,6 +26,7 @@ def roy_panel(
     confounded: bool = True,
     prior: PanelPrior | NormalPrior | None = None,
     treated: Hashable | None = None,
+    accept: Accept = None,
     method: str = "auto",
     draws: int = 1000,
     burn: int | None = None,
@@ -63,7 +65,7 @@ def roy_panel(
     method
         ``"auto"`` integrates out every latent variable. ``"gibbs"`` is the paper's sampler,
         which needs many more draws; its ``log_evidence()`` makes the paper's two reduced runs.
-    treated, draws, burn, chains, seed, progress
+    treated, accept, draws, burn, chains, seed, progress
         As in `probit`.
 
     Examples
@@ -82,7 +84,7 @@ def roy_panel(
     options.optional("prior", prior, PanelPrior, NormalPrior)
     if not isinstance(prior, PanelPrior):
         prior = PanelPrior(prior)
-    panel = read_panel(outcome, treatment, data, unit, time, random, treated)
+    panel = read_panel(outcome, treatment, data, unit, time, random, treated, accept)
     if not restricted:
         check_every_period(panel)
     if not options.flag("confounded", confounded):

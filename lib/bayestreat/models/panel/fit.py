@@ -90,7 +90,7 @@ class PanelFit(Fit):
     def classical(self) -> pd.DataFrame:
         """The treatment's coefficient by OLS and by 2SLS, period by period: ``estimate se``."""
         panel, found = self._problem.panel, {}
-        x, z = panel.x.matrix, panel.w.matrix[:, list(panel.instruments)]
+        x, z = panel.x.matrix, panel.excluded
         for t, period in enumerate(panel.periods):
             rows, who = panel.period == t, panel.unit[panel.period == t]
             found[period] = classical.naive_effects(panel.y[rows], panel.d[who], x[rows], z[who])
@@ -221,6 +221,7 @@ class PanelFit(Fit):
             observed={panel.outcome: outcomes, panel.treatment: panel.d},
             log_likelihood=super()._pointwise().log_likelihood,
             periods=[str(period) for period in panel.periods],
+            labels=panel.labels,
         )
 
     def _replicate(self, rng: np.random.Generator, chain: int, draw: int) -> Array:

@@ -177,6 +177,7 @@ class PanelPrior(Prior):
 
 
 def _check_scale(scale: Any) -> None:
+    options.unlabelled("g_scale", scale, "a row for each random effect, in the order of random=")
     try:
         matrix = np.atleast_2d(np.array(scale, dtype=float))
         valid = np.ndim(scale) in (0, 2) and np.allclose(matrix, matrix.T, atol=0)

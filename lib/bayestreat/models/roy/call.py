@@ -6,6 +6,7 @@ from typing import Any
 
 from bayestreat.errors import InputError
 from bayestreat.inputs.options import Seed, check_settings, flag, positive
+from bayestreat.inputs.remarks import Accept
 from bayestreat.inputs.selection import read_selection
 from bayestreat.mcmc.chains import Settings
 from bayestreat.models.law import Law
@@ -24,6 +25,7 @@ def roy_joint(
     restrict_instruments: bool = False,
     prior: RoyJointPrior | NormalPrior | None = None,
     treated: Hashable | None = None,
+    accept: Accept = None,
     method: str = "auto",
     draws: int = 1000,
     burn: int | None = None,
@@ -40,8 +42,9 @@ def roy_joint(
     Parameters
     ----------
     outcome, treatment
-        Formulas such as ``"y ~ x"`` and ``"d ~ x + z"``. A variable that is in the treatment
-        formula alone is an instrument.
+        Formulas such as ``"y ~ x"`` and ``"d ~ x + z"``. Whatever only the treatment formula
+        has is an instrument: a variable, or a jump such as ``I(r > 0)``, but not a curve in a
+        control.
     confounded
         False fixes ``rho0`` and ``rho1`` at zero: selection on the covariates alone.
     restrict_instruments
@@ -52,7 +55,7 @@ def roy_joint(
     method
         ``"gibbs"`` augments the data with counterfactuals and latent utility. ``"auto"``
         samples the same posterior far faster, and searches it for several modes.
-    data, treated, draws, burn, chains, seed, progress
+    data, treated, accept, draws, burn, chains, seed, progress
         As in `probit`.
 
     Examples
@@ -68,7 +71,7 @@ def roy_joint(
     chosen = RoyJointPrior.checked(prior)
     if not flag("confounded", confounded):
         chosen = chosen.replace(treatment_scale=math.inf)
-    selection = read_selection(outcome, treatment, data, treated)
+    selection = read_selection(outcome, treatment, data, treated, accept)
     return RoyFit.of(JointPosterior(selection, Law(), chosen), settings, bool(restrict_instruments))
 
 
@@ -82,6 +85,7 @@ def roy_marginal(
     restrict_instruments: bool = False,
     prior: RoyMarginalPrior | NormalPrior | None = None,
     treated: Hashable | None = None,
+    accept: Accept = None,
     method: str = "auto",
     draws: int = 1000,
     burn: int | None = None,
@@ -104,7 +108,7 @@ def roy_marginal(
     method
         ``"gibbs"`` is Chib's three-block sampler. ``"auto"`` samples the same posterior far
         faster, and searches it for several modes.
-    outcome, treatment, data, confounded, restrict_instruments, treated
+    outcome, treatment, data, confounded, restrict_instruments, treated, accept
         As for `roy_joint`.
     draws, burn, chains, seed, progress
         As for `roy_joint`.
@@ -125,7 +129,7 @@ def roy_marginal(
     chosen = RoyMarginalPrior.checked(prior)
     if not flag("confounded", confounded):
         chosen = chosen.replace(omega_mean=0, omega_variance=0)
-    selection = read_selection(outcome, treatment, data, treated)
+    selection = read_selection(outcome, treatment, data, treated, accept)
     posterior = MarginalPosterior(selection, law, chosen)
     return RoyFit.of(posterior, settings, bool(restrict_instruments))
 

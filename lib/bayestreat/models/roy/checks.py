@@ -10,8 +10,8 @@ posterior's theta too, and by just enough to make a control function agree with 
 import numpy as np
 
 from bayestreat.arrays import Array
+from bayestreat.inputs.matrices.spans import residuals
 from bayestreat.mcmc import logcdf
-from bayestreat.models.classical import residuals
 from bayestreat.models.law import Law
 from bayestreat.models.roy.coordinates import choices_mode
 from bayestreat.models.roy.model import Arm, Parameters
@@ -24,7 +24,7 @@ _REMEDY = "Use bt.mte, which assumes no shape for the errors, or transform the o
 
 def doubts(posterior: Posterior, psi: Parameters) -> list[str]:
     """At most one warning: that the instrument disagrees, or else that a rho is extreme."""
-    if posterior.selection.instruments and (found := _disagreement(posterior, psi)):
+    if posterior.selection.instruments.columns and (found := _disagreement(posterior, psi)):
         return found
     j = int((psi.rho**2).mean(0).argmax())
     if (psi.rho[:, j] ** 2).mean() < _NEAR_ONE:

@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 from bayestreat.arrays import Array
 from bayestreat.errors import InputError
 from bayestreat.inputs import options
-from bayestreat.inputs.selection import contrast, under_policy
+from bayestreat.inputs.moves import contrast, under_policy
+from bayestreat.inputs.remarks import Accept
 from bayestreat.mcmc.chains import Settings, one_thread
 from bayestreat.mcmc.evidence import Evidence
 from bayestreat.models import classical
@@ -111,14 +112,22 @@ class RoyFit(Fit):
         return dict(zip(("ATE", "ATT", "ATUT"), map(self._by_chain, kept.T), strict=True))
 
     def late(
-        self, instrument: str | None = None, low: Any = None, high: Any = None, level: float = 0.95
+        self,
+        instrument: str | None = None,
+        low: Any = None,
+        high: Any = None,
+        level: float = 0.95,
+        *,
+        accept: Accept = None,
     ) -> pd.DataFrame:
         """The ``LATE`` and the share of ``compliers``, as an instrument moves between two values.
 
-        The defaults are the first instrument, and its two values or else its quartiles.
+        The defaults are the first instrument, and its two values or else its quartiles. A value
+        beyond its range is refused, unless ``accept="extrapolation"``.
         """
-        move = contrast(self._posterior.selection, instrument, low, high)
-        group = self._population.takers(*move.designs(self._posterior.selection))
+        selection = self._posterior.selection
+        move = contrast(selection, instrument).between(selection, low, high, accept)
+        group = self._population.takers(*move.designs(selection))
         return tables.describe({"LATE": group.effect(self._psi), "compliers": group.share}, level)
 
     def policy_effect(
@@ -128,13 +137,15 @@ class RoyFit(Fit):
         shift: float | None = None,
         to: Any = None,
         level: float = 0.95,
+        accept: Accept = None,
     ) -> pd.DataFrame:
         """What follows if everybody's instrument rises by ``shift``, or is set ``to`` a value.
 
         The rows are the changes in ``take-up`` and in the mean ``outcome``, and their ratio,
-        the policy-relevant treatment effect ``PRTE``.
+        the policy-relevant treatment effect ``PRTE``. A Series in ``to`` is matched to the rows
+        by its labels. ``accept`` is as in `late`.
         """
-        w = under_policy(self._posterior.selection, instrument, shift, to)
+        w = under_policy(self._posterior.selection, instrument, shift, to, accept)
         net = self._population.net_takers(w, self._posterior.selection.w.basis)
         changes = {"take-up": net.share, "outcome": net.total_gain(self._psi)}
         return tables.describe(changes | {"PRTE": net.effect(self._psi)}, level)
@@ -166,10 +177,10 @@ class RoyFit(Fit):
         return effects.weights(Population(s, self._posterior.law, theta), options.resistances(u))
 
     def propensity(self) -> pd.Series:
-        """The posterior mean probability of treatment for each row that was used."""
+        """The posterior mean probability of treatment for each row that was used, by its label."""
         w, thetas = self._posterior.selection.w.basis, self._psi.thinned(200).theta
         total = sum(self._posterior.law.cdf(w @ theta) for theta in thetas)
-        return pd.Series(total / len(thetas), name="propensity")
+        return pd.Series(total / len(thetas), self.rows.labels, name="propensity")
 
     def predictive(self, n: int = 10_000, seed: options.Seed = None) -> pd.DataFrame:
         """Simulate new people: ``y0 y1 gain treated u`` and, given an instrument, ``complier``.
@@ -277,6 +288,10 @@ class RoyFit(Fit):
         sampled = self._posterior.by_default_route(settings).sampled
         assert sampled is not None
         return sampled.evidence
+
+    def _variables(self) -> pd.DataFrame:
+        selection = self._posterior.selection
+        return pd.DataFrame({**selection.x.frame, **selection.w.frame})
 
     def _log_likelihood(self) -> Array:
         posterior = self._posterior

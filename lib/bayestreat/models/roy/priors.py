@@ -116,6 +116,7 @@ class RoyPrior(Prior):
         """The normalised log density of (tau_0^2, tau_1^2) and, if confounded, of omega."""
 
     def _pair(self, name: str) -> list[Any]:
+        options.unlabelled(name, getattr(self, name), "untreated, then treated")
         values = np.ravel(np.array(getattr(self, name), dtype=object)).tolist()
         if len(values) not in (1, 2):
             raise InputError(f"{name} must be one number, or two: untreated, then treated.")

@@ -12,7 +12,8 @@ from scipy import special
 from bayestreat.arrays import Array
 from bayestreat.errors import FitWarning, InputError, warn
 from bayestreat.inputs import options
-from bayestreat.inputs.frames import Rows
+from bayestreat.inputs.matrices.spans import residuals
+from bayestreat.inputs.remarks import Accept, Rows
 from bayestreat.inputs.selection import Selection, read_selection
 from bayestreat.models import classical
 from bayestreat.models.law import Law
@@ -25,7 +26,12 @@ _NUDGE = 1e-4  # in standard errors
 
 
 def heckman(
-    outcome: str, treatment: str, data: Any, *, treated: Hashable | None = None
+    outcome: str,
+    treatment: str,
+    data: Any,
+    *,
+    treated: Hashable | None = None,
+    accept: Accept = None,
 ) -> "HeckmanFit":
     """Heckman's two-step control function for the model of `roy_joint`.
 
@@ -35,7 +41,7 @@ def heckman(
 
     Parameters
     ----------
-    outcome, treatment, data, treated
+    outcome, treatment, data, treated, accept
         As for `roy_joint`.
 
     Raises
@@ -52,7 +58,7 @@ def heckman(
     >>> round(bt.heckman("y ~ x", "d ~ x + z", people).effects().loc["ATE", "mean"])
     5
     """
-    return HeckmanFit.of(read_selection(outcome, treatment, data, treated))
+    return HeckmanFit.of(read_selection(outcome, treatment, data, treated, accept))
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -156,7 +162,7 @@ def _control_function(s: Selection, theta: Array, error: Array, state: int) -> t
     rows, sign = s.d == state, 2 * state - 1
     y, x, w = s.y[rows], s.x.basis[rows], s.w.basis[rows]
     ratio, curvature = classical.probit_slopes(sign * (w @ theta))
-    if np.linalg.norm(classical.residuals(ratio, x)) < 1e-8 * np.linalg.norm(ratio):
+    if np.linalg.norm(residuals(ratio, x)) < 1e-8 * np.linalg.norm(ratio):
         raise InputError(
             f"Heckman's second step is singular among the {('untreated', 'treated')[state]}: "
             "their inverse Mills ratio is constant, or a combination of the outcome's covariates, "

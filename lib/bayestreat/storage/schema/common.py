@@ -2,25 +2,22 @@
 
 from typing import Any, TypeVar
 
+import pandas as pd
+
 from bayestreat.errors import FitWarning
-from bayestreat.inputs.frames import Rows
+from bayestreat.inputs.remarks import Rows
 from bayestreat.mcmc.chains import Settings
 from bayestreat.mcmc.evidence import Evidence
 from bayestreat.results.fit import Fit
 from bayestreat.storage.schema import priors
-from bayestreat.storage.schema.records import Record, pairs
+from bayestreat.storage.schema.records import Record, labels, pairs
 
 AnyFit = TypeVar("AnyFit", bound=Fit)
 
 
 def write_report(fit: Any) -> Record:
     return {
-        "rows": {
-            "used": fit.rows.used,
-            "dropped": fit.rows.dropped,
-            "warnings": list(fit.rows.doubts),
-            "notes": list(fit.rows.notes),
-        },
+        "rows": _write_rows(fit.rows),
         "notes": list(fit.notes),
         "warnings": [str(warning) for warning in fit.warnings],
     }
@@ -28,7 +25,49 @@ def write_report(fit: Any) -> Record:
 
 def read_rows(record: Record) -> Rows:
     rows = record["rows"]
-    return Rows(rows["used"], rows["dropped"], tuple(rows["warnings"]), tuple(rows["notes"]))
+    return Rows(
+        used=rows["used"],
+        dropped=rows["dropped"],
+        doubts=tuple(rows["warnings"]),
+        notes=tuple(rows["notes"]),
+        accepted=tuple(rows.get("accepted", ())),
+        labels=_read_labels(rows["labels"]) if "labels" in rows else None,
+    )
+
+
+def _write_rows(rows: Rows) -> Record:
+    record: Record = {
+        "used": rows.used,
+        "dropped": rows.dropped,
+        "warnings": list(rows.doubts),
+        "notes": list(rows.notes),
+    }
+    if rows.accepted:
+        record["accepted"] = list(rows.accepted)
+    if rows.labels is not None:
+        levels = (rows.labels.get_level_values(i) for i in range(rows.labels.nlevels))
+        record["labels"] = [_write_labels(level) for level in levels]
+    return record
+
+
+def _write_labels(level: pd.Index) -> Record:
+    """Numbers and plain dates are one array. A position of -1 is a missing label."""
+    values = level.to_numpy()
+    if values.dtype.kind in "biufmM":
+        return {"name": level.name, "values": values, "levels": None}
+    positions, distinct = pd.factorize(level)
+    return {"name": level.name, "values": positions, "levels": labels(distinct)}
+
+
+def _read_labels(columns: list[Record]) -> pd.Index:
+    levels = []
+    for column in columns:
+        values = column["values"]
+        if column["levels"] is not None:
+            distinct = pd.Index(column["levels"], tupleize_cols=False)
+            values = distinct.array.take(values, allow_fill=True)
+        levels.append(pd.Index(values, name=column["name"], tupleize_cols=False))
+    return levels[0] if len(levels) == 1 else pd.MultiIndex.from_arrays(levels)
 
 
 def read_warnings(record: Record) -> list[FitWarning]:

@@ -1,13 +1,12 @@
 """The data of a model with formulas: its responses, and each equation's terms and columns."""
 
 import pandas as pd
-from formulaic import SimpleFormula
-from formulaic.parser.types import Factor, Term
 
-from bayestreat.inputs import factors, vetting
-from bayestreat.inputs.designs import Design
-from bayestreat.inputs.formulas import Equation
+from bayestreat.inputs.matrices.designs import Design
+from bayestreat.inputs.matrices.instruments import Instruments
 from bayestreat.inputs.selection import Choices, Selection
+from bayestreat.inputs.terms import vetting
+from bayestreat.inputs.terms.factors import Equation, Factor, Term
 from bayestreat.storage.schema.common import read_rows
 from bayestreat.storage.schema.records import Record, labels, pairs
 
@@ -30,21 +29,28 @@ def read_choices(record: Record) -> Choices:
 
 
 def write_selection(selection: Selection) -> Record:
-    return write_choices(selection) | {
+    record = write_choices(selection) | {
         "outcome": selection.outcome,
         "outcomes": selection.y,
         "outcome_design": write_design(selection.x),
-        "instruments": list(selection.instruments),
+        "instruments": list(selection.instruments.columns),
     }
+    names = list(selection.instruments.names)
+    if names != _excluded_variables(selection.w, selection.x):
+        record["instrument_names"] = names
+    return record
 
 
 def read_selection(record: Record) -> Selection:
+    choices = read_choices(record)
+    x = read_design(record["outcome_design"])
+    names = record.get("instrument_names", _excluded_variables(choices.w, x))
     return Selection(
-        **vars(read_choices(record)),
+        **vars(choices),
         y=record["outcomes"],
-        x=read_design(record["outcome_design"]),
+        x=x,
         outcome=record["outcome"],
-        instruments=tuple(record["instruments"]),
+        instruments=Instruments(tuple(names), tuple(record["instruments"])),
     )
 
 
@@ -62,25 +68,29 @@ def write_design(design: Design) -> Record:
 
 
 def read_design(record: Record) -> Design:
-    terms = [Term(map(_read_factor, term)) for term in record["terms"]]
+    terms = [Term(tuple(map(_read_factor, term))) for term in record["terms"]]
     equation = Equation(
         role=record["role"],
         text=record["formula"],
         response=None if record["response"] is None else _read_factor(record["response"]),
-        terms=SimpleFormula(terms, _ordering="none"),
+        terms=tuple(terms),
     )
     variables = {variable["name"]: _read_variable(variable) for variable in record["variables"]}
     frame = pd.DataFrame(variables, pd.RangeIndex(len(record["matrix"])), copy=False)
     return Design(equation, tuple(record["columns"]), record["matrix"], frame)
 
 
+def _excluded_variables(w: Design, x: Design) -> list[str]:
+    return [name for name in w.frame if name not in x.frame]
+
+
 def _write_factor(factor: Factor) -> Record:
     """Only a pickle keeps the caller's functions, and with them the right to run any code."""
     return {
-        "code": factor.expr,
-        "kind": factor.eval_method.value,
-        "constants": pairs(factors.constants(factor)),
-        "_trusted_names": None if vetting.is_from_file(factor) else pairs(factors.own(factor)),
+        "code": factor.code,
+        "kind": factor.kind,
+        "constants": pairs(vetting.constants(factor)),
+        "_trusted_names": pairs(factor.own) if factor.trusted else None,
     }
 
 
@@ -88,13 +98,15 @@ def _read_factor(record: Record) -> Factor:
     trusted_names = record.get("_trusted_names")
     if trusted_names is None:
         return vetting.from_file(record["code"], record["kind"], dict(record["constants"]))
-    return Factor(record["code"], eval_method=record["kind"], metadata={"own": dict(trusted_names)})
+    return Factor(record["code"], record["kind"], dict(trusted_names))
 
 
 def _write_variable(values: pd.Series) -> Record:
     if isinstance(values.dtype, pd.CategoricalDtype):
         codes = values.cat.codes.to_numpy()
         return {"name": values.name, "values": codes, "levels": labels(values.cat.categories)}
+    if values.dtype != float and values.isna().any():  # long whole numbers, with gaps
+        return _write_variable(values.astype("category"))
     return {"name": values.name, "values": values.to_numpy(), "levels": None}
 
 

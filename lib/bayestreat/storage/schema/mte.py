@@ -1,6 +1,6 @@
 """The record of `mte`."""
 
-from bayestreat.inputs.selection import Contrast
+from bayestreat.inputs.moves import Contrast
 from bayestreat.inputs.surveys import Survey
 from bayestreat.models.mte.fit import MTEFit
 from bayestreat.models.mte.posterior import Curves, Loadings

@@ -10,7 +10,7 @@ import re
 from collections.abc import Container
 
 COLUMN, TEXT, CODE, OWN = "ctpo"  # a column, a quoted text, Python code, an object of the caller's
-_STAND_IN = re.compile(r"_([ctpo])X((?:[0-9a-f]{2})*)X_")
+STAND_IN = re.compile(r"_([ctpo])X((?:[0-9a-f]{2})*)X_")
 _QUOTED = re.compile(r"""`([^`]*)`|"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'""")
 _NUMBER = re.compile(r"[\d.]+(e\d*)?")
 
@@ -21,7 +21,7 @@ def stand_in(kind: str, text: str) -> str:
 
 def meaning(name: str) -> tuple[str, str]:
     """A stand-in's kind and its text. Any other name is a column's, and stands for itself."""
-    match = _STAND_IN.fullmatch(name)
+    match = STAND_IN.fullmatch(name)
     return (match[1], bytes.fromhex(match[2]).decode()) if match else (COLUMN, name)
 
 
@@ -45,12 +45,16 @@ def show(text: str, kinds: str = COLUMN + TEXT + CODE + OWN) -> str:
         kind, piece = meaning(match[0])
         return match[0] if kind not in kinds else spelt(piece) if kind == COLUMN else piece
 
-    return _STAND_IN.sub(original, text)
+    return STAND_IN.sub(original, text)
 
 
 def tree(code: str) -> ast.expr:
     """The syntax tree of code that `hide` has been through. Its columns keep their stand-ins."""
-    return ast.parse(show(code, TEXT).strip(), mode="eval").body
+    source = show(code, TEXT).strip()
+    try:
+        return ast.parse(source, mode="eval").body
+    except (ValueError, MemoryError) as error:  # for a null character, and for deep nesting
+        raise SyntaxError(str(error)) from None
 
 
 def is_plain(column: str) -> bool:

@@ -1,16 +1,16 @@
-"""R's spellings become ours where their meaning is certain. Stata's are refused, with ours shown.
+"""R's spellings become ours where their meaning is certain. Stata's are only recognised.
 
 Every function here takes text whose quoted pieces `names.hide` has replaced.
 """
 
 import ast
 import re
-from collections.abc import Container
+from collections.abc import Container, Iterator
 from types import UnionType
 from typing import Any
 
 from bayestreat.errors import InputError
-from bayestreat.inputs import names
+from bayestreat.inputs.terms import names
 
 _FROM_R: dict[str, Any] = {
     r"(?<![\w.])(as\.factor|as_factor|factor)\(": "C(",
@@ -30,10 +30,12 @@ _FROM_R: dict[str, Any] = {
 }
 _CONSTANTS = {"TRUE": True, "FALSE": False}
 _CONNECTIVES = {"&": " and ", "|": " or "}
-_TESTS = re.compile(r"isin|between|isna|notna|astype|logical_\w+|startswith|endswith|contains")
+_TESTS = re.compile(
+    r"isin|between|is_?na|isnull|isnan|notna|notnull|astype|logical_\w+|startswith|endswith|contains"
+)
 
 
-def python(code: str, columns: Container[str]) -> ast.expr:
+def python(code: str, columns: Container[object]) -> ast.expr:
     """The syntax tree of a call, such as ``I(x^2)`` or ``factor(k)``, in our spelling."""
     if "$" in code:
         raise InputError(f"Name a column without its frame: x, not df$x, in {names.show(code)}.")
@@ -60,23 +62,24 @@ def _is_truth(node: ast.expr) -> bool:
             return _is_truth(node.left) and _is_truth(node.right)
         case ast.UnaryOp(op=ast.Invert() | ast.Not()):
             return _is_truth(node.operand)
-        case ast.Call(func=ast.Attribute(attr=name)):
+        case ast.Call(func=ast.Attribute(attr=name) | ast.Name(id=name)):
             return bool(_TESTS.fullmatch(name))
     return isinstance(node, ast.Compare)
 
 
-def adds_truths(code: ast.expr) -> bool:
-    """Whether two comparisons are added, which R and Stata count and pandas reads as "or"."""
-    sums = (n for n in ast.walk(code) if isinstance(n, ast.BinOp) and isinstance(n.op, ast.Add))
-    return any(
-        _is_truth(n.left) and _is_truth(n.right) for n in sums if "astype" not in ast.dump(n)
-    )
+def added_truths(code: ast.expr) -> Iterator[tuple[ast.expr, ast.expr]]:
+    """The two sides of each sum of comparisons."""
+    for node in ast.walk(code):
+        match node:
+            case ast.BinOp(left, ast.Add(), right) if _is_truth(left) and _is_truth(right):
+                if "astype" not in ast.dump(node):
+                    yield left, right
 
 
 class _FromR(ast.NodeTransformer):
     """Makes logic apply row by row, and replaces R's constants, vectors and ``relevel``."""
 
-    def __init__(self, columns: Container[str]) -> None:
+    def __init__(self, columns: Container[object]) -> None:
         self.columns = columns
 
     def visit_Name(self, node: ast.Name) -> ast.expr:
@@ -126,7 +129,8 @@ def _is_text(node: ast.expr) -> bool:
     return isinstance(node, ast.Constant) and isinstance(node.value, str)
 
 
-_PREFIX = r"(?<![\w.])(i|c|o|i?bn?\d*|i?\d+|[LFDSlfds]\d*)\.(?=[^\W\d])"
+_STATA_PREFIX = r"(?<![\w.])(i|c|o|i?bn?\d*|i?\d+)\.(?=[^\W\d])"
+_STATA_LIST = r"[\w.][\s,]+[\w.]|^[^~]*\w\s*=\s*\w"
 _NOT_OURS = {
     r"\((?:[\w.]|\s)+=|\|.*~|[(\[][^|]*~.*[)\]]": "An instrument goes in the treatment formula, "
     "and not in the outcome's: bt.mte('y ~ x', 'd ~ x + z', data).",
@@ -140,47 +144,15 @@ _NOT_OURS = {
     r"(?<![\w.])[LFDSlfds]\d*\.[^\W\d]": "There are no time-series operators. Make the column "
     "first, as in data.groupby('id')['x'].shift().",
     r"\$": "Name a column without its frame: x, not df$x.",
+    rf"#|{_STATA_PREFIX}|{_STATA_LIST}": "That is Stata's spelling. Ours is 'y ~ x + w', with C(k) "
+    "for i.k, x:w for c.x#c.w and I(x**2) for c.x#c.x. The table of spellings in the book's "
+    "chapter 10 has the rest.",
 }
 
 
-def refuse_foreign(skeleton: str, columns: Container[str], one_sided: bool, about: str) -> None:
-    """Refuse Stata's syntax and R's extensions. The calls in ``skeleton`` are hidden too."""
-    advice = [text for pattern, text in _NOT_OURS.items() if re.search(pattern, skeleton)]
-    if not advice and re.search(rf"#|{_PREFIX}|[\w.][\s,]+[\w.]|^[^~]*\w\s*=\s*\w", skeleton):
-        advice = [f"Our spelling is {_from_stata(skeleton, columns, one_sided)!r}."]
-    if advice:
-        raise InputError(f"{about}. {advice[0]}")
-
-
-def _from_stata(skeleton: str, columns: Container[str], one_sided: bool) -> str:
-    def each_prefixed(match: re.Match[str]) -> str:
-        return "(" + " + ".join(f"{match[1]}.{w}" for w in re.findall(r"[\w.]+", match[2])) + ")"
-
-    def term(match: re.Match[str]) -> str:
-        parts, crossed = re.split(r"\s*#+\s*", match[0]), "##" in match[0]
-        factors = [_stata_factor(part, "i" if len(parts) > 1 else "c") for part in parts]
-        if len(parts) > 1 and len(set(factors)) == 1 and parts[0].startswith("c."):
-            powers = [factors[0], *(f"I({factors[0]}**{k})" for k in range(2, len(parts) + 1))]
-            return " + ".join(powers) if crossed else powers[-1]
-        return ("*" if crossed else ":").join(factors)
-
-    text = re.sub(r"\b([ic])\.\(([^()]*)\)", each_prefixed, skeleton)
-    if "~" not in text and not one_sided:
-        first, _, rest = text.strip().partition(" ")
-        command = first in ("reg", "regress", "probit", "logit") and first not in columns
-        text = re.sub(r"\s*=\s*|\s+", " ~ ", rest.strip() if command else text.strip(), count=1)
-    text = re.sub(r"(?<=[\w)])[\s,]+(?=[\w(])", " + ", text)
-    text = re.sub(r"[\w.]+(\s*#+\s*[\w.]+)*", term, text)
-    return names.show(re.sub("#", ":", text.replace("##", "*")))
-
-
-def _stata_factor(word: str, default: str) -> str:
-    match = re.match(_PREFIX, word)
-    prefix, name = (match[1], word[match.end() :]) if match else (default, word)
-    if level := re.search(r"\d+", prefix):
-        base = f"C({name}, contr.treatment({level[0]}))"
-        return base if "b" in prefix else f"I({name} == {level[0]})"
-    return name if prefix in ("c", "o") else f"C({name})"
+def foreign(skeleton: str) -> str:
+    """What to do about Stata's syntax or R's extensions, in a formula whose calls are hidden."""
+    return next((text for pattern, text in _NOT_OURS.items() if re.search(pattern, skeleton)), "")
 
 
 _AS_COLUMN = "Make the column first, as in"
@@ -193,7 +165,7 @@ _LACKING = {
     "cut ntile xtile": f"{_AS_COLUMN} pandas.cut(data['x'], edges), or pandas.qcut.",
     "lag lead diff l f d L F D": f"{_AS_COLUMN} data.groupby('id')['x'].shift().",
     "cbind Surv": "A formula has one column on its left.",
-    "is_na missing": f"Incomplete rows are dropped. {_AS_COLUMN} data['x'].isna(), and fill x.",
+    "missing": "Write x.isna(), and x.fillna(0) in place of x.",
     "cluster vce weights": "bt.mte takes cluster= and weights= as arguments.",
     "inrange inlist": "Write I(x.between(1, 5)) or I(x.isin([1, 2])).",
 }

@@ -1,7 +1,7 @@
 """Read one column as numbers, as 0/1 or as labels. Missing values stay missing."""
 
 import re
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from contextlib import suppress
 from decimal import Decimal
 from numbers import Real
@@ -13,12 +13,12 @@ from pandas.io.stata import StataMissingValue
 
 from bayestreat.arrays import Array
 from bayestreat.errors import InputError, listing
-from bayestreat.inputs.frames import misread
-from bayestreat.inputs.names import spelt
+from bayestreat.inputs.rows.misreading import wrong_encoding
+from bayestreat.inputs.terms.names import spelt
 
 _TRUTH = {"yes": 1.0, "no": 0.0, "true": 1.0, "false": 0.0}
 _BINARY = {**_TRUTH, "1": 1.0, "0": 0.0, "1.0": 1.0, "0.0": 0.0}
-_MISSING_MARKS = {".", "..", "-", "--", "?", "n/a", "na", "n.a.", "nan", "null", "#n/a", "#null!"}
+MISSING_MARKS = {".", "..", "-", "--", "?", "n/a", "na", "n.a.", "nan", "null", "#n/a", "#null!"}
 _PLAIN_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE)
 _DRESSED_NUMBER = re.compile(
     r"""['=("]*[-+−–]?\s*([A-Z]{3}\s|R?[$€£¥₹])?\s*[-+−–]?[.,]?\d[\d.,'’\s]*([eE][-+]?\d+)?"""
@@ -35,6 +35,7 @@ _DATE = re.compile(
     )([\sT]{_CLOCK})?|{_CLOCK})""",
     re.IGNORECASE | re.VERBOSE,
 )
+_EXACT_IN_FLOAT = 2**53  # beyond this, not every whole number is a float
 _LARGEST = 1e100  # squares and products must stay within the range of a float
 
 
@@ -44,6 +45,29 @@ def numeric(series: pd.Series) -> pd.Series:
     if values is None:
         raise InputError(_not_numbers(series))
     return values
+
+
+def exact(series: pd.Series, stated: Sequence[float] = ()) -> pd.Series:
+    """As `numeric`, but with the digits that a comparison or a category turns on.
+
+    Long whole numbers stay so. Single precision stands for the ``stated`` number that it
+    equals, as pandas compares them, or else for its shortest decimal: 3.3, and not 3.29999995.
+    """
+    values = numeric(series)
+    if types.infer_dtype(series) == "integer" and values.abs().max() >= _EXACT_IN_FLOAT:
+        whole = pd.Series(pd.array(series.astype(object)), series.index, name=series.name)
+        return whole if types.is_integer_dtype(whole) else labels(series)
+    if getattr(series.dtype, "numpy_dtype", series.dtype) != np.float32:
+        return values
+    single, position = np.unique(values.to_numpy(np.float32), return_inverse=True)
+    double = single.astype(str).astype(float)
+    for number in stated:
+        double[single == np.float32(number)] = number
+    return pd.Series(double[position], series.index, name=series.name)
+
+
+def is_labels(series: pd.Series) -> bool:
+    return isinstance(series.dtype, pd.CategoricalDtype)
 
 
 def covariate(series: pd.Series) -> pd.Series:
@@ -63,7 +87,7 @@ def covariate(series: pd.Series) -> pd.Series:
     counts = cells.value_counts()
     numeric_looking = [bool(_DRESSED_NUMBER.fullmatch(str(level))) for level in counts.index]
     mostly_numbers = max(np.mean(numeric_looking), counts[numeric_looking].sum() / counts.sum())
-    marked = any(str(level).casefold() in _MISSING_MARKS for level in counts.index)
+    marked = any(str(level).casefold() in MISSING_MARKS for level in counts.index)
     if mostly_numbers >= 0.5 or marked or _is_time(series):
         remedy = f"If its values are categories, write C({spelt(series.name)}) in the formula."
         raise InputError(f"{_not_numbers(series)} {remedy}")
@@ -72,6 +96,8 @@ def covariate(series: pd.Series) -> pd.Series:
 
 def labels(series: pd.Series) -> pd.Series:
     """Read a column as categories: stray spaces trimmed, blanks missing, unused ones gone."""
+    if getattr(series.dtype, "numpy_dtype", series.dtype) == np.float32:
+        series = exact(series)
     try:
         coded = pd.Categorical(series)
     except (TypeError, NotImplementedError):
@@ -81,15 +107,18 @@ def labels(series: pd.Series) -> pd.Series:
             if stata
             else f"{series.name!r} holds lists or records. Each cell must hold one value."
         ) from None
-    counts = np.bincount(coded.codes[coded.codes >= 0], minlength=len(coded.categories))
-    tidy = [_tidy(level) if n else None for level, n in zip(coded.categories, counts, strict=True)]
-    levels = list(dict.fromkeys(level for level in tidy if level is not None))
-    if not isinstance(series.dtype, pd.CategoricalDtype):
+    coded = coded.remove_unused_categories()
+    if types.is_float_dtype(coded.categories):
+        _check_digits(series.name, coded.categories.to_numpy(dtype=float))
+    tidied = [tidy(level) for level in coded.categories.tolist()]
+    levels = list(dict.fromkeys(level for level in tidied if level is not None))
+    if not is_labels(series):
         with suppress(TypeError):  # dates among numbers, say, have no order
             levels.sort(key=lambda level: (type(level) is str, level))
     position = {level: code for code, level in enumerate(levels)}
-    codes = np.array([*(position.get(level, -1) for level in tidy), -1])[coded.codes]
-    return pd.Series(pd.Categorical.from_codes(codes, levels), series.index, name=series.name)
+    codes = np.array([*(position.get(level, -1) for level in tidied), -1])[coded.codes]
+    recoded = pd.Categorical.from_codes(codes, pd.Index(levels, tupleize_cols=False), coded.ordered)
+    return pd.Series(recoded, series.index, name=series.name)
 
 
 def binary(series: pd.Series, treated: Hashable | None = None) -> pd.Series:
@@ -130,12 +159,23 @@ def check_size(name: Hashable, values: Array) -> None:
         )
 
 
+def _check_digits(name: Hashable, levels: Array) -> None:
+    """Long codes that are neighbours as floats were rounded, and some of them into one."""
+    long = np.sort(np.abs(levels[np.isfinite(levels)]))
+    long = long[long >= _EXACT_IN_FLOAT]
+    if (np.diff(long) <= 2 * np.spacing(long[1:])).any():
+        raise InputError(
+            f"{name!r} holds long codes as floating-point numbers, which have lost their last "
+            f"digits. Read it as text, with dtype={{{name!r}: str}} in pandas.read_csv."
+        )
+
+
 def _binary_coding(name: Hashable, levels: list, treated: Hashable | None) -> dict[object, float]:
     keys = {_key(level) for level in levels}
     if not keys:
         raise InputError(f"There is nothing to fit: {name!r} has no values.")
     if len(keys) != 2:
-        marks = [level for level in levels if _key(level) in _MISSING_MARKS or is_code(level)]
+        marks = [level for level in levels if _key(level) in MISSING_MARKS or is_code(level)]
         remedy = (
             f"Read the file with pandas.read_csv(..., na_values={marks})."
             if marks and len(keys) - len(marks) == 2
@@ -150,11 +190,11 @@ def _binary_coding(name: Hashable, levels: list, treated: Hashable | None) -> di
             f"{name!r} takes the values {listing(levels)}. Which one is treated? "
             "Say so with treated=..., or recode it as 0/1."
         )
-    one = 1 if treated is None else _key(_tidy(treated))
+    one = 1 if treated is None else _key(tidy(treated))
     if one not in keys:
         raise InputError(
             f"treated={treated!r} is not among {name!r}'s values, {listing(levels)}. "
-            f"{misread(map(str, levels))}".strip()
+            f"{wrong_encoding(map(str, levels))}".strip()
         )
     return {key: float(key == one) for key in keys}
 
@@ -163,7 +203,7 @@ def _key(level: object) -> object:
     return _BINARY.get(level.casefold(), level.casefold()) if isinstance(level, str) else level
 
 
-def _tidy(cell: object) -> object:
+def tidy(cell: object) -> object:
     if isinstance(cell, bytes):
         cell = cell.decode(errors="replace")
     if isinstance(cell, str):
@@ -208,7 +248,7 @@ def _not_numbers(series: pd.Series) -> str:
     if are_dates(cells.cat.categories):
         return f"{series.name!r} holds dates as text. {date_remedy(series.name)}"
     text = cells.dropna().astype(str)
-    bad = text[text.str.casefold().isin(_MISSING_MARKS)]
+    bad = text[text.str.casefold().isin(MISSING_MARKS)]
     if bad.empty:
         bad = text[[not _PLAIN_NUMBER.fullmatch(cell) for cell in text]]
     if bad.empty:
@@ -222,7 +262,7 @@ def _remedy(cell: str, labelled: bool) -> str:
     if labelled:
         return "If these are Stata's value labels, pass convert_categoricals=False to read_stata."
     if not _DRESSED_NUMBER.fullmatch(cell):
-        return misread([cell]) or (
+        return wrong_encoding([cell]) or (
             f"If that marks a missing value, pass na_values=[{cell!r}] to pandas.read_csv or "
             "read_excel."
         )

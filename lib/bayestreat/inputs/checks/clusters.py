@@ -1,0 +1,41 @@
+"""The column that names each row's cluster."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import pandas as pd
+
+from bayestreat.arrays import Array
+from bayestreat.errors import InputError, listing
+from bayestreat.inputs.remarks import Remarks
+from bayestreat.inputs.rows import codes
+
+LEAST_CLUSTERS = 5
+
+
+def one_name(cluster: Any) -> Any:
+    """``cluster=``, which may be a list of one name."""
+    if isinstance(cluster, str | pd.Series) or not isinstance(cluster, Iterable):
+        return cluster
+    given = list(cluster)
+    if not given or not all(isinstance(name, str) for name in given):
+        return cluster
+    if len(given) > 1:
+        raise InputError(
+            f"One level of clustering is offered, and cluster= names {listing(given)}. If one "
+            "lies within another, give the coarser. If they cross, there is no two-way "
+            "clustering: give the one at which the instrument was assigned."
+        )
+    return given[0]
+
+
+def numbered(labels: pd.Series, remarks: Remarks) -> Array:
+    """Each row's cluster, numbered from 0 in the order in which they appear."""
+    codes.check_identifiers(labels, remarks)
+    numbers, clusters = pd.factorize(labels)
+    if len(clusters) < LEAST_CLUSTERS:
+        raise InputError(
+            f"{labels.name!r} makes {len(clusters)} clusters, and their variation cannot be "
+            f"estimated from fewer than {LEAST_CLUSTERS}. Cluster at a finer level."
+        )
+    return numbers

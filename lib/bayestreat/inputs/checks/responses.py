@@ -1,0 +1,85 @@
+"""Refuse an outcome or a treatment that does not vary, or that some other column gives away."""
+
+import numpy as np
+import pandas as pd
+
+from bayestreat.arrays import Array, Mask
+from bayestreat.errors import InputError, listing
+from bayestreat.inputs.checks.rank import arms
+from bayestreat.inputs.matrices import relations, spans
+from bayestreat.inputs.matrices.designs import Design
+from bayestreat.inputs.matrices.instruments import Instruments
+from bayestreat.inputs.remarks import Remarks
+
+_LEAST_PER_ARM = 10  # rows; with fewer, a column could sort the arms by chance
+_LEAST_VALUES = 20  # of an outcome; with fewer, another column could rank them alike by chance
+
+
+def check_varies_in_each_arm(y: Array, d: Mask, outcome: str) -> None:
+    """A model of each arm's errors needs this."""
+    for among, arm in arms(d).items():
+        if np.ptp(y[arm]) == 0:
+            raise InputError(
+                f"{outcome!r} is always {y[arm][0]:g} {among}, so its variance there cannot "
+                "be estimated. This model needs an outcome that varies in both arms; bt.mte "
+                "needs it in one."
+            )
+
+
+def never_varies(outcome: str) -> InputError:
+    return InputError(
+        f"{outcome!r} is constant among the treated and among the untreated, so its sampling "
+        "error cannot be estimated. Check the column and the rows selected."
+    )
+
+
+def check_outcome_is_not_copied(y: Array, outcome: str, variables: pd.DataFrame) -> None:
+    """Such as a wage on the right, when the outcome is a ready-made column of its logarithm."""
+    numbers = relations.sample(pd.DataFrame({0: y, **variables}, copy=False))
+    if 0 not in numbers:
+        return
+    for name in numbers.columns[1:]:
+        pair = numbers[[0, name]]
+        ranked_alike = pair[0].nunique() >= _LEAST_VALUES and relations.same_order(pair)
+        if ranked_alike or np.array_equal(pair[0], pair[name]):
+            raise InputError(
+                f"{name!r} puts the rows in just the order that the outcome {outcome!r} does, so "
+                "it is the outcome under another name. Remove it from the formulas."
+            )
+
+
+def check_treatment_is_not_copied(
+    d: Mask, treatment: str, w: Design, instruments: Instruments, remarks: Remarks
+) -> None:
+    """An instrument must leave somebody's choice open, or it only compares the two arms."""
+    if not instruments.columns or min(d.sum(), (~d).sum()) < _LEAST_PER_ARM:
+        return
+    guilty = [name for name in instruments.names if _sorts_the_arms(w.variable(name), d)]
+    if not guilty and _fits_exactly(d, w):
+        guilty = list(instruments.names)
+    if guilty:
+        reproduces(guilty, treatment, remarks)
+
+
+def reproduces(instruments: list[str], treatment: str, remarks: Remarks) -> None:
+    remarks.refuse_unless(
+        "compliance",
+        f"The instrument {listing(instruments)} reproduces the treatment {treatment!r} in every "
+        "row, so the result would only compare the treated with the untreated, as OLS does.",
+        "If it is a copy or a result of the treatment, remove it. It is sound only where everybody "
+        "complied with a random assignment, or with a sharp cut-off.",
+    )
+
+
+def _sorts_the_arms(instrument: pd.Series, d: Mask) -> bool:
+    untreated = instrument[~d]
+    treated = instrument[d]
+    if isinstance(instrument.dtype, pd.CategoricalDtype):
+        return not untreated.isin(treated.unique()).any()
+    return bool(untreated.max() < treated.min() or treated.max() < untreated.min())
+
+
+def _fits_exactly(d: Mask, w: Design) -> bool:
+    treatment = d.astype(float)
+    fitted = w.matrix @ (w.inverse_root @ (treatment @ w.matrix @ w.inverse_root)) / len(d)
+    return bool(np.abs(treatment - fitted).max() < 1000 * spans.DEPENDENT)

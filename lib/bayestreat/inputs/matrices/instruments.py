@@ -1,0 +1,176 @@
+"""What the instruments are: whatever the treatment's design spans, and the outcome's does not.
+
+There is one exception. A curve in the controls, such as a square that only the treatment equation
+has, would identify an effect by the equations' forms alone, and so it is another control.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayestreat.arrays import Array
+from bayestreat.inputs.matrices import designs, relations, spans
+from bayestreat.inputs.matrices.designs import Design
+from bayestreat.inputs.terms import vetting
+from bayestreat.inputs.terms.factors import LITERAL, Factor, Term
+
+_MOST_STEPS = 20  # values of a factor that counts as a step function
+
+
+class Instruments(NamedTuple):
+    """``names`` can be moved: variables, or jumps such as ``I(r > 0)``.
+
+    ``columns`` are their positions in the treatment's design. They may span some controls too, so
+    a statistic takes them net of `controls`.
+    """
+
+    names: tuple[str, ...]
+    columns: tuple[int, ...]
+
+
+def find(w: Design, x: Design, rows: Array | slice = slice(None)) -> Instruments:
+    """``rows`` picks a row of the outcome's design ``x`` for each row of the treatment's, ``w``."""
+    others = _not_shared(w, x, rows, range(len(w.names)))
+    small_x, small_w = spans.centred(x.matrix[rows], w.matrix[:, others])
+    owners = [w.owners[position] for position in others]
+
+    def beyond(names: list[str]) -> list[Term]:
+        """The terms in these names that add to the span of all the other terms, in both designs."""
+        theirs = np.array([any(map(term.reads, names)) for term in owners], dtype=bool)
+        adds = theirs & spans.outside(small_w, np.hstack([small_x, small_w[:, ~theirs]]))
+        return list(dict.fromkeys(term for term, new in zip(owners, adds, strict=True) if new))
+
+    is_new = spans.outside(small_w, small_x)
+    new_terms = list(dict.fromkeys(term for term, new in zip(owners, is_new, strict=True) if new))
+    excluded = _excluded_variables(w, x, rows)
+    thresholds, steps = _jumps(w, x, new_terms)
+    # Bins of a control, or a product of two, are there for flexibility if anything else is there.
+    for names in (excluded + thresholds, steps):
+        if terms := beyond(names):
+            return Instruments(
+                names=tuple(name for name in names if any(term.reads(name) for term in terms)),
+                columns=tuple(j for j, term in enumerate(w.owners) if term in terms),
+            )
+    return Instruments((), ())
+
+
+def controls(w: Design, x: Design, found: Instruments, rows: Array | slice = slice(None)) -> Array:
+    """Columns that span the constant, the outcome's design, and the treatment's other terms."""
+    rest = [position for position in range(len(w.names)) if position not in found.columns]
+    extra = w.matrix[:, _not_shared(w, x, rows, rest)]
+    return np.column_stack([np.ones(len(extra)), x.matrix[rows], extra])
+
+
+def with_controls(w: Design, terms: list[Term], frame: pd.DataFrame) -> tuple[Design, list[Term]]:
+    """The treatment's design with what it does not span of some terms, and the terms added."""
+    equation = w.equation
+    lacking = [term for term in terms if term not in equation.terms and term.degree]
+    if not lacking:
+        return w, []
+    wanted = designs.build(equation.with_terms(lacking), frame)
+    small_w, small_wanted = spans.centred(w.matrix, wanted.matrix)
+    is_new = spans.outside(small_wanted, small_w)
+    added = list(dict.fromkeys(t for t, new in zip(wanted.owners, is_new, strict=True) if new))
+    if not added:
+        return w, []
+    wider = designs.build(equation.with_terms([*equation.terms, *added]), frame)
+    is_added = np.array([term in added for term in wider.owners])
+    [small] = spans.centred(wider.matrix)
+    kept = ~is_added
+    kept[is_added] = spans.extending(small[:, is_added], small[:, ~is_added])
+    return wider.keeping(kept), added
+
+
+def own_terms(w: Design, x: Design) -> list[Term]:
+    """The outcome's terms in those controls that the treatment has only beside an instrument.
+
+    Without g's own term, ``g:z`` would stand in for it, and pass off a control as an instrument.
+    """
+    known = set(x.equation.variables)
+    alone: set[str] = set()
+    beside: set[str] = set()
+    for term in w.equation.terms:
+        if known.issuperset(term.variables):
+            alone.update(term.variables)
+        elif all(vetting.is_known(factor, w.frame.columns) for factor in term.factors):
+            beside.update(known.intersection(term.variables))  # and not, say, the key of a groupby
+    available = [t for t in x.equation.terms if set(t.variables) <= set(w.equation.variables)]
+    return [term for term in available if (beside - alone).intersection(term.variables)]
+
+
+def _not_shared(
+    w: Design, x: Design, rows: Array | slice, positions: range | list[int]
+) -> list[int]:
+    """Those of the treatment's columns that are not also the outcome's, by name and by value."""
+
+    def is_shared(position: int) -> bool:
+        name = w.names[position]
+        if name not in x.names:
+            return False
+        return np.array_equal(w.matrix[:, position], x.matrix[rows, x.names.index(name)])
+
+    return [position for position in positions if not is_shared(position)]
+
+
+def _excluded_variables(w: Design, x: Design, rows: Array | slice) -> list[str]:
+    """Those that the outcome lacks, but for a ready-made curve in one of its controls."""
+    known = set(x.equation.variables)
+    excluded = [name for name in w.equation.variables if name not in known]
+    if not known or not excluded:
+        return excluded
+    outcomes = x.frame.iloc[rows].set_axis(w.frame.index)
+    both = pd.DataFrame({**outcomes, **w.frame}, copy=False)
+    curves = set()
+    for relation in relations.find(relations.sample(both)):
+        members = {relation.made, *relation.sources}
+        if len(members) == 2 and members & known:
+            curves |= members
+    return [name for name in excluded if name not in curves or w.frame[name].nunique() == 2]
+
+
+def _jumps(w: Design, x: Design, new_terms: list[Term]) -> tuple[list[str], list[str]]:
+    """Among terms in the controls alone: the single thresholds, and whatever else is discrete."""
+    thresholds: list[str] = []
+    steps: list[str] = []
+    for term in new_terms:
+        factors = [factor for factor in term.factors if factor.kind != LITERAL]
+        if not set(term.variables) <= set(x.equation.variables):
+            continue
+        if not all(_is_discrete(w, factor) for factor in factors):
+            continue
+        jumps = [factor for factor in factors if _is_jump(w, x, factor)]
+        thresholds += [_name(f) for f in jumps if w.values.of(f).data.nunique() == 2]
+        if jumps or len(factors) > 1:
+            steps.append(_name((jumps or factors)[-1]))
+    return list(dict.fromkeys(thresholds)), list(dict.fromkeys(steps))
+
+
+def _is_discrete(w: Design, factor: Factor) -> bool:
+    value = w.values.of(factor)
+    if value.data.ndim > 1:
+        return False
+    return value.is_category or value.data.nunique() == 2 or is_step(w, factor)
+
+
+def _is_jump(w: Design, x: Design, factor: Factor) -> bool:
+    """A step that the outcome lacks, or a dummy that it has only in products."""
+    if factor.column is None:
+        return is_step(w, factor) and Term((factor,)) not in x.equation.terms
+    return all(term.variables != [factor.column] for term in x.equation.terms)
+
+
+def is_step(design: Design, factor: Factor) -> bool:
+    """Whether a computed factor sorts the values of its variables into a few groups."""
+    if factor.is_continuous or factor.column is not None:
+        return False
+    value = design.values.of(factor)
+    if value.data.ndim > 1:
+        return False
+    groups = value.data.nunique()
+    few = value.is_category or groups <= _MOST_STEPS
+    return few and groups < len(design.frame[factor.variables].drop_duplicates())
+
+
+def _name(factor: Factor) -> str:
+    return factor.column or factor.code

@@ -1,0 +1,101 @@
+"""Find the columns that were made from other columns, as ``expersq`` is from ``exper``."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayestreat.arrays import Array
+from bayestreat.inputs.rows import columns
+
+_ROWS = 5000  # an exact relation shows in any sample of the rows
+_SPARE_ROWS = 10  # beyond one for each variable; with fewer, a relation could be chance
+_EXACT = 1e-4  # of a product's size, which allows for columns that were saved rounded
+_SAME_ORDER = 1 - 1e-5  # a correlation of ranks
+_PROBES = 3
+_BEYOND_CHANCE = 5  # rows in which two independent dummies would both be 1
+
+
+class Relation(NamedTuple):
+    """``made`` is the product of two ``sources``, or rises or falls with one, without exception."""
+
+    made: str
+    sources: tuple[str, ...]
+
+
+def sample(frame: pd.DataFrame) -> pd.DataFrame:
+    """Some rows of the variables that are numbers or have two labels, and that vary in them."""
+    if len(frame) > _ROWS:
+        frame = frame.iloc[np.random.default_rng(0).choice(len(frame), _ROWS, replace=False)]
+    found = {}
+    for name, variable in frame.items():
+        if variable.isna().any() or variable.nunique() < 2:
+            continue
+        if not columns.is_labels(variable):
+            found[name] = variable.to_numpy(dtype=float)
+        elif len(variable.cat.categories) == 2:
+            found[name] = variable.cat.codes.to_numpy(dtype=float)
+    return pd.DataFrame(found)
+
+
+def find(numbers: pd.DataFrame) -> list[Relation]:
+    """The relations in a `sample`."""
+    if numbers.shape[1] < 2 or len(numbers) < numbers.shape[1] + _SPARE_ROWS:
+        return []
+    products = _products(numbers)
+    squares = [{r.made, *r.sources} for r in products]
+    return products + [r for r in same_order(numbers) if {r.made, *r.sources} not in squares]
+
+
+def same_order(numbers: pd.DataFrame) -> list[Relation]:
+    """Pairs of amounts that put the rows in one order, as a variable and its logarithm do."""
+    amounts = numbers.loc[:, numbers.nunique() > 2]
+    if amounts.shape[1] < 2 or len(amounts) < _SPARE_ROWS:
+        return []
+    agreement = np.abs(np.corrcoef(amounts.rank(), rowvar=False))
+    pairs = np.argwhere(np.triu(agreement, 1) > _SAME_ORDER)
+    return [Relation(amounts.columns[later], (amounts.columns[first],)) for first, later in pairs]
+
+
+def exclusive(frame: pd.DataFrame) -> dict[str, list[str]]:
+    """For each of some 0/1 variables, the others that are never 1 with it, as one factor's are."""
+    dummies = frame.to_numpy(dtype=float)
+    together = dummies.T @ dummies
+    ones = dummies.sum(axis=0)
+    never = together == 0
+    by_chance = np.outer(ones, ones) / len(frame)
+    # A rare level is told from chance by all the other levels at once.
+    certain = (never * by_chance).sum(axis=1) >= _BEYOND_CHANCE
+    linked = never & certain & certain[:, None]
+    return {str(name): list(frame.columns[row]) for name, row in zip(frame, linked, strict=True)}
+
+
+def _products(numbers: pd.DataFrame) -> list[Relation]:
+    """A product lies in the variables' span if it is orthogonal to whatever they are orthogonal to.
+
+    So a few random vectors of that kind try every pair at once.
+    """
+    v = ((numbers - numbers.mean()) / numbers.std()).to_numpy()
+    regressors = np.column_stack([np.ones(len(v)), v])
+    solver = np.linalg.pinv(regressors, rcond=1e-10)
+    probes = np.random.default_rng(0).standard_normal((len(v), _PROBES))
+    probes -= regressors @ (solver @ probes)
+    sizes = np.sqrt((v**2).T @ v**2)
+    spanned = np.ones_like(sizes, dtype=bool)
+    for probe in probes.T:
+        spanned &= np.abs((v.T * probe) @ v) < _EXACT * sizes
+
+    names = list(numbers.columns)
+    found = []
+    for a, b in np.argwhere(np.triu(spanned & ~_is_trivial(numbers.to_numpy()))):
+        weights = np.abs(solver @ (v[:, a] * v[:, b]))[1:]
+        weights[[a, b]] = 0
+        if weights.max() > _EXACT:
+            found.append(Relation(names[weights.argmax()], (names[a], names[b])))
+    return found
+
+
+def _is_trivial(values: Array) -> Array:
+    """The pairs whose product is zero, as those of one factor's many dummies are."""
+    present = (values != 0).astype(float)
+    return present.T @ present == 0

@@ -1,0 +1,163 @@
+"""Questions put to a fit's rows: move an instrument, or take a subgroup."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayestreat.arrays import Array, Mask
+from bayestreat.errors import InputError, listing
+from bayestreat.inputs.options import finite
+from bayestreat.inputs.remarks import Accept, Remarks, waivers
+from bayestreat.inputs.rows import columns
+from bayestreat.inputs.selection import Selection
+from bayestreat.inputs.terms.headers import among
+
+MOST_SUBGROUPS = 50
+
+# A sample's range falls a little short of the population's, and any shift takes a few rows past it.
+_MARGIN = 0.05  # of the range
+_MOST_BEYOND = 0.1  # of the rows
+
+
+@dataclass(frozen=True)
+class Contrast:
+    """Everybody's ``instrument`` moves from ``low`` to ``high``."""
+
+    instrument: str
+    low: Any
+    high: Any
+
+    def __str__(self) -> str:
+        low, high = (f"{v:.4g}" if isinstance(v, Real) else repr(v) for v in (self.low, self.high))
+        return f"{self.instrument} moves from {low} to {high}"
+
+    def designs(self, selection: Selection) -> tuple[Array, Array]:
+        """The treatment equation's basis before and after the move."""
+        before = _basis_at(selection, self.instrument, self.low)
+        after = _basis_at(selection, self.instrument, self.high)
+        if np.array_equal(before, after):
+            raise InputError(f"Nobody's choice changes when {self}. Give two distinct values.")
+        return before, after
+
+    def between(self, selection: Selection, low: Any, high: Any, accept: Accept) -> "Contrast":
+        """This move with the caller's ends, where they are given."""
+        ends = [
+            usual if given is None else _requested(selection, self.instrument, given, accept)
+            for usual, given in ((self.low, low), (self.high, high))
+        ]
+        return Contrast(self.instrument, *ends)
+
+
+def contrast(selection: Selection, instrument: str | None = None) -> Contrast:
+    """The usual move: of the first instrument, between its quartiles or else its extremes."""
+    name = _instrument(selection, instrument)
+    values = selection.w.variable(name).dropna()
+    if columns.is_labels(values):
+        return Contrast(name, *values.cat.categories[[0, -1]].tolist())
+    ordered = np.sort(values.to_numpy())
+    quarter = (len(ordered) - 1) // 4
+    if ordered[quarter] == ordered[-1 - quarter]:
+        return Contrast(name, ordered[0], ordered[-1])
+    return Contrast(name, ordered[quarter], ordered[-1 - quarter])
+
+
+def under_policy(
+    selection: Selection, instrument: str | None, shift: float | None, to: Any, accept: Accept
+) -> Array:
+    """The treatment equation's basis once the instrument is shifted, or set to a value."""
+    name = _instrument(selection, instrument)
+    if (shift is None) == (to is None):
+        raise InputError("Describe the policy by exactly one of shift= and to=.")
+    if shift is not None:
+        values = selection.w.variable(name)
+        if columns.is_labels(values):
+            raise InputError(f"{name!r} holds labels, which cannot be shifted. Use to=.")
+        to = values.to_numpy(dtype=float) + finite("shift", shift)
+    after = _basis_at(selection, name, _requested(selection, name, to, accept))
+    if np.array_equal(after, selection.w.basis):
+        raise InputError("The policy changes nobody's choice. Give another shift= or to=.")
+    return after
+
+
+def instrument_names(selection: Selection) -> list[str]:
+    """There must be one."""
+    if selection.instruments.names:
+        return list(selection.instruments.names)
+    unused = [name for name in selection.w.names if name not in selection.x.names]
+    why = f" {listing(unused)} only follows from the controls, and so is none." if unused else ""
+    raise InputError(
+        "This needs an instrument: a variable in the treatment formula that is not in the "
+        f"outcome formula. Add one and fit again.{why}"
+    )
+
+
+def subgroups(selection: Selection, by: str) -> dict[Hashable, Mask]:
+    """The outcome's rows at each value of one of its controls."""
+    known = selection.x.equation.variables
+    name = among(by, known)
+    if name is None:
+        raise InputError(
+            f"by must name one variable of the outcome formula ({listing(known, 12) or 'none'}), "
+            f"not {by!r}: effects can differ only by those. Add it to both formulas and fit again."
+        )
+    if (count := selection.x.frame[name].nunique()) > MOST_SUBGROUPS:
+        raise InputError(
+            f"{by!r} takes {count:,} values; the limit for by= is {MOST_SUBGROUPS}. Group them "
+            "in a new column, add it to both formulas and fit again."
+        )
+    values = columns.labels(selection.x.frame[name]).array
+    return {level: values.codes == code for code, level in enumerate(values.categories.tolist())}
+
+
+def _instrument(selection: Selection, instrument: str | None) -> str:
+    known = instrument_names(selection)
+    name = known[0] if instrument is None else among(instrument, known)
+    if name is None:
+        raise InputError(f"{instrument!r} is not an instrument. Choose from {listing(known)}.")
+    return name
+
+
+def _basis_at(selection: Selection, name: str, values: Any) -> Array:
+    """A control that the instrument is part of stays as it was."""
+    return selection.w.basis_with({name: values}, only=selection.instruments.columns)
+
+
+def _requested(selection: Selection, name: str, values: Any, accept: Accept) -> Any:
+    """The caller's values of an instrument, in the order of the rows, and within its range."""
+    remarks = Remarks([*selection.rows.accepted, *waivers(accept)])
+    if isinstance(values, pd.Series) and selection.rows.labels is not None:
+        values = _aligned(values, selection.rows.labels, name)
+    if selection.w.is_category(name) or np.ndim(values) > 1:
+        return values
+    given = values if np.ndim(values) else [values]
+    asked = columns.numeric(pd.Series(given, name=name).reset_index(drop=True))
+    seen = selection.w.variable(name).astype(float)
+    margin = _MARGIN * (seen.max() - seen.min())
+    beyond = (asked < seen.min() - margin) | (asked > seen.max() + margin)
+    if beyond.mean() > _MOST_BEYOND:
+        farthest = asked[(asked - seen.mean()).abs().idxmax()]
+        remarks.refuse_unless(
+            "extrapolation",
+            f"{name!r} runs from {seen.min():.4g} to {seen.max():.4g} in the data, and this takes "
+            f"{beyond.mean():.0%} of the rows beyond that, as far as {farthest:.4g}.",
+            "Nothing shows how people would choose there. Stay within that range.",
+        )
+    return values
+
+
+def _aligned(values: pd.Series, labels: pd.Index, name: str) -> pd.Series:
+    if values.index.equals(labels):
+        return values
+    if values.index.is_unique and labels.is_unique and values.index.nlevels == labels.nlevels:
+        positions = values.index.get_indexer(labels)
+        if (positions >= 0).all():
+            return values.iloc[positions]
+    raise InputError(
+        f"The values for {name!r} are matched to the rows by their labels, but their index lacks "
+        "or repeats some of the labels of the rows that were used. Give them the data's index, or "
+        "pass an array in the order of those rows."
+    )

@@ -1,0 +1,82 @@
+"""Whether fits describe the same responses of the same people, as a Bayes factor needs."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from bayestreat.errors import InputError
+from bayestreat.results.fit import Fit
+
+
+def require(fits: Mapping[str, Fit]) -> None:
+    (first, reference), *others = fits.items()
+    for name, fit in others:
+        both = f"{first!r} ({reference.rows}) and {name!r} ({fit.rows})"
+        if not _same_responses(reference, fit):
+            raise InputError(
+                f"{both} describe different data, so their marginal likelihoods cannot be "
+                "compared. Use the same responses, in the same units, and drop incomplete rows "
+                "before fitting."
+            )
+        if not _same_rows(reference, fit):
+            raise InputError(
+                f"{both} seem to be of different rows, so their marginal likelihoods cannot be "
+                "compared. Drop the rows that any model lacks, and fit each to that one frame."
+            )
+
+
+def _same_responses(first: Fit, second: Fit) -> bool:
+    """In any order."""
+    if len(first.observed) != len(second.observed):
+        return False
+    for ours, theirs in zip(first.observed.values(), second.observed.values(), strict=True):
+        a = np.sort(np.ravel(ours).astype(float))
+        b = np.sort(np.ravel(theirs).astype(float))
+        if a.shape != b.shape or not np.allclose(a, b, rtol=1e-9, atol=0, equal_nan=True):
+            return False
+    return True
+
+
+def _same_rows(first: Fit, second: Fit) -> bool:
+    """Different people can have equal counts of 0 and 1, so a discrete response proves little."""
+    ours = first._variables()
+    theirs = second._variables()
+    if ours is None or theirs is None:
+        return True
+    a = _responses(first)
+    b = _responses(second)
+    if _tell_rows_apart(a) or _agree_by_label(a, b) or _agree_in_order(a, b):
+        return True
+
+    # The rows were sorted and labelled anew, so only their contents can show them the same.
+    shared = [name for name in ours if name in theirs]
+    a = pd.concat([a.reset_index(drop=True), ours[shared]], axis="columns")
+    b = pd.concat([b.reset_index(drop=True), theirs[shared]], axis="columns")
+    is_nested = len(shared) == min(ours.shape[1], theirs.shape[1])
+    return (is_nested or _tell_rows_apart(a)) and np.array_equal(_contents(a), _contents(b))
+
+
+def _responses(fit: Fit) -> pd.DataFrame:
+    return pd.DataFrame(np.column_stack(list(fit.observed.values())), fit.rows.labels, dtype=float)
+
+
+def _tell_rows_apart(frame: pd.DataFrame) -> bool:
+    return frame.duplicated().mean() < 0.5
+
+
+def _agree_by_label(a: pd.DataFrame, b: pd.DataFrame) -> bool:
+    if a.index.has_duplicates or set(a.index) != set(b.index):
+        return False
+    return np.allclose(a, b.loc[a.index])
+
+
+def _agree_in_order(a: pd.DataFrame, b: pd.DataFrame) -> bool:
+    """Rows that are sorted by the response agree in order whoever they are."""
+    changes = (np.diff(a, axis=0) != 0).any(axis=1).sum()
+    is_sorted = changes < 2 * len(a.drop_duplicates())
+    return np.allclose(a, b) and (a.index.equals(b.index) or not is_sorted)
+
+
+def _contents(frame: pd.DataFrame) -> np.ndarray:
+    return np.sort(pd.util.hash_pandas_object(frame, index=False).to_numpy())
