@@ -46,7 +46,7 @@ def test_the_gibbs_samplers_scale_exactly_with_the_units(model, log_unit, shift,
 DOUBTFUL = {
     "Separation: 'z'": (FORMULAS, PEOPLE.eval("d = d * z")),
     r"Separation: 'z' predicts": (FORMULAS, PEOPLE.eval("d = 1 - (1 - d) * (1 - z)")),
-    "Separation: 'v'": (("y ~ x + v", "d ~ x + v + z"), PEOPLE.assign(d=PEOPLE["v"] > 0)),
+    "Separation: 'v'": (("y ~ x", "d ~ x + v"), PEOPLE.assign(d=PEOPLE["v"] > 0)),
     "Weak instruments .*first-stage F": (FORMULAS, prototypical(300, seed=1, strength=0.05)),
     "No instrument is excluded": (("y ~ x", "d ~ x"), PEOPLE),
     "'y' is binary": (FORMULAS, PEOPLE.assign(y=1.0 * (PEOPLE["y"] > 3.5))),
@@ -64,6 +64,7 @@ DOUBTFUL = {
     ],
 )
 def test_doubtful_data_warn_and_give_finite_answers(model, options, doubt):
+    options = options | {"accept": "compliance"}  # which only the column v needs
     formulas, people = DOUBTFUL[doubt]
     with pytest.warns(bt.FitWarning, match=doubt):
         fit = fit_despite("Poor mixing|The instrument and", model, *formulas, people, **options)

@@ -14,7 +14,7 @@ from formulaic import FactorValues, ModelSpec, SimpleFormula
 from formulaic.parser import types as formulaic
 from formulaic.transforms import C
 
-from bayestreat.arrays import Array
+from bayestreat.arrays import Array, blocks
 from bayestreat.errors import InputError, listing
 from bayestreat.inputs.rows.evaluation import MOST_COLUMNS, Value
 from bayestreat.inputs.rows.values import Values
@@ -74,8 +74,13 @@ def _built(
     context = {_stand_in(factor).expr: _for_formulaic(value) for factor, value in values.items()}
     nothing = pd.DataFrame(index=pd.RangeIndex(rows))
     with np.errstate(all="ignore"):  # what is not finite is refused later, by name
-        built = formula.get_model_matrix(nothing, context, output="numpy", na_action="ignore")
-    return np.ascontiguousarray(built, dtype=float), built.model_spec
+        built = formula.get_model_matrix(nothing, context, output="pandas", na_action="ignore")
+    columns = [column.to_numpy() for _, column in built.items()]
+    matrix = np.empty(built.shape)
+    for block in blocks(rows, len(columns)):  # far quicker than a whole column at a time
+        for position, column in enumerate(columns):
+            matrix[block, position] = column[block]
+    return matrix, built.model_spec
 
 
 def _stand_in(factor: Factor) -> formulaic.Factor:

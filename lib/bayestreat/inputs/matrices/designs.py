@@ -1,7 +1,7 @@
 """A design matrix: built from an equation's terms, and rebuilt on other values."""
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -90,8 +90,12 @@ class Design:
         if only is not None:
             moved = [position for position in moved if position in only]
         matrix = self.matrix.copy()
-        if not moved:
-            return matrix
+        if moved:
+            matrix[:, moved] = self.columns_with(changes, moved)
+        return matrix
+
+    def columns_with(self, changes: Mapping[str, Any], moved: Sequence[int]) -> Array:
+        """Some columns of `with_values`."""
         frame = self.frame.copy(deep=False)
         values: dict[Factor, Value] = {}
         for name, given in changes.items():
@@ -110,8 +114,7 @@ class Design:
                 values[factor] = self.values.of(factor)
             if not _in_a_category(values[factor]).all():
                 raise InputError(f"{factor} has no level for those values. Stay within its levels.")
-        matrix[:, moved] = self._columns(moved, values)
-        return matrix
+        return self._columns(moved, values)
 
     def basis_with(self, changes: Mapping[str, Any], only: Collection[int] | None = None) -> Array:
         """`with_values` in the coordinates of ``basis``, without a second copy in memory."""
@@ -176,11 +179,11 @@ class Design:
     def _computed(self, code: str) -> Factor:
         return self.equation.factors[self.equation.factors.index(Factor(code, PYTHON))]
 
-    def _factors_of(self, positions: list[int]) -> list[Factor]:
+    def _factors_of(self, positions: Sequence[int]) -> list[Factor]:
         factors = (factor for position in positions for factor in self.owners[position].factors)
         return [factor for factor in dict.fromkeys(factors) if factor.kind != LITERAL]
 
-    def _columns(self, positions: list[int], values: Mapping[Factor, Value]) -> Array:
+    def _columns(self, positions: Sequence[int], values: Mapping[Factor, Value]) -> Array:
         terms = list(dict.fromkeys(self.owners[position] for position in positions))
         if outdated := self._outdated.intersection(terms):
             raise _read_differently(str(outdated.pop()))

@@ -4,6 +4,7 @@ There is one exception. A curve in the controls, such as a square that only the 
 has, would identify an effect by the equations' forms alone, and so it is another control.
 """
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -99,18 +100,20 @@ def own_terms(w: Design, x: Design) -> list[Term]:
     return [term for term in available if (beside - alone).intersection(term.variables)]
 
 
-def _not_shared(
-    w: Design, x: Design, rows: Array | slice, positions: range | list[int]
-) -> list[int]:
-    """Those of the treatment's columns that are not also the outcome's, by name and by value."""
+def _not_shared(w: Design, x: Design, rows: Array | slice, positions: Iterable[int]) -> list[int]:
+    """Those of the treatment's columns that are not also the outcome's.
 
-    def is_shared(position: int) -> bool:
+    On the same rows a name decides it. In a panel, the two may be read in different periods.
+    """
+    found = []
+    for position in positions:
         name = w.names[position]
-        if name not in x.names:
-            return False
-        return np.array_equal(w.matrix[:, position], x.matrix[rows, x.names.index(name)])
-
-    return [position for position in positions if not is_shared(position)]
+        is_shared = name in x.names
+        if is_shared and not isinstance(rows, slice):
+            is_shared = np.array_equal(w.matrix[:, position], x.matrix[rows, x.names.index(name)])
+        if not is_shared:
+            found.append(position)
+    return found
 
 
 def _excluded_variables(w: Design, x: Design, rows: Array | slice) -> list[str]:

@@ -186,5 +186,5 @@ def _difference(design: Design, name: str, x: Array, step: Array) -> Array:
     moved = np.where(x > mean, x - step, x + step)
     moved = np.where(moved == x, np.nextafter(x, np.where(x > mean, -np.inf, np.inf)), moved)
     used = design.columns_using(name)
-    change = design.with_values({name: moved})[:, used] - design.matrix[:, used]
+    change = design.columns_with({name: moved}, used) - design.matrix[:, used]
     return change / (moved - x)[:, None]

@@ -77,7 +77,7 @@ def default_move(s: Selection, weight: Array, instrument: str | None = None) -> 
     if not levels:
         middle = values.quantile(0.5, "lower")
         for ends in ((move.low, move.high), (middle, values.max()), (values.min(), middle)):
-            before, after = (s.w.with_values({name: end}, s.instruments.columns) for end in ends)
+            before, after = (s.w.columns_with({name: end}, s.instruments.columns) for end in ends)
             if (before != after).any():
                 return Contrast(name, *ends)
     return move
