@@ -9,6 +9,7 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import bayestreat as bt
+from bayestreat.inputs.matrices.spans import residuals
 from bayestreat.inputs.selection import read_selection
 from tests.support.catalogue import MODELS, WITH_FORMULAS, fit, heard, people
 
@@ -18,6 +19,18 @@ ODD = [
     *("C(w)", "I(g + 1)", "I(x[1])", "offset(w)", "x.mean()", "np.ones(3)", "bs(f, df=9)", "{x}"),
     *("I(k %in% c(1, 2))", "C(g, levels=3)", "Q(x)", "lag(x)", "poly(f, 3)", "I(None)", "k.cat"),
 ]
+COLUMNS = {
+    "x": lambda data: data["x"],
+    "g": lambda data: data["g"] == "q",
+    "factor(k)": lambda data: np.column_stack([data["k"] == 1, data["k"] == 2]),
+    "I(x^2)": lambda data: data["x"] ** 2,
+    "log(w)": lambda data: np.log(data["w"]),
+    "poly(w, 2)": lambda data: np.column_stack([data["w"], data["w"] ** 2]),
+    "(x > 0)": lambda data: data["x"] > 0,
+    "x:w": lambda data: data["x"] * data["w"],
+    "pmax(x, w, 3)": lambda data: data[["x", "w"]].max(axis="columns").clip(lower=3),
+    "I(!f)": lambda data: ~data["f"],
+}
 SIGNS = [" + ", " + ", " + ", "*", ":", " - ", "/", "^", "#", " | ", " ", ", ", " ~ ", " %in% "]
 
 
@@ -81,6 +94,52 @@ def test_any_formula_is_read_or_refused(terms, left):
         assert np.isfinite(found.x.matrix).all() and np.isfinite(found.y).all()
     except bt.InputError as error:
         assert "X_" not in str(error)
+
+
+@settings(max_examples=60)
+@given(st.lists(st.sampled_from([*COLUMNS]), min_size=1, max_size=4, unique=True), st.booleans())
+def test_a_sound_formula_is_never_refused_and_has_its_columns(terms, in_outcome):
+    data = frame()
+    right = " + ".join(terms)
+    if in_outcome:
+        design = read_selection(f"y ~ {right}", "d ~ z", data).x
+    else:
+        design = read_selection("y ~ 1", f"d ~ {right}", data).w
+    expected = np.column_stack([np.ones(400), *(COLUMNS[term](data) for term in terms)])
+    assert design.matrix.shape == expected.shape
+    np.testing.assert_allclose(residuals(expected.astype(float), design.matrix), 0, atol=1e-8)
+
+
+def crash(*arguments):
+    return 1 / 0
+
+
+def crash_with_a_value_error(*arguments):
+    return int("a bug of ours")
+
+
+@pytest.mark.parametrize("bug", [crash, crash_with_a_value_error])
+@pytest.mark.parametrize(
+    "place",
+    [
+        "terms.names.hide",
+        "terms.spellings.python",
+        "terms.formulas._response",
+        "terms.scope._callers_names",
+        "terms.algebra._check_product",
+        "rows.evaluation._operand",
+        "matrices.coding._for_formulaic",
+    ],
+)
+def test_both_properties_fail_with_a_crash_planted_in_the_parser(place, bug, monkeypatch):
+    monkeypatch.setattr(f"bayestreat.inputs.{place}", bug)
+    for check, arguments in (
+        (test_any_formula_is_read_or_refused, ("x:log(w)", False)),
+        (test_a_sound_formula_is_never_refused_and_has_its_columns, (["x:w", "log(w)"], True)),
+    ):
+        with pytest.raises((ZeroDivisionError, ValueError)) as caught:
+            check.hypothesis.inner_test(*arguments)
+        assert not isinstance(caught.value, bt.InputError)
 
 
 @pytest.mark.slow

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import bayestreat as bt
-from tests.support.catalogue import fit, people
+from tests.support.catalogue import fit, heard, people
 
 models = pytest.mark.parametrize(
     "model", ["roy_joint", "roy_marginal", "roy_panel", "heckman", "mte"]
@@ -60,3 +60,16 @@ def test_only_a_control_can_form_subgroups(model, by):
 def test_a_continuous_control_is_refused():
     with pytest.raises(bt.InputError, match="'id' takes 300 values"):
         fit("heckman", people(), x="id").effects(by="id")
+
+
+@pytest.mark.parametrize("inside", [1, 3, 9])
+def test_a_subgroup_within_a_few_clusters_has_no_interval(inside):
+    data = people(1200).assign(g=lambda rows: rows["id"] // 20)
+    data["s"] = np.select([data["g"] < inside, data["g"] < 30], ["few", "many"], "base")
+    result, _ = heard("mte", data, x="x + s", cluster="g")
+    with pytest.warns(bt.FitWarning, match="Few clusters: where 's' is 'few'"):
+        table = result.effects(by="s")
+    without = table[["sd", "lower", "upper"]].isna().all(axis="columns")
+    assert set(table.index[without].get_level_values("level")) == {"few", "few - base"}
+    assert table["mean"].notna().all()
+    assert table[~without].notna().all(axis=None)

@@ -85,3 +85,11 @@ def heard(model, data, **options):
 def _briefly(model):
     method = "random_walk" if model == "logit" else "gibbs"
     return {"method": method, "draws": 6, "burn": 4, "chains": 1} if model in SAMPLERS else {}
+
+
+def quietly(model, *arguments, **options):
+    """A `brief` fit with any formulas. They can use ``pd`` and ``np``, which this file imports."""
+    options = _briefly(model) | ({} if model == "heckman" else {"seed": 1}) | options
+    with warnings.catch_warnings(record=True):
+        warnings.simplefilter("always", bt.FitWarning)
+        return getattr(bt, model)(*arguments, **options)

@@ -172,7 +172,7 @@ def _columns(table: Table, roles: Roles, treated: Hashable | None) -> pd.DataFra
 
 def _discrete(series: pd.Series) -> pd.Series:
     """Numbers, or labels that ignore case. Text that looks like numbers is refused."""
-    if pd.api.types.is_numeric_dtype(series):
+    if columns.is_numeric(series):
         return columns.exact(series)
     try:
         values = columns.covariate(series)

@@ -38,11 +38,11 @@ def check_not_means(cells: Cells, outcome: str, remarks: Remarks) -> None:
 
 
 def _is_discrete(cells: Cells) -> bool:
-    """People share an outcome exactly only if it is discrete, and then it recurs in other rows."""
+    """People share an outcome exactly only if it is discrete, and then it recurs in other cells."""
     y = pd.Series(cells.rows.outcome)
     if y.nunique() <= 2:
         return True
-    recurs = y.duplicated(keep=False)
+    recurs = pd.Series(cells.rows.cell).groupby(y).transform("nunique") > 1
     treated = cells.treated[cells.rows.cell]
     for arm in (~treated, treated):
         if y[arm].nunique() > 1 and np.average(recurs[arm], weights=cells.rows.count[arm]) < 0.5:

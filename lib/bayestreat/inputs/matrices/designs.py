@@ -62,6 +62,8 @@ class Design:
 
     def columns_using(self, name: str) -> list[int]:
         """The positions of the columns that depend on one variable, or on one computed factor."""
+        if name in self.frame:
+            return [position for position, term in enumerate(self.owners) if name in term.variables]
         return [position for position, term in enumerate(self.owners) if term.reads(name)]
 
     def variable(self, name: str) -> pd.Series:

@@ -96,6 +96,9 @@ def _products(numbers: pd.DataFrame) -> list[Relation]:
 
 
 def _is_trivial(values: Array) -> Array:
-    """The pairs whose product is zero, as those of one factor's many dummies are."""
+    """The pairs whose product is zero, or is one of the two, as a dummy's square is."""
     present = (values != 0).astype(float)
-    return present.T @ present == 0
+    together = present.T @ present
+    is_dummy = (values == present).all(axis=0)
+    within_dummy = is_dummy[:, None] & (together == present.sum(axis=0))
+    return (together == 0) | within_dummy | within_dummy.T

@@ -55,7 +55,7 @@ def exact(series: pd.Series, stated: Sequence[float] = ()) -> pd.Series:
     """
     values = numeric(series)
     if types.infer_dtype(series) == "integer" and values.abs().max() >= _EXACT_IN_FLOAT:
-        whole = pd.Series(pd.array(series.astype(object)), series.index, name=series.name)
+        whole = pd.Series(pd.array(series.tolist()), series.index, name=series.name)
         return whole if types.is_integer_dtype(whole) else labels(series)
     if getattr(series.dtype, "numpy_dtype", series.dtype) != np.float32:
         return values
@@ -64,6 +64,11 @@ def exact(series: pd.Series, stated: Sequence[float] = ()) -> pd.Series:
     for number in stated:
         double[single == np.float32(number)] = number
     return pd.Series(double[position], series.index, name=series.name)
+
+
+def is_numeric(series: pd.Series) -> bool:
+    """By its type, or by that of its cells if those are whole numbers."""
+    return types.is_numeric_dtype(series) or types.infer_dtype(series) == "integer"
 
 
 def is_labels(series: pd.Series) -> bool:

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from pandas.api import types
 
 from bayestreat.inputs.rows import columns
 from bayestreat.inputs.rows.tables import Table
@@ -70,7 +69,7 @@ def _uses(name: str, factors: Iterable[Factor]) -> list[Factor]:
 
 
 def _variable(series: pd.Series, uses: list[Factor]) -> pd.Series:
-    if types.is_numeric_dtype(series) or types.infer_dtype(series) == "integer":
+    if columns.is_numeric(series):
         return _numbers(series, uses)
     if any(factor.is_declared or _BESIDE_TEXT.search(factor.code) for factor in uses):
         return columns.labels(series)

@@ -100,7 +100,7 @@ class Factor:
             spelling = ast.unparse(node)
             if spelling in self.own or spelling in self.bound or is_in_module(node):
                 return []
-        if name := column_named(node):
+        if (name := column_named(node)) is not None:
             return [name]
         parts = list(ast.iter_child_nodes(node))
         if isinstance(node, ast.Call) and isinstance(node.func, ast.Name):

@@ -173,6 +173,7 @@ def _with_keys(right: str, headers: Headers, remarks: Remarks) -> tuple[str, dic
     """Give each distinct factor a short key, which no parser can misread."""
     if not _ALGEBRA.fullmatch(right):
         raise FormulaSyntaxError("only terms and their operators may stand outside a call")
+    right = right.replace("%in%", " %in% ")
     words = [word for word in _OPERAND.findall(right) if not _NUMBER.fullmatch(word)]
     algebra.check_count(len(set(words)))
     plain = set(words)
@@ -191,6 +192,8 @@ def _factor(
     kind, text = names.meaning(word)
     if kind == names.TEXT:
         raise InputError(f"Put a column's name between backticks, not quotes: `{text[1:-1]}`.")
+    if not text:
+        raise FormulaSyntaxError("a name is empty")
     if kind == names.CODE:
         return scope.resolve(text, headers, plain, remarks)
     if text == word and names.show(word) != word:

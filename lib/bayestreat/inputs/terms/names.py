@@ -22,7 +22,9 @@ def stand_in(kind: str, text: str) -> str:
 def meaning(name: str) -> tuple[str, str]:
     """A stand-in's kind and its text. Any other name is a column's, and stands for itself."""
     match = STAND_IN.fullmatch(name)
-    return (match[1], bytes.fromhex(match[2]).decode()) if match else (COLUMN, name)
+    if match is None:
+        return COLUMN, name
+    return match[1], bytes.fromhex(match[2]).decode(errors="replace")
 
 
 def hide(text: str, columns: Container[str] = ()) -> str:
@@ -51,6 +53,8 @@ def show(text: str, kinds: str = COLUMN + TEXT + CODE + OWN) -> str:
 def tree(code: str) -> ast.expr:
     """The syntax tree of code that `hide` has been through. Its columns keep their stand-ins."""
     source = show(code, TEXT).strip()
+    if re.search(rf"\w{STAND_IN.pattern}|{STAND_IN.pattern}\w", source):
+        raise SyntaxError("a name between backticks is joined to a word")
     try:
         return ast.parse(source, mode="eval").body
     except (ValueError, MemoryError) as error:  # for a null character, and for deep nesting
