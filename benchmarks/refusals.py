@@ -13,7 +13,7 @@ import pandas as pd
 
 import bayestreat as bt
 
-ROWS = 50_000
+ROWS = 30_000
 MOST_SECONDS = 1.0
 X = [f"x{i}" for i in range(400)]
 
@@ -43,6 +43,7 @@ TERMS = {
     "bs(x0, degree=100000)": "limit is 300",
     "cr(x0, knots=np.linspace(-1, 1, 100000))": "limit is 300",
     "poly(x0, 30):poly(x1, 30)": "limit is 300",
+    "pd.cut(x0, 1000000)": "limit is 300",
     "C(id)": "limit is 300",
     "name": "limit is 300",
 }
@@ -67,6 +68,16 @@ def calls(data: pd.DataFrame) -> dict[str, tuple[Callable[[], object], str]]:
     }
 
 
+def long_calls() -> dict[str, tuple[Callable[[], object], str]]:
+    """An identifier, and a polynomial, on a million rows."""
+    ids = pd.Series(np.arange(1_000_000))
+    data = pd.DataFrame({"id": ids, "name": "p" + ids.astype(str), "d": ids % 2})
+    return {
+        f"a million rows: {term}": (partial(bt.probit, f"d ~ {term}", data), "limit is 300")
+        for term in ("C(id)", "name", "poly(id, 100000)")
+    }
+
+
 def refusal(call: Callable[[], object]) -> str:
     try:
         call()
@@ -78,7 +89,7 @@ def refusal(call: Callable[[], object]) -> str:
 def main() -> None:
     resource.setrlimit(resource.RLIMIT_AS, (2 * 1024**3, resource.RLIM_INFINITY))
     seconds = {}
-    for label, (call, words) in calls(wide(ROWS)).items():
+    for label, (call, words) in (calls(wide(ROWS)) | long_calls()).items():
         start = time.perf_counter()
         message = refusal(call)
         seconds[label] = time.perf_counter() - start

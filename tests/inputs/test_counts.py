@@ -20,8 +20,14 @@ OUTCOMES = {
 @pytest.mark.parametrize("digits", [2, 12])
 def test_means_with_counts_are_refused(outcome, by, digits):
     means = DATA.assign(y=outcome).groupby([*by, "z", "d"])["y"].agg(y="mean", n="size")
-    with pytest.raises(bt.InputError, match="each row's mean.*accept='counts'"):
+    with pytest.raises(bt.InputError, match=r"each row's mean.*accept='counts'"):
         fit(means.round(digits).reset_index(), counts="n")
+
+
+def test_means_that_are_rounded_to_whole_scores_are_refused():
+    scores = DATA.assign(y=10 * DATA["y"] + 50).groupby(["site", "z", "d"])["y"]
+    with pytest.raises(bt.InputError, match="each row's mean"):
+        fit(scores.agg(y="mean", n="size").round().reset_index(), counts="n")
 
 
 @pytest.mark.parametrize("outcome", OUTCOMES)

@@ -139,11 +139,11 @@ def test_a_curve_in_a_control_is_no_instrument(curve):
     terms = curve if curve.startswith(("bs", "twice")) else f"x + r + {curve}"
     assert read_selection("y ~ x + r", f"d ~ {terms}", data).instruments.names == ()
     assert read_selection("y ~ x + r", f"d ~ {terms} + z", data).instruments.names == ("z",)
-    with pytest.raises(bt.InputError, match="needs an instrument.*follows from the controls"):
+    with pytest.raises(bt.InputError, match=r"needs an instrument.*follows from the controls"):
         bt.mte("y ~ x + r", f"d ~ {terms}", data)
 
 
-@pytest.mark.parametrize("terms", ["urban:above", "C(pd.qcut(x, 4))"])
+@pytest.mark.parametrize("terms", ["urban:above", "C(pd.qcut(x, 4))", "I(x > 1)"])
 def test_discrete_terms_in_the_controls_are_instruments_only_if_nothing_else_is(terms):
     controls = "x + urban + above"
     alone, beside = (
@@ -152,6 +152,23 @@ def test_discrete_terms_in_the_controls_are_instruments_only_if_nothing_else_is(
     )
     assert len(alone.instruments.names) == 1
     assert beside.instruments.names == ("z",)
+
+
+def test_a_threshold_beside_an_instrument_may_move_the_outcome_too():
+    data = towns(n=20_000).eval("y = y + 2 * above")
+    result = run("mte", "y ~ x + g + r", "d ~ x + g + r + I(r > 0) + z", data)
+    late = result.effects().loc["LATE"]
+    assert abs(late["mean"] - 1) < 4 * late["sd"] < 0.8
+    assert "I(r > 0) is taken as a control" in " ".join(result.notes)
+
+
+@pytest.mark.parametrize("model", ["heckman", "mte"])
+@pytest.mark.parametrize(("controls", "terms"), [("urban", "g:z"), ("g + g:x", "g:x + g:z")])
+def test_a_control_is_known_by_its_span_in_a_product(model, controls, terms):
+    short = run(model, f"y ~ x + {controls}", f"d ~ x + {terms}")
+    full = run(model, f"y ~ x + {controls}", f"d ~ x + g + {terms}")
+    np.testing.assert_allclose(numbers(short), numbers(full), rtol=1e-5)
+    assert all("when z moves" in " ".join(result.notes) for result in (short, full))
 
 
 def test_mte_adds_whatever_part_of_the_controls_the_treatment_formula_lacks(tmp_path):
@@ -173,12 +190,11 @@ TERMS = ["x", "r", "g", "x:g", "I(x**2)", "z", "z:g", "C(z):C(g)", "noise:x"]
     terms=st.lists(st.sampled_from(TERMS[:4] + TERMS[5:6] + TERMS[7:]), min_size=1, unique=True),
 )
 def test_the_instruments_and_the_controls_span_both_designs_and_do_not_overlap(controls, terms):
-    if "z" in terms and "C(z):C(g)" in terms or {"g", "C(z):C(g)"} <= {*terms}:
+    if ("z" in terms and "C(z):C(g)" in terms) or {"g", "C(z):C(g)"} <= {*terms}:
         terms.remove("C(z):C(g)")  # formulaic takes z and C(z) for two things
     found = read_selection(f"y ~ {'+'.join(controls)}", f"d ~ {'+'.join(terms)}", towns(n=300))
     excluded = set(found.w.frame) - set(found.x.frame)
-    only_in_a_product = "x:g" in controls and "g" not in controls  # so its own term can be one
-    assert excluded <= set(found.instruments.names) <= excluded | set("g" * only_in_a_product)
+    assert set(found.instruments.names) == excluded or not excluded
     if found.instruments.names:
         z = found.first_stage().z
         rest = np.delete(found.w.matrix, found.instruments.columns, axis=1)
@@ -197,15 +213,20 @@ def test_the_instruments_and_the_controls_span_both_designs_and_do_not_overlap(c
         ("y ~ x + hours", "I(hours > 0) ~ x + z", "'hours' is modelled, through"),
         ("I(y - r) ~ x", "d ~ x + z + r", "'r' is part of the outcome"),
         ("y ~ x", "d ~ x + z + wage", "'wage' puts the rows in just the order"),
+        ("y ~ x + rounded", "d ~ x + rounded + z", "'rounded' puts the rows in just the order"),
+        ("high ~ x", "d ~ x + z + wage", "'wage' puts the rows in just the order"),
     ],
 )
 def test_a_response_on_a_right_side_is_refused(model, outcome, treatment, cause):
-    data = towns().eval("wage = exp(y / 3)\nhours = d * (id + 1)")
+    data = towns().eval("wage = exp(y / 3)\nhours = d * (id + 1)\nhigh = y > 1")
+    data["rounded"] = data["wage"].round(1)
     with pytest.raises(bt.InputError, match=cause):
         run(model, outcome, treatment, data)
 
 
 def test_a_probits_own_response_is_refused_and_a_change_score_keeps_its_baseline():
+    with pytest.raises(bt.InputError, match="'wage' puts the rows"):
+        bt.gp_mte("y", "d", "wage", towns().eval("wage = exp(y / 3)"), bins=4)
     with pytest.raises(bt.InputError, match="'y' is modelled"):
         bt.probit("I(y > 1) ~ x + y", towns())
     change, level = (run("heckman", f"{y} ~ r", "d ~ r + z") for y in ("I(y - r)", "y"))
@@ -224,7 +245,7 @@ COPIES = {
 @pytest.mark.parametrize("copy", COPIES)
 def test_an_instrument_that_reproduces_the_treatment_is_refused(model, copy):
     terms = "enrolled" if model == "gp_mte" else "z + enrolled"
-    with pytest.raises(bt.InputError, match="'enrolled' reproduces.*accept='compliance'"):
+    with pytest.raises(bt.InputError, match=r"'enrolled' reproduces.*accept='compliance'"):
         fit(model, people().assign(enrolled=COPIES[copy]), z=terms)
 
 
@@ -245,11 +266,12 @@ def test_a_move_beyond_the_instruments_range_is_refused_unless_accepted(model):
         lambda fit, **accept: fit.late("r", low=-9, **accept),
         lambda fit, **accept: fit.policy_effect("z", shift=1, **accept),
         lambda fit, **accept: fit.policy_effect("r", to=5, **accept),
+        lambda fit, **accept: fit.policy_effect("r", to=np.r_[99, np.zeros(1499)], **accept),
         lambda fit, **accept: fit.policy_effect("r", to=towns()["r"] + 4, **accept),
     ]
     accepting = run(model, "y ~ x", "d ~ x + z + r", accept="extrapolation")
     for ask in beyond:
-        with pytest.raises(bt.InputError, match="runs from.*accept='extrapolation'"):
+        with pytest.raises(bt.InputError, match=r"runs from.*accept='extrapolation'"):
             ask(result)
         pd.testing.assert_frame_equal(ask(result, accept="extrapolation"), ask(accepting))
     assert result.policy_effect("r", shift=0.5).loc["take-up", "mean"] > 0

@@ -117,7 +117,7 @@ def test_a_fits_own_prior_follows_its_terms_into_another_order():
 
 
 def test_labels_that_do_not_match_or_cannot_be_used_are_refused():
-    with pytest.raises(bt.InputError, match="'const', 'x', 'z'.*'Intercept', 'x', 'z'"):
+    with pytest.raises(bt.InputError, match=r"'const', 'x', 'z'.*'Intercept', 'x', 'z'"):
         fit("probit", people(), prior=bt.NormalPrior(pd.Series(0, ["const", "x", "z"])))
     with pytest.raises(bt.InputError, match="sd must have the labels"):
         bt.NormalPrior(pd.Series(MEAN), pd.Series(SD).iloc[:2])
@@ -148,6 +148,9 @@ def test_fits_of_different_rows_with_equal_counts_are_not_compared(model, order)
     data.loc[treated[:30], "a"] = data.loc[treated[-30:], "b"] = np.nan
     with pytest.raises(bt.InputError, match="different rows"):
         bt.compare([brief(model, data, x=name) for name in "ab"])
+    renumbered = {name: data.dropna(subset=name, ignore_index=True) for name in "ab"}
+    with pytest.raises(bt.InputError, match="different rows"):
+        bt.compare([brief(model, rows, x=name) for name, rows in renumbered.items()])
     assert len(bt.compare([brief(model, data.dropna(), x=name) for name in "ab"])) == 2
 
 

@@ -103,6 +103,7 @@ FILLS = {
     "ifelse(is.na(inc), 0, inc)": income.fillna(0),
     "np.where(np.isnan(inc), 0, inc)": income.fillna(0),
     "inc.fillna(inc.median())": income.fillna(income.median()),
+    "ifelse(is.na(inc), median(inc), inc)": income.fillna(income.median()),
     "inc.replace(np.nan, 0)": income.fillna(0),
     "log(inc.fillna(1))": np.log(income.fillna(1)),
     "I(inc.fillna(9) > 5)": income.fillna(9) > 5,
@@ -217,7 +218,7 @@ def test_long_codes_stay_distinct_with_gaps_in_terms_and_when_stored(tmp_path):
 def test_long_codes_that_floats_have_merged_are_refused():
     data = firms(40).astype({"firm": float})
     for model, options in (("probit", {"x": "C(firm)"}), ("mte", {"cluster": "firm"})):
-        with pytest.raises(bt.InputError, match="'firm' holds long codes.*dtype="):
+        with pytest.raises(bt.InputError, match=r"'firm' holds long codes.*dtype="):
             fit(model, data, **options)
 
 
@@ -253,7 +254,7 @@ def test_a_term_that_runs_across_units_is_refused_in_each_formula(term):
     for formulas in ({"outcome": f"y ~ {term}"}, {"treatment": f"d ~ z + {term}"}):
         with pytest.raises(bt.InputError, match=re.escape(term) + ".*runs across units"):
             panel(**{"outcome": "y ~ 1"} | formulas)
-    with pytest.raises(bt.InputError, match="random formula.*runs across units"):
+    with pytest.raises(bt.InputError, match=r"random formula.*runs across units"):
         panel("y ~ 1", random=term)
 
 
@@ -295,6 +296,20 @@ def test_categories_that_pandas_sorted_do_not_overrule_the_numbers_in_them():
     assert panel("y ~ v", data=waves).periods.tolist() == [f"wave {t}" for t in range(8, 12)]
 
 
+@pytest.mark.parametrize("levels", [[11, 12, 1, 2], ["pre3", "pre2", "pre1", "pre0"]])
+def test_a_declared_order_against_the_numbers_must_be_confirmed_if_it_matters(levels):
+    data = long().assign(t=lambda rows: pd.Categorical.from_codes(rows["t"] - 1, levels))
+    assert panel("y ~ v", data=data).periods.tolist() == levels
+    with pytest.raises(bt.InputError, match=r"no evident order.*ordered pandas.Categorical"):
+        panel("y ~ v", "d ~ z + v", data)
+
+
+@pytest.mark.parametrize("levels", [[0, 1, 3, 9], [-1, 0, 1, 2], ["98", "99", "00", "01"]])
+def test_honest_periods_are_not_taken_for_codes(levels):
+    times = pd.Categorical.from_codes(long()["t"] - 1, levels, ordered=levels[0] == "98")
+    assert panel("y ~ v", data=long().assign(t=times)).periods.tolist() == levels
+
+
 def test_units_may_be_pairs():
     pairs = long().assign(id=lambda rows: list(zip(rows["id"] // 9, rows["id"] % 9, strict=True)))
     np.testing.assert_array_equal(panel("y ~ v", data=pairs).y, panel("y ~ v").y)
@@ -334,7 +349,7 @@ def test_levels_in_one_arm_are_counted_and_no_spelling_is_guessed(model, spell):
 
 @pytest.mark.parametrize("model", ["mte", "gp_mte"])
 def test_one_level_of_clustering_is_offered(model):
-    with pytest.raises(bt.InputError, match="One level of clustering is offered.*'id', 't'"):
+    with pytest.raises(bt.InputError, match=r"One level of clustering is offered.*'id', 't'"):
         fit(model, people(), cluster=["id", "t"])
     listed, named = (heard(model, people(), cluster=cluster)[0] for cluster in (["id"], "id"))
     assert repr(listed) == repr(named)
@@ -352,7 +367,7 @@ def test_columns_that_a_trailing_separator_shifted_are_refused(model, first, tmp
     data = people().assign(a=0, b=0)
     text = data[[first, *data.columns.drop(first)]].to_csv(index=False, lineterminator=",\n")
     (tmp_path / "data.csv").write_text(text.replace(",\n", "\n", 1))
-    with pytest.raises(bt.InputError, match="index_col=False.*accept='shifted'"):
+    with pytest.raises(bt.InputError, match=r"index_col=False.*accept='shifted'"):
         fit(model, pd.read_csv(tmp_path / "data.csv"))
     meant = people().assign(blank=np.nan).set_axis(np.arange(600) / 7)
     assert heard(model, meant, accept="shifted")[0].rows.used == 600

@@ -77,7 +77,7 @@ def grouped(mark):
 
 
 @pytest.mark.parametrize("model", ["mte", "gp_mte"])
-@pytest.mark.parametrize("mark", ["nan", ".", "None", "<NA>", "-99", -99, -1, 9999])
+@pytest.mark.parametrize("mark", ["nan", ".", "None", "<NA>", ".a", "-99", -99, -1, 9999])
 def test_rows_that_lack_a_cluster_do_not_become_one(model, mark):
     with pytest.raises(bt.InputError, match=f"'g' is {re.escape(repr(mark))} in 30 rows"):
         fit(model, grouped(mark), cluster="g")

@@ -62,6 +62,10 @@ def read_cells(
         remarks.notes += [constants.left_out(frame[name]) for name in constant]
         varying = tuple(name for name in roles.covariates if name not in constant)
         cells = _cells(frame, count, replace(roles, covariates=varying), bins, remarks)
+        if roles.counts is not None:
+            values = [table.headers.header(name) for name in (roles.outcome, roles.counts)]
+            keys = table.frame.drop(columns=values).loc[frame.index]
+            counts.check_not_means(cells, roles.outcome, keys, remarks)
     if cells.known:
         remarks.notes.append(str(cells.known))
     return cells, remarks.rows(int(keep.sum()), int((~keep).sum()))
@@ -97,7 +101,9 @@ def _screen(frame: pd.DataFrame, roles: Roles, table: Table, remarks: Remarks) -
     codes.check_amounts(frame[roles.outcome], remarks)
     if not columns.is_labels(frame[roles.instrument]):
         codes.check_amounts(frame[roles.instrument], remarks)
-    for name in (roles.instrument, *roles.covariates):
+    others = frame[[roles.instrument, *roles.covariates]]
+    responses.check_outcome_is_not_copied(frame[roles.outcome].to_numpy(), roles.outcome, others)
+    for name in others:
         if columns.is_labels(frame[name]) and roles.counts is None:
             remarks.warnings += categories.stray_levels(frame[name])
             if not columns.is_labels(table.column(name)):
@@ -121,7 +127,6 @@ def _cells(
     _check_variation(cells, roles)
     if np.isin(cells.propensity, (0, 1)).all():
         responses.reproduces([roles.instrument], roles.treatment, remarks)
-    counts.check_not_means(cells, roles.outcome, remarks)
     return cells
 
 

@@ -136,14 +136,16 @@ def _requested(selection: Selection, name: str, values: Any, accept: Accept) -> 
     given = values if np.ndim(values) else [values]
     asked = columns.numeric(pd.Series(given, name=name).reset_index(drop=True))
     seen = selection.w.variable(name).astype(float)
-    margin = _MARGIN * (seen.max() - seen.min())
+    width = seen.max() - seen.min()
+    margin = _MARGIN * width
     beyond = (asked < seen.min() - margin) | (asked > seen.max() + margin)
-    if beyond.mean() > _MOST_BEYOND:
+    far = (asked < seen.min() - width) | (asked > seen.max() + width)
+    if beyond.mean() > _MOST_BEYOND or far.any():
         farthest = asked[(asked - seen.mean()).abs().idxmax()]
         remarks.refuse_unless(
             "extrapolation",
             f"{name!r} runs from {seen.min():.4g} to {seen.max():.4g} in the data, and this takes "
-            f"{beyond.mean():.0%} of the rows beyond that, as far as {farthest:.4g}.",
+            f"{beyond.mean():.1%} of the rows beyond that, as far as {farthest:.4g}.",
             "Nothing shows how people would choose there. Stay within that range.",
         )
     return values
@@ -152,12 +154,18 @@ def _requested(selection: Selection, name: str, values: Any, accept: Accept) -> 
 def _aligned(values: pd.Series, labels: pd.Index, name: str) -> pd.Series:
     if values.index.equals(labels):
         return values
-    if values.index.is_unique and labels.is_unique and values.index.nlevels == labels.nlevels:
+    if labels.has_duplicates or values.index.has_duplicates:
+        raise InputError(
+            f"The values for {name!r} are matched to the rows by their labels, but some labels "
+            "repeat. Fit the data after reset_index(), or pass an array in the order of the rows "
+            "that were used."
+        )
+    if values.index.nlevels == labels.nlevels:
         positions = values.index.get_indexer(labels)
         if (positions >= 0).all():
             return values.iloc[positions]
     raise InputError(
         f"The values for {name!r} are matched to the rows by their labels, but their index lacks "
-        "or repeats some of the labels of the rows that were used. Give them the data's index, or "
-        "pass an array in the order of those rows."
+        "some of the rows that were used. Give them the data's index, or pass an array in the "
+        "order of those rows."
     )

@@ -108,7 +108,9 @@ def read_panel(
             r = selection.design(by_period[1], rows, remarks)
             rank.check(r)
         x = selection.design(result, rows, remarks)
-        w = selection.with_own_terms(selection.design(choice, people, remarks), x, people, remarks)
+        w = selection.design(choice, people, remarks)
+        first = np.unique(position, return_index=True)[1]
+        w = selection.with_own_terms(w, x, people, remarks, first)
         found = selection.checked_instruments(choice, result, w, x, d, y, remarks, position)
         responses.check_varies_in_each_arm(y, d[position], result.left.code)
     panel = Panel(
@@ -171,7 +173,7 @@ def _by_unit_and_period(
     if not in_order and (changing := _changing(frame[choice.variables])):
         raise InputError(
             f"The treatment equation reads {listing(changing)} in each unit's first period, but "
-            f"{time!r} is text in no evident order: {listing(when.cat.categories)}. Convert it "
+            f"{time!r} is in no evident order: {listing(when.cat.categories)}. Convert it "
             "to numbers, to dates with pandas.to_datetime, or to an ordered pandas.Categorical."
         )
     return frame

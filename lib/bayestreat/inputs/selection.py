@@ -161,9 +161,11 @@ def design(equation: Equation, frame: pd.DataFrame, remarks: Remarks) -> Design:
     return designs.build(constants.without_constants(equation, frame, remarks), frame)
 
 
-def with_own_terms(w: Design, x: Design, frame: pd.DataFrame, remarks: Remarks) -> Design:
+def with_own_terms(
+    w: Design, x: Design, frame: pd.DataFrame, remarks: Remarks, first: Array | slice = slice(None)
+) -> Design:
     """The treatment's design, with a control's own term beside its product with an instrument."""
-    w, added = instruments.with_controls(w, instruments.own_terms(w, x), frame)
+    w, added = instruments.with_controls(w, instruments.own_terms(w, x, first), frame)
     if added:
         remarks.notes.append(
             f"The treatment equation also has {listing(map(str, added))}, since it has the "
@@ -200,6 +202,11 @@ def checked_instruments(
     for name in stated:
         if name not in constant and name not in found.names:
             remarks.notes.append(f"{name!r} follows from the controls, so it is no instrument.")
+    for name in instruments.passed_over(w, x, found):
+        remarks.notes.append(
+            f"{name} is taken as a control, since there is another instrument. To make it one too, "
+            "compute it as a column."
+        )
 
     responses.check_outcome_is_not_copied(y, result.left.code, x.frame)
     responses.check_outcome_is_not_copied(y[first], result.left.code, w.frame)

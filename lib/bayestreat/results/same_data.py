@@ -46,11 +46,18 @@ def _same_rows(first: Fit, second: Fit) -> bool:
         return True
     a = _responses(first)
     b = _responses(second)
-    if _tell_rows_apart(a) or _agree_by_label(a, b) or _agree_in_order(a, b):
+    if _tell_rows_apart(a):
+        return True
+    shared = [name for name in ours if name in theirs]
+    if a.index.equals(b.index) and np.allclose(a, b):
+        # Rows that were sorted by the response and then numbered anew agree, whoever they are.
+        alike = [np.array_equal(ours[n].factorize()[0], theirs[n].factorize()[0]) for n in shared]
+        if not _is_sorted(a) or not shared or any(alike):
+            return True
+    elif _agree_by_label(a, b) or (np.allclose(a, b) and not _is_sorted(a)):
         return True
 
-    # The rows were sorted and labelled anew, so only their contents can show them the same.
-    shared = [name for name in ours if name in theirs]
+    # Neither labels nor order show that the rows are the same, so their contents must.
     a = pd.concat([a.reset_index(drop=True), ours[shared]], axis="columns")
     b = pd.concat([b.reset_index(drop=True), theirs[shared]], axis="columns")
     is_nested = len(shared) == min(ours.shape[1], theirs.shape[1])
@@ -71,11 +78,9 @@ def _agree_by_label(a: pd.DataFrame, b: pd.DataFrame) -> bool:
     return np.allclose(a, b.loc[a.index])
 
 
-def _agree_in_order(a: pd.DataFrame, b: pd.DataFrame) -> bool:
-    """Rows that are sorted by the response agree in order whoever they are."""
-    changes = (np.diff(a, axis=0) != 0).any(axis=1).sum()
-    is_sorted = changes < 2 * len(a.drop_duplicates())
-    return np.allclose(a, b) and (a.index.equals(b.index) or not is_sorted)
+def _is_sorted(responses: pd.DataFrame) -> bool:
+    changes = (np.diff(responses, axis=0) != 0).any(axis=1).sum()
+    return changes < 2 * len(responses.drop_duplicates())
 
 
 def _contents(frame: pd.DataFrame) -> np.ndarray:

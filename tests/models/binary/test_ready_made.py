@@ -34,6 +34,7 @@ def thetas(fit):
         ("(a - 5)**2 / 100", "a", "I(a**2)"),
         ("kids**2", "kids", "I(kids**2)"),
         ("log(a)", "a", "log(a)"),
+        ("(b + abs(b)) / 2", "b", "pmax(b, 0)"),
         ("a * b", "a b", "a:b"),
         ("(a - 3) * f", "a f", "a:f"),
         ("f * m", "f m", "f:m"),

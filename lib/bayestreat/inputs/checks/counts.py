@@ -24,9 +24,12 @@ def read(series: pd.Series) -> pd.Series:
     return values
 
 
-def check_not_means(cells: Cells, outcome: str, remarks: Remarks) -> None:
+def check_not_means(cells: Cells, outcome: str, keys: pd.DataFrame, remarks: Remarks) -> None:
+    """``keys`` has the table's other columns, whether or not the model uses them."""
     rows = cells.rows
-    if rows.count.mean() < _MANY_ALIKE or _is_discrete(cells) or _keeps_the_spread(rows):
+    if rows.count.mean() < _MANY_ALIKE or len(np.unique(rows.outcome)) <= 2:
+        return
+    if _keeps_the_spread(rows) or (_is_discrete(cells) and not _one_row_each(keys)):
         return
     remarks.refuse_unless(
         "counts",
@@ -40,8 +43,6 @@ def check_not_means(cells: Cells, outcome: str, remarks: Remarks) -> None:
 def _is_discrete(cells: Cells) -> bool:
     """People share an outcome exactly only if it is discrete, and then it recurs in other cells."""
     y = pd.Series(cells.rows.outcome)
-    if y.nunique() <= 2:
-        return True
     recurs = pd.Series(cells.rows.cell).groupby(y).transform("nunique") > 1
     treated = cells.treated[cells.rows.cell]
     for arm in (~treated, treated):
@@ -50,6 +51,13 @@ def _is_discrete(cells: Cells) -> bool:
     # Rounded means recur too. But they are many fractions, and a cell may list one twice.
     is_scale = (y % 1 == 0).all() or y.nunique() <= _FEW_VALUES
     return is_scale or not pd.DataFrame({"cell": cells.rows.cell, "y": y}).duplicated().any()
+
+
+def _one_row_each(keys: pd.DataFrame) -> bool:
+    """Whether the grouping columns tell all the rows apart, so that no group lists two outcomes."""
+    text = keys.astype(str)
+    grouping = text.loc[:, (2 * text.nunique() <= len(text)).to_numpy()]
+    return not grouping.empty and not grouping.duplicated().any()
 
 
 def _keeps_the_spread(rows: Records) -> bool:

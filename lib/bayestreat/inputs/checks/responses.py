@@ -12,7 +12,7 @@ from bayestreat.inputs.matrices.instruments import Instruments
 from bayestreat.inputs.remarks import Remarks
 
 _LEAST_PER_ARM = 10  # rows; with fewer, a column could sort the arms by chance
-_LEAST_VALUES = 20  # of an outcome; with fewer, another column could rank them alike by chance
+_LEAST_VALUES = 10  # of a column; fewer could be groups whose outcomes lie far apart
 
 
 def check_varies_in_each_arm(y: Array, d: Mask, outcome: str) -> None:
@@ -36,15 +36,18 @@ def never_varies(outcome: str) -> InputError:
 def check_outcome_is_not_copied(y: Array, outcome: str, variables: pd.DataFrame) -> None:
     """Such as a wage on the right, when the outcome is a ready-made column of its logarithm."""
     numbers = relations.sample(pd.DataFrame({0: y, **variables}, copy=False))
-    if 0 not in numbers:
+    if 0 not in numbers or len(numbers) - numbers[0].value_counts().max() < _LEAST_PER_ARM:
         return
-    for name in numbers.columns[1:]:
-        pair = numbers[[0, name]]
-        ranked_alike = pair[0].nunique() >= _LEAST_VALUES and relations.same_order(pair)
-        if ranked_alike or np.array_equal(pair[0], pair[name]):
+    outcomes = numbers.pop(0).to_numpy()
+    for name, column in numbers.items():
+        values = column.to_numpy()
+        ranked_alike = column.nunique() >= _LEAST_VALUES and relations.in_one_order(
+            outcomes, values
+        )
+        if ranked_alike or np.array_equal(outcomes, values):
             raise InputError(
                 f"{name!r} puts the rows in just the order that the outcome {outcome!r} does, so "
-                "it is the outcome under another name. Remove it from the formulas."
+                "it is the outcome under another name. Leave it out."
             )
 
 

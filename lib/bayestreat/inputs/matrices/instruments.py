@@ -1,7 +1,9 @@
 """What the instruments are: whatever the treatment's design spans, and the outcome's does not.
 
-There is one exception. A curve in the controls, such as a square that only the treatment equation
-has, would identify an effect by the equations' forms alone, and so it is another control.
+A mere curve in the controls, such as a square, is none: it would identify an effect by the forms
+of the equations alone. A jump in a control is one if the treatment has no variable of its own, as
+in a regression discontinuity. Beside such a variable it may be there only for flexibility, and to
+take an instrument for a control loses precision, where the reverse gives a wrong answer.
 """
 
 from collections.abc import Iterable
@@ -46,14 +48,22 @@ def find(w: Design, x: Design, rows: Array | slice = slice(None)) -> Instruments
     new_terms = list(dict.fromkeys(term for term, new in zip(owners, is_new, strict=True) if new))
     excluded = _excluded_variables(w, x, rows)
     thresholds, steps = _jumps(w, x, new_terms)
-    # Bins of a control, or a product of two, are there for flexibility if anything else is there.
-    for names in (excluded + thresholds, steps):
+    for names in (excluded, thresholds, steps):
         if terms := beyond(names):
             return Instruments(
                 names=tuple(name for name in names if any(term.reads(name) for term in terms)),
                 columns=tuple(j for j, term in enumerate(w.owners) if term in terms),
             )
     return Instruments((), ())
+
+
+def passed_over(w: Design, x: Design, found: Instruments) -> list[str]:
+    """The thresholds in controls that only the treatment has, and that are no instruments."""
+    lacking = [term for term in w.equation.terms if term not in x.equation.terms]
+    thresholds, _ = _jumps(w, x, lacking)
+    if not found.names:
+        return []
+    return [name for name in thresholds if name not in found.names and name not in w.frame]
 
 
 def controls(w: Design, x: Design, found: Instruments, rows: Array | slice = slice(None)) -> Array:
@@ -83,21 +93,36 @@ def with_controls(w: Design, terms: list[Term], frame: pd.DataFrame) -> tuple[De
     return wider.keeping(kept), added
 
 
-def own_terms(w: Design, x: Design) -> list[Term]:
-    """The outcome's terms in those controls that the treatment has only beside an instrument.
+def own_terms(w: Design, x: Design, rows: Array | slice = slice(None)) -> list[Term]:
+    """The terms of those controls that the treatment has only in products with an instrument.
 
     Without g's own term, ``g:z`` would stand in for it, and pass off a control as an instrument.
     """
-    known = set(x.equation.variables)
-    alone: set[str] = set()
+    recoded = _recoded_controls(w, x, rows)
+    known = {*x.equation.variables, *recoded}
     beside: set[str] = set()
     for term in w.equation.terms:
-        if known.issuperset(term.variables):
-            alone.update(term.variables)
-        elif all(vetting.is_known(factor, w.frame.columns) for factor in term.factors):
-            beside.update(known.intersection(term.variables))  # and not, say, the key of a groupby
-    available = [t for t in x.equation.terms if set(t.variables) <= set(w.equation.variables)]
-    return [term for term in available if (beside - alone).intersection(term.variables)]
+        is_product = all(vetting.is_known(f, w.frame.columns) for f in term.factors)  # no groupby
+        if is_product and not known.issuperset(term.variables):
+            beside.update(known.intersection(term.variables))
+    beside -= {term.variables[0] for term in w.equation.terms if len(term.variables) == 1}
+    candidates = [Term((factor,)) for factor in w.equation.factors if factor.column in recoded]
+    candidates += [t for t in x.equation.terms if set(t.variables) <= set(w.equation.variables)]
+    return [term for term in candidates if beside.intersection(term.variables)]
+
+
+def _recoded_controls(w: Design, x: Design, rows: Array | slice) -> set[str]:
+    """The variables in products that the outcome has under other names, as dummies, say."""
+    found = set()
+    products = [term for term in w.equation.terms if term.degree > 1]
+    for factor in {factor for term in products for factor in term.factors}:
+        if factor.column is None or factor.column in x.frame:
+            continue
+        own = designs.build(w.equation.with_terms([Term((factor,))]), w.frame)
+        small_x, small_own = spans.centred(x.matrix[rows], own.matrix)
+        if not spans.outside(small_own, small_x).any():
+            found.add(factor.column)
+    return found
 
 
 def _not_shared(w: Design, x: Design, rows: Array | slice, positions: Iterable[int]) -> list[int]:
@@ -119,6 +144,7 @@ def _not_shared(w: Design, x: Design, rows: Array | slice, positions: Iterable[i
 def _excluded_variables(w: Design, x: Design, rows: Array | slice) -> list[str]:
     """Those that the outcome lacks, but for a ready-made curve in one of its controls."""
     known = set(x.equation.variables)
+    known |= _recoded_controls(w, x, rows)
     excluded = [name for name in w.equation.variables if name not in known]
     if not known or not excluded:
         return excluded
@@ -127,7 +153,7 @@ def _excluded_variables(w: Design, x: Design, rows: Array | slice) -> list[str]:
     curves = set()
     for relation in relations.find(relations.sample(both)):
         members = {relation.made, *relation.sources}
-        if len(members) == 2 and members & known:
+        if relation.is_smooth and len(members) == 2 and members & known:
             curves |= members
     return [name for name in excluded if name not in curves or w.frame[name].nunique() == 2]
 

@@ -11,16 +11,21 @@ from bayestreat.inputs.rows import columns
 _ROWS = 5000  # an exact relation shows in any sample of the rows
 _SPARE_ROWS = 10  # beyond one for each variable; with fewer, a relation could be chance
 _EXACT = 1e-4  # of a product's size, which allows for columns that were saved rounded
-_SAME_ORDER = 1 - 1e-5  # a correlation of ranks
+_ORDERED_PAIRS = 50  # of rows, that two variables must both tell apart before their order counts
+_ONE_TO_ONE = 0.9  # of one variable's distinct values, which allows for rounding
 _PROBES = 3
 _BEYOND_CHANCE = 5  # rows in which two independent dummies would both be 1
 
 
 class Relation(NamedTuple):
-    """``made`` is the product of two ``sources``, or rises or falls with one, without exception."""
+    """``made`` is the product of two ``sources``, or rises or falls with one, without exception.
+
+    It is not smooth if it stays level anywhere, as steps and hinges do.
+    """
 
     made: str
     sources: tuple[str, ...]
+    is_smooth: bool = True
 
 
 def sample(frame: pd.DataFrame) -> pd.DataFrame:
@@ -44,17 +49,12 @@ def find(numbers: pd.DataFrame) -> list[Relation]:
         return []
     products = _products(numbers)
     squares = [{r.made, *r.sources} for r in products]
-    return products + [r for r in same_order(numbers) if {r.made, *r.sources} not in squares]
+    return products + [r for r in _monotone(numbers) if {r.made, *r.sources} not in squares]
 
 
-def same_order(numbers: pd.DataFrame) -> list[Relation]:
-    """Pairs of amounts that put the rows in one order, as a variable and its logarithm do."""
-    amounts = numbers.loc[:, numbers.nunique() > 2]
-    if amounts.shape[1] < 2 or len(amounts) < _SPARE_ROWS:
-        return []
-    agreement = np.abs(np.corrcoef(amounts.rank(), rowvar=False))
-    pairs = np.argwhere(np.triu(agreement, 1) > _SAME_ORDER)
-    return [Relation(amounts.columns[later], (amounts.columns[first],)) for first, later in pairs]
+def in_one_order(a: Array, b: Array) -> bool:
+    """Whether b never falls as a rises, or never rises."""
+    return any((np.diff(v[np.lexsort([v, a])]) >= 0).all() for v in (b, -b))
 
 
 def exclusive(frame: pd.DataFrame) -> dict[str, list[str]]:
@@ -68,6 +68,23 @@ def exclusive(frame: pd.DataFrame) -> dict[str, list[str]]:
     certain = (never * by_chance).sum(axis=1) >= _BEYOND_CHANCE
     linked = never & certain & certain[:, None]
     return {str(name): list(frame.columns[row]) for name, row in zip(frame, linked, strict=True)}
+
+
+def _monotone(numbers: pd.DataFrame) -> list[Relation]:
+    """Random pairs of rows rule out nearly all pairs of amounts at once. The rest are sorted."""
+    counts = numbers.nunique()
+    names = counts.index[counts > 2]
+    values = numbers[names].to_numpy()
+    pairs = np.random.default_rng(0).integers(len(values), size=(2, _ROWS))
+    signs = np.sign(values[pairs[0]] - values[pairs[1]])
+    ordered = np.abs(signs).T @ np.abs(signs)
+    always_alike = (np.abs(signs.T @ signs) == ordered) & (ordered >= _ORDERED_PAIRS)
+    found = []
+    for a, b in np.argwhere(np.triu(always_alike & ~_is_trivial(values), 1)):
+        if in_one_order(values[:, a], values[:, b]):
+            source, made = sorted(names[[a, b]], key=lambda name: -counts[name])
+            found.append(Relation(made, (source,), counts[made] > _ONE_TO_ONE * counts[source]))
+    return found
 
 
 def _products(numbers: pd.DataFrame) -> list[Relation]:

@@ -14,7 +14,9 @@ from bayestreat.inputs.rows import columns
 
 _FEW_LEVELS = 10
 _MOST_NEGATIVE_CODES = 3  # such as -7, -8 and -9
-_UNKNOWN = {*columns.MISSING_MARKS, "none", "<na>", "nat", "missing", "unknown"}
+_UNKNOWN = {*columns.MISSING_MARKS, "none", "<na>", "nat", "missing", "unknown", "inf"}
+_STATAS_MISSING = r"\.[a-z]"
+_LEAST_LARGE_CODE = 90  # in size; a label such as 9 is too often honest
 
 
 def check_amounts(series: pd.Series, remarks: Remarks, handled: Container[float] = ()) -> None:
@@ -37,17 +39,20 @@ def check_amounts(series: pd.Series, remarks: Remarks, handled: Container[float]
 def check_identifiers(series: pd.Series, remarks: Remarks, *, signed: bool = False) -> None:
     """Rows that lack a cluster, a unit or a period must not become one of their own.
 
-    Unless the labels are ``signed``, as times are, a few negative ones among many are codes.
+    Unless the labels are ``signed``, as times are, a few negative ones among many are codes. No
+    number is one if the caller has put it in an order of times.
     """
     levels = series.cat.remove_unused_categories().cat.categories
     if types.is_numeric_dtype(levels):
         numbers = levels.to_numpy(dtype=float)
-        marked = np.zeros(len(levels), dtype=bool)
+        marked = np.isinf(numbers)
     else:
         text = levels.astype(str)
         numbers = np.asarray(pd.to_numeric(text, errors="coerce"), dtype=float)
-        marked = text.str.casefold().isin(_UNKNOWN)
-    suspects = missing_codes(pd.Series(numbers))
+        marked = text.str.casefold().isin(_UNKNOWN) | text.str.fullmatch(_STATAS_MISSING)
+    suspects = [code for code in missing_codes(pd.Series(numbers)) if abs(code) > _LEAST_LARGE_CODE]
+    if signed and series.cat.ordered:
+        suspects = []
     negative = numbers[numbers < 0].tolist()
     if not signed and len(negative) <= _MOST_NEGATIVE_CODES < len(levels) / 2:
         suspects += negative
@@ -57,7 +62,7 @@ def check_identifiers(series: pd.Series, remarks: Remarks, *, signed: bool = Fal
         marks = listing(levels[marked])
         remarks.refuse_unless(
             "codes",
-            f"{series.name!r} is {marks} in {row_count(count)}, which would be taken as one group.",
+            f"{series.name!r} is {marks} in {row_count(count)}, which would count as a real label.",
             f"If that marks a missing value, set it to missing, with na_values=[{marks}] in "
             "pandas.read_csv or with replace.",
         )

@@ -5,6 +5,7 @@ from collections.abc import Hashable, Sequence
 from contextlib import suppress
 from decimal import Decimal
 from numbers import Real
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -36,6 +37,7 @@ _DATE = re.compile(
     re.IGNORECASE | re.VERBOSE,
 )
 _EXACT_IN_FLOAT = 2**53  # beyond this, not every whole number is a float
+_ENOUGH_LEVELS = 1000  # to judge what kind of text a column holds
 _LARGEST = 1e100  # squares and products must stay within the range of a float
 
 
@@ -83,13 +85,15 @@ def covariate(series: pd.Series) -> pd.Series:
     if isinstance(series.dtype, pd.CategoricalDtype) and _all_numbers(series.cat.categories):
         coded = labels(series)
         return numeric(series) if set(coded.cat.categories) == {0, 1} else coded
-    values = _as_numbers(series)
+    if types.is_numeric_dtype(series):
+        return numeric(series)
+    cells = labels(series)
+    values = _as_numbers(cells)
     if values is not None:
         return values
-    cells = labels(series)
     if are_dates(cells.cat.categories):
         return cells
-    counts = cells.value_counts()
+    counts = cells.value_counts().head(_ENOUGH_LEVELS)
     numeric_looking = [bool(_DRESSED_NUMBER.fullmatch(str(level))) for level in counts.index]
     mostly_numbers = max(np.mean(numeric_looking), counts[numeric_looking].sum() / counts.sum())
     marked = any(str(level).casefold() in MISSING_MARKS for level in counts.index)
@@ -115,14 +119,19 @@ def labels(series: pd.Series) -> pd.Series:
     coded = coded.remove_unused_categories()
     if types.is_float_dtype(coded.categories):
         _check_digits(series.name, coded.categories.to_numpy(dtype=float))
-    tidied = [tidy(level) for level in coded.categories.tolist()]
-    levels = list(dict.fromkeys(level for level in tidied if level is not None))
-    if not is_labels(series):
-        with suppress(TypeError):  # dates among numbers, say, have no order
-            levels.sort(key=lambda level: (type(level) is str, level))
-    position = {level: code for code, level in enumerate(levels)}
-    codes = np.array([*(position.get(level, -1) for level in tidied), -1])[coded.codes]
-    recoded = pd.Categorical.from_codes(codes, pd.Index(levels, tupleize_cols=False), coded.ordered)
+    ordered = coded.ordered
+    if _are_tidy(coded.categories):
+        levels: Any = coded.categories.to_numpy()
+        codes = coded.codes
+    else:
+        tidied = [tidy(level) for level in coded.categories.tolist()]
+        levels = list(dict.fromkeys(level for level in tidied if level is not None))
+        if not is_labels(series):
+            with suppress(TypeError):  # dates among numbers, say, have no order
+                levels.sort(key=lambda level: (type(level) is str, level))
+        position = {level: code for code, level in enumerate(levels)}
+        codes = np.array([*(position.get(level, -1) for level in tidied), -1])[coded.codes]
+    recoded = pd.Categorical.from_codes(codes, pd.Index(levels, tupleize_cols=False), ordered)
     return pd.Series(recoded, series.index, name=series.name)
 
 
@@ -144,7 +153,9 @@ def is_code(value: object) -> bool:
 
 def are_dates(levels: pd.Index) -> bool:
     """Whether nearly all of some labels are dates or times written as text."""
-    found = [isinstance(level, str) and bool(_DATE.fullmatch(level)) for level in levels[:1000]]
+    found = [
+        isinstance(level, str) and bool(_DATE.fullmatch(level)) for level in levels[:_ENOUGH_LEVELS]
+    ]
     return sum(found) > 0.7 * len(found)
 
 
@@ -162,6 +173,13 @@ def check_size(name: Hashable, values: Array) -> None:
             f"{name!r} reaches {largest:.3g} in size, too extreme to compute with. If that marks "
             "a missing value, set it to missing; otherwise change the units."
         )
+
+
+def _are_tidy(levels: pd.Index) -> bool:
+    """Whether `tidy` would change none of them. An identifier may have millions."""
+    if levels.inferred_type == "string":
+        return bool(((levels.str.strip() == levels) & (levels != "")).all())
+    return types.is_integer_dtype(levels)
 
 
 def _check_digits(name: Hashable, levels: Array) -> None:
@@ -223,9 +241,11 @@ def _as_numbers(series: pd.Series) -> pd.Series | None:
         values = series.to_numpy(dtype=float, na_value=np.nan)
     else:
         cells = labels(series)
-        levels = [_TRUTH.get(str(level).casefold(), level) for level in cells.cat.categories]
-        if not _all_numbers(levels):
-            return None
+        levels = []
+        for level in cells.cat.categories:
+            levels.append(_TRUTH.get(str(level).casefold(), level))
+            if not _all_numbers(levels[-1:]):
+                return None
         values = np.array([*levels, np.nan], dtype=float)[cells.cat.codes]
     if np.isinf(values).any():
         raise InputError(

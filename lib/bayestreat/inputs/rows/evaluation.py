@@ -22,6 +22,8 @@ from bayestreat.memory import check_memory
 
 MOST_COLUMNS = 300  # of a design, and so of any one factor
 
+_SIZES = ("degree", "df", "knots", "bins", "q")  # the arguments that set a number of columns
+
 #: What Python, NumPy and pandas raise when a term asks them for something impossible.
 _FAILURES = (
     *(ArithmeticError, AttributeError, LookupError, MemoryError, NameError, RuntimeError),
@@ -56,6 +58,8 @@ def evaluate(
     factor: Factor, frame: pd.DataFrame, text: Container[str], state: State, role: str
 ) -> Value:
     """``text`` names the variables that the code sees as plain text, and not as categories."""
+    if factor.kind == LOOKUP and columns.is_labels(frame[factor.code]):
+        return Value(frame[factor.code], spans_intercept=True)
     if factor.kind == LOOKUP:
         return _value(frame[factor.code], frame.index)
     vetting.vet(factor, frame.columns)
@@ -139,18 +143,22 @@ def _namespace(factor: Factor, state: State) -> dict[str, Any]:
     for name, value in namespace.items():
         if getattr(value, "__is_stateful_transform__", None) is True:
             namespace[name] = remembering(value)
+        elif value is pd.cut or value is pd.qcut:
+            namespace[name] = _limited(value, inspect.signature(value))
     for name in functions.BASES:
         namespace[name] = _limited(namespace[name], inspect.signature(functions.FUNCTIONS[name]))
     return namespace
 
 
 def _limited(basis: Callable[..., Any], signature: inspect.Signature) -> Callable[..., Any]:
-    """A polynomial or a spline that counts its columns before it makes them."""
+    """A polynomial, a spline or a binning that counts its columns before it makes them."""
 
     def checked(x: Any, *args: Any, **options: Any) -> Any:
         given = signature.bind_partial(x, *args, **options).arguments
-        knots = np.size(given.get("knots", ()))
-        width = max(given.get("degree") or 1, given.get("df") or 1, knots)
+        if given.get("labels") is False:  # the bins' numbers, in one column
+            return basis(x, *args, **options)
+        sizes = [given[name] for name in _SIZES if given.get(name) is not None]
+        width = max((len(size) if np.ndim(size) else size for size in sizes), default=1)
         if width > MOST_COLUMNS:
             raise InputError(f"it makes {width:,} columns or more; the limit is {MOST_COLUMNS}")
         check_memory(len(x) * width, "it")

@@ -11,15 +11,15 @@ from bayestreat.errors import InputError, listing
 def in_time_order(when: pd.Series) -> tuple[pd.Series, bool]:
     """The labels with their levels in order, and whether that order is sure.
 
-    An ordered categorical says it. Numbers, dates and text such as "wave 2" show it. Failing that,
-    levels that are not in the alphabet's order were put in theirs on purpose.
+    An ordered categorical says it. Numbers, dates and text such as "wave 2" show it. Levels that
+    are not sorted were put in their order on purpose, though perhaps only to choose a base.
     """
     levels = list(when.cat.categories)
     if when.cat.ordered:
         return when, True
     if not any(isinstance(level, str) for level in levels):
         try:
-            return when.cat.reorder_categories(sorted(levels)), True
+            return when, levels == sorted(levels)
         except TypeError:
             raise InputError(
                 f"The values of {when.name!r} have no order: {listing(levels)}. Make them all "
@@ -30,10 +30,10 @@ def in_time_order(when: pd.Series) -> tuple[pd.Series, bool]:
     same_words = len({tuple(split[::2]) for split in parts.values()}) == 1
     year_first = all(len(n) == 1 or n[0] > 999 for n in numbers.values() if n)
     evident = same_words and year_first
-    alphabetical = levels == sorted(levels, key=str)
-    if not evident and not alphabetical and all(isinstance(level, str) for level in levels):
-        return when, True
     by_numbers = sorted(levels, key=lambda level: (numbers[level], str(level)))
+    is_declared = all(isinstance(level, str) for level in levels) and levels != sorted(levels)
+    if is_declared:
+        return when, levels == by_numbers or not evident
     return when.cat.reorder_categories(by_numbers), evident
 
 

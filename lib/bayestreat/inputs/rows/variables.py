@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayestreat.inputs.rows import columns
+from bayestreat.inputs.rows import columns, widths
 from bayestreat.inputs.rows.tables import Table
 from bayestreat.inputs.terms import factors as terms
 from bayestreat.inputs.terms import scope
@@ -22,6 +22,8 @@ def read(table: Table, choice: Equation, *others: Equation) -> pd.DataFrame:
     factors = [factor for equation in (choice, *others) for factor in equation.all_factors]
     for factor in factors:
         _refuse_outside_variables(factor, len(table))
+    for equation in (choice, *others):
+        widths.check(equation, table)
     outcomes = [equation.response for equation in others]
     found = {}
     for name in terms.variables(factors):

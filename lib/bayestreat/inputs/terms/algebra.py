@@ -113,10 +113,11 @@ def _check_product(sign: str, left: list[Term], right: list[Term]) -> list[Ambig
     a = _written(left)
     b = _written(right)
     found = []
-    if sign == "/" and len(left) == 1:
+    if sign == "/":
+        outer = ":".join(map(_spelt, first))
         message = (
             f"In a formula, {a}/{b} is no ratio. For a ratio, write I({a}/{b}). For {b} nested "
-            f"within {a}, write {a} + {a}:{b}."
+            f"within {a}, write {_sum(left)} + {outer}:{b}."
         )
         found += [Ambiguity(message, (above, below)) for above in first for below in second]
     for factor in (factor for factor in first if factor in second):

@@ -30,7 +30,9 @@ def _if_else(test: Any, yes: Any, no: Any) -> pd.Series:
 #: A function that the caller wrote replaces one of these, unless formulaic has it too.
 FROM_R_AND_STATA: dict[str, Any] = {
     **{name: getattr(np, name) for name in ("sqrt", "log1p", "expm1", "sin", "cos", "tan")},
-    **{name: getattr(np, name) for name in ("floor", "ceil", "trunc", "sign", "mean", "median")},
+    **{name: getattr(np, name) for name in ("floor", "ceil", "trunc", "sign")},
+    "mean": np.nanmean,
+    "median": np.nanmedian,
     "log": _log,
     "ln": np.log,
     "exp10": lambda x: 10.0**x,  # formulaic's is x to the tenth
@@ -40,7 +42,7 @@ FROM_R_AND_STATA: dict[str, Any] = {
     "pmax": lambda *columns: reduce(np.maximum, columns),
     "ifelse": _if_else,
     "cond": _if_else,
-    "quantile": lambda x, probs: np.quantile(x, probs),
+    "quantile": lambda x, probs: np.nanquantile(x, probs),
     "sd": lambda x: np.std(x, ddof=1),
     "var": lambda x: np.var(x, ddof=1),
     "as_numeric": lambda x: pd.Series(np.asarray(x, dtype=float)),

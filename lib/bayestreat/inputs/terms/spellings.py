@@ -31,7 +31,8 @@ _FROM_R: dict[str, Any] = {
 _CONSTANTS = {"TRUE": True, "FALSE": False}
 _CONNECTIVES = {"&": " and ", "|": " or "}
 _TESTS = re.compile(
-    r"isin|between|is_?na|isnull|isnan|notna|notnull|astype|logical_\w+|startswith|endswith|contains"
+    r"isin|between|is_?na|isnull|isnan|notna|notnull|astype|logical_\w+|startswith|endswith|"
+    r"contains|lt|le|gt|ge|eq|ne"
 )
 
 

@@ -59,15 +59,15 @@ def _is_dummy(variable: pd.Series) -> bool:
 def _why(relation: Relation) -> str:
     first, *rest = map(spelt, relation.sources)
     if not rest:
-        how = f"is a function of {relation.sources[0]!r}"
-        term = f"that function, such as log({first}) or I({first}**2)"
+        how = f"rises or falls with {relation.sources[0]!r}, without exception"
+        term = f"log({first}) or pmax({first}, 0)"
     elif rest == [first]:
-        how = f"is made from the square of {relation.sources[0]!r}"
+        how = f"follows from the square of {relation.sources[0]!r}"
         term = f"I({first}**2)"
     else:
-        how = f"is made from the product of {listing(relation.sources)}"
+        how = f"follows from the product of {listing(relation.sources)}"
         term = f"{first}:{rest[0]}"
     return (
-        f"{relation.made!r} {how}, so one cannot change while the others stay. "
-        f"In its place, write {term}."
+        f"{relation.made!r} {how}, so one cannot change while the others stay. In place of the "
+        f"column that was computed from the others, write its formula, as in {term}."
     )
