@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import bayestreat as bt
-from bayestreat.inputs.selection import read_choices
+from bayestreat.inputs.selection import read_choices, read_selection
 from chapters.support.own_data import studies
 from tests.models.gp.examples import oregon, people
 from tests.support import catalogue
@@ -45,3 +45,11 @@ def test_the_table_of_spellings_is_true():
         assert len({design.names for design in designs}) == 1
         with pytest.raises(bt.InputError, match="table of spellings in the book's chapter 10"):
             read_choices(f"d ~ {stata}", data)
+
+
+def test_the_table_of_instruments_is_true():
+    text = read(ROOT / "chapters" / "10-your-own-data.qmd")
+    rows = re.findall(r"^\| `(y ~ .*)` \| `(d ~ .*)` \|", text, re.MULTILINE)
+    data = catalogue.people().assign(g=lambda f: f["id"] % 2, r=lambda f: f["x"])
+    found = [read_selection(*formulas, data).instruments.names for formulas in rows]
+    assert found == [("z",), ("z",), ("I(r > 0)",), ()]

@@ -42,6 +42,10 @@ class Remarks:
         self.notes: list[str] = []
         self.warnings: list[str] = []
         self.hints: list[str] = []  # worth telling only if the data are refused
+        if "extrapolation" in self.accepted:  # which only the fit's methods can meet
+            self.notes.append(
+                "Accepted, with accept='extrapolation': an instrument may be moved past its range."
+            )
 
     def refuse_unless(self, word: str, cause: str, remedy: str) -> None:
         """Refuse input that may be meant, or record that the caller accepts it."""
