@@ -2,6 +2,7 @@
 
 import pickle
 import re
+import zipfile
 
 import numpy as np
 import pandas as pd
@@ -270,6 +271,38 @@ def test_a_term_within_units_follows_the_periods_unless_rows_are_dropped():
         read_selection(f"y ~ {term}", "d ~ z", gappy)
     with pytest.raises(bt.InputError, match="only each unit's first period"):
         panel("y ~ 1", "d ~ z + v.groupby(id).transform('mean')")
+
+
+def test_a_unit_that_is_dropped_whole_leaves_the_others_their_lags():
+    rows = long().sort_values(["id", "t"])
+    is_lost = rows["id"] == rows["id"].iloc[0]
+    gappy = rows.assign(z=rows["z"].mask(is_lost))
+    found = panel("y ~ v.groupby(id).shift(fill_value=0)", data=gappy).x.matrix[:, 1]
+    np.testing.assert_array_equal(found, rows[~is_lost].groupby("id")["v"].shift(fill_value=0))
+
+
+def test_ranks_may_break_ties_by_the_order_of_the_rows_that_are_used():
+    data = people().assign(x=lambda rows: rows["x"].round().mask(rows.index == 5))
+    found = matrix("pd.qcut(x.rank(method='first'), 4, labels=False)", data)[:, 0]
+    quartiles = pd.qcut(data["x"].dropna().rank(method="first"), 4, labels=False)
+    np.testing.assert_array_equal(found, quartiles)
+    with pytest.raises(bt.InputError, match="some are dropped"):
+        matrix("x.shift(fill_value=0).rank()", data)
+
+
+def test_a_saved_fit_keeps_the_order_of_a_variables_levels(tmp_path):
+    grades = pd.CategoricalDtype(["low", "mid", "high"], ordered=True)
+    data = people().assign(k=pd.Series(["low", "mid", "high"] * 200, dtype=grades))
+    fit = bt.probit("d ~ z + I(k >= 'mid')", data, seed=0)
+    fit.save(tmp_path / "fit.zip")
+    pd.testing.assert_frame_equal(bt.load_fit(tmp_path / "fit.zip").predict(data), fit.predict())
+
+
+def test_a_fit_with_no_result_by_row_saves_no_labels(tmp_path):
+    data = people().rename(index="patient-{}".format)
+    bt.heckman("y ~ x", "d ~ x + z", data).save(tmp_path / "fit.zip")
+    with zipfile.ZipFile(tmp_path / "fit.zip") as archive:
+        assert not any(b"patient" in archive.read(name) for name in archive.namelist())
 
 
 STAGES = ["base", "mid", "end", "after"]

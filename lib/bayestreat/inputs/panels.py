@@ -9,12 +9,13 @@ import pandas as pd
 
 from bayestreat.arrays import Array, Mask
 from bayestreat.errors import InputError, listing
-from bayestreat.inputs import selection
+from bayestreat.inputs import steps
 from bayestreat.inputs.checks import rank, responses
 from bayestreat.inputs.matrices.designs import Design
 from bayestreat.inputs.remarks import Accept, Remarks, reading
 from bayestreat.inputs.rows import codes, columns, complete, periods, screening, variables
 from bayestreat.inputs.rows.tables import Table
+from bayestreat.inputs.selection import Selection
 from bayestreat.inputs.terms import factors, formulas
 from bayestreat.inputs.terms.factors import Equation
 from bayestreat.memory import check_memory
@@ -41,7 +42,7 @@ class Units:
 
 
 @dataclass(frozen=True, eq=False)
-class Panel(selection.Selection):
+class Panel(Selection):
     """``d`` and ``w`` have a row for each unit; ``y``, ``x`` and ``r`` one for each outcome.
 
     ``unit`` and ``period`` give each outcome's positions in ``labels`` and ``periods``.
@@ -80,7 +81,7 @@ def read_panel(
     """Check the inputs of the panel model. The order of the rows never matters."""
     with reading(accept) as remarks:
         table = Table(data, remarks)
-        choice, result = selection.parse_both(outcome, treatment, table, remarks)
+        choice, result = steps.parse_both(outcome, treatment, table, remarks)
         by_period = [result]
         if not (isinstance(random, str) and random.strip() == "0"):
             by_period.append(formulas.parse(random, "random", table.headers, remarks))
@@ -98,20 +99,21 @@ def read_panel(
         screening.screen(rows, by_period, remarks)
         screening.screen(people, [choice], remarks)
         _refuse_mixing_units(choice, people, frame, unit)
+        rows_given = frame.index.get_level_values(0).isin(units).sum()
         for equation in by_period:
-            _refuse_crossing_units(equation, rows, position, dropped=len(rows) < len(frame))
+            _refuse_crossing_units(equation, rows, position, dropped=len(rows) < rows_given)
 
-        d = selection.treatment_values(choice, people, treated)
-        y = selection.outcome_values(result, rows)
+        d = steps.treatment_values(choice, people, treated)
+        y = steps.outcome_values(result, rows)
         r = None
         if len(by_period) > 1:
-            r = selection.design(by_period[1], rows, remarks)
+            r = steps.design(by_period[1], rows, remarks)
             rank.check(r)
-        x = selection.design(result, rows, remarks)
-        w = selection.design(choice, people, remarks)
+        x = steps.design(result, rows, remarks)
+        w = steps.design(choice, people, remarks)
         first = np.unique(position, return_index=True)[1]
-        w = selection.with_own_terms(w, x, people, remarks, first)
-        found = selection.checked_instruments(choice, result, w, x, d, y, remarks, position)
+        w = steps.with_own_terms(w, x, people, remarks, first)
+        found = steps.checked_instruments(choice, result, w, x, d, y, remarks, position)
         responses.check_varies_in_each_arm(y, d[position], result.left.code)
     panel = Panel(
         d=d,
@@ -196,7 +198,7 @@ def _baseline(
     has_treatment = complete.rows(long, [choice.with_terms([])])
     complete.require_some(long[choice.left.variables], has_treatment)
     who = frame.index.get_level_values(0)[has_treatment]
-    d = selection.treatment_values(choice, complete.taken(long, has_treatment), treated)
+    d = steps.treatment_values(choice, complete.taken(long, has_treatment), treated)
     share = pd.Series(d).groupby(who.codes).mean()
     if len(switchers := share.index[(share > 0) & (share < 1)]):
         raise InputError(
@@ -211,7 +213,7 @@ def _baseline(
     people = pd.concat([people, first[changing].set_axis(people.index)], axis="columns")
     entry = first.index.get_level_values(1).codes
     late = pd.Series((entry > entry.min()) & bool(changing), people.index)
-    keep = selection.complete_rows(people.reset_index(drop=True), choice)
+    keep = steps.complete_rows(people.reset_index(drop=True), choice)
     return people[keep], late
 
 
@@ -226,7 +228,7 @@ def _outcome_rows(
     complete.require_some(frame, keep, "unit")
     # Any one of a unit's rows may hold its treatment.
     intake = people[choice.left.variables].iloc[person[person >= 0]].reset_index(drop=True)
-    selection.require_both_arms(pd.DataFrame({**long, **intake}), keep, choice, *by_period)
+    steps.require_both_arms(pd.DataFrame({**long, **intake}), keep, choice, *by_period)
     return known[keep]
 
 

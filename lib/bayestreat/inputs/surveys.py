@@ -10,10 +10,10 @@ import pandas as pd
 
 from bayestreat.arrays import Array
 from bayestreat.errors import InputError
-from bayestreat.inputs import selection
+from bayestreat.inputs import steps
 from bayestreat.inputs.cells import Known
 from bayestreat.inputs.checks import clusters, responses
-from bayestreat.inputs.matrices import instruments
+from bayestreat.inputs.matrices import controls
 from bayestreat.inputs.remarks import Accept, reading
 from bayestreat.inputs.rows import codes, columns, variables
 from bayestreat.inputs.rows.tables import Table
@@ -64,32 +64,32 @@ def read_survey(
     cluster = clusters.one_name(cluster)
     with reading(accept) as remarks:
         table = Table(data, remarks)
-        as_written = selection.parse_both(outcome, treatment, table, remarks)
+        as_written = steps.parse_both(outcome, treatment, table, remarks)
         choice, result = map(_with_constant, as_written)
         frame = variables.read(table, choice, result)
         sampling = _sampling_columns(table, weights, cluster)
-        is_complete = selection.complete_rows(frame, choice, result, extra=sampling)
+        is_complete = steps.complete_rows(frame, choice, result, extra=sampling)
         weight = np.ones(len(frame)) if weights is None else sampling[0].to_numpy()
         keep = is_complete & (weight > 0)
         if not keep.any():
             raise InputError(f"There is nothing to fit: {weights!r} is zero in every complete row.")
-        frame = selection.used_rows(frame, keep, [result, choice], remarks)
+        frame = steps.used_rows(frame, keep, [result, choice], remarks)
         if weights is not None:
             codes.check_amounts(sampling[0][is_complete], remarks)
         numbers = np.arange(len(frame))
         if cluster is not None:
             numbers = clusters.numbered(sampling[-1][keep], remarks)
 
-        d = selection.treatment_values(choice, frame, treated)
-        y = selection.outcome_values(result, frame)
-        x = selection.design(result, frame, remarks)
-        w = selection.design(choice, frame, remarks)
-        w, added = instruments.with_controls(w, list(x.equation.terms), frame)
-        found = selection.checked_instruments(choice, result, w, x, d, y, remarks)
+        d = steps.treatment_values(choice, frame, treated)
+        y = steps.outcome_values(result, frame)
+        x = steps.design(result, frame, remarks)
+        w = steps.design(choice, frame, remarks)
+        w, added = controls.with_controls(w, list(x.equation.terms), frame)
+        found = steps.checked_instruments(choice, result, w, x, d, y, remarks)
         if np.ptp(y[d]) == np.ptp(y[~d]) == 0:
             raise responses.never_varies(result.left.code)
 
-    rows = replace(selection.counted(table, keep, remarks), dropped=int((~is_complete).sum()))
+    rows = replace(steps.counted(table, keep, remarks), dropped=int((~is_complete).sum()))
     relative = weight[keep] / weight[keep].max()  # so that the mean cannot overflow
     return Survey(
         selection=Selection(d, w, choice.left.code, rows, y, x, result.left.code, found),

@@ -89,6 +89,7 @@ def refuse_reading_other_rows(
 ) -> None:
     """Refuse a factor, such as a lag, whose values change when the rows come in another order."""
     unknown = [f for f in equation.all_factors if not vetting.is_known(f, frame.columns)]
+    unknown = [factor for factor in unknown if not _only_ranks(factor)]
     if not unknown:
         return
     frame = frame[terms.variables(unknown)]
@@ -101,6 +102,12 @@ def refuse_reading_other_rows(
                 "column first, within units if there are any, as in "
                 "data.groupby('id')['x'].shift()."
             )
+
+
+def _only_ranks(factor: Factor) -> bool:
+    """A rank may break its ties by the order of the rows, and any order will do for that."""
+    called = {terms.called(call) for call in factor.calls}
+    return "rank" in called and called <= {"rank", "qcut", "cut", "C", "I"}
 
 
 def _can_be_missing(factor: Factor) -> bool:

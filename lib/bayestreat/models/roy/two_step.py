@@ -1,7 +1,7 @@
 """`heckman`: the classical two-step estimate of the normal Roy model."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -58,7 +58,9 @@ def heckman(
     >>> round(bt.heckman("y ~ x", "d ~ x + z", people).effects().loc["ATE", "mean"])
     5
     """
-    return HeckmanFit.of(read_selection(outcome, treatment, data, treated, accept))
+    selection = read_selection(outcome, treatment, data, treated, accept)
+    rows = replace(selection.rows, labels=None)  # no result is by row, so a file need not hold them
+    return HeckmanFit.of(replace(selection, rows=rows))
 
 
 @dataclass(eq=False, repr=False, kw_only=True)

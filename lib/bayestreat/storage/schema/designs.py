@@ -104,7 +104,10 @@ def _read_factor(record: Record) -> Factor:
 def _write_variable(values: pd.Series) -> Record:
     if isinstance(values.dtype, pd.CategoricalDtype):
         codes = values.cat.codes.to_numpy()
-        return {"name": values.name, "values": codes, "levels": labels(values.cat.categories)}
+        record = {"name": values.name, "values": codes, "levels": labels(values.cat.categories)}
+        if values.cat.ordered:
+            record["ordered"] = True
+        return record
     if values.dtype != float and values.isna().any():  # long whole numbers, with gaps
         return _write_variable(values.astype("category"))
     return {"name": values.name, "values": values.to_numpy(), "levels": None}
@@ -113,4 +116,5 @@ def _write_variable(values: pd.Series) -> Record:
 def _read_variable(record: Record) -> object:
     if record["levels"] is None:
         return record["values"]
-    return pd.Categorical.from_codes(record["values"], record["levels"])
+    ordered = record.get("ordered", False)
+    return pd.Categorical.from_codes(record["values"], record["levels"], ordered=ordered)
