@@ -49,7 +49,7 @@ def test_the_table_of_spellings_is_true():
 
 def test_the_table_of_instruments_is_true():
     text = read(ROOT / "chapters" / "10-your-own-data.qmd")
-    rows = re.findall(r"^\| `(y ~ .*)` \| `(d ~ .*)` \|", text, re.MULTILINE)
+    rows = re.findall(r"^\| `(y ~ .*?)` \| `(d ~ .*?)` \|", text, re.MULTILINE)
     data = catalogue.people().assign(g=lambda f: f["id"] % 2, r=lambda f: f["x"])
     found = [read_selection(*formulas, data).instruments.names for formulas in rows]
     assert found == [("z",), ("z",), ("I(r > 0)",), ()]

@@ -41,15 +41,15 @@ def test_by_default_the_draws_go_alone(az, model, tmp_path):
 
 
 def test_nor_does_a_warning_carry_one_persons_value(az):
-    data = people().astype({"x": float})
-    data.loc[5, "x"] = 999999
-    result, said = heard("probit", data)
-    assert "999999" in said.replace(",", "")
+    data = people().assign(x=["asthma", "diabetes"] * 300)
+    data.loc[5, "x"] = "diabetis"
+    result, said = heard("probit", data, x="I(x == 'diabetes')")
+    assert "diabetis" in said
     shared = result.to_arviz().posterior.attrs["warnings"]
-    assert "999" not in shared
+    assert "diabetis" not in shared
     assert "Poor mixing" in shared
     assert "1 warning(s) about the data" in shared
-    assert "999" in result.to_arviz(pointwise=True).posterior.attrs["warnings"]
+    assert "diabetis" in result.to_arviz(pointwise=True).posterior.attrs["warnings"]
 
 
 def test_nor_does_one_about_a_cell_or_the_outcomes_range(az):
