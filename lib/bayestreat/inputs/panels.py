@@ -99,9 +99,10 @@ def read_panel(
         screening.screen(rows, by_period, remarks)
         screening.screen(people, [choice], remarks)
         _refuse_mixing_units(choice, people, frame, unit)
-        rows_given = frame.index.get_level_values(0).isin(units).sum()
+        in_used_unit = frame.index.get_level_values(0).isin(units)
+        has_gaps = len(rows) < in_used_unit.sum()
         for equation in by_period:
-            _refuse_crossing_units(equation, rows, position, dropped=len(rows) < rows_given)
+            _refuse_crossing_units(equation, rows, position, dropped=has_gaps)
 
         d = steps.treatment_values(choice, people, treated)
         y = steps.outcome_values(result, rows)

@@ -39,7 +39,8 @@ def complete_rows(
     for column in extra:
         has_extra &= column.notna().to_numpy()
     keep = complete.rows(frame, [choice, *others], has_extra)
-    everything = pd.DataFrame({**{column.name: column for column in extra}, **frame}, copy=False)
+    extra_by_name = {column.name: column for column in extra}
+    everything = pd.DataFrame({**extra_by_name, **frame}, copy=False)
     complete.require_some(everything, keep)
     require_both_arms(everything, keep, choice, *others)
     return keep

@@ -19,7 +19,8 @@ def with_controls(w: Design, terms: list[Term], frame: pd.DataFrame) -> tuple[De
     wanted = designs.build(equation.with_terms(lacking), frame)
     small_w, small_wanted = spans.centred(w.matrix, wanted.matrix)
     is_new = spans.outside(small_wanted, small_w)
-    added = list(dict.fromkeys(t for t, new in zip(wanted.owners, is_new, strict=True) if new))
+    new_terms = [term for term, new in zip(wanted.owners, is_new, strict=True) if new]
+    added = list(dict.fromkeys(new_terms))  # once each, though a term may have several columns
     if not added:
         return w, []
     wider = designs.build(equation.with_terms([*equation.terms, *added]), frame)
@@ -39,8 +40,9 @@ def own_terms(w: Design, x: Design, rows: Array | slice = slice(None)) -> list[T
     known = {*x.equation.variables, *recoded}
     beside: set[str] = set()
     for term in w.equation.terms:
-        is_product = all(vetting.is_known(f, w.frame.columns) for f in term.factors)  # no groupby
-        if is_product and not known.issuperset(term.variables):
+        is_row_by_row = all(vetting.is_known(factor, w.frame.columns) for factor in term.factors)
+        has_instrument = not known.issuperset(term.variables)
+        if is_row_by_row and has_instrument:
             beside.update(known.intersection(term.variables))
     beside -= {term.variables[0] for term in w.equation.terms if len(term.variables) == 1}
     candidates = [Term((factor,)) for factor in w.equation.factors if factor.column in recoded]
