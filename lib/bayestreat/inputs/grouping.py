@@ -65,7 +65,8 @@ def read_cells(
         if roles.counts is not None:
             values = [table.headers.header(name) for name in (roles.outcome, roles.counts)]
             keys = table.frame.drop(columns=values).loc[frame.index]
-            counts.check_not_means(cells, roles.outcome, keys, remarks)
+            is_treated = cells.treated[cells.rows.cell]
+            counts.check_not_means(cells.rows, is_treated, roles.outcome, keys, remarks)
     if cells.known:
         remarks.notes.append(str(cells.known))
     return cells, remarks.rows(int(keep.sum()), int((~keep).sum()))

@@ -12,7 +12,16 @@ from bayestreat.errors import InputError, listing
 Accept: TypeAlias = str | Iterable[str] | None
 
 #: The refusals that ``accept=`` can waive. `docs/inputs.md` explains each.
-WAIVERS = ("codes", "compliance", "counts", "extrapolation", "function", "shifted")
+WAIVERS = (
+    "codes",
+    "compliance",
+    "counts",
+    "extrapolation",
+    "function",
+    "misfit",
+    "no_instrument",
+    "shifted",
+)
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Read a selection model's rows with their sampling weights and clusters."""
+"""Read a selection model's rows with their sampling weights, counts and clusters."""
 
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayestreat.arrays import Array
+from bayestreat.arrays import Array, distinct
 from bayestreat.errors import InputError
 from bayestreat.inputs import steps
-from bayestreat.inputs.cells import Known
+from bayestreat.inputs.cells import Known, Records
 from bayestreat.inputs.checks import clusters, responses
+from bayestreat.inputs.checks import counts as head_counts
 from bayestreat.inputs.matrices import controls
 from bayestreat.inputs.remarks import Accept, reading
 from bayestreat.inputs.rows import codes, columns, variables
@@ -23,29 +24,51 @@ from bayestreat.inputs.terms.factors import CONSTANT, Equation, Term
 
 @dataclass(frozen=True, eq=False)
 class Survey:
-    """Rows with positive weights that average 1. Unless clustered, each is its own cluster."""
+    """Rows that each stand for ``count`` people, whose ``weight`` is that of them all.
+
+    The weights are positive, and average 1 over people. Unless clustered, each row has its own
+    number in ``cluster``, and each of its people is independent of the others.
+    """
 
     selection: Selection
     weight: Array
+    count: Array
     cluster: Array
     weighted_by: str | None
+    counted_by: str | None
     clustered_by: str | None
-    weightless: int  # complete rows that were left out for a weight of zero
+    weightless: int  # complete rows that were left out for a weight or a count of zero
     added: tuple[str, ...]  # controls that only the outcome formula named
 
     @cached_property
     def known(self) -> Known | None:
-        return Known.find(self.selection.y, self.selection.d, np.ones(len(self.weight)))
+        return Known.find(self.selection.y, self.selection.d, self.count)
+
+    @property
+    def people(self) -> int:
+        return int(self.count.sum())
+
+    @property
+    def copies(self) -> Array:
+        """How many independent units each row stands for. A cluster's people are one unit."""
+        return self.count if self.clustered_by is None else np.ones(len(self.count))
 
     def effective_clusters(self, importance: Array | float = 1.0) -> float:
         """Kish's count: how many clusters of equal weight would be as informative."""
         mass = np.bincount(self.cluster, self.weight * importance)
-        return float(mass.sum() ** 2 / (mass @ mass))
+        squares = mass @ mass if self.clustered_by else (mass**2 / self.count).sum()
+        return float(mass.sum() ** 2 / squares)
 
     def variance(self, scores: Array, rows: Array | slice = slice(None)) -> float:
-        """That of a sum over rows. A regressor for each cluster would cancel its scores, and so
-        clustering is never allowed to lower it."""
-        return float(max((np.bincount(self.cluster[rows], scores) ** 2).sum(), scores @ scores))
+        """That of a sum over rows, where each row's score is the total of its people's.
+
+        A regressor for each cluster would cancel its scores, and so clustering is never allowed
+        to lower the variance.
+        """
+        independent = float((scores**2 / self.count[rows]).sum())
+        if self.clustered_by is None:
+            return independent
+        return max(float((np.bincount(self.cluster[rows], scores) ** 2).sum()), independent)
 
 
 def read_survey(
@@ -56,10 +79,11 @@ def read_survey(
     weights: str | None,
     cluster: str | None,
     accept: Accept = None,
+    counts: str | None = None,
 ) -> Survey:
     """As `read_selection`, but both equations have a constant, and the choice has every control.
 
-    A row that lacks its weight or its cluster is incomplete.
+    A row that lacks its weight, its count or its cluster is incomplete.
     """
     cluster = clusters.one_name(cluster)
     with reading(accept) as remarks:
@@ -67,18 +91,21 @@ def read_survey(
         as_written = steps.parse_both(outcome, treatment, table, remarks)
         choice, result = map(_with_constant, as_written)
         frame = variables.read(table, choice, result)
-        sampling = _sampling_columns(table, weights, cluster)
-        is_complete = steps.complete_rows(frame, choice, result, extra=sampling)
-        weight = np.ones(len(frame)) if weights is None else sampling[0].to_numpy()
-        keep = is_complete & (weight > 0)
+        sampling = _sampling_columns(table, weights, counts, cluster)
+        is_complete = steps.complete_rows(frame, choice, result, extra=list(sampling.values()))
+        weight = np.ones(len(frame)) if weights is None else sampling["weights"].to_numpy()
+        count = np.ones(len(frame)) if counts is None else sampling["counts"].to_numpy()
+        keep = is_complete & (weight > 0) & (count > 0)
         if not keep.any():
-            raise InputError(f"There is nothing to fit: {weights!r} is zero in every complete row.")
+            zero = " or ".join(repr(name) for name in (weights, counts) if name is not None)
+            raise InputError(f"There is nothing to fit: {zero} is zero in every complete row.")
+        count = count[keep]
         frame = steps.used_rows(frame, keep, [result, choice], remarks)
         if weights is not None:
-            codes.check_amounts(sampling[0][is_complete], remarks)
+            codes.check_amounts(sampling["weights"][is_complete], remarks)
         numbers = np.arange(len(frame))
         if cluster is not None:
-            numbers = clusters.numbered(sampling[-1][keep], remarks)
+            numbers = clusters.numbered(sampling["cluster"][keep], remarks)
 
         d = steps.treatment_values(choice, frame, treated)
         y = steps.outcome_values(result, frame)
@@ -88,14 +115,22 @@ def read_survey(
         found = steps.checked_instruments(choice, result, w, x, d, y, remarks)
         if np.ptp(y[d]) == np.ptp(y[~d]) == 0:
             raise responses.never_varies(result.left.code)
+        if counts is not None:
+            cell = distinct(np.column_stack([d, w.matrix]))[1]
+            records = Records(cell, y, count, None if cluster is None else numbers)
+            values = [table.headers.header(name) for name in (*result.left.variables, counts)]
+            keys = table.frame.drop(columns=values)[keep]
+            head_counts.check_not_means(records, d, result.left.code, keys, remarks)
 
     rows = replace(steps.counted(table, keep, remarks), dropped=int((~is_complete).sum()))
     relative = weight[keep] / weight[keep].max()  # so that the mean cannot overflow
     return Survey(
         selection=Selection(d, w, choice.left.code, rows, y, x, result.left.code, found),
-        weight=relative / relative.mean(),
+        weight=count * relative / np.average(relative, weights=count),
+        count=count,
         cluster=numbers,
         weighted_by=weights,
+        counted_by=counts,
         clustered_by=cluster,
         weightless=int((is_complete & ~keep).sum()),
         added=_named(added, choice),
@@ -106,9 +141,11 @@ def _with_constant(equation: Equation) -> Equation:
     return equation.with_terms([CONSTANT, *equation.terms])
 
 
-def _sampling_columns(table: Table, weights: str | None, cluster: str | None) -> list[pd.Series]:
-    """The weights and then the clusters' labels, of those that are given."""
-    found = []
+def _sampling_columns(
+    table: Table, weights: str | None, counts: str | None, cluster: str | None
+) -> dict[str, pd.Series]:
+    """The columns that are given, by the argument that names each."""
+    found = {}
     if weights is not None:
         values = columns.numeric(table.column(weights))
         if len(bad := values[values < 0]):
@@ -116,9 +153,11 @@ def _sampling_columns(table: Table, weights: str | None, cluster: str | None) ->
                 f"{weights!r} holds {bad.iloc[0]:g} in row {bad.index[0] + 1}, but a weight cannot "
                 "be negative. If that marks a missing value, set it to missing."
             )
-        found.append(values)
+        found["weights"] = values
+    if counts is not None:
+        found["counts"] = head_counts.read(table.column(counts))
     if cluster is not None:
-        found.append(columns.labels(table.column(cluster)))
+        found["cluster"] = columns.labels(table.column(cluster))
     return found
 
 

@@ -64,26 +64,37 @@ def binary_ml(design: Design, d: Mask, slopes: Slopes = probit_slopes) -> Estima
 
 
 def naive_effects(
-    y: Array, d: Mask, x: Array, z: Array, weight: Array | None = None, cluster: Array | None = None
+    y: Array,
+    d: Mask,
+    x: Array,
+    z: Array,
+    weight: Array | None = None,
+    cluster: Array | None = None,
+    count: Array | None = None,
 ) -> pd.DataFrame:
     """The treatment's coefficient by OLS and, given instruments ``z``, by 2SLS.
 
     Both control for ``x``. Standard errors are robust to heteroskedasticity (HC1) and to
-    correlation within each ``cluster``, numbered from 0.
+    correlation within each ``cluster``, numbered from 0. A row may stand for ``count`` people,
+    whose ``weight`` is then that of them all.
     """
     root = np.ones(len(y)) if weight is None else np.sqrt(weight)
-    x, cluster = x * root[:, None], np.arange(len(y)) if cluster is None else cluster
+    count = np.ones(len(y)) if count is None else count
+    people = count.sum()
+    units = people if cluster is None else cluster.max() + 1
+    x = x * root[:, None]
     left = residuals(np.column_stack([y, d, z]) * root[:, None], x)
     outcome = left[:, 0]
     treatment = left[:, 1]
     instruments = _beyond_rounding(left[:, 2:], z * root[:, None])
     fitted = treatment - residuals(treatment, instruments)
-    correction = (len(y) - 1) / max(1, len(y) - x.shape[1] - 1) * (1 + 1 / max(1, cluster.max()))
+    correction = (people - 1) / max(1, people - x.shape[1] - 1) * (1 + 1 / max(1, units - 1))
     rows = {}
     for name, lever in (("OLS", treatment), ("2SLS", fitted)):
         if lever @ lever > 1e-12:
             effect = lever @ outcome / (lever @ treatment)
-            scores = np.bincount(cluster, lever * (outcome - effect * treatment))
+            scores = lever * (outcome - effect * treatment)
+            scores = scores / np.sqrt(count) if cluster is None else np.bincount(cluster, scores)
             rows[name] = effect, math.sqrt(correction * scores @ scores) / (lever @ treatment)
     return pd.DataFrame.from_dict(rows, orient="index", columns=["estimate", "se"])
 
@@ -96,10 +107,13 @@ def _beyond_rounding(left: Array, z: Array) -> Array:
 
 
 def naive_estimates(
-    s: Selection, weight: Array | None = None, cluster: Array | None = None
+    s: Selection,
+    weight: Array | None = None,
+    cluster: Array | None = None,
+    count: Array | None = None,
 ) -> pd.DataFrame:
     """`naive_effects` for a cross-section."""
-    return naive_effects(s.y, s.d, s.x.basis, s.excluded, weight, cluster)
+    return naive_effects(s.y, s.d, s.x.basis, s.excluded, weight, cluster, count)
 
 
 WEAK_F = 10.0  # the rule of thumb of Staiger and Stock (1997)

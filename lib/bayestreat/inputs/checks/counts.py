@@ -3,8 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from bayestreat.arrays import Mask
 from bayestreat.errors import InputError
-from bayestreat.inputs.cells import Cells, Records
+from bayestreat.inputs.cells import Records
 from bayestreat.inputs.remarks import Remarks
 from bayestreat.inputs.rows import columns
 
@@ -19,17 +20,18 @@ def read(series: pd.Series) -> pd.Series:
         found = f"row {bad.index[0] + 1} holds {bad.iloc[0]:g}" if len(bad) else "none is positive"
         raise InputError(
             f"{series.name!r} must count people, in whole numbers of 0 or more, but {found}. "
-            "Sampling weights cannot serve as counts; bt.mte takes them."
+            "Sampling weights cannot serve as counts; bt.mte takes them as weights=."
         )
     return values
 
 
-def check_not_means(cells: Cells, outcome: str, keys: pd.DataFrame, remarks: Remarks) -> None:
+def check_not_means(
+    rows: Records, treated: Mask, outcome: str, keys: pd.DataFrame, remarks: Remarks
+) -> None:
     """``keys`` has the table's other columns, whether or not the model uses them."""
-    rows = cells.rows
     if rows.count.mean() < _MANY_ALIKE or len(np.unique(rows.outcome)) <= 2:
         return
-    if _keeps_the_spread(rows) or (_is_discrete(cells) and not _one_row_each(keys)):
+    if _keeps_the_spread(rows) or (_is_discrete(rows, treated) and not _one_row_each(keys)):
         return
     remarks.refuse_unless(
         "counts",
@@ -40,17 +42,16 @@ def check_not_means(cells: Cells, outcome: str, keys: pd.DataFrame, remarks: Rem
     )
 
 
-def _is_discrete(cells: Cells) -> bool:
+def _is_discrete(rows: Records, treated: Mask) -> bool:
     """People share an outcome exactly only if it is discrete, and then it recurs in other cells."""
-    y = pd.Series(cells.rows.outcome)
-    recurs = pd.Series(cells.rows.cell).groupby(y).transform("nunique") > 1
-    treated = cells.treated[cells.rows.cell]
+    y = pd.Series(rows.outcome)
+    recurs = pd.Series(rows.cell).groupby(y).transform("nunique") > 1
     for arm in (~treated, treated):
-        if y[arm].nunique() > 1 and np.average(recurs[arm], weights=cells.rows.count[arm]) < 0.5:
+        if y[arm].nunique() > 1 and np.average(recurs[arm], weights=rows.count[arm]) < 0.5:
             return False
     # Rounded means recur too. But they are many fractions, and a cell may list one twice.
     is_scale = (y % 1 == 0).all() or y.nunique() <= _FEW_VALUES
-    return is_scale or not pd.DataFrame({"cell": cells.rows.cell, "y": y}).duplicated().any()
+    return is_scale or not pd.DataFrame({"cell": rows.cell, "y": y}).duplicated().any()
 
 
 def _one_row_each(keys: pd.DataFrame) -> bool:

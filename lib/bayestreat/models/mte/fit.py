@@ -208,7 +208,8 @@ class MTEFit(CurveFit):
     def classical(self) -> pd.DataFrame:
         """The treatment's coefficient by OLS and 2SLS, with the same weights and clusters."""
         survey = self._study.survey
-        return naive_estimates(survey.selection, survey.weight, survey.cluster)
+        cluster = None if survey.clustered_by is None else survey.cluster
+        return naive_estimates(survey.selection, survey.weight, cluster, survey.count)
 
     def plot_mte(self, level: float = 0.95, ax: Axes | None = None) -> Axes:
         """The MTE with its pointwise interval, above each arm's histogram of propensities."""

@@ -1,5 +1,7 @@
 """The record of `mte`."""
 
+import numpy as np
+
 from bayestreat.inputs.moves import Contrast
 from bayestreat.inputs.surveys import Survey
 from bayestreat.models.mte.fit import MTEFit
@@ -73,7 +75,10 @@ def _read_study(record: Record) -> Study:
 
 
 def _write_survey(survey: Survey) -> Record:
-    return designs.write_selection(survey.selection) | {
+    record = designs.write_selection(survey.selection)
+    if survey.counted_by is not None:
+        record["counts"] = {"name": survey.counted_by, "values": survey.count}
+    return record | {
         "weights": {"name": survey.weighted_by, "values": survey.weight},
         "clusters": {"name": survey.clustered_by, "values": survey.cluster},
         "zero_weight_rows": survey.weightless,
@@ -82,9 +87,13 @@ def _write_survey(survey: Survey) -> Record:
 
 
 def _read_survey(record: Record) -> Survey:
+    once_each = {"name": None, "values": np.ones(len(record["weights"]["values"]))}
+    counts = record.get("counts", once_each)
     return Survey(
         selection=designs.read_selection(record),
         weight=record["weights"]["values"],
+        count=counts["values"],
+        counted_by=counts["name"],
         cluster=record["clusters"]["values"],
         weighted_by=record["weights"]["name"],
         clustered_by=record["clusters"]["name"],
