@@ -99,11 +99,28 @@ def naive_effects(
     return pd.DataFrame.from_dict(rows, orient="index", columns=["estimate", "se"])
 
 
+def instrument_weights(d: Mask, x: Array, z: Array) -> Array:
+    """The weights h, of unit mean square, for which 2SLS is h'y / h'd; zeros if there are none."""
+    left = residuals(np.column_stack([d, z]), x)
+    treatment = left[:, 0]
+    fitted = treatment - residuals(treatment, _beyond_rounding(left[:, 1:], z))
+    if fitted @ fitted <= 1e-12:
+        return np.zeros(len(d))
+    return fitted / np.sqrt(np.mean(fitted**2))
+
+
 def _beyond_rounding(left: Array, z: Array) -> Array:
     """Independent directions in what the controls ``left`` of the instruments ``z``."""
     lengths = np.linalg.norm(z, axis=0)
     directions, sizes, _ = np.linalg.svd(left / np.where(lengths > 0, lengths, 1), False)
     return directions[:, sizes > 1e-11]
+
+
+def beside(classical: pd.DataFrame, predicted: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """A report's table of OLS and 2SLS, and of the posterior of what 2SLS estimates."""
+    own = predicted[["mean", "sd"]].set_axis(classical.columns, axis="columns")
+    heading = "The instrument's own estimate (2SLS), and the model's for the same people"
+    return {heading: pd.concat([classical, own])}
 
 
 def naive_estimates(
@@ -117,6 +134,9 @@ def naive_estimates(
 
 
 WEAK_F = 10.0  # the rule of thumb of Staiger and Stock (1997)
+_LEAST_PILE, _LEAST_SHARE = 5, 0.05  # of the rows, for one value to count as a mass
+_RESTS = "so the effects rest largely on the assumed distribution of the errors."
+NO_INSTRUMENT = f"No instrument is excluded from the outcome equation, {_RESTS}"
 
 
 def separation(w: Design, d: Mask, ml: Estimate) -> list[str]:
@@ -137,33 +157,56 @@ def separation(w: Design, d: Mask, ml: Estimate) -> list[str]:
 
 
 def outcome_shape(y: Array, name: str) -> list[str]:
-    """An outcome that is binary, or piles up at zero or at one end, has no smooth density."""
+    """An outcome that is binary, or piles up at one value, has no smooth density."""
     values, counts = np.unique(y, return_counts=True)
-    contradicts = "which contradicts the model's continuous errors. bt.mte does not assume them."
+    contradicts = "which contradicts the model's continuous errors."
     if len(values) == 2:
         return [f"{name!r} is binary, {contradicts}"]
-    for index in (0, len(values) - 1, *np.flatnonzero(values == 0)):
-        beside = np.delete(counts, index)[max(0, index - 1) : index + 1]
-        if counts[index] >= max(5, 0.05 * len(y), 2 * beside.max()):
-            share = counts[index] / len(y)
-            return [f"{name!r} has a mass at {values[index]:zg} ({share:.0%}), {contradicts}"]
-    return []
+    neighbours = np.maximum(np.append(0, counts[:-1]), np.append(counts[1:], 0))
+    # A pile is expected at zero or at an end. Elsewhere it takes twice the evidence, since
+    # rounding offers many values a chance.
+    is_natural = (values == 0) | (values == values[0]) | (values == values[-1])
+    least = np.where(is_natural, 1, 2) * np.maximum(_LEAST_PILE, 2 * neighbours)
+    piles = np.where((counts >= least) & (counts >= _LEAST_SHARE * len(y)), counts, 0)
+    if not piles.any():
+        return []
+    share = piles.max() / len(y)
+    return [f"{name!r} has a mass at {values[piles.argmax()]:zg} ({share:.0%}), {contradicts}"]
 
 
-def doubts_and_notes(s: Selection) -> tuple[list[str], list[str]]:
-    """All the doubts and notes that apply to a Roy model's data, in that order."""
-    found = separation(s.w, s.d, binary_ml(s.w, s.d))
-    rests, notes = "so the effects rest largely on the assumed distribution of the errors.", []
-    if s.instruments.columns:
-        f = s.first_stage().f
-        strength = (
-            f"{listing(s.w.names[i] for i in s.instruments.columns)}, first-stage F = {f:,.1f}"
-        )
-        if f < WEAK_F:
-            found.append(f"Weak instruments ({strength}, below {WEAK_F:.0f}), {rests}")
+class Findings(NamedTuple):
+    """What a Roy model's report says of its data."""
+
+    warnings: list[str]
+    notes: list[str]
+    diagnostics: dict[str, float]
+
+
+def findings(s: Selection, confounded: bool = True) -> Findings:
+    """A waived refusal is already among the notes of ``s.rows``, and so gives no warning.
+
+    A model that is not ``confounded`` has no need of an instrument.
+    """
+    warnings = separation(s.w, s.d, binary_ml(s.w, s.d))
+    notes = []
+    diagnostics = first_stage_strength(s)
+    if diagnostics:
+        f = diagnostics["first_stage_f"]
+        names = listing(s.w.names[i] for i in s.instruments.columns)
+        strength = f"{names}, robust first-stage F = {f:,.1f}"
+        if f < WEAK_F and confounded:
+            warnings.append(f"Weak instruments ({strength}, below {WEAK_F:.0f}), {_RESTS}")
         else:
             notes.append(f"Excluded instruments: {strength}.")
         notes.append(f"LATE is for those who switch when {contrast(s)}.")
-    else:
-        found.append(f"No instrument is excluded from the outcome equation, {rests}")
-    return found + outcome_shape(s.y, s.outcome), notes
+    elif confounded and "no_instrument" not in s.rows.accepted:
+        warnings.append(NO_INSTRUMENT)
+    if "misfit" not in s.rows.accepted:
+        shapes = outcome_shape(s.y, s.outcome)
+        warnings += [f"{shape} bt.mte does not assume them." for shape in shapes]
+    return Findings(warnings, notes, diagnostics)
+
+
+def first_stage_strength(s: Selection) -> dict[str, float]:
+    """The robust F, under its name among a fit's diagnostics; nothing without an instrument."""
+    return {"first_stage_f": s.first_stage().f} if s.instruments.columns else {}

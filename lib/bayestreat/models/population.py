@@ -56,7 +56,7 @@ class Population:
     selection: Selection
     law: Law
     theta: Array
-    among: Mask | None = None  # the outcome's rows that count; by default all
+    among: Mask | Array | None = None  # the outcome's rows that count, or their weights
     parameters: Any = None  # those that go with theta; without them no average is approximated
 
     @property
@@ -77,6 +77,13 @@ class Population:
         """The effects at each value of a control."""
         parts = subgroups(self.selection, by).items()
         return {level: replace(self, among=rows).effects(parameters) for level, rows in parts}
+
+    def iv_effect(self, weights: Array, parameters: Any) -> Array:
+        """What 2SLS estimates if the model is true, given its weight on each of the outcome's rows.
+
+        The weights are orthogonal to x, so Y_0 drops out of h'E[y] / h'E[d], and leaves an ATT.
+        """
+        return replace(self, among=weights).group("ATT").effect(parameters)
 
     def group(self, name: str) -> Group:
         """Everybody, the treated, the untreated or the compliers, by their effect's name."""

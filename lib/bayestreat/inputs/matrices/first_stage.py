@@ -18,15 +18,16 @@ class FirstStage(NamedTuple):
     z: Array
     slopes: Array
     errors: Array
-    freedom: int
 
     @property
     def f(self) -> float:
-        """The classical F statistic of the instruments."""
-        unexplained = self.errors @ self.errors
-        if unexplained < 1e-12 or self.freedom < 1:
-            return np.inf
-        return float(self.slopes @ self.slopes / len(self.slopes) / (unexplained / self.freedom))
+        """The effective F of Montiel Olea and Pflueger (2013), for independent rows.
+
+        With one instrument it is the F statistic that is robust to heteroskedasticity.
+        """
+        signal = float(self.slopes @ self.slopes)
+        noise = float(self.errors**2 @ (self.z**2).sum(axis=1))
+        return signal / noise if noise > 1e-12 * signal else np.inf
 
 
 def regress(
@@ -35,7 +36,6 @@ def regress(
     """``controls`` span the constant. Neither they nor the instruments need be of full rank."""
     small_controls, small_instruments = spans.centred(controls, instruments)
     independent = spans.extending(small_instruments, small_controls)
-    rank = 1 + spans.extending(small_controls, small_controls[:, :0]).sum() + independent.sum()
     values = np.column_stack([d, instruments[:, independent]])
     if weight is not None:
         root = np.sqrt(weight)[:, None]
@@ -44,4 +44,4 @@ def regress(
     left = spans.residuals(values, controls)
     z = np.linalg.qr(left[:, 1:])[0]
     slopes = left[:, 0] @ z
-    return FirstStage(z, slopes, left[:, 0] - z @ slopes, len(d) - int(rank))
+    return FirstStage(z, slopes, left[:, 0] - z @ slopes)

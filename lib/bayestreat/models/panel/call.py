@@ -1,16 +1,19 @@
 """The entry point: from formulas and a long data frame to a fit."""
 
 from collections.abc import Hashable
+from functools import partial
 from typing import Any
 
 from bayestreat.inputs import options
 from bayestreat.inputs.options import Seed
 from bayestreat.inputs.panels import check_every_period, read_panel
 from bayestreat.inputs.remarks import Accept
+from bayestreat.models.panel import checks
 from bayestreat.models.panel.fit import PanelFit
 from bayestreat.models.panel.priors import PanelPrior
 from bayestreat.models.panel.problem import Problem
 from bayestreat.models.priors import NormalPrior
+from bayestreat.models.refusals import Request, checked
 
 
 def roy_panel(
@@ -65,8 +68,15 @@ def roy_panel(
     method
         ``"auto"`` integrates out every latent variable. ``"gibbs"`` is the paper's sampler,
         which needs many more draws; its ``log_evidence()`` makes the paper's two reduced runs.
-    treated, accept, draws, burn, chains, seed, progress
+    accept
+        As in `roy_joint`.
+    treated, draws, burn, chains, seed, progress
         As in `probit`.
+
+    Raises
+    ------
+    InputError
+        As for `roy_marginal`. The tests also notice strong selection on the random effects.
 
     Examples
     --------
@@ -74,6 +84,7 @@ def roy_panel(
     >>> fit = bt.roy_panel(
     ...     "math ~ C(grade)", "small ~ assigned_small", data=bt.load("star"),
     ...     unit="pupil", time="grade", restricted=True, seed=1,
+    ...     accept="misfit",  # the scores are skewed
     ... )
     >>> fit.effects().loc["ATE"].index.tolist()
     [1, 2, 3]
@@ -89,4 +100,6 @@ def roy_panel(
         check_every_period(panel)
     if not options.flag("confounded", confounded):
         prior = prior.replace(rho_sd=0)
+    request = Request(outcome, treatment, treated, nu, confounded=prior.rho_sd != 0)
+    panel = checked(panel, request, partial(checks.verdict, restricted=restricted))
     return PanelFit.of(Problem(panel, restricted, nu, prior), settings)

@@ -15,6 +15,7 @@ import numpy as np
 from scipy import special
 
 from bayestreat.arrays import Array, blocks
+from bayestreat.models.classical import instrument_weights
 from bayestreat.models.law import Law
 from bayestreat.models.panel.model import Parameters
 from bayestreat.models.panel.problem import Problem
@@ -54,6 +55,17 @@ class Effects:
         """The same at each value of a control."""
         found = self.population.effects_by(by, self)
         return {level: self._by_period(effects) for level, effects in found.items()}
+
+    def iv_effects(self) -> dict[tuple[str, Hashable], Array]:
+        """What each period's 2SLS estimates if the model is true, by ("Model", period)."""
+        panel = self.panel
+        weights = np.zeros(len(panel.y))
+        for t in range(len(panel.periods)):
+            rows = panel.period == t
+            who = panel.unit[rows]
+            x, z = panel.x.matrix[rows], panel.excluded[who]
+            weights[rows] = instrument_weights(panel.d[who], x, z)
+        return self._by_period({"Model": self.population.iv_effect(weights, self)})
 
     def mte(self, u: Array) -> Array:
         """The MTE at each period's mean covariates, as (draw, period, resistance)."""

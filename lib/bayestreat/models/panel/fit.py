@@ -19,7 +19,7 @@ from bayestreat.mcmc.evidence import Evidence
 from bayestreat.memory import check_memory
 from bayestreat.models import classical
 from bayestreat.models.law import Law
-from bayestreat.models.panel import effects, posterior
+from bayestreat.models.panel import checks, effects, posterior
 from bayestreat.models.panel.effects import Effects
 from bayestreat.models.panel.likelihood import Likelihood
 from bayestreat.models.panel.posterior import Run
@@ -30,7 +30,6 @@ from bayestreat.results.fit import Fit
 from bayestreat.results.style import Axes, axes
 
 _QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
-_EDGE = 0.9  # of the posterior median of a state's squared correlations, summed over periods
 _ENOUGH = 400  # draws behind a quantile effect
 
 
@@ -50,16 +49,17 @@ class PanelFit(Fit):
     @classmethod
     def of(cls, problem: Problem, settings: Settings) -> "PanelFit":
         panel = problem.panel
+        confounded = bool(problem.prior.rho_sd)
         route = posterior.default_route if settings.method == "auto" else posterior.gibbs_route
         with one_thread():
-            concerns, notes = classical.doubts_and_notes(panel)
+            concerns, notes, strength = classical.findings(panel, confounded)
             run = route(problem.model, settings)
         if problem.nu <= 1:
             concerns.append(
                 f"With nu = {problem.nu:g} the errors have no mean. The ATE is then a difference "
                 "in medians given the covariates, and the other averages are undefined."
             )
-        errors = Law(problem.nu).describe(confounded=bool(problem.prior.rho_sd))
+        errors = Law(problem.nu).describe(confounded)
         return cls(
             title=f"{'Restricted' if problem.restricted else 'Unrestricted'} panel model of the "
             f"effect of {panel.treatment} on {panel.outcome}, with {errors}",
@@ -69,9 +69,9 @@ class PanelFit(Fit):
             prior=problem.prior,
             draws=problem.named(run.psi),
             observed={panel.outcome: panel.y, panel.treatment: panel.d},
-            diagnostics=run.diagnostics,
+            diagnostics=strength | run.diagnostics,
             notes=_coverage(panel) + notes[::-1] + run.notes,
-            doubts=concerns + _against_the_edge(problem, run),
+            doubts=concerns + checks.near_the_limit(problem, run.pooled),
             _log_evidence=None if run.evidence is None else _in_data_units(run.evidence, problem),
             _problem=problem,
             _run=run,
@@ -201,6 +201,13 @@ class PanelFit(Fit):
         table = self._describe(by_draw.swapaxes(1, 2), grid, "quantile", level)
         return table.assign(predictive=overall.ravel())
 
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        if "first_stage_f" not in self.diagnostics:  # no instrument, or stored without its F
+            return super()._tables()
+        averages, *others, _ = super()._tables().items()
+        predicted = tables.describe(self._effects.iv_effects()).rename_axis(["method", "period"])
+        return dict([averages]) | classical.beside(self.classical(), predicted) | dict(others)
+
     def _effect_draws(self) -> dict[Any, Array]:
         return {key: self._by_chain(values) for key, values in self._effects.averages().items()}
 
@@ -233,20 +240,6 @@ class PanelFit(Fit):
 
 def _in_data_units(standardised: Evidence, problem: Problem) -> Evidence:
     return standardised + Evidence(float(problem.log_jacobians.sum()))
-
-
-def _against_the_edge(problem: Problem, run: Run) -> list[str]:
-    """Correlations that press on their bound show that the model lacks something."""
-    rho = problem.model.prior.zeta.expand(run.pooled.zeta)[1]
-    lengths = np.median(np.square(rho).sum(axis=2), axis=0)
-    if lengths.max() < _EDGE:
-        return []
-    return [
-        f"The squares of the correlations rho{lengths.argmax()} sum to {lengths.max():.2f}, near "
-        f"their limit of 1, so the errors in {problem.panel.outcome!r} all but determine the "
-        "treatment. Skewed outcomes do this, and so does selection on the random effects, which "
-        "the model rules out. Compare fit.classical(), and try transforming the outcome."
-    ]
 
 
 def _coverage(panel: Panel) -> list[str]:

@@ -11,6 +11,8 @@ from bayestreat.inputs.selection import read_selection
 from bayestreat.mcmc.chains import Settings
 from bayestreat.models.law import Law
 from bayestreat.models.priors import NormalPrior
+from bayestreat.models.refusals import Request, checked
+from bayestreat.models.roy import checks
 from bayestreat.models.roy.fit import RoyFit
 from bayestreat.models.roy.posterior import JointPosterior, MarginalPosterior
 from bayestreat.models.roy.priors import RoyJointPrior, RoyMarginalPrior
@@ -55,8 +57,17 @@ def roy_joint(
     method
         ``"gibbs"`` augments the data with counterfactuals and latent utility. ``"auto"``
         samples the same posterior far faster, and searches it for several modes.
-    data, treated, accept, draws, burn, chains, seed, progress
+    accept
+        As in `probit`. ``"misfit"`` and ``"no_instrument"`` waive the refusals below.
+    data, treated, draws, burn, chains, seed, progress
         As in `probit`.
+
+    Raises
+    ------
+    InputError
+        If the outcome is binary or has a mass, if score tests reject the model, or if a
+        confounded model has no instrument. The message gives the call to `mte` that serves
+        instead. The tests refuse about one sound sample in a hundred, and can miss mild skewness.
 
     Examples
     --------
@@ -72,6 +83,8 @@ def roy_joint(
     if not flag("confounded", confounded):
         chosen = chosen.replace(treatment_scale=math.inf)
     selection = read_selection(outcome, treatment, data, treated, accept)
+    request = Request(outcome, treatment, treated, math.inf, chosen.confounded)
+    selection = checked(selection, request, checks.verdict)
     return RoyFit.of(JointPosterior(selection, Law(), chosen), settings, bool(restrict_instruments))
 
 
@@ -113,6 +126,12 @@ def roy_marginal(
     draws, burn, chains, seed, progress
         As for `roy_joint`.
 
+    Raises
+    ------
+    InputError
+        As for `roy_joint`. The tests are of Student-t errors with this ``nu``. Normal errors
+        pass too, unless the instrument contradicts the Student-t model.
+
     Examples
     --------
     >>> import bayestreat as bt
@@ -130,6 +149,8 @@ def roy_marginal(
     if not flag("confounded", confounded):
         chosen = chosen.replace(omega_mean=0, omega_variance=0)
     selection = read_selection(outcome, treatment, data, treated, accept)
+    request = Request(outcome, treatment, treated, law.nu, chosen.confounded)
+    selection = checked(selection, request, checks.verdict)
     posterior = MarginalPosterior(selection, law, chosen)
     return RoyFit.of(posterior, settings, bool(restrict_instruments))
 

@@ -52,14 +52,14 @@ class RoyFit(Fit):
         s, shape = posterior.selection, (settings.chains, settings.draws)
         confounded = posterior.prior.confounded
         with one_thread():
-            concerns, notes = classical.doubts_and_notes(s)
+            concerns, notes, strength = classical.findings(s, confounded)
             if settings.method == "auto":
                 run = posterior.by_default_route(settings)
             else:
                 restriction = Restriction(posterior.data) if restricted else None
                 run = posterior.by_gibbs(settings, restriction)
             if confounded and not restricted:
-                concerns += checks.doubts(posterior, run.parameters)
+                concerns += checks.near_the_limit(run.parameters, s.outcome)
         return cls(
             title=f"{'Joint' if posterior.joint else 'Marginal'} Roy model of the effect of "
             f"{s.treatment} on {s.outcome}, with {posterior.law.describe(confounded)}",
@@ -69,7 +69,7 @@ class RoyFit(Fit):
             prior=posterior.prior,
             draws={name: v.reshape(shape) for name, v in posterior.by_name(run.parameters).items()},
             observed={s.outcome: s.y, s.treatment: s.d},
-            diagnostics=run.sampled.diagnostics if run.sampled else {},
+            diagnostics=strength | (run.sampled.diagnostics if run.sampled else {}),
             notes=notes + (run.sampled.notes if run.sampled else []),
             doubts=concerns + [_NOT_A_POSTERIOR] * restricted,
             _log_evidence=run.sampled.evidence if run.sampled else None,
@@ -311,7 +311,14 @@ class RoyFit(Fit):
         (heading, averages), *others = super()._tables().items()
         if self._restricted:
             heading = "Average effects, with the middle 95% of the draws (not a posterior)"
-        return {heading: averages} | dict(others)
+        if "first_stage_f" not in self.diagnostics:  # no instrument, or stored without its F
+            return {heading: averages} | dict(others)
+        s = self._posterior.selection
+        weights = classical.instrument_weights(s.d, s.x.basis, s.excluded)
+        predicted = tables.describe({"Model": self._population.iv_effect(weights, self._psi)})
+        return (
+            {heading: averages} | classical.beside(self.classical(), predicted) | dict(others[:-1])
+        )
 
     def _mixing_doubts(self) -> list[str]:
         method = "auto" if self._restricted else self.settings.method

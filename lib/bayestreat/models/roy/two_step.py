@@ -39,6 +39,9 @@ def heckman(
     with that ratio as one more regressor, gives beta_j and omega_j = rho_j sigma_j. The
     standard errors are the sandwich of both steps together, so they allow for the first.
 
+    The estimates use only mean outcomes, so skewed errors do not bias them. Where `roy_joint`
+    refuses a binary outcome, a mass or the lack of an instrument, this only warns.
+
     Parameters
     ----------
     outcome, treatment, data, treated, accept
@@ -81,15 +84,15 @@ class HeckmanFit(Savable):
 
     @classmethod
     def of(cls, selection: Selection) -> "HeckmanFit":
-        concerns, notes = classical.doubts_and_notes(selection)
+        found = classical.findings(selection)
         estimate, root = _both_steps(selection)
         # The delta method: the estimate, then a small step each way along each column of root.
         steps = estimate + _NUDGE * np.vstack([np.zeros_like(estimate), root.T, -root.T])
         psi = Parameters.from_rows(np.pad(steps, [(0, 0), (0, 3)]), len(selection.x.names))
         return cls(
             rows=selection.rows,
-            notes=[*selection.rows.notes, *notes],
-            warnings=[warn(message) for message in (*selection.rows.doubts, *concerns)],
+            notes=[*selection.rows.notes, *found.notes],
+            warnings=[warn(message) for message in (*selection.rows.doubts, *found.warnings)],
             _selection=selection,
             _psi=psi,
             _population=Population(selection, Law(), psi.theta),
@@ -103,6 +106,11 @@ class HeckmanFit(Savable):
             "Other classical estimates": self.classical(),
         }
         return tables.report([f"{title}, on {self.rows}."], shown, self.notes, self.warnings)
+
+    @property
+    def diagnostics(self) -> dict[str, float]:
+        """The robust ``first_stage_f``, if there is an instrument."""
+        return classical.first_stage_strength(self._selection)
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
         """Each coefficient. ``omega0`` and ``omega1`` are those of the inverse Mills ratios."""

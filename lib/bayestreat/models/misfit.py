@@ -1,0 +1,257 @@
+"""Score tests of a selection model's errors, at its posterior mode.
+
+Let s(u) be the derivative of a unit's log likelihood in a residual u. Integration by parts gives
+E[h'(u) + h(u) s(u)] = 0 for any smooth h, whatever the choice and the covariates. That moment is
+the score for bending the residual to u + epsilon h(u). So h = 1 moves its mean, h = u its spread,
+an even h skews it, and an odd h that grows faster than u stretches its tails.
+
+The moments' covariance is the model's own, from simulated units, because the sample's outer
+products reject far too often in small samples. The part that the parameters' scores explain is
+taken out of it, which allows for their estimation (Newey, 1985; Tauchen, 1985).
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from bayestreat.arrays import Array, Mask
+from bayestreat.inputs.selection import Selection
+from bayestreat.models.law import Law
+
+
+class Test(NamedTuple):
+    """What a rejection shows, and the chance of one when the model is true.
+
+    ``slack`` is added to the variance of each moment's total.
+    """
+
+    finding: str
+    level: float
+    slack: float = 0.0
+
+
+_SKEWED = "the errors are more skewed than selection explains"
+_CONTRADICTED = "the instrument contradicts the model's estimate of selection"
+
+#: The levels sum to 1%. Skewness has most, since a little of it biases the effects a lot. A
+#: test of both arms together has more power when they err alike, as they usually do.
+TESTS = {
+    "skewness": Test(_SKEWED, 0.004),
+    "skewness by arm": Test(_SKEWED, 0.001),
+    "instrument": Test(_CONTRADICTED, 0.001),
+    "instrument by arm": Test(_CONTRADICTED, 0.0005),
+    "tails": Test("the errors' tails are too heavy or too light", 0.0005),
+    "spread": Test("the errors' spread changes with the covariates or the instrument", 0.001),
+    "mean": Test("the mean outcome bends with the covariates or the instrument", 0.001),
+    # Where a choice is all but certain, no simulated unit may make the other, and give a variance.
+    "choice": Test("the treatment equation has the wrong shape", 0.001, slack=0.25),
+}
+
+SEED = 0  # of the simulated units, so that a refusal does not depend on the caller's seed
+_IN_EACH_ARM = 4000  # simulated units, which give a variance to about 5%
+_PER_PARAMETER = 20  # simulated units, at least
+_MOST_SCORES = 2e7  # numbers held at once
+_BEND = 2.0  # the residual beyond which h grows only linearly, so no one unit decides a test
+# Where the parameters absorb nearly all of a moment, what is left is not close to normal. This
+# share of its whole variance is therefore added back.
+_FLOOR = 0.002
+# A bias of this many standard errors makes a 95% interval miss one time in eight.
+_HARMLESS_SHIFT = 0.8
+
+
+class Residual(NamedTuple):
+    """Residuals of about unit variance, as (unit, period), and the log likelihood's slope in each.
+
+    All three arrays hold zeros in a period that is not seen.
+    """
+
+    value: Array
+    slope: Array
+    seen: Array
+
+    def moment(self, h: Array | float, derivative: Array | float) -> Array:
+        """Each unit's sum of h'(u) + h(u) s(u)."""
+        return (self.seen * (derivative + h * self.slope)).sum(axis=1)
+
+
+class Sample(NamedTuple):
+    """Real or simulated units, seen through the model at its mode.
+
+    ``residuals`` begins with the one that a change in all of a unit's outcomes would move.
+    """
+
+    d: Mask
+    index: Array  # w'theta
+    index_slope: Array  # the log likelihood's derivative in it
+    residuals: list[Residual]
+
+
+class Ranks(NamedTuple):
+    """Where each unit stands, from -1 to 1, on the summaries of its covariates."""
+
+    choice: Array  # the whole index
+    instrument: Array  # the instruments' part of it
+    controls: Array  # the rest of it
+    outcome: Array  # the mean of its fitted outcomes
+
+    @classmethod
+    def of(cls, selection: Selection, theta: Array, fitted: Array) -> "Ranks":
+        """``theta`` is on the treatment equation's basis."""
+        index = selection.w.basis @ theta
+        coefficients = selection.w.inverse_root @ theta
+        moved = selection.excluded @ coefficients[list(selection.instruments.columns)]
+        return cls(*map(_centred_ranks, (index, moved, index - moved, fitted)))
+
+    def among(self, units: Array) -> "Ranks":
+        return Ranks(*(ranks[units] for ranks in self))
+
+
+class Mode(NamedTuple):
+    """What the tests need of the parameters.
+
+    ``means`` are those of the potential outcomes over the sample, as (state, period), and
+    ``slopes`` their derivatives in the parameters, along one more axis.
+    """
+
+    score: Array  # of the data; the prior keeps it from being zero
+    prior_precision: Array
+    means: Array
+    slopes: Array
+
+
+class Verdict(NamedTuple):
+    """Each test's p-value, and the `Mode`'s means with their standard errors."""
+
+    p_values: dict[str, float]
+    has_light_tails: bool
+    means: Array
+    errors: Array
+
+    @property
+    def rejections(self) -> dict[str, float]:
+        """The p-values that are below their tests' levels, the least first."""
+        ordered = sorted(self.p_values.items(), key=lambda test: test[1])
+        return {name: p for name, p in ordered if p < TESTS[name].level}
+
+    def agrees_with(self, other: "Verdict") -> bool:
+        """Whether two error models give nearly the same mean outcome in each state."""
+        shifts = (self.means - other.means) / self.errors
+        return bool((shifts**2).mean(axis=1).max() < _HARMLESS_SHIFT**2)
+
+
+class Judgement(NamedTuple):
+    """The tests that reject a model, and whether normal errors would pass them instead."""
+
+    rejections: dict[str, float]
+    normal_passes: bool = False
+
+
+def judge(verdict_at: Callable[[float], Verdict], nu: float) -> Judgement:
+    """Test errors with ``nu`` degrees of freedom.
+
+    Student-t errors guard against outliers, and cost little where there are none. So data with
+    lighter tails also pass if they are normal, and the two models give nearly the same answer.
+    """
+    chosen = verdict_at(nu)
+    if math.isinf(nu) or not (chosen.rejections and chosen.has_light_tails):
+        return Judgement(chosen.rejections)
+    normal = verdict_at(math.inf)
+    if normal.rejections:
+        return Judgement(chosen.rejections)
+    return Judgement({} if chosen.agrees_with(normal) else chosen.rejections, normal_passes=True)
+
+
+def units_to_simulate(d: Mask, parameters: int) -> Array:
+    """Whose covariates the simulated units take: everybody's equally, as near as may be."""
+    wanted = _IN_EACH_ARM / min(d.mean(), 1 - d.mean())
+    count = int(max(min(wanted, _MOST_SCORES / parameters), _PER_PARAMETER * parameters))
+    return np.arange(count) * len(d) // count
+
+
+def mills_ratio(law: Law, d: Mask, index: Array) -> Array:
+    """E[V_D | D]. A Student-t without a mean borrows the normal's, which serves a test as well."""
+    sign = np.where(d, 1, -1)
+    if law.is_normal or law.nu <= 1:
+        return sign * math.sqrt(2 / math.pi) / special.erfcx(-sign * index / math.sqrt(2))
+    return sign * law.tail_moment(index) / np.maximum(law.cdf(sign * index), 1e-300)
+
+
+def moments(sample: Sample, ranks: Ranks) -> dict[str, Array]:
+    """Each test's moments, as (unit, moment). Under the model all have mean zero."""
+    arms = np.array([~sample.d, sample.d])
+    level = sample.residuals[0].moment(1, 0)
+    selection = mills_ratio(Law(), sample.d, sample.index)
+    curves = ranks.instrument, ranks.choice**2, ranks.outcome**2
+    trends = ranks.instrument, ranks.controls, ranks.outcome
+    skews, tails, spreads = [], [], []
+    for residual in sample.residuals:
+        u = residual.value
+        root = np.hypot(_BEND, u)
+        skews.append(residual.moment(root - _BEND, u / root))
+        tails.append(residual.moment(u - _BEND * u / root, 1 - (_BEND / root) ** 3))
+        spreads.append(residual.moment(u, 1))
+    found = {
+        "skewness": skews,
+        "skewness by arm": [skew * arm for skew in skews for arm in arms],
+        "instrument": [level * selection],
+        "instrument by arm": [level * selection * arm for arm in arms],
+        "tails": [tail * arm for tail in tails for arm in arms],
+        "spread": [sum(spreads) * trend * arm for trend in trends for arm in arms],
+        "mean": [level * curve * arm for curve in curves for arm in arms],
+        "choice": [sample.index_slope * shape for shape in _choice_shapes(ranks)],
+    }
+    return {name: np.column_stack(columns) for name, columns in found.items()}
+
+
+def verdict(
+    observed: dict[str, Array], simulated: dict[str, Array], scores: Array, mode: Mode
+) -> Verdict:
+    """Compare the `moments` of the data with those of units simulated at the mode.
+
+    ``scores`` has a row for each simulated unit and a column for each parameter. Let V be the
+    moments' covariance, C their covariance with the scores, and A the inverse of the information
+    plus the prior's precision. The prior moves their total by about C A times the data's score,
+    which is taken off. What remains has a covariance of at most V - C A C'.
+
+    The instrument's tests keep the prior's pull. It is how a bound on the correlations acts, and
+    a posterior that is held away from the instrument's estimate is what they look for.
+    """
+    count, parameters = scores.shape
+    share = len(observed["tails"]) / count
+    A = np.linalg.inv(share * scores.T @ scores + mode.prior_precision)
+    totals, p_values = {}, {}
+    for name, values in simulated.items():
+        V = share * values.T @ values
+        C = share * values.T @ scores
+        totals[name] = observed[name].sum(axis=0)
+        if not name.startswith("instrument"):
+            totals[name] -= C @ A @ mode.score
+        left = (V - C @ A @ C.T) * count / (count - parameters)
+        p_values[name] = _p_value(totals[name], left + _FLOOR * V, TESTS[name].slack)
+    errors = np.sqrt((mode.slopes @ A * mode.slopes).sum(axis=-1))
+    return Verdict(p_values, bool(totals["tails"].sum() > 0), mode.means, errors)
+
+
+def _choice_shapes(ranks: Ranks) -> list[Array]:
+    """Terms that a treatment equation may lack: a curve, or an interaction."""
+    interaction = ranks.instrument * ranks.controls
+    return [ranks.instrument, ranks.instrument**2, interaction, ranks.choice**2, ranks.choice**3]
+
+
+def _p_value(total: Array, covariance: Array, slack: float) -> float:
+    """A chi-square test. Moments that repeat others, or are zero, add no degree of freedom."""
+    variances, axes = np.linalg.eigh(covariance)
+    kept = variances > 1e-9 * variances.max()
+    if not kept.any():
+        return 1.0
+    statistic = ((total @ axes[:, kept]) ** 2 / (variances[kept] + slack)).sum()
+    return float(special.chdtrc(kept.sum(), statistic))
+
+
+def _centred_ranks(values: Array) -> Array:
+    """Ties share a rank, and so do values of about unit size that differ only by rounding."""
+    _, position, counts = np.unique(values.round(8), return_inverse=True, return_counts=True)
+    return (2 * counts.cumsum() - counts)[position] / len(values) - 1

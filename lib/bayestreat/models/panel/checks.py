@@ -1,0 +1,155 @@
+"""Whether the data reject the panel model's errors: its part of the tests in `models.misfit`."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from bayestreat.arrays import Array
+from bayestreat.inputs.panels import Panel
+from bayestreat.mcmc.modes import find_modes
+from bayestreat.mcmc.target import Target, differences, stencil
+from bayestreat.models import misfit
+from bayestreat.models.law import Law
+from bayestreat.models.panel.derivatives import Derivatives
+from bayestreat.models.panel.likelihood import Likelihood
+from bayestreat.models.panel.model import Model, Parameters, simulate
+from bayestreat.models.panel.posterior import Posterior, _starts
+from bayestreat.models.panel.priors import PanelPrior
+from bayestreat.models.panel.problem import Problem
+
+_SHORT, _LONG = 1e-5, 1e-3  # steps for a first derivative and for a second
+_EDGE = 0.9  # of the posterior median of a state's squared correlations, summed over periods
+
+
+def verdict(panel: Panel, nu: float, restricted: bool) -> misfit.Verdict:
+    """Test errors with ``nu`` degrees of freedom, under the default prior and not the caller's."""
+    problem = Problem(panel, restricted, nu, PanelPrior())
+    model = problem.model
+    posterior = Posterior(model)
+    point = _mode(posterior)
+    psi = posterior.parameters(point[None]).at(0)
+    theta = model.split(psi.coefficients, psi.zeta)[1]
+    ranks = misfit.Ranks.of(panel, theta, _mean_fitted(problem, psi))
+    slopes = _index_slopes(posterior.likelihood, psi)
+    observed = _seen(model, psi, slopes)
+    score = _scores(posterior, point, posterior.likelihood, slopes).sum(axis=0)
+    mode = misfit.Mode(score, _prior_precision(posterior, point), *_means(problem, psi, len(point)))
+
+    who = misfit.units_to_simulate(panel.d, len(point))
+    copies = replace(model, units=model.units[who])
+    world = simulate(np.random.default_rng(misfit.SEED), copies, psi)
+    likelihood = Likelihood(replace(model, units=world.observed(copies.units)))
+    slopes = _index_slopes(likelihood, psi)
+    return misfit.verdict(
+        misfit.moments(observed, ranks),
+        misfit.moments(_seen(likelihood.model, psi, slopes), ranks.among(who)),
+        _scores(posterior, point, likelihood, slopes),
+        mode,
+    )
+
+
+def near_the_limit(problem: Problem, psi: Parameters) -> list[str]:
+    """A warning, if the correlations press on their bound."""
+    rho = problem.model.prior.zeta.expand(psi.zeta)[1]
+    lengths = np.median(np.square(rho).sum(axis=2), axis=0)
+    if lengths.max() < _EDGE:
+        return []
+    return [
+        f"The squares of the correlations rho{lengths.argmax()} sum to {lengths.max():.2f}, near "
+        f"their limit of 1, so the errors in {problem.panel.outcome!r} all but determine the "
+        "treatment. Skewed outcomes do this, and so does selection on the random effects, which "
+        "the model rules out. Compare fit.classical(), and try transforming the outcome."
+    ]
+
+
+def _mode(posterior: Posterior) -> Array:
+    by = Derivatives(posterior.likelihood, posterior.constrain)
+    starts = posterior.points(_starts(posterior.model))
+    return find_modes(Target(posterior, by.gradient, by.hessian), starts)[0].point
+
+
+def _mean_fitted(problem: Problem, psi: Parameters) -> Array:
+    """Each unit's x'beta, averaged over the two states and over its periods."""
+    panel = problem.panel
+    beta = problem.model.split(*problem.in_data_units(psi)[:2])[0]
+    fitted = panel.x.matrix @ beta.mean(axis=0) / problem.scale
+    return np.bincount(panel.unit, fitted) / np.bincount(panel.unit)
+
+
+def _index_slopes(likelihood: Likelihood, psi: Parameters) -> Array:
+    """Each unit's derivatives in x'beta for each period, and then in w'theta: (index, unit)."""
+    units = likelihood.model.units
+    indices = len(units.y) + 1
+    shifts = _SHORT * np.vstack([np.zeros(indices), np.eye(indices)])
+    same = psi.at(None).at(np.zeros(len(shifts), dtype=int))
+    slopes = np.empty((indices, len(units)))
+    for group, terms in likelihood.by_group(*same.factored(), shifts):
+        slopes[:, group.members] = (terms[1:] - terms[0]) / _SHORT
+    return slopes
+
+
+def _scores(posterior: Posterior, point: Array, likelihood: Likelihood, slopes: Array) -> Array:
+    """The derivatives of ``likelihood``, as (unit, coordinate), given its `_index_slopes`."""
+    units = likelihood.model.units
+    by_beta = np.einsum("tn,tkn->kn", slopes[:-1], units.x)
+    by_theta = slopes[-1] * units.w
+    first = len(posterior.model.prior.coefficients.mean)
+    points = np.vstack([point, point + _SHORT * np.eye(len(point))[first:]])
+    terms = likelihood.by_unit(*posterior.constrain(points)[:3])
+    by_others = (terms[1:] - terms[0]) / _SHORT
+    return np.vstack([by_beta * ~units.d, by_beta * units.d, by_theta, by_others]).T
+
+
+def _means(problem: Problem, psi: Parameters, coordinates: int) -> tuple[Array, Array]:
+    """The mean potential outcomes by (state, period), and their slopes in the coordinates."""
+    units = problem.model.units
+    mean_x = units.x.sum(axis=2) / units.seen.sum(axis=1, keepdims=True)
+    periods, k = mean_x.shape
+    slopes = np.zeros((2, periods, coordinates))
+    slopes[0, :, :k] = problem.scale * mean_x
+    slopes[1, :, k : 2 * k] = problem.scale * mean_x
+    beta = problem.model.split(*problem.in_data_units(psi)[:2])[0]
+    return beta @ problem.panel.x.root.T @ mean_x.T, slopes
+
+
+def _prior_precision(posterior: Posterior, point: Array) -> Array:
+    """Minus the log prior's Hessian. It is large where the correlations near their bound."""
+    coefficients = posterior.model.prior.coefficients
+    first = len(coefficients.mean)
+    size = len(point) - first
+    points = point + np.pad(_LONG * stencil(size), [(0, 0), (first, 0)])
+    log_prior = posterior.constrain(points)[3].sum(axis=1)
+    curvatures, axes = np.linalg.eigh(-differences(log_prior, size, _LONG)[1])
+    return block_diag(coefficients.precision, axes * np.abs(curvatures) @ axes.T)
+
+
+def _seen(model: Model, psi: Parameters, slopes: Array) -> misfit.Sample:
+    """The units' residuals: that of their level, and that of each period given the others.
+
+    With e the errors and P their precision, a direction a has the residual a'Pe / sqrt(a'Pa).
+    The level's direction is all ones. By Woodbury's identity P = D - L L', for a diagonal D.
+    """
+    units = model.units
+    beta, theta, log_sigma, rho = model.split(psi.coefficients, psi.zeta)
+    arm = units.d.astype(int)
+    index = theta @ units.w
+    sigma = np.exp(log_sigma)[arm]
+    selection = sigma * rho[arm] * misfit.mills_ratio(Law(model.nu), units.d, index)[:, None]
+    e = units.y.T - np.einsum("nk,tkn->nt", beta[arm], units.x) - selection
+    seen = units.seen.T
+    by_outcome = -slopes[:-1].T
+
+    D = seen / sigma**2
+    r = units.r.transpose(2, 0, 1)
+    weighted = D[..., None] * r
+    L = weighted @ np.linalg.cholesky(np.linalg.inv(np.linalg.inv(psi.G) + r.mT @ weighted))
+    Pe = D * e - np.einsum("ntq,nq->nt", L, np.einsum("ntq,nt->nq", L, e))
+
+    root = np.sqrt(np.where(seen > 0, D - (L**2).sum(axis=2), 1))
+    periods = misfit.Residual(Pe / root, by_outcome / root, seen)
+    root = np.sqrt(D.sum(axis=1) - (L.sum(axis=1) ** 2).sum(axis=1))[:, None]
+    total = Pe.sum(axis=1, keepdims=True)
+    by_level = by_outcome.sum(axis=1, keepdims=True)
+    level = misfit.Residual(total / root, by_level / root, np.ones_like(root))
+    return misfit.Sample(units.d, index, slopes[-1], [level, periods])

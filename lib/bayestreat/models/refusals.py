@@ -1,0 +1,96 @@
+"""When a Roy model refuses data that it has read, and the call to `mte` that it suggests."""
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, replace
+from typing import TypeVar
+
+from bayestreat.inputs.panels import Panel
+from bayestreat.inputs.remarks import Remarks
+from bayestreat.inputs.selection import Selection
+from bayestreat.mcmc.chains import one_thread
+from bayestreat.models import classical, misfit
+from bayestreat.models.law import Law
+
+Data = TypeVar("Data", bound=Selection)
+
+_LEAST_P = 1e-6  # the tests' approximations mean little further out
+
+
+@dataclass(frozen=True)
+class Request:
+    """What the caller asked for."""
+
+    outcome: str
+    treatment: str
+    treated: Hashable | None
+    nu: float
+    confounded: bool
+
+
+def checked(
+    data: Data, request: Request, verdict_at: Callable[[Data, float], misfit.Verdict]
+) -> Data:
+    """Refuse data that the model cannot answer for, or note each refusal that was waived.
+
+    Only a new call comes here. A refit has the same data, and so keeps the same notes.
+    """
+    remarks = Remarks(data.rows.accepted)
+    if request.confounded and not data.instruments.columns:
+        call = _mte_call(data, replace(request, treatment=f"{request.treatment} + instrument"))
+        remarks.refuse_unless(
+            "no_instrument",
+            classical.NO_INSTRUMENT,
+            f"Add a variable that moves {data.treatment!r} and has no effect of its own on "
+            f"{data.outcome!r}, as in {call}. If the controls are enough, pass confounded=False.",
+        )
+    causes = classical.outcome_shape(data.y, data.outcome)
+    remedy = _remedy(data, request)
+    if not causes:
+        with one_thread():
+            judgement = misfit.judge(lambda nu: verdict_at(data, nu), request.nu)
+        causes = _evidence(judgement.rejections, data.outcome, Law(request.nu))
+        if judgement.normal_passes:
+            remedy = f"Normal errors pass the same tests, so try nu=math.inf. {remedy}"
+    for cause in causes:
+        remarks.refuse_unless("misfit", cause, remedy)
+    notes = dict.fromkeys([*data.rows.notes, *remarks.notes])
+    return replace(data, rows=replace(data.rows, notes=tuple(notes)))
+
+
+def _evidence(rejections: dict[str, float], outcome: str, law: Law) -> list[str]:
+    if not rejections:
+        return []
+    findings: dict[str, str] = {}
+    for name, p in rejections.items():
+        chance = f"p < {_LEAST_P:f}" if p < _LEAST_P else f"p = {p:.1g}"
+        findings.setdefault(misfit.TESTS[name].finding, chance)
+    listed = "; ".join(f"{finding} ({chance})" for finding, chance in findings.items())
+    model = f"this model of {outcome!r}, with {law.describe(confounded=True)}"
+    return [f"The data reject {model}: {listed}."]
+
+
+def _remedy(data: Selection, request: Request) -> str:
+    danger = "The model reads such misfit as selection, so its effects could be far off."
+    if not data.instruments.columns:
+        return f"{danger} Transform the outcome, or find an instrument and use bt.mte."
+    remedy = f"{danger} For effects that assume no shape, use {_mte_call(data, request)}."
+    if isinstance(data, Panel):
+        remedy += " Each row must then hold its unit's baseline treatment and instruments."
+    return remedy
+
+
+def _mte_call(data: Selection, request: Request) -> str:
+    """Code that runs as it stands, if the caller's frame is ``df``."""
+    options = ""
+    if request.treated is not None:
+        options += f", treated={request.treated!r}"
+    if waived := [word for word in data.rows.accepted if word not in ("misfit", "no_instrument")]:
+        options += f", accept={waived!r}"
+    formulas = f"{request.outcome!r}, {request.treatment!r}"
+    if not isinstance(data, Panel):
+        return f"bt.mte({formulas}, data=df{options})"
+    frame = "df"
+    if data.rows.dropped:  # a baseline period may have no outcomes at all
+        frame = f"df.dropna(subset={list(data.x.equation.left.variables)!r})"
+    periods = f"{frame}.groupby({data.periods.name!r})"
+    return f"{{period: bt.mte({formulas}, data=rows{options}) for period, rows in {periods}}}"
