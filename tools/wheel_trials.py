@@ -27,8 +27,8 @@ MODELS: dict[str, Callable[[Any], Any]] = {
     "probit": lambda bt: bt.probit(_BINARY, bt.load("mroz"), seed=1),
     "logit": lambda bt: bt.logit(_BINARY, bt.load("mroz"), seed=1),
     "heckman": lambda bt: bt.heckman(*_ROY, _card(bt)),
-    "roy_joint": lambda bt: bt.roy_joint(*_ROY, _card(bt), seed=1),
-    "roy_marginal": lambda bt: bt.roy_marginal(*_ROY, _card(bt), seed=1),
+    "roy_joint": lambda bt: bt.roy_joint(*_ROY, _card(bt), accept="misfit", seed=1),
+    "roy_marginal": lambda bt: bt.roy_marginal(*_ROY, _card(bt), accept="misfit", seed=1),
     "roy_panel": lambda bt: bt.roy_panel(
         "math ~ C(grade)",
         "small ~ assigned_small",
@@ -36,6 +36,7 @@ MODELS: dict[str, Callable[[Any], Any]] = {
         unit="pupil",
         time="grade",
         restricted=True,
+        accept="misfit",
         seed=1,
     ),
     "gp_mte": lambda bt: bt.gp_mte(

@@ -44,7 +44,7 @@ def least_p(result):
 
 
 def test_every_sampler_has_a_short_run():
-    others = "fault", "coverage", "mte"
+    others = "fault", "coverage", "misfit", "mte"
     assert set(SHORT) == {name for name in studies.STUDIES if not name.startswith(others)}
 
 
@@ -66,7 +66,7 @@ def test_a_sampler_that_ignores_the_data_is_caught_by_the_misfit_alone():
 def test_the_command_writes_a_study_whose_intervals_cover(tmp_path, capsys):
     main(["coverage-str*", "--replications", "5", "--jobs", "1", "--output", str(tmp_path)])
     found = results.coverage(results.load(["coverage-strong"], tmp_path))
-    assert len(found) == 17
+    assert len(found) == 13
     assert (found["unanswered"] == 0).all()
     assert found["missed"].max() <= stats.binom.isf(RARE / len(found), 5, 0.05)
     assert "roy_joint" in capsys.readouterr().out
@@ -77,6 +77,15 @@ def test_the_intervals_of_mte_cover(name):
     found = results.coverage({name: studies.run(name, 10)})
     assert (found["unanswered"] == 0).all()
     assert found["missed"].max() <= stats.binom.isf(RARE / len(found), 10, 0.05)
+
+
+@pytest.mark.parametrize("name", [name for name in studies.STUDIES if name.startswith("misfit")])
+def test_the_start_of_a_misfit_study_agrees_with_the_stored_whole(name):
+    start, whole = studies.run(name, 3), results.load([name])[name]
+    assert start["errors"] == {}
+    assert 0 <= whole["refused"] - start["refused"] <= whole["replications"] - 3
+    for effect, found in start["effects"].items():
+        assert found["missed"] <= whole["effects"][effect]["missed"]
 
 
 def test_a_dask_cluster_gives_the_same_numbers():

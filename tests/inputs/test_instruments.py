@@ -43,18 +43,15 @@ def reported_f(result):
     return float(re.search(r"F = ([\d,]+\.\d)", report)[1].replace(",", ""))
 
 
-def f_by_hand(d, controls, instruments, robust):
-    """The classical F; or, for orthonormal instruments, the effective F."""
+def f_by_hand(d, controls, instruments):
+    """The effective F, from orthonormal instruments."""
     controls = np.column_stack([np.ones(len(d)), *controls]).astype(float)
     both = np.column_stack([d, *instruments]).astype(float)
     left = both - controls @ np.linalg.lstsq(controls, both)[0]
     z = np.linalg.qr(left[:, 1:])[0]
     slopes = left[:, 0] @ z
     errors = left[:, 0] - z @ slopes
-    if robust:
-        return slopes @ slopes / (errors**2 @ z**2).sum()
-    freedom = len(d) - controls.shape[1] - z.shape[1]
-    return slopes @ slopes / z.shape[1] / (errors @ errors / freedom)
+    return slopes @ slopes / (errors**2 @ z**2).sum()
 
 
 @every_model
@@ -64,7 +61,7 @@ def f_by_hand(d, controls, instruments, robust):
 def test_a_controls_own_term_is_no_instrument_however_the_product_is_spelt(model, terms):
     data = towns()
     instruments = [data["noise"], data["noise"] * data["urban"]]
-    expected = f_by_hand(data["d"], [data["x"], data["urban"]], instruments, model == "mte")
+    expected = f_by_hand(data["d"], [data["x"], data["urban"]], instruments)
     assert expected < 10
     result = run(model, "y ~ x + g", f"d ~ x + {terms}")
     assert reported_f(result) == pytest.approx(expected, abs=0.051)
@@ -81,9 +78,10 @@ def test_a_product_without_the_controls_own_term_gives_the_answer_with_it(model)
 @every_model
 def test_the_f_is_given_a_control_that_only_the_outcome_has(model):
     data = towns().assign(proxy=lambda rows: rows["urban"] + rows["noise"] / 4)
-    expected = f_by_hand(data["d"], [data["urban"]], [data["proxy"]], model == "mte")
+    expected = f_by_hand(data["d"], [data["urban"]], [data["proxy"]])
     result = run(model, "y ~ urban", "d ~ proxy", data)
     assert reported_f(result) == pytest.approx(expected, abs=0.051)
+    assert result.diagnostics["first_stage_f"] == pytest.approx(expected)
 
 
 DISCONTINUITIES = [
@@ -113,7 +111,7 @@ def test_a_jump_is_an_instrument_as_its_ready_made_column_is(model, x, w, plain_
 def test_every_model_takes_a_discontinuity_and_keeps_it_when_stored(model, tmp_path):
     data = towns()
     result = run(model, "y ~ r", "d ~ r + I(r > 0)")
-    expected = f_by_hand(data["d"], [data["r"]], [data["above"]], model == "mte")
+    expected = f_by_hand(data["d"], [data["r"]], [data["above"]])
     assert reported_f(result) == pytest.approx(expected, abs=0.051)
     assert "I(r > 0) moves from 0 to 1" in " ".join(repr(result).split())
     result.save(tmp_path / "fit.zip")

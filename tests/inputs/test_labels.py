@@ -199,7 +199,7 @@ def test_so_it_is_in_a_term_an_argument_a_method_and_new_rows():
 
 def test_two_spellings_of_one_column_are_one_variable_and_two_columns_are_not_guessed_at():
     mixed = bt.heckman("y ~ x", "d ~ X + I(X**2) + z", people())
-    assert repr(mixed).count("'z', first-stage") == 1
+    assert repr(mixed).count("'z', robust first-stage") == 1
     with pytest.raises(bt.InputError, match="'y' is modelled"):
         bt.heckman("y ~ x", "d ~ z + Y", people())
     twice = people().assign(Z=0).rename(columns={"z": "z "})

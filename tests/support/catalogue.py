@@ -57,7 +57,15 @@ def fit(model, data, y="y", d="d", x="x", z="z", **options):
         return getattr(bt, model)(choice, data, **options)
     if model == "roy_panel":
         options = {"unit": "id", "time": "t", "restricted": True, **options}
-    return getattr(bt, model)(f"{y} ~ {x}", choice, data, **options)
+    return getattr(bt, model)(f"{y} ~ {x}", choice, data, **_despite_misfit(model, options))
+
+
+def _despite_misfit(model, options):
+    """These frames test the reading of data, and few of them follow a Roy model."""
+    accept = options.get("accept") or []
+    if not model.startswith("roy") or not isinstance(accept, str | list):
+        return options
+    return options | {"accept": ["misfit", *([accept] if isinstance(accept, str) else accept)]}
 
 
 def brief(model, data, **options):
@@ -92,4 +100,4 @@ def quietly(model, *arguments, **options):
     options = _briefly(model) | ({} if model == "heckman" else {"seed": 1}) | options
     with warnings.catch_warnings(record=True):
         warnings.simplefilter("always", bt.FitWarning)
-        return getattr(bt, model)(*arguments, **options)
+        return getattr(bt, model)(*arguments, **_despite_misfit(model, options))

@@ -79,10 +79,10 @@ def test_the_plots_draw_the_tables(student):
 
 
 @pytest.mark.slow
-def test_a_panel_without_an_instrument_or_random_effects_fits_and_warns():
+def test_a_panel_without_confounding_needs_no_instrument_nor_random_effects():
     options = {"unit": "id", "time": "t", "random": "0", "restricted": True, "seed": 1}
-    with pytest.warns(bt.FitWarning, match="No instrument"):
-        result = bt.roy_panel("y ~ v1 + v2", "d ~ v2", DATA, confounded=False, **options)
+    options |= {"accept": "misfit"}  # the data do have random effects
+    result = bt.roy_panel("y ~ v1 + v2", "d ~ v2", DATA, confounded=False, **options)
     assert "LATE" not in result.effects().index
     assert list(result.draws)[-2:] == ["sigma0", "sigma1"]
 

@@ -47,10 +47,7 @@ DOUBTFUL = {
     "Separation: 'z'": (FORMULAS, PEOPLE.eval("d = d * z")),
     r"Separation: 'z' predicts": (FORMULAS, PEOPLE.eval("d = 1 - (1 - d) * (1 - z)")),
     "Separation: 'v'": (("y ~ x", "d ~ x + v"), PEOPLE.assign(d=PEOPLE["v"] > 0)),
-    "Weak instruments .*first-stage F": (FORMULAS, prototypical(300, seed=1, strength=0.05)),
-    "No instrument is excluded": (("y ~ x", "d ~ x"), PEOPLE),
-    "'y' is binary": (FORMULAS, PEOPLE.assign(y=1.0 * (PEOPLE["y"] > 3.5))),
-    "'y' has a mass at 0": (FORMULAS, PEOPLE.assign(y=(PEOPLE["y"] - 2).clip(lower=0))),
+    "Weak instruments .*robust first-stage F": (FORMULAS, prototypical(300, seed=1, strength=0.05)),
 }
 
 
@@ -64,31 +61,32 @@ DOUBTFUL = {
     ],
 )
 def test_doubtful_data_warn_and_give_finite_answers(model, options, doubt):
-    options = options | {"accept": "compliance"}  # which only the column v needs
+    options = options | {"accept": ["compliance", "misfit"]}  # y belongs to the old choices
     formulas, people = DOUBTFUL[doubt]
     with pytest.warns(bt.FitWarning, match=doubt):
-        fit = fit_despite("Poor mixing|The instrument and", model, *formulas, people, **options)
+        fit = fit_despite("Poor mixing", model, *formulas, people, **options)
     assert doubt[:10] in repr(fit)
-    assert ("LATE" in fit.effects().index) != doubt.startswith("No instrument")
     assert_finite(fit)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("model", MODELS)
-def test_skewed_errors_that_pass_for_selection_warn(model):
+def test_skewed_errors_that_pass_for_selection_are_refused(model):
     people = prototypical(4000, seed=1, binary_instrument=True)
     people["y"] = people["x"] + people["d"] + np.random.default_rng(2).gamma(3, size=4000)
-    with pytest.warns(bt.FitWarning, match="disagree about the confounding"):
-        fit = model(*FORMULAS, people, seed=1)
+    with pytest.raises(bt.InputError, match="more skewed"):
+        model(*FORMULAS, people, seed=1)
+    fit = fit_despite("The correlation", model, *FORMULAS, people, accept="misfit", seed=1)
     assert abs(fit.draws["rho1"].mean()) > 0.5  # the truth is zero
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("model", MODELS)
-def test_skewed_errors_that_exaggerate_real_selection_warn(model):
+def test_skewed_errors_that_exaggerate_real_selection_are_refused(model):
     people = CoverageStudy(1, n=4000, skewed=True).simulate(np.random.default_rng(1))
-    with pytest.warns(bt.FitWarning, match="disagree about the confounding"):
-        fit = model(*FORMULAS, people, seed=1)
+    with pytest.raises(bt.InputError, match="more skewed"):
+        model(*FORMULAS, people, seed=1)
+    fit = fit_despite("The correlation", model, *FORMULAS, people, accept="misfit", seed=1)
     assert fit.draws["treatment:z"].mean() < 0.85  # the truth is 1: theta is distorted too
 
 

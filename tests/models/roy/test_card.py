@@ -27,7 +27,9 @@ def fits():
     terms = " + ".join(COVARIATES)
     arguments = f"lwage ~ {terms}", f"college ~ {terms} + nearc4", bt.load("card")
     with pytest.warns(bt.FitWarning, match="Weak instruments"):
-        return [bt.roy_joint(*arguments, draws=2500, seed=seed) for seed in (1, 2, 3)]
+        return [
+            bt.roy_joint(*arguments, accept="misfit", draws=2500, seed=seed) for seed in (1, 2, 3)
+        ]
 
 
 def in_lesser_mode(fit):

@@ -12,11 +12,12 @@ from bayestreat.simulate import prototypical, sparse
 from tests.models.roy.examples import FORMULAS, MODELS, fit_despite
 
 SHORT = {"restrict_instruments": True, "draws": 40, "burn": 10, "chains": 2, "seed": 1}
+SHORT |= {"accept": ["misfit", "no_instrument"]}
 
 
 def restricted(model, *arguments, **options):
     with pytest.warns(bt.FitWarning, match="not posterior uncertainty"):
-        return fit_despite("Weak|Poor mixing|No instr", model, *arguments, **SHORT | options)
+        return fit_despite("Weak|Poor mixing", model, *arguments, **SHORT | options)
 
 
 @given(st.integers(0, 999), st.integers(1, 3), st.floats(-100, 100))
