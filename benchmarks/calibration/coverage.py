@@ -1,4 +1,7 @@
-"""Repeated samples from one fixed design: coverage, bias and RMSE with every default."""
+"""Repeated samples from one fixed design: coverage, bias and RMSE with the default priors.
+
+The Roy models' refusal is waived, to show what it prevents, and counts here as a warning.
+"""
 
 import math
 from dataclasses import dataclass
@@ -20,6 +23,7 @@ from benchmarks.calibration.truth import true_effects
 _RHO = 0.7  # rho1, and minus rho0
 _FORMULAS = "y ~ x", "d ~ x + z"
 EFFECTS = ["ATE", "ATT", "ATUT", "LATE"]
+DRAWS = 250  # in each of four chains, which is enough to tell whether an interval covers
 _GRID = (np.arange(2000) + 0.5) / 2000
 
 
@@ -36,13 +40,15 @@ class CoverageStudy:
         people = self.simulate(rng)
         sample = self.truth(people["x"].to_numpy(), people["z"].to_numpy())
         population = self.truth(np.tile(_GRID, 2), np.repeat([0, 1], len(_GRID)))
-        methods: dict[str, tuple[Any, dict[str, float]]] = {
-            "roy_joint": (partial(bt.roy_joint, *_FORMULAS, seed=rng), sample),
-            "roy_marginal": (partial(bt.roy_marginal, *_FORMULAS, seed=rng), sample),
-            "heckman": (partial(bt.heckman, *_FORMULAS), sample),
-            "gp_mte": (partial(bt.gp_mte, "y", "d", "z", seed=rng), population),
+        options: dict[str, Any] = {"draws": DRAWS, "seed": rng, "accept": "misfit"}
+        methods: dict[str, Any] = {
+            "roy_joint": partial(bt.roy_joint, *_FORMULAS, **options),
+            "roy_marginal": partial(bt.roy_marginal, *_FORMULAS, **options),
+            "heckman": partial(bt.heckman, *_FORMULAS),
         }
-        fits = {name: errors(attempt(fit, people), truth) for name, (fit, truth) in methods.items()}
+        fits = {
+            name: errors(_marked(attempt(fit, people)), sample) for name, fit in methods.items()
+        }
         fits["2SLS"] = attempt(_two_stage_errors, people, population)
         f = regress(people["d"].to_numpy(), _columns(people, "x"), people[["z"]].to_numpy(float)).f
         return {"fits": fits, "first_stage_f": f, "population": population}
@@ -100,6 +106,12 @@ def errors(fit: Attempt, truth: dict[str, float]) -> Attempt:
         return fit
     table = fit.value.effects().loc[EFFECTS, ["mean", "lower", "upper"]]
     return fit._replace(value=table.sub(pd.Series(truth), axis=0))
+
+
+def _marked(fit: Attempt) -> Attempt:
+    if fit.error or not any("accept='misfit'" in note for note in fit.value.notes):
+        return fit
+    return fit._replace(warnings=[*fit.warnings, "refusal waived"])
 
 
 def _two_stage_errors(people: pd.DataFrame, truth: dict[str, float]) -> pd.DataFrame:

@@ -16,7 +16,7 @@ _KINDS = {
     "Weak instrument": "weak instrument",
     "Small sample": "small sample",
     "Separation": "separation",
-    "The instrument and the posterior disagree": "disagreement",
+    "The squares of the correlations": "extreme correlation",
     "The correlation rho": "extreme correlation",
     "Mostly prior": "mostly prior",
     "Thin support": "thin support",

@@ -56,6 +56,21 @@ def coverage(results: Results) -> pd.DataFrame:
     return found.assign(coverage=1 - found["missed"] / found["replications"])
 
 
+def misfits(results: Results) -> pd.DataFrame:
+    """For each misfit study, the shares of all samples that were refused and that missed."""
+    rows = {}
+    for name, result in results.items():
+        if "refused" not in result:
+            continue
+        count = result["replications"]
+        row = {"n": result["n"], "refused": result["refused"] / count}
+        for effect, found in result["effects"].items():
+            row[effect] = found["missed"] / count
+            row[f"{effect} width"] = found["median_width"]
+        rows[name] = row
+    return pd.DataFrame.from_dict(rows, orient="index", dtype=float)
+
+
 def errors(incidents: dict[str, Any]) -> int:
     """How many fits raised an error."""
     return sum(map(len, incidents["errors"].values()))
@@ -86,7 +101,7 @@ def failures(results: Results) -> list[str]:
 
 def report(results: Results) -> str:
     """The main figures, for a terminal."""
-    shown = [overview(results)]
+    shown = [overview(results), misfits(results)]
     if any("rows" in result for result in results.values()):
         shown.append(coverage(results)[["coverage", "bias", "rmse", "warned", "unanswered"]])
     return "\n\n".join(t.to_string(float_format="{:.3g}".format) for t in shown if len(t))

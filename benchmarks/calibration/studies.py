@@ -5,6 +5,7 @@ from typing import Any
 from benchmarks.calibration import faults, worlds
 from benchmarks.calibration.coverage import CoverageStudy
 from benchmarks.calibration.curves import TRUTHS, CurveStudy
+from benchmarks.calibration.misfits import MISFITS, MisfitStudy
 from benchmarks.calibration.ranks import RankStudy
 from benchmarks.calibration.replicate import SEED, replicate
 
@@ -13,7 +14,7 @@ def _source(method: str, burn: int) -> dict[str, Any]:
     return {"method": method, "burn": burn, "chains": 2}
 
 
-STUDIES: dict[str, RankStudy | CoverageStudy | CurveStudy] = {
+STUDIES: dict[str, RankStudy | CoverageStudy | MisfitStudy | CurveStudy] = {
     "probit-auto": RankStudy(worlds.probit, 1000, draws=100),
     "probit-gibbs": RankStudy(worlds.probit, 500, 400, _source("gibbs", 100)),
     "logit-auto": RankStudy(worlds.logit, 1000, draws=100),
@@ -33,6 +34,7 @@ STUDIES: dict[str, RankStudy | CoverageStudy | CurveStudy] = {
     "coverage-weak": CoverageStudy(200, strength=0.15),
     "coverage-small": CoverageStudy(200, n=200),
     "coverage-skewed": CoverageStudy(200, skewed=True),
+    **{f"misfit-{name}": study for name, study in MISFITS.items()},
     **{f"mte-{truth}-coin": CurveStudy(truth) for truth in TRUTHS},
     **{f"mte-{truth}-normal": CurveStudy(truth, continuous=True) for truth in TRUTHS},
     "mte-weighted-coin": CurveStudy("roy", sampling="weighted"),

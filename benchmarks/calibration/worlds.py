@@ -90,6 +90,7 @@ def roy_panel(rng: np.random.Generator) -> World:
         effects = true_effects(_gain(truth, rows), omega_gap[t], rows["z"].to_numpy(), indices, NU)
         truth |= {f"{name}[{t}]": effects[name] for name in ("ATE", "ATT")}
     fit = partial(bt.roy_panel, "y ~ x", "d ~ x + z", unit="unit", time="t", nu=NU, prior=PANEL)
+    fit = partial(fit, accept="misfit")  # a rank study needs every sample, however odd
     return World(truth, data, fit, partial(_outcome_misfit, data))
 
 
@@ -127,7 +128,7 @@ def _roy(rng: np.random.Generator, model: Callable, prior: Any, nu: float) -> Wo
     data["y"] = _mean(truth, data) + sigma[d] * (rho[d] * v + np.sqrt(1 - rho[d] ** 2) * e)
     indices, omega_gap = _indices(truth, "treatment:", data), np.diff(sigma * rho)[0]
     truth |= true_effects(_gain(truth, data), omega_gap, data["z"].to_numpy(), indices, nu)
-    fit = partial(model, "y ~ x", "d ~ x + z", prior=prior)
+    fit = partial(model, "y ~ x", "d ~ x + z", prior=prior, accept="misfit")
     return World(truth, data, fit, partial(_outcome_misfit, data))
 
 

@@ -104,7 +104,8 @@ r"""
 ## 3. Real data: does a small class help everybody?
 
 In `bt.load("star")`, keep the rows of grade 1 in which `math` and `small` are both known. Fit
-`bt.roy_joint("math ~ 1", "small ~ assigned_small", ...)` with the default prior. The data bound the
+`bt.roy_joint("math ~ 1", "small ~ assigned_small", ...)` with the default prior. The scores are
+skewed, so the call refuses: read why, and then pass `accept="misfit"`. The data bound the
 standard deviation of the gain $Y_1 - Y_0$, and do not locate it.
 
 **Hand back** `spread_of_gains`, which returns `draws` rows of posterior draws in two columns: the
@@ -113,7 +114,8 @@ allow, and the greatest. A fit has four chains, so pass `draws=draws // 4` and `
 `draws` attribute is a dictionary, with an array of chains by draws for each parameter.
 
 **Comment.** Set both bounds beside the ATE. Roughly what share of children gain, at each? What
-would a head teacher have to believe about children to prefer one end of the range?
+would a head teacher have to believe about children to prefer one end of the range? Given the
+refusal, which would you trust less, the ATE or these bounds?
 """
 
 
@@ -121,7 +123,8 @@ would a head teacher have to believe about children to prefer one end of the ran
 def spread_of_gains(rng: Generator, frame: pd.DataFrame, draws: int) -> Array:
     # BEGIN SOLUTION
     first = frame[frame["grade"] == 1].dropna(subset=["math", "small"])
-    fit = bt.roy_joint("math ~ 1", "small ~ assigned_small", first, draws=draws // 4, seed=rng)
+    formulas = "math ~ 1", "small ~ assigned_small"
+    fit = bt.roy_joint(*formulas, data=first, accept="misfit", draws=draws // 4, seed=rng)
     s0, s1, r0, r1 = (fit.draws[name].ravel() for name in ("sigma0", "sigma1", "rho0", "rho1"))
     rho10 = r0 * r1 + np.outer([1, -1], np.sqrt((1 - r0**2) * (1 - r1**2)))
     return np.sqrt(s0**2 + s1**2 - 2 * rho10 * s0 * s1).T

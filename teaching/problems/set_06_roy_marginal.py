@@ -91,6 +91,7 @@ r"""
 
 In `bt.load("star")`, keep the rows of grade 1 in which `math` and `small` are both known. Fit
 `bt.roy_marginal("math ~ 1", "small ~ assigned_small", ...)` with `nu=4` and the default prior. The
+data reject that model, so the call refuses: read why, and then pass `accept="misfit"`. The
 *always-takers* would be in a small class whatever they were assigned, and the *never-takers* would
 not. Each group is a tail of $V_D$.
 
@@ -100,7 +101,8 @@ always-takers' average effect, and the never-takers'. A fit has four chains, so 
 draws for each parameter.
 
 **Comment.** Set the two beside the LATE. Why are they so much less certain? Which of each group's
-two mean outcomes is observed, and what supplies the other?
+two mean outcomes is observed, and what supplies the other? Why does the refusal matter more for
+these two effects than for the LATE?
 """
 
 
@@ -109,7 +111,7 @@ def unmoved_effects(rng: Generator, frame: pd.DataFrame, draws: int) -> Array:
     # BEGIN SOLUTION
     nu, first = 4, frame[frame["grade"] == 1].dropna(subset=["math", "small"])
     formulas = "math ~ 1", "small ~ assigned_small"
-    fit = bt.roy_marginal(*formulas, data=first, nu=nu, draws=draws // 4, seed=rng)
+    fit = bt.roy_marginal(*formulas, data=first, nu=nu, accept="misfit", draws=draws // 4, seed=rng)
     p = {name: values.ravel() for name, values in fit.draws.items()}
     low = p["treatment:Intercept"]
     high = low + p["treatment:assigned_small"]

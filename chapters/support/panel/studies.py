@@ -18,8 +18,8 @@ Fits = Mapping[Any, PanelFit]
 
 
 def panel(data: pd.DataFrame, **options: Any) -> PanelFit:
-    """Fit the specification of the simulated design."""
-    options = {"random": "1 + v1", "restricted": True, "seed": 1, **options}
+    """Fit the simulated design. A study needs every sample, so none is refused."""
+    options = {"random": "1 + v1", "restricted": True, "accept": "misfit", "seed": 1, **options}
     return bt.roy_panel("y ~ v1 + v2", "d ~ v1 + v2 + z", data, unit="id", time="t", **options)
 
 

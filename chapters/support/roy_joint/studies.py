@@ -40,10 +40,10 @@ def samples(n: int, count: int, seed: int) -> list[pd.DataFrame]:
 
 
 def fit_each(people: Iterable[pd.DataFrame], prior: RoyJointPrior) -> list[RoyFit]:
-    """1,000 draws for each sample. Any warnings stay on the fits."""
+    """1,000 draws for each sample. No sample is refused, and warnings stay on the fits."""
     with warnings_on_fits():
         return [
-            roy_joint(*MODEL, sample, prior=prior, chains=1, draws=1000, seed=seed)
+            roy_joint(*MODEL, sample, prior=prior, accept="misfit", chains=1, draws=1000, seed=seed)
             for seed, sample in enumerate(people)
         ]
 

@@ -34,17 +34,22 @@ def spoiled(people: pd.DataFrame, size: float, count: int = 20) -> pd.DataFrame:
     return people.assign(y=people["y"] + size * wrong)
 
 
+def is_rejected(fit: RoyFit) -> bool:
+    """Whether the fit would have been refused without ``accept="misfit"``."""
+    return any("accept='misfit'" in note for note in fit.notes)
+
+
 def outlier_effects(
     people: pd.DataFrame, sizes: Sequence[float], nus: Sequence[float]
 ) -> pd.DataFrame:
-    """Effects, correlations and any warning, indexed by (nu, size of the outliers, quantity)."""
+    """Effects, correlations and `is_rejected`, by (nu, size of the outliers, quantity)."""
     found = {}
     for nu in nus:
         for size in sizes:
+            data = spoiled(people, size)
             with warnings_on_fits():
-                fit = roy_marginal("y ~ x", "d ~ x + z", spoiled(people, size), nu=nu, seed=1)
-            warning = " ".join(map(str, fit.warnings)) or None
-            found[nu, size] = _without_late(fit).assign(warning=warning)
+                fit = roy_marginal("y ~ x", "d ~ x + z", data, nu=nu, accept="misfit", seed=1)
+            found[nu, size] = _without_late(fit).assign(rejected=is_rejected(fit))
     return pd.concat(found, names=["nu", "size", "quantity"]).sort_index()
 
 
@@ -77,8 +82,10 @@ def placebos(outcome: str, treatment: str, card: pd.DataFrame, count: int) -> pd
     for rng in np.random.default_rng(1).spawn(count):
         data = card.assign(lwage=card["lwage"] - residuals + rng.permutation(residuals.to_numpy()))
         with warnings_on_fits():  # the instrument is as weak as in the real data
-            free = roy_marginal(outcome, treatment, data, seed=1)
-            fixed = roy_marginal(outcome, treatment, data, confounded=False, seed=1)
+            free = roy_marginal(outcome, treatment, data, accept="misfit", seed=1)
+            fixed = roy_marginal(
+                outcome, treatment, data, confounded=False, accept="misfit", seed=1
+            )
         factor = free.log_evidence().value - fixed.log_evidence().value
         means = _without_late(free)["mean"]
         rows.append({**means, "log Bayes factor": factor})

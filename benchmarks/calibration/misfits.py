@@ -1,0 +1,87 @@
+"""Repeated default calls to the Roy models: how often they refuse, and how often they mislead."""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import bayestreat as bt
+from benchmarks.calibration import designs
+from benchmarks.calibration.coverage import DRAWS, EFFECTS, performance
+from benchmarks.calibration.designs import Design
+from benchmarks.calibration.replicate import Attempt, attempt, incidents
+
+
+@dataclass(frozen=True)
+class MisfitStudy:
+    """One model on one design. A panel has a result for each effect in each period."""
+
+    model: str
+    design: Design
+    replications: int = 500
+
+    def __call__(self, rng: np.random.Generator) -> Attempt:
+        data = self.design.simulate(rng)
+        call = partial(getattr(bt, self.model), "y ~ x", "d ~ x + z", draws=DRAWS, seed=rng)
+        if self.model == "roy_panel":
+            call = partial(call, unit="unit", time="t")
+        fit = attempt(call, data)
+        if fit.error:
+            is_refusal = fit.error.startswith("InputError") and "accept='misfit'" in fit.error
+            return fit._replace(error="refused") if is_refusal else fit
+        table = fit.value.effects()[["mean", "lower", "upper"]]
+        truth = pd.Series(self.design.effects(data))[table.index.get_level_values(0)]
+        return fit._replace(value=table.sub(truth.to_numpy(), axis=0))
+
+    def summarise(self, fits: list[Attempt]) -> dict[str, Any]:
+        """A refusal is not a miss. Any other error is, and so is an interval that is undefined."""
+        answered = [fit for fit in fits if fit.error != "refused"]
+        found = incidents(answered)
+        return {
+            "replications": len(fits),
+            "n": self.design.n,
+            "refused": len(fits) - len(answered),
+            **found,
+            "effects": {effect: self._worst(answered, effect) for effect in EFFECTS},
+        }
+
+    def _worst(self, answered: list[Attempt], effect: str) -> dict[str, Any]:
+        """The misses and the median width; for a panel, in the period that misses most."""
+        if not answered:
+            return {"missed": 0, "median_width": None}
+        keys: list[Any] = [effect]
+        if self.model == "roy_panel":
+            keys = [(effect, period) for period in range(designs.PERIODS)]
+        worst = max((performance(answered, key) for key in keys), key=lambda row: row["missed"])
+        width = worst["median_width"]
+        return {"missed": worst["missed"], "median_width": None if math.isnan(width) else width}
+
+
+_joint = partial(MisfitStudy, "roy_joint")
+_marginal = partial(MisfitStudy, "roy_marginal")
+_panel = partial(MisfitStudy, "roy_panel")
+
+MISFITS = {
+    "joint-sound": _joint(Design()),
+    "joint-small": _joint(Design(150, gain=designs.rising, instrument=designs.coin)),
+    "marginal-sound": _marginal(Design(1000, nu=15)),
+    "panel-sound": _panel(Design(500, designs.panel_normal, nu=10)),
+    "joint-lognormal": _joint(Design(errors=designs.lognormal)),
+    "marginal-lognormal": _marginal(Design(errors=designs.lognormal)),
+    "joint-binary": _joint(Design(binary=True)),
+    "joint-gamma": _joint(Design(errors=designs.gamma)),
+    "joint-gamma_noise": _joint(Design(errors=designs.gamma_noise)),
+    "panel-lognormal": _panel(Design(500, designs.panel_lognormal)),
+    "panel-own": _panel(Design(500, designs.panel_independent, nu=10, own_effect=0.8)),
+    "panel-own_large": _panel(Design(1500, designs.panel_independent, nu=10, own_effect=0.8)),
+    # The tests were chosen before any sample was drawn from these.
+    "joint-heteroskedastic": _joint(Design(errors=designs.heteroskedastic)),
+    "marginal-mixture": _marginal(Design(errors=designs.mixture)),
+    "joint-u_shape": _joint(Design(gain=designs.u_shaped)),
+    "joint-logarithm": _joint(Design(instrument=designs.distance, index=designs.logarithmic)),
+    "joint-heavy": _joint(Design(nu=5)),
+    "joint-gamma_weak": _joint(Design(1000, designs.gamma, index=designs.weak)),
+}
