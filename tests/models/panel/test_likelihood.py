@@ -14,6 +14,7 @@ from bayestreat.models.panel.model import Parameters
 from bayestreat.models.panel.posterior import Posterior
 from bayestreat.textbook import panel
 from tests.models.panel.examples import one_unit, prior_draw, toy
+from tests.support.agreement import assert_gradient
 
 QUADRATURE = 3e-4  # the rule is built for 2e-4 of aliasing, and leaves out a little in each tail
 seeds = st.integers(0, 10**6).map(np.random.default_rng)
@@ -175,3 +176,15 @@ def test_the_unconstrained_scale_inverts_and_carries_its_jacobian(rng, effects, 
     log_jacobian = np.linalg.slogdet((flat(point + steps) - flat(point - steps)) / 2e-6)[1]
     height = by_unit(model, psi).sum() + model.prior.log_density(*psi.at(None).factored())
     assert posterior(point) == pytest.approx(height + log_jacobian, abs=1e-5)
+
+
+@settings(max_examples=25)
+@given(seeds, laws, st.integers(0, 3), st.sampled_from([4, 12]), st.booleans(), st.booleans())
+def test_the_chain_rules_gradient_matches_differences(
+    rng, nu, effects, periods, restricted, confounded
+):
+    model, psi = toy(rng, 40, periods, effects, nu, restricted, rho_sd=0.2 * confounded)
+    posterior = Posterior(model)
+    point = posterior.points(psi.at(None))
+    points = point + 0.02 * rng.normal(size=(2, point.size))
+    assert_gradient(posterior, posterior.gradient, points, 1e-4)

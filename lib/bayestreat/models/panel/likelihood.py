@@ -36,6 +36,7 @@ _TOLERANCE = 2e-4  # of one unit's likelihood; the errors alternate in sign acro
 _NEGLIGIBLE = 1e-6  # a node that can add no more than this share ends the rule
 _WORTH_CHECKING = -18.0  # few blocks are done while the log of a node's bound is above this
 _NORMAL = 1e7  # degrees of freedom beyond which the errors count as normal
+_STEP = 1e-6  # in a sum of products, for its forward difference
 
 
 class Likelihood:
@@ -74,6 +75,32 @@ class Likelihood:
                 terms[at] = group.terms(_Values(*(part[at] for part in values)))
             yield group, terms
 
+    def gradient(self, coefficients: Array, zeta: Array, root: Array) -> tuple[Array, Array, Array]:
+        """The derivatives in each argument. Only ``root``'s lower triangle has any."""
+        beta, theta, log_sigma, rho = self.model.split(coefficients, zeta)
+        shifts = np.zeros((len(zeta), rho.shape[2] + 1))
+        by_beta, by_theta, by_log_sigma, by_rho, by_root = (
+            np.zeros(part.shape) for part in (beta, theta, log_sigma, rho, root)
+        )
+        for group in self.groups:
+            j = group.state
+            for at in blocks(len(zeta), group.seen.size, cells=2**17):
+                values = _values(
+                    beta[at, j], theta[at], log_sigma[at, j], rho[at, j], root[at], shifts[at]
+                )
+                slopes = group.slopes(values)
+                scale = np.exp(-log_sigma[at, j])
+                by_beta[at, j] -= np.einsum("vt,vtc->vc", scale, slopes.e[..., 2:])
+                by_theta[at] += slopes.utility[:, 1:]
+                by_rho[at, j] += slopes.rho
+                by_root[at] += np.einsum("vt,vtac->vca", scale, slopes.F)
+                by_log_sigma[at, j] -= slopes.heights
+                by_log_sigma[at, j] -= (slopes.e * values.e).sum(axis=2)
+                by_log_sigma[at, j] -= (slopes.F * values.F).sum(axis=(2, 3))
+        by_coefficients = np.hstack([by_beta[:, 0], by_beta[:, 1], by_theta])
+        by_zeta = np.concatenate([by_log_sigma, by_rho], axis=2) @ self.model.prior.zeta.tie.T
+        return by_coefficients, by_zeta, by_root
+
 
 class _Values(NamedTuple):
     """One state's parameters, as weights on a `Group`'s arrays. The first axis is the value."""
@@ -109,13 +136,50 @@ class Group:
 
     def terms(self, values: _Values) -> Array:
         """Log likelihoods, as (value, unit)."""
+        _, gram, spare = self._summaries(values)
+        terms = self._integrated(gram, spare)
+        return (terms + values.heights @ self.seen)[:, : len(self.members)]
+
+    def slopes(self, values: _Values) -> _Values:
+        """The derivatives of the units' total in each of ``values``.
+
+        The periods enter a unit's integral only through the few sums in ``gram``. So we difference
+        in those, and the chain rule takes one more pass over the periods.
+        """
+        e, gram, spare = self._summaries(values)
+        by_gram = np.zeros_like(gram)
+        before = self._integrated(gram.copy(), spare)
+        for a, b in zip(*np.tril_indices(gram.shape[1]), strict=True):
+            moved = gram.copy()
+            moved[:, a, b] += _STEP
+            slope = (self._integrated(moved, spare) - before) / _STEP
+            by_gram[:, a, b] += slope
+            by_gram[:, b, a] += slope
+        n = len(self.members)
+        by_gram[..., n:] = 0
+        by_rho = np.empty_like(values.rho)
+        by_F = np.zeros_like(values.F)
+        _pull_back(values.rho, self.seen, e, values.F, self.r, spare, by_gram, by_rho, by_F)
+        return _Values(
+            e=(e @ self.data.mT).swapaxes(0, 1),
+            utility=by_gram[:, 1, 0] @ self.w.T,
+            rho=by_rho,
+            heights=np.broadcast_to(self.seen[:, :n].sum(axis=1), values.heights.shape),
+            F=by_F,
+        )
+
+    def _summaries(self, values: _Values) -> tuple[Array, Array, Array]:
+        """The scaled residuals as (period, value, unit), the sums of products, and spare rows."""
         size, n = 2 + self.r.shape[1], self.r.shape[2]
-        gram, spare = _aligned(len(values.e), size, size, n), _aligned(max(size, 5), n)
+        gram, spare = _aligned(len(values.e), size, size, n), _aligned(max(size + 1, 5), n)
         e = values.e.swapaxes(0, 1) @ self.data
         _products(values.rho, self.seen, e, values.F, self.r, spare, gram)
         gram[:, 1, 0] += values.utility @ self.w
-        terms = self._by_nodes(gram, spare) if size > 2 else self._in_closed_form(gram)
-        return (terms + values.heights @ self.seen)[:, : len(self.members)]
+        return e, gram, spare
+
+    def _integrated(self, gram: Array, spare: Array) -> Array:
+        """Overwrites ``gram``."""
+        return self._by_nodes(gram, spare) if gram.shape[1] > 2 else self._in_closed_form(gram)
 
     def _by_nodes(self, gram: Array, spare: Array) -> Array:
         size, out = gram.shape[1], _aligned(2, len(gram), gram.shape[3])
@@ -186,6 +250,56 @@ def _products(
                     for i in range(n):
                         before = gram[v, a, b, i] if t else 0.0
                         gram[v, a, b, i] = before + entries[a, i] * entries[b, i]
+
+
+@compiled(fastmath=REORDER)
+def _pull_back(
+    rho: Array,
+    seen: Array,
+    e: Array,
+    F: Array,
+    r: Array,
+    entries: Array,
+    by_gram: Array,
+    by_rho: Array,
+    by_F: Array,
+) -> None:
+    """The chain rule through `_products`. The derivatives in ``e`` replace it.
+
+    ``by_gram`` is symmetric, with its diagonal doubled.
+    """
+    count, size, _, n = by_gram.shape
+    slope = entries[size]
+    for v in range(count):
+        for t in range(len(seen)):
+            weight = rho[v, t]
+            for i in range(n):
+                entries[0, i], entries[1, i] = weight * seen[t, i], e[t, v, i]
+            for a in range(size - 2):
+                for c in range(a, size - 2):
+                    weight = F[v, t, a, c]
+                    for i in range(n):
+                        before = entries[2 + a, i] if c > a else 0.0
+                        entries[2 + a, i] = before + weight * r[t, c, i]
+            for a in range(size):
+                for b in range(size):
+                    for i in range(n):
+                        before = slope[i] if b else 0.0
+                        slope[i] = before + by_gram[v, a, b, i] * entries[b, i]
+                if a == 0:
+                    total = 0.0
+                    for i in range(n):
+                        total += slope[i] * seen[t, i]
+                    by_rho[v, t] = total
+                elif a == 1:
+                    for i in range(n):
+                        e[t, v, i] = slope[i]
+                else:
+                    for c in range(a - 2, size - 2):
+                        total = 0.0
+                        for i in range(n):
+                            total += slope[i] * r[t, c, i]
+                        by_F[v, t, a - 2, c] = total
 
 
 @compiled(fastmath=REORDER)

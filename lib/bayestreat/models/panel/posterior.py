@@ -34,6 +34,9 @@ _EDGE = 1 - 1e-12
 # A coordinate a gives the diagonal entry _KNEE log(1 + exp(a / _KNEE)): a itself, except near zero.
 # The entry's logarithm would have a long lower tail, which a proposal seldom reaches.
 _KNEE = 0.02
+# `Derivatives` suits many covariates, but its gradient's cost grows as the square of the periods,
+# and its Hessian's as their cube.
+_FEW_PERIODS = 8
 
 
 class Posterior:
@@ -52,6 +55,31 @@ class Posterior:
         log_prior = self.model.prior.coefficients.log_density(coefficients) + by_state.sum(1)
         values[usable] = log_prior + self.likelihood(coefficients, zeta, root)
         return np.where(np.isnan(values), -np.inf, values)
+
+    def gradient(self, points: Array) -> Array:
+        """One for each point, at a cost in proportion to the periods."""
+        prior = self.model.prior
+        coefficients, zeta, root, _ = self.constrain(points)
+        by_coefficients, by_zeta, by_root = self.likelihood.gradient(coefficients, zeta, root)
+        by_coefficients += prior.coefficients.gradient(coefficients)
+
+        _, free, entries = np.split(points, self._zeta_ends, axis=1)
+        by_zeta -= (zeta - prior.zeta.mean) / prior.zeta.sd**2
+        rhos = np.s_[..., prior.zeta.sigmas :]
+        free_rho = free.reshape(zeta.shape)[rhos]
+        by_zeta[rhos] = _out_of_ball(free_rho, prior.zeta.radius, by_zeta[rhos])
+
+        # The inverse Wishart's trace; then its determinant and the Jacobians, on the diagonal.
+        inverse = np.linalg.inv(root)
+        by_root += inverse.mT @ inverse @ prior.G.scale @ inverse.mT
+        by_entries = by_root[:, *self.lower]
+        on_diagonal = self.lower[0] == self.lower[1]
+        i = np.arange(root.shape[-1])
+        steep = entries[:, on_diagonal] / _KNEE
+        by_entries[:, on_diagonal] -= (prior.G.df + 1 + i) / root[:, i, i]
+        by_entries[:, on_diagonal] *= special.expit(steep)
+        by_entries[:, on_diagonal] += special.expit(-steep) / _KNEE
+        return np.hstack([by_coefficients, by_zeta.reshape(len(points), -1), by_entries])
 
     def parameters(self, points: Array) -> Parameters:
         """The parameters at each row of ``points``."""
@@ -97,6 +125,19 @@ def _into_ball(free: Array, radius: float) -> tuple[Array, Array]:
     return free * ratio[..., None], log_jacobian * (size > 0)
 
 
+def _out_of_ball(free: Array, radius: float, slopes: Array) -> Array:
+    """The chain rule through `_into_ball`, plus the gradient of its log Jacobian."""
+    length = np.linalg.norm(free, axis=-1, keepdims=True).clip(1e-30)
+    direction = free / length
+    power = (length / _UNIT) ** _POWER
+    # How much the map stretches a step across the radius, and one along it.
+    across = radius * special.gammainc(1 / _POWER, power) / length
+    along = radius * np.exp(-power)
+    outward = (slopes * direction).sum(axis=-1, keepdims=True)
+    by_length = ((free.shape[-1] - 1) * (along / across - 1) - _POWER * power) / length
+    return across * slopes + ((along - across) * outward + by_length) * direction
+
+
 @dataclass(frozen=True, eq=False)
 class Run:
     """Draws ``psi`` with leading axes (chain, draw), and what else the route found."""
@@ -119,8 +160,12 @@ def default_route(model: Model, settings: Settings) -> Run:
     """Hand the posterior, with every latent variable integrated out, to the shared engine."""
     posterior = Posterior(model)
     starts = posterior.points(_starts(model))
-    by = Derivatives(posterior.likelihood, posterior.constrain)
-    sampled = engine.sample(posterior, starts, settings, gradient=by.gradient, hessian=by.hessian)
+    if model.prior.zeta.periods <= _FEW_PERIODS:
+        by = Derivatives(posterior.likelihood, posterior.constrain)
+        gradient, hessian = by.gradient, by.hessian
+    else:
+        gradient, hessian = posterior.gradient, None
+    sampled = engine.sample(posterior, starts, settings, gradient=gradient, hessian=hessian)
     chains, draws, size = sampled.points.shape
     flat = posterior.parameters(sampled.points.reshape(-1, size))
     psi = Parameters(*(part.reshape(chains, draws, *part.shape[1:]) for part in flat))
