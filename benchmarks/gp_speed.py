@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
+from bayestreat import HyperPrior, gp_mte
 from bayestreat.inputs.datasets import load
-from bayestreat.models.gp import HyperPrior, gp_mte
 from bayestreat.simulate.gp import draw_curves
 
 TARGET = 0.25  # seconds for full Bayes on the Oregon sample, the first call after import

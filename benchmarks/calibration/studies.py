@@ -4,7 +4,7 @@ from typing import Any
 
 from benchmarks.calibration import faults, worlds
 from benchmarks.calibration.coverage import CoverageStudy
-from benchmarks.calibration.curves import TRUTHS, CurveStudy
+from benchmarks.calibration.curves import CURVE_STUDIES, CurveStudy
 from benchmarks.calibration.ranks import RankStudy
 from benchmarks.calibration.replicate import SEED, replicate
 
@@ -33,10 +33,7 @@ STUDIES: dict[str, RankStudy | CoverageStudy | CurveStudy] = {
     "coverage-weak": CoverageStudy(200, strength=0.15),
     "coverage-small": CoverageStudy(200, n=200),
     "coverage-skewed": CoverageStudy(200, skewed=True),
-    **{f"mte-{truth}-coin": CurveStudy(truth) for truth in TRUTHS},
-    **{f"mte-{truth}-normal": CurveStudy(truth, continuous=True) for truth in TRUTHS},
-    "mte-weighted-coin": CurveStudy("roy", sampling="weighted"),
-    "mte-clustered-coin": CurveStudy("roy", sampling="clustered"),
+    **CURVE_STUDIES,
 }
 
 

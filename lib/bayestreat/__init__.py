@@ -8,7 +8,8 @@ from bayestreat.errors import FitWarning, InputError
 if _typing.TYPE_CHECKING:  # for editors and type checkers, which cannot follow __getattr__
     from bayestreat.inputs.datasets import load
     from bayestreat.models.binary import logit, probit
-    from bayestreat.models.gp import Hyper, HyperPrior, gp_mte
+    from bayestreat.models.gp import Hyper, HyperPrior
+    from bayestreat.models.gp_mte import gp_mte
     from bayestreat.models.mte import MTEPrior, mte
     from bayestreat.models.panel import PanelPrior, roy_panel
     from bayestreat.models.priors import NormalPrior
@@ -27,7 +28,8 @@ _NAMES = {
     "models.priors": ["NormalPrior"],
     "models.roy": ["roy_joint", "roy_marginal", "heckman", "RoyJointPrior", "RoyMarginalPrior"],
     "models.panel": ["roy_panel", "PanelPrior"],
-    "models.gp": ["gp_mte", "Hyper", "HyperPrior"],
+    "models.gp_mte": ["gp_mte"],
+    "models.gp": ["Hyper", "HyperPrior"],
     "models.mte": ["mte", "MTEPrior"],
     "storage.files": ["load_fit"],
     "storage.pickles": ["load_pickle"],

@@ -9,7 +9,7 @@ from scipy.stats import norm
 
 from bayestreat.arrays import Array
 from bayestreat.models.gp import Hyper
-from bayestreat.models.gp.fit import GPFit
+from bayestreat.models.gp_mte.opper import GPFit
 from bayestreat.results import style
 from bayestreat.simulate.gp import RESISTANCE, Curves, draw_curves
 

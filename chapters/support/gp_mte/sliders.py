@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from bayestreat.models.gp import Hyper
-from bayestreat.models.gp.fit import GPFit
+from bayestreat.models.gp_mte.opper import GPFit
 
 from ..movable import Frame, Mark, Movable, Panel, Slider
 from ..text import num

@@ -11,11 +11,11 @@ import pandas as pd
 from bayestreat.arrays import Array
 from bayestreat.inputs.cells import Cells, Records
 from bayestreat.inputs.grouping import Roles, read_cells
-from bayestreat.models.gp import HyperPrior, classical, effects
-from bayestreat.models.gp.fit import GPFit
+from bayestreat.models.gp import HyperPrior, effects
 from bayestreat.models.gp.hyperparameters import Model, full_bayes, posterior_mode
-from bayestreat.models.gp.priors import follow_data
 from bayestreat.models.gp.process import Heckit, Polynomial, SquaredExponential
+from bayestreat.models.gp_mte import classical
+from bayestreat.models.gp_mte.opper import GPFit
 from bayestreat.simulate.gp import RESISTANCE, STEPS, Curves, draw_curves
 
 FOUR = ["ATE", "ATATE", "LATE", "NTATE"]
@@ -147,9 +147,7 @@ def _simulated_cells(
 
 
 def _model(cells: Cells, prior: HyperPrior) -> Model:
-    return Model(
-        cells, SquaredExponential(), follow_data(prior, cells.outcome_mean, cells.outcome_sd)
-    )
+    return Model(cells, SquaredExponential(), prior.following(cells.outcome_mean, cells.outcome_sd))
 
 
 def _effects(model: Model) -> tuple[list[str], effects.Targets]:

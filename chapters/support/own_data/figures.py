@@ -6,7 +6,7 @@ import matplotlib.pyplot as plt
 import pandas as pd
 from matplotlib.figure import Figure
 
-from bayestreat.models.gp.fit import GPFit
+from bayestreat.models.gp_mte.opper import GPFit
 from bayestreat.results import style
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayestreat.inputs.datasets import load
-from bayestreat.models.gp.fit import GPFit
+from bayestreat.models.gp_mte.opper import GPFit
 
 from ..text import num
 

@@ -9,7 +9,6 @@ from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array
-from scipy.special import betaincinv
 
 from bayestreat.arrays import Array, Mask
 
@@ -165,21 +164,3 @@ def mean_covariance(cells: Cells) -> Array:
     freedom = clusters - 1 + _BORROWED
     own = np.sqrt(clusters / freedom)
     return np.outer(own, own) * sandwich + np.diag(_BORROWED * pooled / freedom)
-
-
-def propensity_quantiles(cells: Cells, probabilities: Array) -> Array:
-    """Quantiles of each propensity's Beta(treated, untreated) posterior, a column per group.
-
-    A propensity of exactly 0 or 1 is taken to be so by design. Clustering shrinks the counts by
-    the design effect.
-    """
-    p, size = cells.propensity, cells.group_size
-    residual: Array = (cells.treated - p[cells.group])[cells.rows.cell]
-    member = cells.group[:, None] == np.arange(len(p))
-    spread = np.diag(member.T @ score_products(cells, residual) @ member)
-    free = (p > 0) & (p < 1)
-    p, size = p[free], size[free]
-    effective = size / np.maximum(spread[free] / (size * p * (1 - p)), 1)
-    quantiles = np.tile(cells.propensity, (len(probabilities), 1))
-    quantiles[:, free] = betaincinv(effective * p, effective * (1 - p), probabilities[:, free])
-    return quantiles

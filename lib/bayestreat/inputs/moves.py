@@ -52,17 +52,27 @@ class Contrast:
         return Contrast(self.instrument, *ends)
 
 
-def contrast(selection: Selection, instrument: str | None = None) -> Contrast:
-    """The usual move: of the first instrument, between its quartiles or else its extremes."""
+def contrast(
+    selection: Selection, instrument: str | None = None, count: Array | None = None
+) -> Contrast:
+    """The usual move: of the first instrument, between its quartiles or else its extremes.
+
+    Each row stands for ``count`` people.
+    """
     name = _instrument(selection, instrument)
-    values = selection.w.variable(name).dropna()
+    variable = selection.w.variable(name)
+    values = variable.dropna()
     if columns.is_labels(values):
         return Contrast(name, *values.cat.categories[[0, -1]].tolist())
-    ordered = np.sort(values.to_numpy())
-    quarter = (len(ordered) - 1) // 4
-    if ordered[quarter] == ordered[-1 - quarter]:
+    order = np.argsort(values.to_numpy())
+    ordered = values.to_numpy()[order]
+    count = np.ones(len(values)) if count is None else count[variable.notna()]
+    people = np.cumsum(count[order])
+    quarter = (people[-1] - 1) // 4
+    low, high = ordered[np.searchsorted(people, [quarter + 1, people[-1] - quarter])]
+    if low == high:
         return Contrast(name, ordered[0], ordered[-1])
-    return Contrast(name, ordered[quarter], ordered[-1 - quarter])
+    return Contrast(name, low, high)
 
 
 def under_policy(

@@ -3,6 +3,7 @@
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -39,6 +40,7 @@ class Survey:
     clustered_by: str | None
     weightless: int  # complete rows that were left out for a weight or a count of zero
     added: tuple[str, ...]  # controls that only the outcome formula named
+    limits: tuple[float, float] | None  # of the outcome
 
     @cached_property
     def known(self) -> Known | None:
@@ -80,6 +82,7 @@ def read_survey(
     cluster: str | None,
     accept: Accept = None,
     counts: str | None = None,
+    limits: Any = None,
 ) -> Survey:
     """As `read_selection`, but both equations have a constant, and the choice has every control.
 
@@ -134,7 +137,31 @@ def read_survey(
         clustered_by=cluster,
         weightless=int((is_complete & ~keep).sum()),
         added=_named(added, choice),
+        limits=outcome_limits(limits, y, result.left.code),
     )
+
+
+def outcome_limits(given: Any, y: Array, outcome: str) -> tuple[float, float] | None:
+    """What the outcome can be. By default a binary one lies between its two values."""
+    if given is None:
+        is_binary = ((y == y.min()) | (y == y.max())).all()
+        return (float(y.min()), float(y.max())) if is_binary else None
+    is_pair = (
+        isinstance(given, tuple | list | np.ndarray) and np.iterable(given) and len(given) == 2
+    )
+    if not is_pair or not all(end is None or isinstance(end, Real) for end in given):
+        raise InputError(
+            f"limits must be the least and the greatest value that {outcome!r} can take, such as "
+            f"(0, 100), or (0, None) if it has no ceiling; not {given!r}."
+        )
+    low = -np.inf if given[0] is None else float(given[0])
+    high = np.inf if given[1] is None else float(given[1])
+    if not low <= y.min() <= y.max() <= high:
+        raise InputError(
+            f"limits must enclose {outcome!r}, which runs from {y.min():g} to {y.max():g}; but "
+            f"they are {low:g} and {high:g}. Correct the limits, or the values beyond them."
+        )
+    return None if np.isinf([low, high]).all() else (low, high)
 
 
 def _with_constant(equation: Equation) -> Equation:

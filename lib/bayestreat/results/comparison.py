@@ -32,7 +32,9 @@ def table(fits: Mapping[str, Any] | Sequence[Any], digits: int | None = None) ->
         A column of text for each fit, ready for ``to_markdown()`` or ``to_latex(escape=True)``,
         in which a name such as ``p|q`` stays text.
         An effect's cell is its posterior mean (sd). OLS and 2SLS use that fit's own rows, controls,
-        weights and clusters, and show standard errors. The last rows count rows and warnings.
+        weights and clusters, and show standard errors. Then come the share of each effect's
+        variance that is due to the prior, for `mte` and `gp_mte`; the robust first-stage F; and the
+        counts of rows and warnings.
 
     Examples
     --------
@@ -41,7 +43,7 @@ def table(fits: Mapping[str, Any] | Sequence[Any], digits: int | None = None) ->
     >>> model = "y ~ x", "d ~ x + z", prototypical(2000, seed=1)
     >>> fits = {"Two-step": bt.heckman(*model), "Roy": bt.roy_joint(*model, seed=1)}
     >>> bt.table(fits).index.tolist()
-    ['ATE', 'ATT', 'ATUT', 'LATE', 'OLS', '2SLS', 'Rows', 'Warnings']
+    ['ATE', 'ATT', 'ATUT', 'LATE', 'OLS', '2SLS', 'First-stage F', 'Rows', 'Warnings']
     """
     named = _named(fits, Savable, "table takes a dict or a list of fits.")
     fixed = None if digits is None else f"z,.{whole('digits', digits, 0)}f"
@@ -53,16 +55,29 @@ def table(fits: Mapping[str, Any] | Sequence[Any], digits: int | None = None) ->
         ]
         return {key: f"{mean:{style}} ({sd:{style}})" for key, mean, sd, style in styled}
 
-    effects, naive, counts = {}, {}, {}
+    effects, naive, shares, strength, counts = {}, {}, {}, {}, {}
     for name, fit in named.items():
         classical = fit.classical()
         wanted = classical.index.get_level_values(0).isin(["OLS", "2SLS"])
         if "OLS" not in classical.index:
             raise InputError(f"{name!r} models a choice alone, so it has no treatment effects.")
         effects[name], naive[name] = cells(fit.effects()), cells(classical[wanted])
+        shares[name] = _prior_shares(fit)
+        f = fit.diagnostics.get("first_stage_f")
+        strength[name] = {} if f is None else {"First-stage F": f"{f:,.1f}"}
         counts[name] = {"Rows": f"{fit.rows.used:,}", "Warnings": str(len(fit.warnings))}
-    parts = [pd.DataFrame(part, dtype=object) for part in (effects, naive, counts)]
+    parts = [
+        pd.DataFrame(part, dtype=object) for part in (effects, naive, shares, strength, counts)
+    ]
     return Table(pd.concat(parts).fillna(""))
+
+
+def _prior_shares(fit: Any) -> dict[str, str]:
+    """Only a fit that can split its variance has them."""
+    if not hasattr(fit, "_prior_shares"):
+        return {}
+    shares = fit._prior_shares().dropna()
+    return {f"Prior's share, {effect}": f"{share:.0%}" for effect, share in shares.items()}
 
 
 def compare(

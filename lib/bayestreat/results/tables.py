@@ -38,7 +38,7 @@ def in_blocks(tabulate: Callable[[Array], pd.DataFrame], grid: Array, width: int
     return pd.concat([tabulate(grid[part]) for part in blocks(len(grid), width, _BLOCK_VALUES)])
 
 
-def with_differences(levels: Mapping[Hashable, Mapping[Any, Array]]) -> dict[tuple, Array]:
+def with_differences(levels: Mapping[Hashable, Mapping[Any, Any]]) -> dict[tuple, Any]:
     """Key each level's effects by (level, effect), then each later level's less the first's."""
     (first, base), *later = levels.items()
     gaps = {f"{level} - {first}": {k: v[k] - base[k] for k in v} for level, v in later}

@@ -1,4 +1,3 @@
-"""Gaussian-process marginal treatment effects, after Opper (2024)."""
+"""Gaussian processes for two curves in resistance, which `mte` and `gp_mte` both build on."""
 
-from bayestreat.models.gp.call import gp_mte
 from bayestreat.models.gp.priors import Hyper, HyperPrior

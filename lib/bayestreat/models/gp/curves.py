@@ -56,14 +56,21 @@ class CurveFit(Fit):
         """
         if u is None:
             names, wanted = self._effects()
-            parts = self._posterior.variance_parts(wanted)
-            return pd.DataFrame(parts, names).reindex(self._NAMES) ** 0.5
+            return pd.DataFrame(self._variance_parts(wanted), names).reindex(self._NAMES) ** 0.5
 
         def tabulate(part: Array) -> pd.DataFrame:
-            variances = self._posterior.variance_parts(self._gains(part, part))
+            variances = self._variance_parts(self._gains(part, part))
             return pd.DataFrame(variances, pd.Index(part, name="u")) ** 0.5
 
         return tables.in_blocks(tabulate, resistances(u), _VALUES_PER_POINT)
+
+    def _variance_parts(self, wanted: AnyTargets) -> dict[str, Array]:
+        return self._posterior.variance_parts(wanted)
+
+    def _prior_shares(self) -> pd.Series:
+        """The share of each posterior variance that is not the estimate's own sampling error."""
+        parts = self.uncertainty()
+        return (1 - (parts["frequentist"] / parts["total"]) ** 2).clip(lower=0)
 
     def _effects(self) -> tuple[list[str], AnyTargets]:
         """The effects that are defined, by name."""

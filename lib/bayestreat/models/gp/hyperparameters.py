@@ -5,7 +5,7 @@ of units changes nothing. The trapezoid rule converges exponentially on a smooth
 that the grid covers the bump; ``full_bayes`` moves the grid until it does.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,17 +13,16 @@ from scipy.special import logsumexp
 
 from bayestreat.arrays import Array
 from bayestreat.errors import InputError
-from bayestreat.inputs.cells import Cells, mean_covariance, propensity_quantiles
+from bayestreat.inputs.cells import Cells, mean_covariance
 from bayestreat.mcmc.evidence import Evidence
 from bayestreat.models.gp import effects
 from bayestreat.models.gp.posterior import Posterior
-from bayestreat.models.gp.priors import HyperPrior
-from bayestreat.models.gp.process import Conditioned, Kernel, OneArm, Process, correlated
+from bayestreat.models.gp.priors import Hyper, HyperPrior
+from bayestreat.models.gp.process import Conditioned, Kernel, OneArm, Process
 
 _NODES = 41  # the least number along each axis
 _STEP = 0.2  # the longest step, in the log of a hyperparameter
 _DEPTH = 20.0  # the grid covers everything within this many log points of the peak
-PROPENSITY_DRAWS = 256
 
 
 class Hierarchy:
@@ -57,6 +56,20 @@ class Hierarchy:
         likelihood = self.condition(self.lengths(z_length)).log_likelihood(self.scales(z_scale))
         return likelihood - (z_length[:, None] ** 2 + z_scale**2) / 2
 
+    def prior_sample(self, wanted: effects.AnyTargets, n: int, rng: np.random.Generator) -> Array:
+        """Joint prior draws of the targets, a row for each.
+
+        Log lengths are rounded to a fine grid, so that many draws share one factorisation.
+        """
+        z_length, z_scale = rng.standard_normal((2, n))
+        lengths, slices = np.unique(self.lengths(z_length.round(1)), return_inverse=True)
+        process = self.condition(lengths).process
+        draws = []
+        for i, length in enumerate(lengths):
+            kernel = process.covariance(wanted, wanted, np.array([length]))[0]
+            draws.append(process.sample(wanted, kernel, self.scales(z_scale[slices == i]), rng))
+        return rng.permutation(np.concatenate(draws))
+
 
 @dataclass(frozen=True)
 class Model(Hierarchy):
@@ -81,21 +94,24 @@ class Model(Hierarchy):
         process = OneArm.around(Process(self.kernel, *levels), cells.known)
         return Conditioned(process, observed, cells.mean, self.noise, lengths)
 
-    def prior_sample(self, wanted: effects.Targets, n: int, rng: np.random.Generator) -> Array:
-        """Joint prior draws of the targets, followed by the cell means with their sampling error.
 
-        Log lengths are rounded to a fine grid, so that many draws share one factorisation.
-        """
-        z_length, z_scale = rng.standard_normal((2, n))
-        lengths, slices = np.unique(self.lengths(z_length.round(1)), return_inverse=True)
-        given = self.condition(lengths)
-        both, draws = wanted.join(given.observed), []
-        for i, length in enumerate(lengths):
-            kernel = given.process.covariance(both, both, np.array([length]))[0]
-            draws.append(given.process.sample(both, kernel, self.scales(z_scale[slices == i]), rng))
-        values = rng.permutation(np.concatenate(draws))
-        values[:, -len(self.noise) :] += correlated(np.linalg.cholesky(self.noise), n, rng)
-        return values
+def solve(model: Hierarchy, empirical: bool) -> Posterior:
+    """By `full_bayes`; or at the `posterior_mode`, if the fit is to be empirical Bayes."""
+    posterior = full_bayes(model)
+    if not empirical:
+        return posterior
+    at_mode = replace(model, prior=posterior_mode(model))  # type: ignore[type-var]
+    # The likelihood at a fitted mode flatters the model, so keep the integrated evidence.
+    return replace(full_bayes(at_mode), evidence=posterior.evidence)
+
+
+def fixed_values(posterior: Posterior, prior: HyperPrior) -> Hyper | None:
+    """The hyperparameters, if the grid has a single node."""
+    if posterior.weights.size > 1:
+        return None
+    scale = float(posterior.scales[0])
+    length = float(posterior.conditioned.lengths[0])
+    return Hyper(scale, length, prior.stated("level"), prior.stated("level_sd"))
 
 
 def full_bayes(model: Hierarchy) -> Posterior:
@@ -112,7 +128,7 @@ def full_bayes(model: Hierarchy) -> Posterior:
     )
 
 
-def posterior_mode(model: Model) -> HyperPrior:
+def posterior_mode(model: Hierarchy) -> HyperPrior:
     """Empirical Bayes: the hyperprior collapsed on the mode of (log scale, log length)."""
     axes, log_posterior = _covering_grid(model)
     peak = np.unravel_index(log_posterior.argmax(), log_posterior.shape)
@@ -125,31 +141,6 @@ def posterior_mode(model: Model) -> HyperPrior:
             break
     length, scale = float(model.lengths(z[0])), float(model.scales(z[1]))
     return model.prior.replace(scale=scale, scale_spread=0, length=length, length_spread=0)
-
-
-def with_propensity_error(model: Model, known: Posterior) -> tuple[Posterior, float]:
-    """Integrate over the propensities too, by importance sampling on a fixed Sobol' design.
-
-    Propensities come from their posterior given treatment alone and lengths from ``known``; the
-    weights bring in the outcomes. Also returns the weights' effective sample size.
-    """
-    from scipy.stats.qmc import Sobol
-
-    points = Sobol(1 + len(model.cells.propensity), rng=0).random(PROPENSITY_DRAWS)
-    proposal = known.weights.sum(axis=1)
-    chosen = np.searchsorted(np.cumsum(proposal)[:-1], points[:, 0])
-    propensity = propensity_quantiles(model.cells, points[:, 1:])
-    conditioned = model.condition(known.conditioned.lengths[chosen], propensity)
-    before = known.conditioned.log_likelihood(known.scales)[chosen]
-    with np.errstate(divide="ignore"):  # a node of weight zero keeps weight zero
-        log_weights = np.log(known.weights[chosen] / proposal[chosen, None])
-    log_weights += conditioned.log_likelihood(known.scales) - before
-    total = logsumexp(log_weights)
-    weights = np.exp(log_weights - total)
-    effective = float(1 / (weights.sum(axis=1) ** 2).sum())
-    se = np.sqrt(max(1 / effective - 1 / PROPENSITY_DRAWS, 0))
-    evidence = known.evidence + Evidence(float(total - np.log(PROPENSITY_DRAWS)), float(se))
-    return Posterior(conditioned, propensity, known.scales, weights, evidence), effective
 
 
 def _covering_grid(model: Hierarchy) -> tuple[list[Array], Array]:
@@ -189,7 +180,7 @@ def _better_span(z: Array, high: Array) -> tuple[float, float] | None:
     return low - margin, top + margin
 
 
-def _newton_step(model: Model, z: Array, h: float = 2e-3) -> Array:
+def _newton_step(model: Hierarchy, z: Array, h: float = 2e-3) -> Array:
     """Newton's step from central differences, made uphill wherever the surface is not concave."""
     offsets = np.array([-h, 0, h])
     f = model.log_posterior(z[0] + offsets, z[1] + offsets)

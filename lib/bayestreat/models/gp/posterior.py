@@ -97,6 +97,15 @@ class Posterior:
             values[slices == i] = self._pathwise(i, both.at(i), scale[slices == i], rng)
         return Sample(slices, scale, length, values)
 
+    def free_draws(self, sample: "Sample") -> dict[str, Array]:
+        """The draws of the scale and of the length, of those that are not fixed."""
+        draws = {}
+        if len(self.scales) > 1:
+            draws["scale"] = sample.scale
+        if len(self.conditioned.lengths) > 1:
+            draws["length"] = sample.length
+        return draws
+
     def misfit(self) -> float:
         """The cell means' squared distance from their prior: about chi-square if it suits them."""
         given = self.conditioned

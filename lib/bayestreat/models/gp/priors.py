@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from dataclasses import dataclass
-from typing import Self, TypeVar
+from typing import Self
 
 import numpy as np
 
@@ -12,7 +12,6 @@ from bayestreat.errors import InputError
 from bayestreat.inputs.options import finite, positive
 from bayestreat.models.priors import Prior
 
-_Prior = TypeVar("_Prior", bound="HyperPrior")
 _WIDE = 2.5  # default prior sd of a level or a covariate's shift, in outcome standard deviations
 
 
@@ -118,6 +117,14 @@ class HyperPrior(Prior):
         scale = self.stated("scale") * np.exp(self.scale_spread * z[0])
         return {"scale": scale, "length": self.length * np.exp(self.length_spread * z[1])}
 
+    def following(self, mean: float, sd: float) -> Self:
+        """A copy with the fields filled in that are left to an outcome of this mean and sd."""
+        defaults = self._defaults(mean, sd)
+        return self.replace(**{k: v for k, v in defaults.items() if getattr(self, k) is None})
+
+    def _defaults(self, mean: float, sd: float) -> dict[str, float]:
+        return {"scale": sd, "level": mean, "level_sd": _WIDE * sd, "covariate_sd": _WIDE * sd}
+
     def stated(self, name: str) -> float:
         """The value of a field that must not have been left to the data."""
         value = getattr(self, name)
@@ -126,12 +133,6 @@ class HyperPrior(Prior):
                 f"This prior leaves `{name}` to the data. Set it, or start from `fit.prior`."
             )
         return value
-
-
-def follow_data(prior: _Prior, mean: float, sd: float) -> _Prior:
-    """Fill in the fields that the prior leaves to an outcome with this mean and sd."""
-    defaults = {"scale": sd, "level": mean, "level_sd": _WIDE * sd, "covariate_sd": _WIDE * sd}
-    return prior.replace(**{k: v for k, v in defaults.items() if getattr(prior, k) is None})
 
 
 def _check_fields(prior: Hyper | HyperPrior) -> None:

@@ -18,6 +18,8 @@ import numpy as np
 from scipy.special import ndtri
 
 from bayestreat.arrays import Array, Mask, blocks, distinct
+from bayestreat.errors import InputError
+from bayestreat.inputs import options
 from bayestreat.inputs.cells import Known
 from bayestreat.models.gp.effects import AnyTargets, Targets
 from bayestreat.textbook.gp_mte import Interval, condition, decorrelate, kappa, log_likelihood
@@ -89,6 +91,21 @@ class Heckit(FiniteKernel):
 
 
 Kernel = SquaredExponential | Polynomial | Heckit
+
+
+def named_kernel(name: str, degree: int | None, most: int) -> Kernel:
+    if degree is not None and name != "polynomial":
+        raise InputError("degree applies only with kernel='polynomial'.")
+    degree = 3 if degree is None else options.whole("degree", degree, 0)
+    if degree > most:
+        raise InputError(f"degree must be at most {most}, not {degree}.")
+    known: dict[str, Kernel] = {
+        "squared_exponential": SquaredExponential(),
+        "linear": Polynomial(1),
+        "polynomial": Polynomial(degree),
+        "heckit": Heckit(),
+    }
+    return known[options.one_of("kernel", name, list(known))]
 
 
 @dataclass(frozen=True)
@@ -247,11 +264,15 @@ class Conditioned:
         own = self.process.covariance(self.observed, self.observed, self.lengths)
         kernel, levels, explained = *self._cross(targets), []
         levels, base = np.broadcast_to(levels, kernel.shape), self._levels
-        for i, j in np.argwhere(wanted):
-            cells, cross = scales[j] ** 2 * own[i] + base, scales[j] ** 2 * kernel[i] + levels[i]
-            cells += _EXACT * np.diag(np.diag(cells))
-            explained.append((cross * np.linalg.solve(cells, cross)).sum(axis=0))
-        return (self._prior_variance(targets, scales)[wanted] - explained).clip(min=0)
+        slices, columns = np.nonzero(wanted)
+        for nodes in blocks(len(slices), base.size + kernel[0].size):
+            i = slices[nodes]
+            variance = scales[columns[nodes], None, None] ** 2
+            cells = (variance * own[i] + base) * (1 + _EXACT * np.eye(len(base)))
+            cross = variance * kernel[i] + levels[i]
+            explained.append((cross * np.linalg.solve(cells, cross)).sum(axis=1))
+        prior = self._prior_variance(targets, scales)[wanted]
+        return (prior - np.concatenate(explained)).clip(min=0)
 
     def frequentist_variance(self, targets: AnyTargets, scales: Array) -> Array:
         """Equation (17). In the basis, the sampling covariance is ``I - B'RR'B``."""

@@ -1,18 +1,16 @@
 """`mte`: check the arguments, reduce the rows to moments, and fit."""
 
 from collections.abc import Hashable
-from dataclasses import asdict
 from typing import Any
 
 from bayestreat.inputs import options
 from bayestreat.inputs.options import Seed
 from bayestreat.inputs.remarks import Accept
 from bayestreat.inputs.surveys import read_survey
-from bayestreat.models.gp.call import named_kernel
-from bayestreat.models.gp.priors import Hyper, HyperPrior, follow_data
+from bayestreat.models.gp.priors import Hyper, HyperPrior
+from bayestreat.models.gp.process import named_kernel
 from bayestreat.models.mte.fit import MTEFit
 from bayestreat.models.mte.priors import MTEPrior
-from bayestreat.models.mte.study import Study
 from bayestreat.textbook.mte import DEGREE
 
 
@@ -22,7 +20,9 @@ def mte(
     data: Any,
     *,
     weights: str | None = None,
+    counts: str | None = None,
     cluster: str | None = None,
+    limits: tuple[float | None, float | None] | None = None,
     treated: Hashable | None = None,
     accept: Accept = None,
     kernel: str = "squared_exponential",
@@ -34,10 +34,12 @@ def mte(
 ) -> MTEFit:
     """Marginal treatment effects with controls, and no assumed distribution for the outcome.
 
-    A probit gives the propensity. Each potential outcome's mean is linear in the controls, plus
-    a curve in resistance to treatment with the Gaussian-process prior of `gp_mte`. Only the
-    instruments inform the curves. The posterior is conditional on a few regression coefficients,
-    which are taken to be normal, so it needs some hundreds of rows.
+    A probit gives the propensity score. It takes curves in continuous instruments, and their
+    products with the controls, where the data call for them. With many instruments, no row's own
+    treatment predicts it. Each potential outcome's mean is linear in the controls, plus a curve
+    in resistance to treatment with a Gaussian-process prior. Only the instruments inform the
+    curves. The posterior is conditional on a few regression coefficients, which are taken to be
+    normal, so it needs some hundreds of rows.
 
     The instruments must be as good as random given the controls, must affect the outcome only
     through treatment, and must move everyone with the same controls in the same direction.
@@ -56,21 +58,26 @@ def mte(
         A data frame or a dict of columns. Incomplete rows are dropped, and counted.
     weights
         A column of sampling weights. Their scale does not matter, so they cannot be counts.
+    counts
+        A column that says how many people had each row's values. A row cannot hold their mean.
     cluster
         A column within whose values the errors may be correlated.
+    limits
+        The least and the greatest value that the outcome can take; either may be None. No mean
+        potential outcome leaves them. A binary outcome has its two values by default.
     treated
         The treatment's value for the treated, unless it is 1, yes or true.
     accept
-        As in `probit`.
+        As in `probit`. ``"misfit"`` fits instruments that contradict one another.
     kernel, degree
         As for `gp_mte`. ``"linear"``, ``"polynomial"`` and ``"heckit"`` fix the curves' form, so
-        their default prior has neither ``tails`` nor ``drift``.
+        their default prior is a `HyperPrior`.
     prior
         An `MTEPrior`; the default follows the outcome's location and scale. A `HyperPrior` or a
-        `Hyper` means what it does to `gp_mte`, with neither ``tails`` nor ``drift``.
+        `Hyper` is Opper's prior, with no ``tails``, ``drift`` or ``selection_sd``.
     draws, chains, seed
         The shape and seed of ``fit.draws``, which are independent. Effects, curves and their
-        intervals are computed without them.
+        intervals do not depend on them.
 
     Returns
     -------
@@ -81,28 +88,22 @@ def mte(
     Warns
     -----
     FitWarning
-        For a weak instrument, few clusters, thin support, an effect that is mostly prior, and
-        moments that the model cannot follow.
+        For a weak instrument, few clusters, and moments that the model cannot follow.
 
     Examples
     --------
     >>> import bayestreat as bt
     >>> from bayestreat.simulate import prototypical
     >>> people = prototypical(5000, seed=1, skewed=True)  # simulated, with a LATE near 5
-    >>> fit = bt.mte("y ~ x", "d ~ x + z", people)  # warns: the other effects are mostly prior
+    >>> fit = bt.mte("y ~ x", "d ~ x + z", people)
     >>> round(fit.effects().loc["LATE", "mean"])
     5
     """
     settings = options.check_settings("auto", draws, 0, chains, seed, None)
     chosen = named_kernel(kernel, degree, DEGREE)
-    stated = _prior(prior, chosen.has_length)
-    study = Study.of(read_survey(outcome, treatment, data, treated, weights, cluster, accept))
-    return MTEFit.of(study, chosen, follow_data(stated, *study.outcome), settings)
-
-
-def _prior(prior: HyperPrior | Hyper | None, flexible: bool) -> MTEPrior:
     options.optional("prior", prior, MTEPrior, HyperPrior, Hyper)
-    if prior is None:
-        return MTEPrior() if flexible else MTEPrior(tails=0.0, drift=0.0)
-    fields = asdict(prior.as_prior() if isinstance(prior, Hyper) else prior)
-    return MTEPrior(**{"tails": 0.0, "drift": 0.0, **fields})
+    stated = prior.as_prior() if isinstance(prior, Hyper) else prior
+    survey = read_survey(
+        outcome, treatment, data, treated, weights, cluster, accept, counts, limits
+    )
+    return MTEFit.of(survey, chosen, stated, settings)

@@ -11,18 +11,16 @@ from bayestreat.inputs.moves import instrument_names
 from bayestreat.inputs.surveys import Survey
 from bayestreat.models.classical import WEAK_F
 from bayestreat.models.gp.posterior import Posterior
-from bayestreat.models.mte.study import Study
+from bayestreat.models.mte.study import EXTREMES, Study, quantiles
 
-_FEW_CLUSTERS, _FEW_VARYING = 30, 15
+_FEW_CLUSTERS = 20
+_FEW_VARYING = 10  # clusters that carry the instruments' variation
 _LEAST_IN_SUBGROUP = 10  # clusters; with fewer, a 95% interval covers 90% of the time or less
-_LEAST_REACH, _LEAST_RANGE = 0.1, 0.2  # of resistance: moved by the instruments, and seen at all
-_NEARLY_ALL, _WIDE = 0.95, 0.4  # a share of variance, and a prior's part in outcome deviations
 
 
-def first_stage(study: Study) -> tuple[float, float]:
+def strength(survey: Survey) -> tuple[float, float]:
     """The effective F of Montiel Olea and Pflueger (2013), which for one instrument is the robust
     F; and the effective number of clusters in which the instruments vary, given the controls."""
-    survey = study.survey
     stage = survey.selection.first_stage(survey.weight)
     signal = stage.slopes @ stage.slopes
     noise = sum(survey.variance(stage.errors * z) for z in stage.z.T)
@@ -31,50 +29,72 @@ def first_stage(study: Study) -> tuple[float, float]:
     return signal / noise if noise > 1e-12 * signal else np.inf, varying
 
 
-def notes(study: Study, f: float) -> list[str]:
-    survey, (low, high) = study.survey, _range(study)
+def late_note(study: Study) -> str:
+    s = study.survey.selection
+    late = f"LATE is for those who switch when {study.move}."
+    if len(s.instruments.columns) > 1 or len(s.w.levels(study.move.instrument)) != 2:
+        late += " 2SLS averages over other moves too, so it can differ if effects vary."
+    return late
+
+
+def notes(study: Study, added: tuple[str, ...], f: float, late: str) -> list[str]:
+    """``added`` describes the columns that the probit took beyond its formula."""
+    survey = study.survey
+    s = survey.selection
+    low, high = quantiles(survey, study.propensity, EXTREMES)
     found = [
-        f"Excluded instruments: {listing(instrument_names(survey.selection))}, first-stage F = "
-        f"{f:,.1f}. LATE is for those who switch when {study.move}.",
-        f"The propensities run from {low:.2f} to {high:.2f}, and the instruments move the average "
-        f"row's by {study.reach:.2f}. Beyond that, effects rest on the prior as well as the data: "
-        "see uncertainty(), sensitivity() and bounds().",
+        f"Excluded instruments: {listing(instrument_names(s))}, robust first-stage F = {f:,.1f}. "
+        + late,
+        f"The propensity scores run from {low:.2f} to {high:.2f}, and the instruments can move "
+        f"{study.reach:.0%} of people. Effects on the others rest on the prior as well as the "
+        "data: see uncertainty(), sensitivity() and bounds().",
     ]
     if survey.added:
         found.append(f"The probit also has the outcome's controls {listing(survey.added)}.")
+    if added:
+        found.append(f"The data call for more in the probit, which gains {_in_words(added)}.")
+    if study.model.own_pull is not None:
+        found.append("The instruments are many, so no row's own treatment enters its score.")
+    if survey.limits is not None:
+        low, high = survey.limits
+        found.append(f"Mean potential outcomes are kept between {low:g} and {high:g}.")
     if survey.known:
         found.append(str(survey.known))
     if survey.weightless:
-        found.append(f"{survey.weightless:,} rows of weight zero are left out.")
+        what = "weight" if survey.counted_by is None else "count"
+        found.append(f"{survey.weightless:,} rows of {what} zero are left out.")
     return found
 
 
-def data_doubts(study: Study, f: float, varying: float) -> list[str]:
-    survey, (low, high), found = study.survey, _range(study), []
-    if f < WEAK_F:
-        found.append(
-            f"Weak instrument ({listing(instrument_names(survey.selection))}, first-stage F = "
-            f"{f:.1f}, below {WEAK_F:.0f}). Even the LATE leans on the prior, which pulls it "
-            "towards OLS. Report 2SLS and bounds() beside it."
-        )
-    if (count := survey.effective_clusters()) < _FEW_CLUSTERS - 1e-6 or varying < _FEW_VARYING:
-        kind = "rows" if survey.clustered_by is None else "clusters"
-        found.append(
-            f"Few {kind}: there are {survey.cluster.max() + 1:,}, worth {count:.0f} of equal "
-            f"weight, and in effect {varying:.0f} carry the instruments' variation. With under "
-            f"{_FEW_CLUSTERS} and {_FEW_VARYING}, the intervals may be too narrow."
-        )
+def _in_words(added: tuple[str, ...], most: int = 4) -> str:
+    more = f"; and {len(added) - most} more such terms" if len(added) > most else ""
+    return "; ".join(added[:most]) + more
+
+
+def weak_instrument(survey: Survey, f: float) -> list[str]:
+    if f >= WEAK_F:
+        return []
+    return [
+        f"Weak instrument ({listing(instrument_names(survey.selection))}, robust first-stage F = "
+        f"{f:.1f}, below {WEAK_F:.0f}). The data say little even of the LATE, and 2SLS is biased "
+        "towards OLS."
+    ]
+
+
+def data_doubts(survey: Survey, f: float, varying: float) -> list[str]:
     s = survey.selection
+    found = weak_instrument(survey, f)
+    count = survey.effective_clusters()
+    if count < _FEW_CLUSTERS - 1e-6 or varying < _FEW_VARYING:
+        kind = "people" if survey.clustered_by is None else "clusters"
+        found.append(
+            f"Few {kind}: they are worth {count:.0f} of equal weight, and in effect {varying:.0f} "
+            "carry the instruments' variation. The intervals are widened to allow for that."
+        )
     if not survey.known and min(np.ptp(s.y[s.d]), np.ptp(s.y[~s.d])) == 0:
         found.append(
-            f"{s.outcome!r} is constant in one arm, perhaps by chance. That arm's sampling error "
-            "is taken as zero, so the intervals may be too narrow."
-        )
-    if study.reach < _LEAST_REACH or high - low < _LEAST_RANGE:
-        found.append(
-            f"Thin support: the propensities run from {low:.2f} to {high:.2f}, and the instruments "
-            f"move {study.reach:.0%} of people. The data show that much of the MTE curve, and the "
-            "ATE, ATT and ATUT extrapolate from it. Report the LATE, and bounds()."
+            f"{s.outcome!r} is constant in one arm, but there are too few people to tell whether "
+            "that is by chance."
         )
     return found
 
@@ -93,22 +113,9 @@ def no_interval(survey: Survey, by: str, thin: list[Hashable]) -> str:
     )
 
 
-def prior_shares(parts: pd.DataFrame) -> pd.Series:
-    """The share of each posterior variance that is not the estimate's own sampling error."""
-    return (1 - (parts["frequentist"] / parts["total"]) ** 2).clip(lower=0)
-
-
-def mostly_prior(parts: pd.DataFrame, outcome_sd: float) -> list[str]:
-    """Any extrapolation is half prior in a large sample, so it must also be wide, or nearly all."""
-    share = prior_shares(parts)
-    wide = parts["total"] * share**0.5 > _WIDE * outcome_sd
-    if not len(guilty := share[(share > _NEARLY_ALL) | (wide & (share > 0.5))]):
-        return []
-    named = ", ".join(f"{name} ({value:.0%})" for name, value in guilty.items())
-    return [
-        f"Mostly prior: the prior, and not sampling, gives most of the variance of {named}. "
-        "Report sensitivity() and bounds() beside these."
-    ]
+def shares_note(shares: pd.Series) -> str:
+    listed = ", ".join(f"{name} {share:.0%}" for name, share in shares.dropna().items())
+    return f"The prior's share of each variance: {listed}."
 
 
 def misfit(posterior: Posterior) -> list[str]:
@@ -117,10 +124,5 @@ def misfit(posterior: Posterior) -> list[str]:
     return [
         "The moments are very unlikely under this model; plot_predictive() shows which. Check "
         "that the prior is in the outcome's units, and that the kernel is flexible enough. An "
-        "invalid instrument, or a term missing from the probit, can have the same effect."
+        "invalid instrument can have the same effect."
     ]
-
-
-def _range(study: Study) -> tuple[float, float]:
-    low, high = np.quantile(study.propensity, [0.001, 0.999], method="nearest")
-    return low, high

@@ -1,96 +1,181 @@
-"""What a fit reports, each as a row that is linear in (1, c, b_0, b_1, θ's error)."""
+"""What a fit reports, each as a target that is linear in (1, c, b_0, b_1, θ's error)."""
 
 from collections.abc import Hashable, Iterable
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
 
 from bayestreat.arrays import Array, Mask
 from bayestreat.models.gp.effects import Shift, take_up
-from bayestreat.models.mte.study import Study
+from bayestreat.models.mte import limits
+from bayestreat.models.mte.limits import Stratum, Target
+from bayestreat.models.mte.posterior import given_moments
+from bayestreat.models.mte.study import Study, rounded_propensity
 from bayestreat.textbook import mte
-from bayestreat.textbook.mte import TERMS
+from bayestreat.textbook.mte import Design
 
 EFFECTS = ["ATE", "ATT", "ATUT", "LATE"]
 _STEP = 1e-4  # of the index, to differentiate a policy
+_POINT = 1e-7  # an interval of resistance that is too short to average over
+_FAR = 8.0  # an index at which the propensity score is 0 or 1, to rounding
 
 
-def averages(study: Study, weights: Iterable[Array]) -> list[dict[str, Array]]:
+@dataclass(frozen=True, eq=False)
+class Cut:
+    """A point of resistance for each row, as an ``index`` whose derivative in θ is ``w``."""
+
+    index: Array
+    w: Design
+
+    @classmethod
+    def own(cls, study: Study) -> "Cut":
+        return cls(study.model.index, study.model.w)
+
+    @classmethod
+    def at(cls, study: Study, basis: Array) -> "Cut":
+        """Where the treatment formula's columns would put it, if they were ``basis``."""
+        design = study.design(basis)
+        return cls(design.index(study.model.theta), design)
+
+
+@dataclass(frozen=True, eq=False)
+class Group:
+    """A group as in `textbook.mte`, and the strata that make it up."""
+
+    totals: Array
+    strata: list[Stratum]
+
+
+def averages(study: Study, weights: Iterable[Array]) -> list[dict[str, Target]]:
     """The four effects among the rows, counted in proportion to each of the ``weights``."""
-    model, designs, found = study.model, study.move.designs(study.survey.selection), []
+    before, after = (Cut.at(study, basis) for basis in study.move.designs(study.survey.selection))
+    found = []
     for weight in weights:
-        everybody, treated = mte.everybody(model, weight), _takers(study, weight, model.w)
-        groups = everybody, treated, everybody - treated, compliers(study, weight, *designs)
-        found.append({name: _effect(study, g) for name, g in zip(EFFECTS, groups, strict=True)})
+        treated, untreated = sides(study, weight, Cut.own(study))
+        moved = compliers(study, weight, before, after)
+        groups = everybody(study, weight, treated, untreated), treated, untreated, moved
+        found.append({name: effect(study, g) for name, g in zip(EFFECTS, groups, strict=True)})
     return found
 
 
-def averages_by(study: Study, parts: dict[Hashable, Mask]) -> dict[Hashable, dict[str, Array]]:
+def averages_by(study: Study, parts: dict[Hashable, Mask]) -> dict[Hashable, dict[str, Target]]:
     found = averages(study, (study.model.weight * rows for rows in parts.values()))
     return dict(zip(parts, found, strict=True))
 
 
-def compliers(study: Study, weight: Array, before: Array, after: Array) -> Array:
-    """The group whose choice differs, in either direction, between two designs of the probit."""
-    signed = weight * np.sign(after @ study.model.theta - before @ study.model.theta)
-    return _takers(study, signed, after) - _takers(study, signed, before)
+def sides(study: Study, weight: Array, cut: Cut) -> tuple[Group, Group]:
+    """Those whose resistance is below a cut, and those above it."""
+    far = np.full(len(weight), _FAR)
+    index = cut.index.clip(-_FAR, _FAR)
+    below = _takers(study, weight, cut)
+    above = mte.everybody(study.model, weight) - below
+    return (
+        Group(below, limits.strata(study, weight, -far, index)),
+        Group(above, limits.strata(study, weight, index, far)),
+    )
 
 
-def net_takers(study: Study, w: Array, index: Array | None = None) -> Array:
-    """Those who join the treated, less those who leave, when the probit's design becomes ``w``."""
+def everybody(study: Study, weight: Array, below: Group, above: Group) -> Group:
+    """All the people, given the two `sides` of any cut."""
+    return Group(mte.everybody(study.model, weight), below.strata + above.strata)
+
+
+def compliers(study: Study, weight: Array, before: Cut, after: Cut) -> Group:
+    """The group whose choice differs, in either direction, between two cuts."""
+    signed = weight * np.sign(after.index - before.index)
+    totals = _takers(study, signed, after) - _takers(study, signed, before)
+    low, high = np.sort([before.index, after.index], axis=0)
+    return Group(totals, limits.strata(study, weight, low, high))
+
+
+def net_takers(study: Study, after: Cut) -> Group:
+    """Those who join the treated, less those who leave, when the rows move to another cut."""
+    weight = study.model.weight
+    before = Cut.own(study)
+    totals = _takers(study, weight, after) - _takers(study, weight, before)
+    return Group(totals, limits.strata(study, weight, before.index, after.index))
+
+
+def shifted(study: Study, shift: Shift) -> Group:
+    """The net takers under a policy that moves the propensity scores themselves."""
     model = study.model
-    return _takers(study, model.weight, w, index) - _takers(study, model.weight, model.w)
-
-
-def shifted(study: Study, shift: Shift) -> Array:
-    """The net takers under a policy that moves the propensities themselves."""
-    model, now = study.model, study.propensity
-    steps = (special.ndtr(model.index + h) - special.ndtr(model.index) for h in (0, _STEP))
     share = model.weight / model.weight.sum()
-    new, nudged = (_index(take_up(shift, (now + step).clip(max=1), share)) for step in steps)
+    now = rounded_propensity(model.index)
+    nudge = special.ndtr(model.index + _STEP) - special.ndtr(model.index)
+    new = _index(take_up(shift, now, share))
+    nudged = _index(take_up(shift, (now + nudge).clip(max=1), share))
     # A rule with a threshold has no slope there; a row that the nudge takes across counts as flat.
     slope = np.where(np.abs(nudged - new) < 100 * _STEP, (nudged - new) / _STEP, 0)
-    return net_takers(study, slope[:, None] * model.w, new)
+    return net_takers(study, Cut(new, slope[:, None] * model.w))
 
 
-def changes(study: Study, group: Array) -> list[Array]:
+def effect(study: Study, group: Group) -> Target:
+    """The group's mean gain. An empty group has none."""
+    gain, size = group.totals
+    if abs(size[0]) < 1e-9:
+        return Target(np.full_like(gain, np.nan))
+    mean_gain = mte.effect(study.moments, group.totals)
+    per_person = limits.gain(gain, group.strata).over(size[0])
+    return replace(per_person, row=given_moments(study.moments, mean_gain))
+
+
+def changes(study: Study, group: Group) -> list[Target]:
     """A group's size and its total gain, both per head of the population, and its effect."""
-    gain, size = group / study.model.weight.sum()
-    return [size, gain, _effect(study, group)]
+    gain, size = (given_moments(study.moments, total) for total in group.totals)
+    population = study.model.weight.sum()
+    per_head = limits.gain(gain, group.strata).over(population)
+    return [Target(size / population), per_head, effect(study, group)]
 
 
-def gains(study: Study, lower: Array, upper: Array) -> Array:
+def gains(study: Study, lower: Array, upper: Array) -> list[Target]:
     """The MTE at the mean controls, at points or averaged over intervals of resistance."""
-    rows, r = _blank(study, len(lower)), np.zeros(len(lower))
-    if (upper - lower < 1e-7).all():
-        tau = mte.terms(_index((lower + upper) / 2), r)
-    else:
-        low, high = (u[:, None] * mte.averages(_index(u), r, True) for u in (lower, upper))
-        tau = (high - low) / (upper - lower)[:, None]
-    rows[:, 1 + TERMS : 1 + 2 * TERMS] = tau
-    return rows
+    share = study.model.weight / study.model.weight.sum()
+    found = []
+    for band, low, high in zip(_bands(study, lower, upper), lower, upper, strict=True):
+        if study.survey.limits is None:
+            strata = []
+        elif high - low < _POINT:
+            strata = [band]
+        else:
+            start, end = (np.full(len(share), _index(u)) for u in (low, high))
+            strata = limits.strata(study, share / (high - low), start, end)
+        found.append(limits.gain(band.y1 - band.y0, strata))
+    return found
 
 
-def outcome_means(study: Study) -> Array:
-    """E[Y_0] and E[Y_1]. The controls and their rank are centred, so only constants remain."""
-    rows = _blank(study, 2)
-    rows[:, 1] = rows[1, 1 + TERMS] = 1
-    return rows
+def outcome_means(study: Study, arm: int, lower: Array, upper: Array) -> list[Target]:
+    """The mean of Y_0 or of Y_1 at the mean controls, over intervals of resistance."""
+    means = [(band.y0, band.y1)[arm] for band in _bands(study, lower, upper)]
+    return [Target(mean, (mean,), (1.0,)) for mean in means]
 
 
-def _takers(study: Study, weight: Array, w: Array, index: Array | None = None) -> Array:
-    index = w @ study.model.theta if index is None else index
-    return mte.takers(study.model, study.moments, weight, index, w)
+def mean_outcome(study: Study, row: Array) -> Target:
+    """A `textbook.mte.row` that is itself a mean potential outcome."""
+    mean = given_moments(study.moments, row)
+    return Target(mean, (mean,), (1.0,))
 
 
-def _effect(study: Study, group: Array) -> Array:
-    """An empty group has none."""
-    return mte.effect(study.moments, group) if abs(group[1, 0]) > 1e-9 else group[0] * np.nan
+def population_means(study: Study, ate: Target) -> list[Target]:
+    """E[Y_0] and E[Y_1], from the strata of the ATE."""
+    whole = Stratum.of(study, 1.0, mte.whole_integrals(np.zeros(1))[0])
+    sizes = ate.weights[1::2]
+    return [Target(whole.y0, ate.means[::2], sizes), Target(whole.y1, ate.means[1::2], sizes)]
+
+
+def _bands(study: Study, lower: Array, upper: Array) -> list[Stratum]:
+    """All the people in each interval of resistance, or at each point."""
+    r = np.zeros(len(lower))  # its mean, as the controls' is
+    terms = mte.terms(_index((lower + upper) / 2), r)
+    between = mte.integrals(_index(upper), r) - mte.integrals(_index(lower), r)
+    is_wide = upper - lower >= _POINT
+    terms[is_wide] = between[is_wide] / (upper - lower)[is_wide, None]
+    return [Stratum.of(study, 1.0, own) for own in terms]
+
+
+def _takers(study: Study, weight: Array, cut: Cut) -> Array:
+    return mte.takers(study.model, study.moments, weight, cut.index, cut.w)
 
 
 def _index(p: Array) -> Array:
-    return special.ndtri(p).clip(-8, 8)
-
-
-def _blank(study: Study, count: int) -> Array:
-    return np.zeros((count, 1 + 2 * TERMS + len(study.moments.offset)))
+    return special.ndtri(p).clip(-_FAR, _FAR)

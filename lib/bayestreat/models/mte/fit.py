@@ -1,27 +1,33 @@
 """What `mte` returns."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any, ClassVar
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from bayestreat.arrays import Array
 from bayestreat.errors import InputError, warn
 from bayestreat.inputs.moves import subgroups, under_policy
-from bayestreat.inputs.remarks import Accept
+from bayestreat.inputs.remarks import Accept, Remarks
+from bayestreat.inputs.surveys import Survey
 from bayestreat.mcmc.chains import Settings
 from bayestreat.models.classical import naive_estimates
 from bayestreat.models.gp.curves import CurveFit
 from bayestreat.models.gp.effects import Shift
-from bayestreat.models.gp.hyperparameters import full_bayes
+from bayestreat.models.gp.hyperparameters import solve
+from bayestreat.models.gp.posterior import Posterior
+from bayestreat.models.gp.priors import HyperPrior
 from bayestreat.models.gp.process import Kernel
-from bayestreat.models.mte import checks, effects
-from bayestreat.models.mte.posterior import Curves, Loadings
-from bayestreat.models.mte.priors import MTEPrior
+from bayestreat.models.mte import checks, contradiction, effects, first_stage
+from bayestreat.models.mte.effects import Cut
+from bayestreat.models.mte.limits import Target
+from bayestreat.models.mte.posterior import Curves
+from bayestreat.models.mte.priors import MTEPrior, filled
 from bayestreat.models.mte.study import Study, default_move
+from bayestreat.models.mte.summaries import Summaries
 from bayestreat.results import plots, tables
 from bayestreat.results.style import Axes, axes
 
@@ -40,54 +46,71 @@ class MTEFit(CurveFit):
 
     prior: MTEPrior
     _study: Study
-    _averages: Loadings
+    _averages: list[Target]  # one for each of _NAMES
+    _empirical: bool = False  # whether the scale and the length are fixed at their mode
 
     @classmethod
-    def of(cls, study: Study, kernel: Kernel, prior: MTEPrior, settings: Settings) -> "MTEFit":
-        """Fit the model, and check both the data and the result."""
-        [found] = effects.averages(study, [study.model.weight])
-        rows = np.array(list(found.values()))
-        fit = cls._solve(study, Loadings.of(study.moments, rows), kernel, prior, settings)
-        parts, (f, varying) = fit.uncertainty(), checks.first_stage(study)
-        shares = ", ".join(f"{name} {v:.0%}" for name, v in checks.prior_shares(parts).items())
-        fit.diagnostics = {"first_stage_f": f, "reach": study.reach}
-        fit.notes += [*checks.notes(study, f), f"The prior's share of each variance: {shares}."]
-        fit.warnings += map(warn, checks.data_doubts(study, f, varying))
-        fit.warnings += map(warn, checks.mostly_prior(parts, study.outcome[1]))
-        return fit
+    def of(
+        cls,
+        survey: Survey,
+        kernel: Kernel,
+        stated: HyperPrior | None,
+        settings: Settings,
+        empirical: bool = False,
+        **fields: Any,
+    ) -> Self:
+        """Fit the model, and check the data and the result. ``fields`` are a subclass's own."""
+        f, varying = checks.strength(survey)
+        stage = first_stage.fit(survey)
+        study = Study.of(survey, stage)
+        remarks = Remarks([word for word in survey.selection.rows.accepted if word == "misfit"])
+        contradiction.among_instruments(study, remarks)
+        averages = cls._average_effects(study)
+        prior = filled(stated, kernel, *study.outcome)
+        posterior = solve(Curves(study.moments, kernel, prior, survey.known), empirical)
+        contradiction.with_limits(study, posterior, averages[cls._NAMES.index("LATE")], remarks)
 
-    @classmethod
-    def _solve(
-        cls, study: Study, averages: Loadings, kernel: Kernel, prior: MTEPrior, settings: Settings
-    ) -> "MTEFit":
-        survey, curves = study.survey, Curves(study.moments, kernel, prior, study.survey.known)
-        s, posterior = survey.selection, full_bayes(curves)
-        wanted = averages.join(Loadings.of(study.moments, effects.outcome_means(study)))
-        sample = posterior.sample(wanted, settings.chains * settings.draws, settings.rng("draws"))
-        free = zip(("scale", "length"), curves.spreads[::-1], strict=True)
-        draws = {name: getattr(sample, name) for name, spread in free if spread > 0}
-        draws |= dict(zip(("y0:mean", "y1:mean"), sample.values.T[-2:], strict=True))
-        return cls(
+        s = survey.selection
+        fit = cls(
             title=f"Marginal treatment effects of {s.treatment} on {s.outcome}",
-            method=f"Probit propensity; {kernel.name} kernel; full Bayes given "
-            f"{len(study.moments.m)} moments."
-            + f" Weighted by {survey.weighted_by}." * (survey.weighted_by is not None)
-            + f" Errors clustered by {survey.clustered_by}." * (survey.clustered_by is not None),
+            method=_method(study, kernel, empirical),
+            **_drawn(
+                study, posterior, averages, cls._parameters(study, averages, fields), settings
+            ),
+            **fields,
             rows=s.rows,
             settings=settings,
             prior=prior,
-            draws={name: v.reshape(settings.chains, -1) for name, v in draws.items()},
             observed={
                 f"moments of {s.outcome}": study.moments.m,
                 "their variances": study.moments.Sigma.diagonal().copy(),
             },
-            doubts=checks.misfit(posterior),
+            diagnostics={"first_stage_f": f, "reach": study.reach},
+            notes=[*remarks.notes, *checks.notes(study, stage.added, f, cls._late_note(study))],
+            doubts=[*checks.misfit(posterior), *checks.data_doubts(survey, f, varying)],
             _log_evidence=posterior.evidence,
             _posterior=posterior,
-            _sample=sample,
             _study=study,
             _averages=averages,
+            _empirical=empirical,
         )
+        fit.notes.append(checks.shares_note(fit._prior_shares()))
+        return fit
+
+    @classmethod
+    def _average_effects(cls, study: Study) -> list[Target]:
+        [found] = effects.averages(study, [study.model.weight])
+        return list(found.values())
+
+    @classmethod
+    def _parameters(cls, study: Study, averages: list[Target], fields: Any) -> dict[str, Target]:
+        """The rows of `summary`, after the scale and the length."""
+        y0, y1 = effects.population_means(study, averages[0])
+        return {"y0:mean": y0, "y1:mean": y1}
+
+    @classmethod
+    def _late_note(cls, study: Study) -> str:
+        return checks.late_note(study)
 
     def effects(self, level: float = 0.95, *, by: str | None = None) -> pd.DataFrame:
         """ATE, ATT, ATUT and LATE: ``mean sd lower upper``.
@@ -125,11 +148,15 @@ class MTEFit(CurveFit):
         labels, they are those with the least and the most take-up. A value beyond the instrument's
         range is refused, unless ``accept="extrapolation"``.
         """
-        study, weight = self._study, self._study.model.weight
+        study = self._study
         selection = study.survey.selection
-        move = default_move(selection, weight, instrument).between(selection, low, high, accept)
-        designs = move.designs(selection)
-        share, _, effect = effects.changes(study, effects.compliers(study, weight, *designs))
+        move = study.move
+        if instrument not in (None, move.instrument):
+            move = default_move(study.survey, study.score, instrument)
+        designs = move.between(selection, low, high, accept).designs(selection)
+        before, after = (Cut.at(study, basis) for basis in designs)
+        compliers = effects.compliers(study, study.model.weight, before, after)
+        share, _, effect = effects.changes(study, compliers)
         return self._table({"LATE": effect, "compliers": share}, level)
 
     def policy_effect(
@@ -146,8 +173,9 @@ class MTEFit(CurveFit):
 
         A Series in ``to`` is matched to the rows by its labels. ``accept`` is as in `late`.
         """
-        w = under_policy(self._study.survey.selection, instrument, shift, to, accept)
-        rows = effects.changes(self._study, effects.net_takers(self._study, w))
+        study = self._study
+        basis = under_policy(study.survey.selection, instrument, shift, to, accept)
+        rows = effects.changes(study, effects.net_takers(study, Cut.at(study, basis)))
         return self._table(dict(zip(("take-up", "outcome", "PRTE"), rows, strict=True)), level)
 
     def policy(self, shift: Shift, level: float = 0.95) -> pd.DataFrame:
@@ -158,51 +186,48 @@ class MTEFit(CurveFit):
         _, per_head, effect = effects.changes(self._study, effects.shifted(self._study, shift))
         return self._table({"PRTE": effect, "per head": per_head}, level)
 
-    def uncertainty(self, u: ArrayLike | None = None) -> pd.DataFrame:
-        """Standard deviations by source, for the effects or for the MTE at resistances ``u``.
-
-        The squares of three columns add up to that of ``total``. ``extrapolation`` would remain
-        if the moments, the slopes and the probit were exact, and ``statistical`` would go.
-        ``hyperparameter`` is the spread of the posterior mean over the scale and the length.
-        ``frequentist`` is the posterior mean's standard error, with those two held fixed.
-        """
-        if u is not None:
-            return super().uncertainty(u)
-        parts = self._posterior.variance_parts(self._averages.without_noise())
-        for name in ("total", "statistical", "frequentist"):
-            parts[name] = parts[name] + (self._averages.noise**2).sum(axis=1)
-        return pd.DataFrame(parts, self._NAMES) ** 0.5
-
     def bounds(
         self,
         lower: float | None = None,
         upper: float | None = None,
         *,
         monotone: str | Mapping[str, str] | None = None,
+        level: float = 0.95,
     ) -> pd.DataFrame:
-        """The ``lower`` and ``upper`` limit that the data put on each effect, without the prior.
+        """What the data allow each effect to be, without the prior.
 
-        The bounds are estimates, with no allowance for sampling error, which tends to make them
-        too narrow when an instrument has many values. They compare the mean outcomes at each value
-        of the instruments, within up to ten strata of the controls and adjusted for them by least
-        squares. More than ten values, or rare ones, are binned. There is a row for the LATE only
-        if one instrument keeps its own values.
+        ``least`` and ``greatest`` estimate the bounds. ``lower`` and ``upper`` add sampling error,
+        so that they hold the effect in at least ``level`` of large samples, however weak the
+        instruments. The bounds compare groups of the instruments' values, adjusted for the
+        controls. More than ten values, or rare ones, are binned. No group stands for people whose
+        controls it lacks, so poor overlap widens the bounds. There is a row for the LATE only if
+        one instrument keeps its own values, and both ends of its move occur at all controls.
 
         Parameters
         ----------
         lower, upper
-            What the outcome can be. By default, its least and greatest observed values.
+            What the outcome can be. By default its ``limits``, or else its observed range.
         monotone
             ``"increasing"`` or ``"decreasing"``: how the MTE runs in resistance, given the
-            controls. Or a dict that says so for any of ``"mte"``, ``"y0"`` and ``"y1"``. If no such
-            curves fit the data, the nearest are used, with a warning if they are far.
+            controls. Or a dict that says so for any of ``"mte"``, ``"y0"`` and ``"y1"``. It narrows
+            the bounds only in strata of the controls where the instruments clearly move take-up.
+        level
+            The confidence level of the columns ``lower`` and ``upper``.
+
+        Warns
+        -----
+        FitWarning
+            If the data contradict the instruments; or a monotone curve, which is then not assumed.
         """
         from bayestreat.models.mte.bounds import bounds  # SciPy's optimisers are slow to import
 
-        return bounds(self._study, lower, upper, monotone)
+        return bounds(self._study, lower, upper, monotone, level)
 
     def propensity(self) -> pd.Series:
-        """The probit's probability of treatment for each row that was used, by its label."""
+        """The probability of treatment for each row that was used, by its label.
+
+        With many instruments, it is what the other rows predict.
+        """
         return pd.Series(self._study.propensity, self.rows.labels, name="propensity")
 
     def classical(self) -> pd.DataFrame:
@@ -223,19 +248,24 @@ class MTEFit(CurveFit):
         gaps = self._replicated(replicates) - given.values
         return plots.moment_predictive(gaps / np.sqrt(given.noise.diagonal()), axes(ax))
 
-    def _table(self, rows: Mapping[Any, Array], level: float) -> pd.DataFrame:
-        """A row that is undefined stays so."""
-        values, index = np.array(list(rows.values())), pd.Index(list(rows))
-        defined = np.isfinite(values).all(axis=1)
-        wanted = Loadings.of(self._study.moments, values[defined])
-        found = self._describe(wanted, pd.Index(np.flatnonzero(defined)), level)
-        return found.reindex(range(len(index))).set_axis(index)
+    @cached_property
+    def _summaries(self) -> Summaries:
+        return Summaries(self._study, self._posterior)
 
-    def _effects(self) -> tuple[list[str], Loadings]:
+    def _table(self, targets: Mapping[Any, Target], level: float) -> pd.DataFrame:
+        return self._describe(list(targets.values()), pd.Index(list(targets)), level)
+
+    def _describe(self, wanted: Sequence[Target], index: pd.Index, level: float) -> pd.DataFrame:
+        return self._summaries.describe(wanted, level).set_axis(index)
+
+    def _variance_parts(self, wanted: Sequence[Target]) -> dict[str, Array]:
+        return self._summaries.variance_parts(wanted)
+
+    def _effects(self) -> tuple[list[str], list[Target]]:
         return self._NAMES, self._averages
 
-    def _gains(self, lower: Array, upper: Array) -> Loadings:
-        return Loadings.of(self._study.moments, effects.gains(self._study, lower, upper))
+    def _gains(self, lower: Array, upper: Array) -> list[Target]:
+        return effects.gains(self._study, lower, upper)
 
     def _log_likelihood(self) -> Array:
         raise InputError(
@@ -244,6 +274,50 @@ class MTEFit(CurveFit):
             "draws with to_arviz(), and compare priors or kernels with bt.compare."
         )
 
-    def _refit(self, prior: MTEPrior) -> "MTEFit":
+    def _refit(self, prior: MTEPrior) -> Self:
+        study = self._study
         kernel = self._posterior.conditioned.process.kernel
-        return self._solve(self._study, self._averages, kernel, prior, self.settings)
+        curves = Curves(study.moments, kernel, prior, study.survey.known)
+        posterior = solve(curves, self._empirical)
+        parameters = self._parameters(study, self._averages, vars(self))
+        return replace(
+            self,
+            **_drawn(study, posterior, self._averages, parameters, self.settings),
+            prior=prior,
+            notes=[],
+            doubts=checks.misfit(posterior),
+            _log_evidence=posterior.evidence,
+            _posterior=posterior,
+            _is_new=True,
+        )
+
+
+def _method(study: Study, kernel: Kernel, empirical: bool) -> str:
+    survey = study.survey
+    how = "empirical" if empirical else "full"
+    method = f"Probit propensity score; {kernel.name} kernel; {how} Bayes given "
+    method += f"{len(study.moments.m)} moments."
+    if survey.counted_by is not None:
+        method += f" The rows count {survey.people:,} people."
+    if survey.weighted_by is not None:
+        method += f" Weighted by {survey.weighted_by}."
+    if survey.clustered_by is not None:
+        method += f" Errors clustered by {survey.clustered_by}."
+    return method
+
+
+def _drawn(
+    study: Study,
+    posterior: Posterior,
+    averages: list[Target],
+    parameters: dict[str, Target],
+    settings: Settings,
+) -> dict[str, Any]:
+    """A fit's ``draws``, and its ``_sample`` of the effects and then the parameters."""
+    wanted = [*averages, *parameters.values()]
+    count = settings.chains * settings.draws
+    sample = Summaries(study, posterior).sample(wanted, count, settings.rng("draws"))
+    draws = posterior.free_draws(sample)
+    draws |= dict(zip(parameters, sample.values.T[len(averages) :], strict=True))
+    by_chain = {name: values.reshape(settings.chains, -1) for name, values in draws.items()}
+    return {"draws": by_chain, "_sample": sample}

@@ -12,7 +12,12 @@ from bayestreat.models.gp.hyperparameters import Hierarchy
 from bayestreat.models.gp.process import Conditioned, Heckit, Kernel, OneArm, Process
 from bayestreat.models.mte.priors import MTEPrior
 from bayestreat.textbook import mte
-from bayestreat.textbook.mte import DEGREE, TERMS, Moments
+from bayestreat.textbook.mte import QUANTILE, TERMS, Moments
+
+
+def given_moments(moments: Moments, row: Array) -> Array:
+    """A `textbook.mte.row` as its offset, its loadings on c, and those on standard normals."""
+    return np.hstack(mte.linear(moments, row))
 
 
 @dataclass(frozen=True)
@@ -27,9 +32,9 @@ class Loadings:
     noise: Array
 
     @classmethod
-    def of(cls, moments: Moments, rows: Array) -> "Loadings":
-        """From rows as `textbook.mte.effect` gives them."""
-        return cls(*map(np.array, zip(*(mte.linear(moments, row) for row in rows), strict=True)))
+    def of(cls, rows: Array) -> "Loadings":
+        """From a matrix whose rows are as `given_moments` makes them."""
+        return cls(rows[:, 0], rows[:, 1 : 1 + 2 * TERMS], rows[:, 1 + 2 * TERMS :])
 
     @property
     def mu(self) -> Array:
@@ -59,12 +64,16 @@ class Series(Process):
 
     tails: float = 0.0
     drift: float = 0.0
+    selection_sd: float = 0.0
 
     def mean(self, targets: AnyTargets) -> Array:
         return (targets.offset + self.level * targets.on_c[:, 0])[None]
 
     def regressors(self, targets: AnyTargets) -> Array:
-        return np.hstack([self.level_sd * targets.on_c[:, ::TERMS], targets.noise])[None]
+        levels = self.level_sd * targets.on_c[:, ::TERMS]
+        sd = self.selection_sd * mte.selection_prior(self.drift)
+        selection = (sd * targets.on_c)[:, sd > 0]
+        return np.hstack([levels, selection, targets.noise])[None]
 
     def covariance(self, rows: AnyTargets, columns: AnyTargets, lengths: Array) -> Array:
         return rows.on_c @ self._of_c(lengths) @ columns.on_c.T
@@ -81,7 +90,7 @@ def _prior(kernel: Kernel, length: float, tails: float, drift: float) -> Array:
     if not isinstance(kernel, Heckit):
         return mte.prior(lambda u, v: kernel((u, u), (v, v), length), tails, drift)
     # No polynomial carries the normal quantile, which has its own term.
-    quantile = np.kron([1, drift**2] * 2, np.eye(TERMS // 2)[DEGREE + 1])
+    quantile = np.kron([1, drift**2] * 2, np.eye(TERMS // 2)[QUANTILE])
     return mte.prior(lambda u, v: (u * v) ** 0, tails, drift) + np.diag(quantile)
 
 
@@ -97,6 +106,7 @@ class Curves(Hierarchy):
     def condition(self, lengths: Array) -> Conditioned:
         m, A, Sigma, _, _, root, _ = self.moments
         level, level_sd = map(self.prior.stated, ("level", "level_sd"))
-        series = Series(self.kernel, level, level_sd, 0.0, self.prior.tails, self.prior.drift)
+        shape = self.prior.tails, self.prior.drift, self.prior.stated("selection_sd")
+        series = Series(self.kernel, level, level_sd, 0.0, *shape)
         observed = Loadings(0 * m, A, np.zeros((len(m), len(root))))
         return Conditioned(OneArm.around(series, self.known), observed, m, Sigma, lengths)

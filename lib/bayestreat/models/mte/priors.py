@@ -1,36 +1,65 @@
-"""The prior of `mte`: that of `gp_mte`, with two more ways for a curve to vary."""
+"""The prior of `mte`: that of Opper (2024), with three more ways for a curve to vary."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
+from typing import Self
 
 from bayestreat.models.gp.priors import HyperPrior
+from bayestreat.models.gp.process import Kernel
+
+_SCALE = 0.3  # the default scale, in outcome standard deviations
+_SELECTION = 1.2  # the same, for selection_sd
 
 
 @dataclass(frozen=True)
 class MTEPrior(HyperPrior):
-    """A `HyperPrior` whose curves may also run off at the ends, and differ with the controls.
-
-    The defaults allow rougher curves than those of `gp_mte`, and do not let a few moments shrink
-    the scale far. Both keep intervals honest when the curve is U-shaped.
+    """The default prior of `mte` and `gp_mte`: a `HyperPrior` whose curves may also run off at
+    the ends and differ with the controls, and which does not presume that selection is mild.
 
     Parameters
     ----------
-    scale, scale_spread, length, length_spread, level, level_sd
-        As in `HyperPrior`. The controls' slopes have flat priors, whatever ``covariate_sd`` is.
-    tails : float, default 0.5
+    scale : float, optional
+        The prior median of the scale. By default 0.3 outcome standard deviations.
+    scale_spread, length, length_spread, level, level_sd
+        As in `HyperPrior`, but the first two are 1.25 and 0.2 by default. The controls' slopes
+        have flat priors, whatever ``covariate_sd`` is.
+    tails : float, default 2
         The prior standard deviation, in scales, of a linear and of a quadratic term in the normal
         quantile of resistance. The first puts the normal Roy model inside the prior.
     drift : float, default 0.25
         How much a curve's shape changes, relative to the shape itself, over one standard deviation
-        of the rank of the controls in the propensity. Zero gives everyone the same shape.
+        of the rank of the controls in the propensity score. Zero gives everyone the same shape.
+    selection_sd : float, optional
+        The prior standard deviation of a further slope of the untreated outcome in that quantile,
+        whatever the scale. By default 1.2 outcome standard deviations, so that a weak instrument's
+        answer is not pulled towards OLS. The tails' drift gains ``drift`` times as much.
 
     Examples
     --------
     >>> import bayestreat as bt
     >>> bt.MTEPrior(drift=0).replace(length=1.0).tails
-    0.5
+    2.0
     """
 
-    scale_spread: float = 0.4
-    length: float = 0.5
-    tails: float = 0.5
+    scale_spread: float = 1.25
+    length: float = 0.2
+    tails: float = 2.0
     drift: float = 0.25
+    selection_sd: float | None = None
+
+    def scaled(self, factor: float) -> Self:
+        """As `HyperPrior.scaled`, and ``selection_sd`` is multiplied too."""
+        return super().scaled(factor).replace(selection_sd=factor * self.stated("selection_sd"))
+
+    def _defaults(self, mean: float, sd: float) -> dict[str, float]:
+        return super()._defaults(mean, sd) | {"scale": _SCALE * sd, "selection_sd": _SELECTION * sd}
+
+
+def filled(prior: HyperPrior | None, kernel: Kernel, mean: float, sd: float) -> MTEPrior:
+    """Any prior as an `MTEPrior` with every field set, for an outcome of this mean and sd.
+
+    A kernel that fixes the curves' form gets no further terms by default.
+    """
+    if prior is None:
+        prior = MTEPrior() if kernel.has_length else HyperPrior()
+    settings = asdict(prior.following(mean, sd))
+    return MTEPrior(**{"tails": 0.0, "drift": 0.0, "selection_sd": 0.0} | settings)

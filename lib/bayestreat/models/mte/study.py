@@ -1,22 +1,26 @@
 """All that a fit takes from the rows. None of it depends on the prior."""
 
-from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
 from bayestreat.arrays import Array
-from bayestreat.inputs.matrices.designs import Design
 from bayestreat.inputs.moves import Contrast, contrast, instrument_names
 from bayestreat.inputs.selection import Selection
 from bayestreat.inputs.surveys import Survey
+from bayestreat.models.mte import first_stage, flexible
+from bayestreat.models.mte.first_stage import FirstStage
+from bayestreat.models.mte.flexible import Expanded, Expansion
 from bayestreat.textbook import mte
 from bayestreat.textbook.mte import Model, Moments
 
 _CLUSTERS_PER_CONTRAST = 15  # the moments' covariance is estimated from the clusters
+_MOST_CONTRASTS = 8
+_MOST_VALUES = 50  # of the instruments, if each is to be tried in turn
+EXTREMES = (0.001, 0.999)  # the quantiles that stand for the least and the greatest
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,29 +31,42 @@ class Study:
     model: Model
     moments: Moments
     move: Contrast
-    reach: float  # how far the instruments move the average row's propensity
+    reach: float  # how far the instruments move the average row's propensity score
+    expansion: Expansion
 
     @classmethod
-    def of(cls, survey: Survey) -> "Study":
-        s, weight = survey.selection, survey.weight
-        instruments = instrument_values(s)
-        w = s.w.basis
-        theta, inverse = mte.probit(w, s.d, weight)
-        index = w @ theta
-        # The controls' part of the index holds the instruments where the choice is least certain.
-        row = typical_row(s.w, theta)
-        held = {name: values.iloc[row] for name, values in instruments.items()}
-        part = index_at(s.w, theta, held, only=s.instruments.columns)
-        x, r = mte.controls(s.x.basis, part, s.d, weight)
-        most = int(np.clip(survey.effective_clusters() // _CLUSTERS_PER_CONTRAST, 1, 8))
-        pushed = index - part
-        untreated, treated = (most * _varies(instruments[arm], pushed[arm]) for arm in (~s.d, s.d))
+    def of(cls, survey: Survey, stage: FirstStage) -> "Study":
+        s = survey.selection
+        part, score = _parts_of_index(s, stage)
+        push = stage.w @ stage.theta - part
+        own_pull = first_stage.own_pull(survey, stage)
+        x, r = mte.controls(s.x.basis[:, 1:], part, s.d, survey.weight)
         model = Model(
-            s.y, s.d, w, weight, survey.cluster, theta, inverse, x, r, (untreated, treated)
+            y=s.y,
+            d=s.d,
+            w=stage.w,
+            weight=survey.weight,
+            cluster=survey.cluster,
+            theta=stage.theta,
+            inverse=stage.inverse,
+            x=x,
+            r=r,
+            most=(_max_contrasts(survey, push, ~s.d), _max_contrasts(survey, push, s.d)),
+            count=survey.count,
+            independent=survey.clustered_by is None,
+            penalty=stage.penalty,
+            own_pull=own_pull,
+            score=score if own_pull is None else score - own_pull,
         )
-        ends = np.quantile(pushed, [0.001, 0.999], method="nearest")
-        reach = np.average(np.diff(special.ndtr(part[:, None] + ends))[:, 0], weights=weight)
-        return cls(survey, model, mte.moments(model), default_move(s, weight), float(reach))
+        least, greatest = quantiles(survey, push, EXTREMES)
+        moved = special.ndtr(part + greatest) - special.ndtr(part + least)
+        reach = float(np.average(moved, weights=survey.weight))
+        move = default_move(survey, push)
+        return cls(survey, model, mte.moments(model), move, reach, stage.expansion)
+
+    def design(self, basis: Array) -> Expanded:
+        """The probit's columns, given the formula's."""
+        return Expanded(basis, self.expansion)
 
     @property
     def outcome(self) -> tuple[float, float]:
@@ -61,21 +78,64 @@ class Study:
     @property
     def propensity(self) -> Array:
         """The probit's, but exactly 0 or 1 where nobody, or everybody, is treated."""
-        p = special.ndtr(self.model.index)
-        return np.where(np.abs(p - 0.5) > 0.5 - 1e-6, p.round(), p)
+        return rounded_propensity(self.model.others_index)
+
+    @cached_property
+    def score(self) -> Array:
+        """The instruments' part of the index, alike at all controls and for all with one value."""
+        s = self.survey.selection
+        typical = np.abs(self.model.index).argmin()
+        names = instrument_names(s)
+        held = {name: v.iloc[typical] for name, v in s.w.frame.items() if name not in names}
+        jumps = {name: s.w.variable(name) for name in names if name not in s.w.frame}
+        return self.design(s.w.basis_with(held | jumps)).index(self.model.theta)
+
+    @cached_property
+    def support(self) -> tuple[Array, Array]:
+        """The least and the greatest index that the instruments can give each row.
+
+        Below the first are the always-takers, and above the second the never-takers.
+        """
+        s = self.survey.selection
+        instruments = instrument_values(s)
+        values = instruments.drop_duplicates()
+        if len(values) > _MOST_VALUES:
+            ends = quantiles(self.survey, self.score, EXTREMES)
+            values = instruments.iloc[[np.argmax(self.score == end) for end in ends]]
+        lowest = highest = self.model.index
+        for row in range(len(values)):
+            index = self.design(_basis_at(s, values, row)).index(self.model.theta)
+            lowest = np.minimum(lowest, index)
+            highest = np.maximum(highest, index)
+        return lowest, highest
 
 
-def default_move(s: Selection, weight: Array, instrument: str | None = None) -> Contrast:
+def rounded_propensity(index: Array) -> Array:
+    p = special.ndtr(index)
+    return np.where(np.abs(p - 0.5) > 0.5 - 1e-6, p.round(), p)
+
+
+def quantiles(survey: Survey, values: Array, shares: tuple[float, ...]) -> Array:
+    """Among the people that the rows stand for."""
+    return np.quantile(values, shares, weights=survey.count, method="inverted_cdf")
+
+
+def default_move(survey: Survey, keenness: Array, instrument: str | None = None) -> Contrast:
     """As for a Roy fit, with two exceptions. Many labels have no order, so they go from the least
-    take-up to the most. And a term such as ``I(z > 2)`` may not tell the quartiles apart."""
-    move = contrast(s, instrument)
-    name, values = move.instrument, s.w.variable(move.instrument)
-    if len(levels := s.w.levels(name)) > 2:
-        take_up = [np.average(s.d[values == v], weights=weight[values == v]) for v in levels]
-        order = np.argsort(take_up, kind="stable")
+    mean ``keenness`` to the most. And a term such as ``I(z > 2)`` may not tell the quartiles apart.
+    """
+    s = survey.selection
+    move = contrast(s, instrument, survey.count)
+    name = move.instrument
+    values = s.w.variable(name)
+    levels = s.w.levels(name)
+    if len(levels) > 2:
+        level = pd.Index(levels).get_indexer(values)
+        means = np.bincount(level, survey.weight * keenness) / np.bincount(level, survey.weight)
+        order = np.argsort(means.round(9), kind="stable")
         return Contrast(name, levels[order[0]], levels[order[-1]])
     if not levels:
-        middle = values.quantile(0.5, "lower")
+        [middle] = quantiles(survey, values.to_numpy(), (0.5,))
         for ends in ((move.low, move.high), (middle, values.max()), (values.min(), middle)):
             before, after = (s.w.columns_with({name: end}, s.instruments.columns) for end in ends)
             if (before != after).any():
@@ -87,18 +147,30 @@ def instrument_values(s: Selection) -> pd.DataFrame:
     return pd.DataFrame({name: s.w.variable(name) for name in instrument_names(s)}, copy=False)
 
 
-def typical_row(w: Design, theta: Array) -> int:
-    """The row whose choice is least certain."""
-    return int(np.abs(w.matrix @ (w.inverse_root @ theta)).argmin())
+def _basis_at(s: Selection, instruments: pd.DataFrame, row: int) -> Array:
+    """The formula's basis if everybody had one row's instruments."""
+    held = {str(name): values.iloc[row] for name, values in instruments.items()}
+    return s.w.basis_with(held, only=s.instruments.columns)
 
 
-def index_at(
-    w: Design, theta: Array, values: Mapping[Any, Any], only: Collection[int] | None = None
-) -> Array:
-    """The probit's index, with the arguments of `Design.with_values`."""
-    return w.with_values(values, only) @ (w.inverse_root @ theta)
+def _parts_of_index(s: Selection, stage: FirstStage) -> tuple[Array, Array]:
+    """The controls' part, and the instruments' part without the products that were added.
+
+    The first holds the instruments at their values where the choice is least certain.
+    """
+    typical = int(np.abs(stage.w @ stage.theta).argmin())
+    held = Expanded(_basis_at(s, instrument_values(s), typical), stage.expansion)
+    additive = stage.theta.copy()
+    additive[len(s.w.names) + np.flatnonzero(stage.kinds == flexible.PRODUCT)] = 0
+    part, additive_part = held.index(np.column_stack([stage.theta, additive])).T
+    return part, stage.w @ additive - additive_part
 
 
-def _varies(instruments: pd.DataFrame, pushed: Array) -> bool:
-    """Whether some rows differ both in their instruments and in what those add to the index."""
-    return bool((instruments != instruments.iloc[0]).to_numpy().any() and np.ptp(pushed) > 1e-9)
+def _max_contrasts(survey: Survey, push: Array, arm: Array) -> int:
+    """Zero, unless the arm's instruments vary, and so does what they add to the index."""
+    instruments = instrument_values(survey.selection)[arm]
+    differ = (instruments != instruments.iloc[0]).to_numpy().any()
+    if not differ or np.ptp(push[arm]) < 1e-9:
+        return 0
+    affordable = survey.effective_clusters() // _CLUSTERS_PER_CONTRAST
+    return int(np.clip(affordable, 1, _MOST_CONTRASTS))

@@ -11,7 +11,8 @@ from bayestreat.inputs.remarks import Rows
 from bayestreat.mcmc.chains import Settings
 from bayestreat.mcmc.evidence import Evidence
 from bayestreat.models.binary.fit import BinaryFit
-from bayestreat.models.gp.fit import GPFit
+from bayestreat.models.gp_mte.fit import CellFit
+from bayestreat.models.gp_mte.opper import GPFit
 from bayestreat.models.mte.fit import MTEFit
 from bayestreat.models.panel.fit import PanelFit
 from bayestreat.models.panel.priors import Layout
@@ -36,6 +37,7 @@ _KINDS = {
     "heckman": _Kind(HeckmanFit, roy.write_heckman, roy.read_heckman),
     "panel": _Kind(PanelFit, panel.write, panel.read),
     "gp_mte": _Kind(GPFit, gp.write, gp.read),
+    "cells": _Kind(CellFit, gp.write_default, gp.read_default),  # before the class that it extends
     "mte": _Kind(MTEFit, mte.write, mte.read),
 }
 
@@ -46,6 +48,7 @@ PUBLIC_CLASSES: dict[str, type] = {
     "HeckmanFit": HeckmanFit,
     "PanelFit": PanelFit,
     "GPFit": GPFit,
+    "CellFit": CellFit,
     "MTEFit": MTEFit,
     "Evidence": Evidence,
     "Layout": Layout,

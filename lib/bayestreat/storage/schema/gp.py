@@ -1,30 +1,24 @@
-"""The record of `gp_mte`."""
+"""The records of `gp_mte`: of Opper's model, and of the default, which extends `mte`'s."""
 
 from dataclasses import replace
 
 from bayestreat.inputs.cells import Cells, Records
 from bayestreat.inputs.grouping import Roles
-from bayestreat.models.gp.fit import GPFit
 from bayestreat.models.gp.hyperparameters import Model
-from bayestreat.models.gp.solving import Request
-from bayestreat.storage.schema import common, curves, priors
+from bayestreat.models.gp_mte.fit import CellFit
+from bayestreat.models.gp_mte.opper import GPFit
+from bayestreat.models.gp_mte.solving import Request
+from bayestreat.models.mte.fit import MTEFit
+from bayestreat.storage.schema import common, curves, mte, priors
 from bayestreat.storage.schema.records import Record
 
 
 def write(fit: GPFit) -> Record:
-    roles = fit._request.roles
     return curves.write(fit, fit._model.kernel) | {
         "hyper": priors.write(fit.hyper),
         "empirical_bayes": fit._request.empirical,
         "propensity_error": fit._request.propensity_error,
-        "columns": {
-            "outcome": roles.outcome,
-            "treatment": roles.treatment,
-            "instrument": roles.instrument,
-            "counts": roles.counts,
-            "covariates": list(roles.covariates),
-            "cluster": roles.cluster,
-        },
+        "columns": _write_roles(fit._roles),
         **_write_cells(fit._model.cells),
         "covariance": fit._posterior.conditioned.noise,
     }
@@ -39,6 +33,8 @@ def read(record: Record) -> GPFit:
         GPFit,
         record,
         hyper=priors.read(record["hyper"]),
+        _cells=model.cells,
+        _roles=_read_roles(record),
         _model=model,
         _posterior=curves.read_posterior(record, conditioned),
         _sample=curves.read_sample(record),
@@ -46,9 +42,40 @@ def read(record: Record) -> GPFit:
     )
 
 
-def _read_request(record: Record) -> Request:
+def write_default(fit: CellFit) -> Record:
+    return mte.write(fit) | {
+        "hyper": priors.write(fit.hyper),
+        "empirical_bayes": fit._empirical,
+        "columns": _write_roles(fit._roles),
+        **_write_cells(fit._cells),
+    }
+
+
+def read_default(record: Record) -> MTEFit:
+    return mte.read(
+        record,
+        CellFit,
+        hyper=priors.read(record["hyper"]),
+        _empirical=record["empirical_bayes"],
+        _cells=_read_cells(record),
+        _roles=_read_roles(record),
+    )
+
+
+def _write_roles(roles: Roles) -> Record:
+    return {
+        "outcome": roles.outcome,
+        "treatment": roles.treatment,
+        "instrument": roles.instrument,
+        "counts": roles.counts,
+        "covariates": list(roles.covariates),
+        "cluster": roles.cluster,
+    }
+
+
+def _read_roles(record: Record) -> Roles:
     columns = record["columns"]
-    roles = Roles(
+    return Roles(
         outcome=columns["outcome"],
         treatment=columns["treatment"],
         instrument=columns["instrument"],
@@ -56,8 +83,11 @@ def _read_request(record: Record) -> Request:
         covariates=tuple(columns["covariates"]),
         cluster=columns["cluster"],
     )
+
+
+def _read_request(record: Record) -> Request:
     return Request(
-        roles=roles,
+        roles=_read_roles(record),
         rows=common.read_rows(record),
         settings=common.read_settings(record),
         empirical=record["empirical_bayes"],

@@ -1,10 +1,14 @@
 """The record of `mte`."""
 
+from typing import Any
+
 import numpy as np
 
 from bayestreat.inputs.moves import Contrast
 from bayestreat.inputs.surveys import Survey
 from bayestreat.models.mte.fit import MTEFit
+from bayestreat.models.mte.flexible import Expansion
+from bayestreat.models.mte.limits import Target
 from bayestreat.models.mte.posterior import Curves, Loadings
 from bayestreat.models.mte.study import Study
 from bayestreat.storage.schema import common, curves, designs, priors
@@ -16,33 +20,50 @@ def write(fit: MTEFit) -> Record:
     return {
         **curves.write(fit, fit._posterior.conditioned.process.kernel),
         **_write_study(fit._study),
-        "average_effects": {
-            "offset": fit._averages.offset,
-            "loadings": fit._averages.on_c,
-            "noise": fit._averages.noise,
-        },
+        "average_effects": _write_averages(fit._averages),
     }
 
 
-def read(record: Record) -> MTEFit:
+def read(record: Record, kind: type[MTEFit] = MTEFit, **own_fields: Any) -> MTEFit:
     study = _read_study(record)
     prior = priors.read(record["prior"])
     hierarchy = Curves(study.moments, curves.read_kernel(record), prior, curves.read_known(record))
-    averages = record["average_effects"]
     return common.read_fit(
-        MTEFit,
+        kind,
         record,
         _posterior=curves.read_posterior(record, hierarchy.condition(record["grid"]["lengths"])),
         _sample=curves.read_sample(record),
         _study=study,
-        _averages=Loadings(averages["offset"], averages["loadings"], averages["noise"]),
+        _averages=_read_averages(record["average_effects"]),
+        **own_fields,
     )
+
+
+def _write_averages(targets: list[Target]) -> Record:
+    loadings = Loadings.of(np.array([target.row for target in targets]))
+    record: Record = {"offset": loadings.offset, "loadings": loadings.on_c, "noise": loadings.noise}
+    if any(target.means for target in targets):
+        record["strata"] = [
+            {"means": np.array(target.means), "weights": np.array(target.weights)}
+            for target in targets
+        ]
+    return record
+
+
+def _read_averages(record: Record) -> list[Target]:
+    rows = np.column_stack([record["offset"], record["loadings"], record["noise"]])
+    if "strata" not in record:
+        return [Target(row) for row in rows]
+    return [
+        Target(row, tuple(strata["means"]), tuple(strata["weights"]))
+        for row, strata in zip(rows, record["strata"], strict=True)
+    ]
 
 
 def _write_study(study: Study) -> Record:
     return {
         **_write_survey(study.survey),
-        "probit": {"theta": study.model.theta, "inverse_information": study.model.inverse},
+        "probit": _write_probit(study.model, study.expansion),
         "controls": {"matrix": study.model.x, "rank": study.model.r},
         "max_contrasts": list(study.model.most),
         "moments": _write_moments(study.moments),
@@ -55,12 +76,34 @@ def _write_study(study: Study) -> Record:
     }
 
 
+def _write_probit(model: Model, expansion: Expansion) -> Record:
+    record: Record = {"theta": model.theta, "inverse_information": model.inverse}
+    if len(expansion.pairs):
+        record["expansion"] = {
+            "linear": expansion.linear,
+            "centre": expansion.centre,
+            "knots": list(expansion.knots),
+            "pairs": expansion.pairs,
+        }
+    if model.own_pull is not None:
+        record["own_pull"] = model.own_pull
+    return record
+
+
+def _read_expansion(probit: Record) -> Expansion:
+    if "expansion" not in probit:
+        return Expansion.none()
+    stored = probit["expansion"]
+    return Expansion(stored["linear"], stored["centre"], tuple(stored["knots"]), stored["pairs"])
+
+
 def _read_study(record: Record) -> Study:
     survey = _read_survey(record)
+    expansion = _read_expansion(record["probit"])
     model = Model(
         y=survey.selection.y,
         d=survey.selection.d,
-        w=survey.selection.w.basis,
+        w=expansion(survey.selection.w.basis),
         weight=survey.weight,
         cluster=survey.cluster,
         theta=record["probit"]["theta"],
@@ -68,16 +111,20 @@ def _read_study(record: Record) -> Study:
         x=record["controls"]["matrix"],
         r=record["controls"]["rank"],
         most=tuple(record["max_contrasts"]),
+        own_pull=record["probit"].get("own_pull"),
     )
     late = record["late"]
     move = Contrast(late["instrument"], late["low"], late["high"])
-    return Study(survey, model, _read_moments(record["moments"]), move, record["reach"])
+    moments = _read_moments(record["moments"])
+    return Study(survey, model, moments, move, record["reach"], expansion)
 
 
 def _write_survey(survey: Survey) -> Record:
     record = designs.write_selection(survey.selection)
-    if survey.counted_by is not None:
+    if survey.counted_by is not None or (survey.count != 1).any():
         record["counts"] = {"name": survey.counted_by, "values": survey.count}
+    if survey.limits is not None:
+        record["limits"] = list(survey.limits)
     return record | {
         "weights": {"name": survey.weighted_by, "values": survey.weight},
         "clusters": {"name": survey.clustered_by, "values": survey.cluster},
@@ -99,6 +146,7 @@ def _read_survey(record: Record) -> Survey:
         clustered_by=record["clusters"]["name"],
         weightless=record["zero_weight_rows"],
         added=tuple(record["added_controls"]),
+        limits=tuple(record["limits"]) if "limits" in record else None,
     )
 
 

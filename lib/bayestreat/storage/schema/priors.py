@@ -28,7 +28,10 @@ def write(prior: Any) -> Any:
     """A prior, or one of its settings. A user's own subclass stays as it is, for a pickle."""
     for name, (kind, keys) in _TYPES.items():
         if type(prior) is kind:
-            return {"type": name} | {key: write(getattr(prior, key)) for key in keys}
+            record = {"type": name} | {key: write(getattr(prior, key)) for key in keys}
+            if isinstance(prior, MTEPrior) and prior.selection_sd != 0:
+                record["selection_sd"] = prior.selection_sd
+            return record
     return prior
 
 
@@ -36,4 +39,7 @@ def read(record: Any) -> Any:
     if not isinstance(record, dict):
         return record
     kind, keys = _TYPES[record["type"]]
-    return kind(**{key: read(record[key]) for key in keys})
+    settings = {key: read(record[key]) for key in keys}
+    if kind is MTEPrior:
+        settings["selection_sd"] = record.get("selection_sd", 0.0)
+    return kind(**settings)

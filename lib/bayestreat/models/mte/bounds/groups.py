@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 
 from bayestreat.arrays import Array, Mask
-from bayestreat.inputs.moves import instrument_names
 from bayestreat.inputs.surveys import Survey
-from bayestreat.models.mte.study import Study, index_at, instrument_values, typical_row
+from bayestreat.models.mte.study import Study, instrument_values
 
 _MOST_GROUPS = 10
 _PEOPLE_PER_COEFFICIENT = 10  # in a group's regression on the controls
@@ -61,7 +60,7 @@ def grouped(study: Study) -> Sample:
     labels = instruments[[name for name in instruments if s.w.levels(name)]]
     if labels.shape[1] and (judge := _numbered(labels)).max() >= _MOST_GROUPS:
         return _by_leniency(sample, judge, bins)
-    return replace(sample, group=binned(_instrument_score(study), survey.count, bins))
+    return replace(sample, group=binned(study.score, survey.count, bins))
 
 
 def binned(values: Array, count: Array, bins: int) -> Array:
@@ -85,17 +84,6 @@ def standard_controls(x: Array, share: Array) -> Array:
     """The controls' independent directions among some rows, with mean 0 and variance 1."""
     mean, axes = whitened(x, share, least_variance=1e-7)  # anything less is rounding error
     return (x - mean) @ axes
-
-
-def _instrument_score(study: Study) -> Array:
-    """The index that each row's instruments would give one typical row."""
-    s, theta = study.survey.selection, study.model.theta
-    names = instrument_names(s)
-    instruments = instrument_values(s)
-    row = typical_row(s.w, theta)
-    held = {name: values.iloc[row] for name, values in s.w.frame.items() if name not in names}
-    jumps = {name: instruments[name] for name in names if name not in s.w.frame}
-    return index_at(s.w, theta, held | jumps)
 
 
 def _numbered(values: pd.DataFrame) -> Array:

@@ -75,8 +75,10 @@ def bounds(
 
 
 def _default_limits(survey: Survey) -> tuple[float, float]:
+    """The outcome's stated limits, and its observed ends where it has none."""
     y = survey.selection.y
-    return float(y.min()), float(y.max())
+    low, high = survey.limits or (-math.inf, math.inf)
+    return float(y.min() if math.isinf(low) else low), float(y.max() if math.isinf(high) else high)
 
 
 def _limits(survey: Survey, lower: float | None, upper: float | None) -> tuple[float, float]:

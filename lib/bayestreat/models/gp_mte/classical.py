@@ -5,7 +5,6 @@ import pandas as pd
 
 from bayestreat.arrays import Array
 from bayestreat.inputs.cells import Cells, score_products
-from bayestreat.models.classical import WEAK_F
 from bayestreat.models.gp.effects import Targets, cell_means
 from bayestreat.models.gp.process import FiniteKernel
 
@@ -52,28 +51,6 @@ def wald_late(cells: Cells) -> tuple[float, float]:
         weight = np.bincount(stratum, size) / np.bincount(stratum, size * end)
         contrast += sign * end * weight[stratum]
     return _slope(cells, instrument=contrast[cells.group])
-
-
-def first_stage_f(cells: Cells) -> float:
-    """The F statistic of the instrument in a linear regression of treatment, given the strata."""
-    p = cells.propensity[cells.group]
-    explained = cells.size @ _within_strata(cells, p) ** 2
-    unexplained = score_products(cells, (cells.treated - p)[cells.rows.cell])
-    # Summing within groups makes the noise cluster-robust; without clusters it is the usual one.
-    variance = unexplained[cells.group[:, None] == cells.group].sum()
-    restrictions = len(cells.propensity) - len(cells.levels)
-    freedom = cells.people - len(cells.propensity)
-    return float(explained / restrictions * freedom / variance) if variance > 0 else np.inf
-
-
-def weak_instrument(cells: Cells, name: str) -> list[str]:
-    if (f := first_stage_f(cells)) >= WEAK_F:
-        return []
-    return [
-        f"Weak instrument ({name!r}, first-stage F = {f:.1f}, below {WEAK_F:.0f}), so the effects "
-        "rest largely on the prior, which expects little selection. Differences between the "
-        "propensities may be noise: propensity_error=True allows for that."
-    ]
 
 
 def _within_strata(cells: Cells, values: Array) -> Array:

@@ -9,13 +9,17 @@ from bayestreat.inputs.checks import clusters
 from bayestreat.inputs.grouping import Roles, cell_doubts, names_of, read_cells
 from bayestreat.inputs.options import Seed
 from bayestreat.inputs.remarks import Accept
-from bayestreat.models.gp import classical, process
-from bayestreat.models.gp.fit import GPFit
 from bayestreat.models.gp.hyperparameters import Model
-from bayestreat.models.gp.priors import Hyper, HyperPrior, follow_data
-from bayestreat.models.gp.solving import Request
+from bayestreat.models.gp.priors import Hyper, HyperPrior
+from bayestreat.models.gp.process import named_kernel
+from bayestreat.models.gp_mte import survey
+from bayestreat.models.gp_mte.fit import CellFit
+from bayestreat.models.gp_mte.opper import GPFit
+from bayestreat.models.gp_mte.solving import Request
+from bayestreat.models.mte import checks
+from bayestreat.models.mte.priors import MTEPrior
+from bayestreat.textbook.mte import DEGREE
 
-_MOST_UNCERTAIN = 100  # propensities
 _MOST_DEGREE = 50  # the work grows with its square
 
 
@@ -35,12 +39,12 @@ def gp_mte(
     degree: int | None = None,
     hyper: str | Hyper = "full",
     prior: HyperPrior | None = None,
-    propensity_error: bool = False,
+    propensity_error: bool | None = None,
     draws: int = 1000,
     chains: int = 4,
     seed: Seed = None,
     weights: None = None,
-) -> GPFit:
+) -> CellFit | GPFit:
     """Extrapolate from an instrument's compliers to everyone, with Gaussian processes.
 
     The mean untreated outcome and the marginal treatment effect (MTE) are unknown smooth curves
@@ -48,6 +52,11 @@ def gp_mte(
     the treated and of the untreated at each value of the instrument. The instrument must be as
     good as random given the covariates, must affect the outcome only through treatment, and
     must move everyone in the same direction.
+
+    By default the answer is that of `mte` for the same people: the same prior, with the
+    propensities' sampling error carried. A `HyperPrior`, a `Hyper`, ``hyper="empirical"`` or
+    ``propensity_error=False`` gives the paper's own model, whose intervals are narrower and
+    cover less often.
 
     Parameters
     ----------
@@ -60,10 +69,10 @@ def gp_mte(
     counts
         A column that says how many people had each row's values. A row cannot hold their mean.
     covariates
-        Discrete columns. Each of their values shifts both curves by a constant, and each
-        combination has its own propensities. Curves are reported at the sample's mean. All values
-        share the curves' shape, which sharpens even the LATE: compare it with ``fit.classical()``.
-        For continuous covariates, use `mte`.
+        Discrete columns. Each combination of their values shifts both curves by a constant, and
+        curves are reported at the sample's mean. In the paper's model the shifts add up, and the
+        covariates help to identify the curves, which can bias even the LATE. For continuous
+        covariates, use `mte`.
     cluster
         A column within whose values the errors may be correlated.
     bins
@@ -81,28 +90,26 @@ def gp_mte(
         ``"full"`` integrates over the kernel's scale and length by quadrature. ``"empirical"``
         fixes them at their posterior mode. A `Hyper` fixes them, and the level, as you state.
     prior
-        The `HyperPrior` for ``"full"`` and ``"empirical"``. The default follows the outcome's
-        location and scale.
+        An `MTEPrior`, as by default; or a `HyperPrior`, for the paper's model.
     propensity_error
-        Carry the sampling error of the propensities into the result. By default they are taken
-        as known, as in the paper.
+        Whether to carry the sampling error of the propensities into the result. It is carried
+        unless you ask for the paper's model. True gives `mte`'s answer under any prior.
     draws, chains, seed
         The shape and seed of ``fit.draws``, which are independent. Effects, curves and their
-        intervals are computed without them.
+        intervals do not depend on them.
     weights
         Refused: for sampling weights, use `mte`.
 
     Returns
     -------
-    GPFit
+    CellFit or GPFit
         Its `effects` add the always-takers' (``ATATE``) and never-takers' (``NTATE``) to the
         usual four. ``LATE`` is for those whom any two values of the instrument move.
 
     Warns
     -----
     FitWarning
-        For a weak instrument, a sample too small to overrule the prior, small cells, few
-        clusters, and cell means that the model cannot follow.
+        For a weak instrument, few clusters, and cell means that the model cannot follow.
 
     Examples
     --------
@@ -117,38 +124,26 @@ def gp_mte(
             "each row stands for a whole number of people, pass counts=."
         )
     settings = options.check_settings("auto", draws, 0, chains, seed, None)
-    chosen = named_kernel(kernel, degree, _MOST_DEGREE)
     stated = _prior(hyper, prior)
+    empirical = hyper == "empirical"
+    is_oppers = _is_oppers(stated, empirical, propensity_error)
+    chosen = named_kernel(kernel, degree, _MOST_DEGREE if is_oppers else DEGREE)
     cluster = clusters.one_name(cluster)
     roles = Roles(outcome, treatment, instrument, counts, names_of(covariates), cluster)
     cells, rows = read_cells(data, roles, treated, bins, accept)
-    if options.flag("propensity_error", propensity_error) and len(cells.share) > _MOST_UNCERTAIN:
-        raise InputError(
-            f"propensity_error handles at most {_MOST_UNCERTAIN} propensities, and there are "
-            f"{len(cells.share)}. Merge values of the instrument or of the covariates."
-        )
-    model = Model(cells, chosen, follow_data(stated, cells.outcome_mean, cells.outcome_sd))
-    request = Request(roles, rows, settings, hyper == "empirical", propensity_error)
-    doubts = cell_doubts(cells) + classical.weak_instrument(cells, instrument)
-    return GPFit.of(request, model, doubts)
+    if not is_oppers:
+        return CellFit.of_cells(cells, roles, rows, chosen, stated, settings, empirical)
+
+    filled = (stated or HyperPrior()).following(cells.outcome_mean, cells.outcome_sd)
+    people = survey.as_survey(survey.merged(cells), roles, rows)
+    f, _ = checks.strength(people)
+    doubts = cell_doubts(cells) + checks.weak_instrument(people, f)
+    return GPFit.of(
+        Request(roles, rows, settings, empirical), Model(cells, chosen, filled), f, doubts
+    )
 
 
-def named_kernel(name: str, degree: int | None, most: int) -> process.Kernel:
-    if degree is not None and name != "polynomial":
-        raise InputError("degree applies only with kernel='polynomial'.")
-    degree = 3 if degree is None else options.whole("degree", degree, 0)
-    if degree > most:
-        raise InputError(f"degree must be at most {most}, not {degree}.")
-    known: dict[str, process.Kernel] = {
-        "squared_exponential": process.SquaredExponential(),
-        "linear": process.Polynomial(1),
-        "polynomial": process.Polynomial(degree),
-        "heckit": process.Heckit(),
-    }
-    return known[options.one_of("kernel", name, list(known))]
-
-
-def _prior(hyper: str | Hyper, prior: HyperPrior | None) -> HyperPrior:
+def _prior(hyper: str | Hyper, prior: HyperPrior | None) -> HyperPrior | None:
     if isinstance(hyper, Hyper):
         if prior is not None:
             raise InputError("A Hyper fixes the hyperparameters, so leave out hyper or prior.")
@@ -158,7 +153,19 @@ def _prior(hyper: str | Hyper, prior: HyperPrior | None) -> HyperPrior:
             f"hyper must be 'full', 'empirical' or a bt.Hyper, not {hyper!r}. "
             "A bt.HyperPrior goes in prior=."
         )
-    options.optional("prior", prior, HyperPrior)
-    if hasattr(prior, "tails"):
-        raise InputError("An MTEPrior is for bt.mte. Give gp_mte a bt.HyperPrior.")
-    return prior or HyperPrior()
+    options.optional("prior", prior, MTEPrior, HyperPrior)
+    return prior
+
+
+def _is_oppers(prior: HyperPrior | None, empirical: bool, propensity_error: bool | None) -> bool:
+    """Whether the call asks for the paper's model, in which the propensities are known."""
+    if propensity_error is None:
+        return empirical if prior is None else not isinstance(prior, MTEPrior)
+    if options.flag("propensity_error", propensity_error):
+        return False
+    if isinstance(prior, MTEPrior):
+        raise InputError(
+            "propensity_error=False gives Opper's model, whose prior is a bt.HyperPrior. Pass one, "
+            "or leave propensity_error out."
+        )
+    return True

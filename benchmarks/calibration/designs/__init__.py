@@ -1,0 +1,1 @@
+"""Populations whose effects are known, for the studies of `mte` and `gp_mte`."""

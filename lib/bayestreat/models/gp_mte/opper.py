@@ -1,0 +1,121 @@
+"""What `gp_mte` returns under the model of Opper (2024), which takes propensities as known."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from bayestreat.arrays import Array
+from bayestreat.inputs.options import whole
+from bayestreat.memory import check_memory
+from bayestreat.models.gp import effects
+from bayestreat.models.gp.effects import Targets
+from bayestreat.models.gp.hyperparameters import Model, fixed_values, solve
+from bayestreat.models.gp.priors import HyperPrior
+from bayestreat.models.gp.process import correlated
+from bayestreat.models.gp_mte import solving
+from bayestreat.models.gp_mte.fit import CellFit
+from bayestreat.models.gp_mte.solving import Request
+from bayestreat.models.gp_mte.tables import CellTables
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class GPFit(CellTables):
+    """The posterior of `gp_mte` under a `HyperPrior` or a `Hyper`, which is Opper's.
+
+    Effects and curves come from the exact mixture of normals, with no simulation. `summary`
+    describes independent draws of the scale, the length, the mean potential outcomes
+    (``y0:mean``, ``y1:mean``) and each covariate's shifts from the sample's mean. The evidence
+    and the pointwise log likelihood are those of the cell means, given treatment, so they compare
+    only fits of the same cells.
+
+    Attributes
+    ----------
+    hyper
+        The `Hyper` that was fixed or estimated, or None under full Bayes.
+    """
+
+    prior: HyperPrior
+    _model: Model
+    _request: Request
+
+    @classmethod
+    def of(cls, request: Request, model: Model, f: float, doubts: Sequence[str] = ()) -> "GPFit":
+        """Fit the model. ``f`` is the first stage's, and ``doubts`` are those about the data."""
+        posterior = solve(model, request.empirical)
+        names, averages = effects.averages(model.cells, posterior.propensity)
+        sample, draws = request.draws(model, posterior, averages)
+        hyper = fixed_values(posterior, model.prior)
+        roles = request.roles
+        return cls(
+            title=f"Gaussian-process MTE of {roles.treatment} on {roles.outcome}, "
+            f"with instrument {roles.instrument}",
+            method=request.method(model, hyper),
+            rows=request.rows,
+            settings=request.settings,
+            prior=model.prior,
+            hyper=hyper,
+            draws=draws,
+            observed={f"cell means of {roles.outcome}": model.cells.mean},
+            diagnostics={"first_stage_f": f},
+            notes=solving.notes(model, names, f),
+            doubts=[*doubts, *solving.doubts(model, posterior)],
+            _log_evidence=posterior.evidence,
+            _cells=model.cells,
+            _roles=roles,
+            _model=model,
+            _posterior=posterior,
+            _sample=sample,
+            _request=request,
+        )
+
+    def policy(self, shift: effects.Shift, level: float = 0.95) -> pd.DataFrame:
+        """The effect of a policy that changes take-up and nothing else.
+
+        ``shift`` is added to every propensity, within 0 and 1; or it is a function from an array
+        of propensities to the new ones. The row ``PRTE`` is the effect per person moved, on net,
+        and ``per head`` is the change in the whole population's mean outcome.
+        """
+        cells, now = self._model.cells, self._posterior.propensity
+        wanted = effects.policy(cells, now, effects.take_up(shift, now, cells.share))
+        return self._describe(wanted, pd.Index(["PRTE", "per head"]), level)
+
+    def prior_predictive(self, n: int = 4000) -> pd.DataFrame:
+        """Simulate from the prior alone: a column for each effect, then for each cell's mean.
+
+        The experiments have this one's propensities and sampling errors.
+        """
+        cells, rng = self._model.cells, self.settings.rng("prior")
+        names, wanted = effects.averages(cells, cells.propensity[None])
+        columns = [*names, *cells.names]
+        check_memory(whole("n", n, 1) * len(columns), f"Simulating {n:,} experiments")
+        seen = effects.cell_means(cells, cells.propensity[None])
+        values = self._model.prior_sample(wanted.join(seen), n, rng)
+        values[:, len(names) :] += correlated(np.linalg.cholesky(self._model.noise), n, rng)
+        return pd.DataFrame(values, columns=columns)
+
+    def _fitted_means(self, shifted: bool) -> Array:
+        means = self._posterior.conditioned.observed
+        if not shifted:
+            means = replace(means, covariates=np.zeros_like(means.covariates))
+        return self._posterior.mixture(means).mean
+
+    def _effects(self) -> tuple[list[str], Targets]:
+        return effects.averages(self._model.cells, self._posterior.propensity)
+
+    def _gains(self, lower: Array, upper: Array) -> Targets:
+        return effects.curve(self._cells, "tau", lower, upper)
+
+    def _outcomes(self, arm: int, lower: Array, upper: Array) -> Targets:
+        return effects.curve(self._cells, ("mu", "mu + tau")[arm], lower, upper)
+
+    def _refit(self, prior: HyperPrior) -> CellTables:
+        request = self._request
+        if request.propensity_error:  # a stored fit, which drew its propensities
+            data = self._cells, request.roles, request.rows
+            model = self._model.kernel, prior
+            return CellFit.of_cells(*data, *model, request.settings, request.empirical)
+        return self.of(
+            request, replace(self._model, prior=prior), self.diagnostics["first_stage_f"]
+        )

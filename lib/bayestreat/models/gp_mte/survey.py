@@ -1,0 +1,101 @@
+"""Cells as the rows that `mte` takes, with an indicator for each combination of the covariates."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from bayestreat.arrays import Array, distinct
+from bayestreat.inputs.cells import Cells, Records
+from bayestreat.inputs.grouping import Roles
+from bayestreat.inputs.matrices import designs, spans
+from bayestreat.inputs.matrices.designs import Design
+from bayestreat.inputs.matrices.instruments import Instruments
+from bayestreat.inputs.remarks import Rows
+from bayestreat.inputs.selection import Selection
+from bayestreat.inputs.surveys import Survey, outcome_limits
+from bayestreat.inputs.terms.factors import CONSTANT, LOOKUP, Equation, Factor, Term
+
+
+def merged(cells: Cells) -> Cells:
+    """The same cells, with one row for all the people who are alike in every way."""
+    rows = cells.rows
+    cluster = np.zeros(len(rows.cell)) if rows.cluster is None else rows.cluster
+    kinds, kind = distinct(np.column_stack([rows.cell, rows.outcome, cluster]))
+    records = Records(
+        cell=kinds[:, 0].astype(int),
+        outcome=kinds[:, 1].copy(),
+        count=np.bincount(kind, rows.count),
+        cluster=None if rows.cluster is None else kinds[:, 2].astype(int),
+    )
+    return replace(cells, rows=records)
+
+
+def as_survey(cells: Cells, roles: Roles, counted: Rows) -> Survey:
+    """A row for each of the cells' rows."""
+    rows = cells.rows
+    outcome, treatment, instrument = map(str, (roles.outcome, roles.treatment, roles.instrument))
+    controls = _covariates(cells, roles)
+    frame = controls.iloc[cells.stratum].reset_index(drop=True)
+    frame[instrument] = _instrument(cells, instrument)
+    frame = frame.iloc[cells.group[rows.cell]].reset_index(drop=True)
+
+    x = _design("outcome", outcome, list(controls), frame)
+    w = _design("treatment", treatment, [*controls, instrument], frame)
+    found = Instruments((instrument,), tuple(w.columns_using(instrument)))
+    selection = Selection(
+        cells.treated[rows.cell], w, treatment, counted, rows.outcome, x, outcome, found
+    )
+    return Survey(
+        selection=selection,
+        weight=rows.count,
+        count=rows.count,
+        cluster=np.arange(len(frame)) if rows.cluster is None else rows.cluster,
+        weighted_by=None,
+        counted_by=None,
+        clustered_by=None if roles.cluster is None else str(roles.cluster),
+        weightless=0,
+        added=(),
+        limits=outcome_limits(None, rows.outcome, outcome),
+    )
+
+
+def _covariates(cells: Cells, roles: Roles) -> pd.DataFrame:
+    """Each stratum's value of each covariate, and of their combination if there are several."""
+    columns = {}
+    for owner in np.unique(cells.level_owner):
+        own = np.flatnonzero(cells.level_owner == owner)
+        labels = [cells.level_names[level] for level in own]
+        fitting = [str(name) for name in roles.covariates if labels[0].startswith(f"{name}=")]
+        name = max(fitting, key=len)
+        levels = [label.removeprefix(f"{name}=") for label in labels]
+        columns[name] = pd.Categorical.from_codes(cells.levels[:, own].argmax(axis=1), levels)
+    if len(columns) > 1:
+        columns[" and ".join(columns)] = pd.Categorical(_stratum_names(cells))
+    return pd.DataFrame(columns, range(len(cells.levels)))
+
+
+def _stratum_names(cells: Cells) -> list[str]:
+    names = np.array(cells.level_names, dtype=object)
+    return [", ".join(names[is_level]) for is_level in cells.levels]
+
+
+def _instrument(cells: Cells, name: str) -> pd.Categorical:
+    """Each group's value of the instrument."""
+    strata = _stratum_names(cells)
+    values = []
+    for group, stratum in zip(cells.group_names, cells.stratum, strict=True):
+        own = group.removeprefix(f"{strata[stratum]}, ") if strata[stratum] else group
+        values.append(own.removeprefix(f"{name}="))
+    return pd.Categorical(values, list(dict.fromkeys(values)))
+
+
+def _design(role: str, response: str, names: list[str], frame: pd.DataFrame) -> Design:
+    """Indicators of each variable's values, but for those that follow from the earlier ones."""
+    terms = [CONSTANT, *(Term((Factor(name, LOOKUP),)) for name in names)]
+    text = f"{response} ~ {' + '.join(names) or 1}"
+    design = designs.build(Equation(role, text, Factor(response, LOOKUP), tuple(terms)), frame)
+    [small] = spans.centred(design.matrix)
+    kept: Array = spans.extending(small, small[:, :0])
+    kept[0] = True
+    return design.keeping(kept)

@@ -1,0 +1,122 @@
+"""Refuse instruments that no curves could explain.
+
+Valid instruments move the outcome only through the propensity score. So each is given an effect
+of its own on the outcome, and that effect is tested against zero.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+
+from bayestreat.arrays import Array
+from bayestreat.inputs.remarks import Remarks
+from bayestreat.models.classical import naive_effects
+from bayestreat.models.gp.posterior import Posterior
+from bayestreat.models.mte import flexible
+from bayestreat.models.mte.limits import Target
+from bayestreat.models.mte.posterior import Loadings
+from bayestreat.models.mte.study import Study
+from bayestreat.textbook import mte
+from bayestreat.textbook.mte import TERMS
+
+_FALSE_ALARM = 0.002  # shared among the tests of one fit
+_MOST_LEVELS = 10  # of an instrument whose levels are tested one by one
+_MOST_TESTED = 30  # columns
+_CLUSTERS_PER_TEST = 10
+_GENEROUS = 2.0  # the curves' scale, in outcome deviations, so that steep ones are not refused
+_FLAT = 100.0  # the prior variance of the two levels, in outcome variances
+_MOST_QUOTED = 4  # instruments whose own estimates are given
+
+
+def among_instruments(study: Study, remarks: Remarks) -> None:
+    """Refuse if an instrument, or one of its levels, moves the outcome by some other route."""
+    columns = _tested_columns(study)
+    if len(columns) < 2:
+        return
+    z_scores = _direct_effects(study, columns)
+    worst = int(np.abs(z_scores).argmax())
+    if 2 * special.ndtr(-abs(z_scores[worst])) * len(columns) > _FALSE_ALARM:
+        return
+    s = study.survey.selection
+    remarks.refuse_unless(
+        "misfit",
+        f"The instruments contradict one another. At equal propensity scores, {s.outcome!r} still "
+        f"differs with {s.w.names[columns[worst]]!r}, by {abs(z_scores[worst]):.1f} standard "
+        f"errors, which no curve of effects can explain.{_own_estimates(study, columns)}",
+        "At least one affects the outcome directly, or they move different kinds of people. Keep "
+        "the instrument that you trust, and put the others in both formulas as controls.",
+    )
+
+
+def with_limits(study: Study, posterior: Posterior, late: Target, remarks: Remarks) -> None:
+    """Refuse if the compliers, whom the data do show, would need an impossible mean outcome."""
+    if study.survey.limits is None or not late.means:
+        return
+    low, high = study.survey.limits
+    sizes = np.abs(late.weights[::2])
+    arms = [np.average(late.means[arm::2], axis=0, weights=sizes) for arm in (0, 1)]
+    means = posterior.mixture(Loadings.of(np.array(arms)))
+    tolerance = -special.ndtri(_FALSE_ALARM / 4) * means.sd + 1e-4 * study.outcome[1]
+    for state, mean, slack in zip(("without", "with"), means.mean, tolerance, strict=True):
+        if not low - slack <= mean <= high + slack:
+            remarks.refuse_unless(
+                "misfit",
+                f"The instrument contradicts the outcome's limits of {low:g} and {high:g}: it "
+                f"gives the compliers a mean outcome of {mean:.3g} {state} treatment.",
+                "It affects the outcome directly, or is not random given these controls.",
+            )
+
+
+def _tested_columns(study: Study) -> list[int]:
+    """The columns of separate instruments, or of one instrument's few levels."""
+    s = study.survey.selection
+    owners = s.w.owners
+    columns = [j for j in flexible.own_columns(s) if owners.count(owners[j]) < _MOST_LEVELS]
+    if len(s.instruments.names) == 1 and not s.w.is_category(s.instruments.names[0]):
+        return []
+    affordable = int(study.survey.effective_clusters() // _CLUSTERS_PER_TEST)
+    return columns[: min(_MOST_TESTED, affordable)]
+
+
+def _direct_effects(study: Study, columns: list[int]) -> Array:
+    """Each column's own effect over its standard error, by generalised least squares."""
+    model = study.model
+    raw = study.survey.selection.w.matrix[:, columns]
+    bounded = np.column_stack([special.ndtr(mte.standardised(z, model.weight)) for z in raw.T])
+    z = np.hstack([model.net_of_controls(bounded), mte.contrasts(model)])
+    untreated, treated = (z.shape[1] if most else 0 for most in model.most)
+    model = replace(model, most=(untreated, treated))
+    found = mte.moments(model, z)
+
+    # An arm's moments are its constant, and then the coefficients of the contrasts that it uses.
+    measured = [contrast for arm in mte.regress(model, z) for contrast in (-1, *arm.used)]
+    direct = np.equal.outer(measured, range(len(columns))).astype(float)
+
+    mean, sd = study.outcome
+    prior = _GENEROUS**2 * mte.TYPICAL
+    prior[[0, TERMS], [0, TERMS]] += _FLAT
+    covariance = sd**2 * found.A @ prior @ found.A.T + found.Sigma
+    weights = np.linalg.solve(covariance, direct)
+    information = (weights * direct).sum(axis=0)
+    return (found.m - mean * found.A[:, 0]) @ weights / np.sqrt(information.clip(min=1e-300))
+
+
+def _own_estimates(study: Study, columns: list[int]) -> str:
+    """2SLS with each column alone as the instrument, and the others as controls."""
+    survey = study.survey
+    s = survey.selection
+    if len(s.instruments.names) == 1 or len(columns) > _MOST_QUOTED:
+        return ""
+    cluster = None if survey.clustered_by is None else survey.cluster
+    quoted = []
+    for j in columns:
+        others = s.w.matrix[:, [other for other in columns if other != j]]
+        controls = np.hstack([s.x.basis, others])
+        table = naive_effects(
+            s.y, s.d, controls, s.w.matrix[:, [j]], survey.weight, cluster, survey.count
+        )
+        if "2SLS" in table.index:
+            estimate, se = table.loc["2SLS"]
+            quoted.append(f"{estimate:.3g} (se {se:.2g}) by {s.w.names[j]!r}")
+    return f" Alone, they give 2SLS estimates of {', '.join(quoted)}."
