@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 import bayestreat as bt
-from benchmarks.calibration import designs
 from benchmarks.calibration.coverage import DRAWS, EFFECTS, performance
-from benchmarks.calibration.designs import Design
+from benchmarks.calibration.designs import roy as designs
+from benchmarks.calibration.designs.roy import Design
 from benchmarks.calibration.replicate import Attempt, attempt, incidents
 
 

@@ -4,7 +4,7 @@ from typing import Any
 
 from benchmarks.calibration import faults, worlds
 from benchmarks.calibration.coverage import CoverageStudy
-from benchmarks.calibration.curves import TRUTHS, CurveStudy
+from benchmarks.calibration.curves import CURVE_STUDIES, CurveStudy
 from benchmarks.calibration.misfits import MISFITS, MisfitStudy
 from benchmarks.calibration.ranks import RankStudy
 from benchmarks.calibration.replicate import SEED, replicate
@@ -35,10 +35,7 @@ STUDIES: dict[str, RankStudy | CoverageStudy | MisfitStudy | CurveStudy] = {
     "coverage-small": CoverageStudy(200, n=200),
     "coverage-skewed": CoverageStudy(200, skewed=True),
     **{f"misfit-{name}": study for name, study in MISFITS.items()},
-    **{f"mte-{truth}-coin": CurveStudy(truth) for truth in TRUTHS},
-    **{f"mte-{truth}-normal": CurveStudy(truth, continuous=True) for truth in TRUTHS},
-    "mte-weighted-coin": CurveStudy("roy", sampling="weighted"),
-    "mte-clustered-coin": CurveStudy("roy", sampling="clustered"),
+    **CURVE_STUDIES,
 }
 
 
