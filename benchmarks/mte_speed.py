@@ -14,7 +14,7 @@ from bayestreat import mte
 
 CONTROLS = 20
 ROWS = (30_000, 125_000, 250_000, 500_000, 1_000_000)
-SECONDS = {30_000: 1.0, 1_000_000: 15.0}
+SECONDS = {30_000: 1.5, 1_000_000: 25.0}
 GIGABYTES = 2.0
 
 

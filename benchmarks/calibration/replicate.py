@@ -18,8 +18,7 @@ _KINDS = {
     "Separation": "separation",
     "The squares of the correlations": "extreme correlation",
     "The correlation rho": "extreme correlation",
-    "Mostly prior": "mostly prior",
-    "Thin support": "thin support",
+    "Few clusters": "few clusters",
     "The moments are very unlikely": "misfit",
 }
 

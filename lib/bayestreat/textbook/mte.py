@@ -33,6 +33,9 @@ _BATCH = 5000  # rows held at once
 _RANK_DEGREE = 4  # of the flexible controls' polynomial in r
 _SCORE_DEGREE = 5  # of the contrasts' polynomial in the instruments
 _LEAST_SIGNAL = 3e-5  # of the outcome's variance; a fainter contrast mostly measures misfit
+_BEND = 0.25  # the MTE's curvature, beside the slope of mu; it lets a U shape through
+_CRITICAL = 1.96**2  # the squared distance of a 95% interval's ends, in standard errors
+_LEAST_F = 0.04  # below which the data say nothing of the effects in any case
 
 
 def terms(index: Array, r: Array) -> Array:
@@ -94,10 +97,12 @@ def prior(kernel: Callable[[Array, Array], Array], tails: float, drift: float) -
 def selection_prior(drift: float) -> Array:
     """Standard deviations for a further part of c, which no scale shrinks: (2 TERMS,).
 
-    It holds the slope of mu in the normal quantile, and the drift of both curves' tails.
+    It holds the slope of mu in the normal quantile, the curvature of tau, and the drift of both
+    curves' tails.
     """
     sd = np.zeros((2, 2, TERMS // 2))  # mu and tau; each alone, and times r
     sd[0, 0, QUANTILE] = 1
+    sd[1, 0, 2] = _BEND
     sd[:, 1, QUANTILE:] = drift
     return sd.ravel()
 
@@ -404,6 +409,20 @@ def borrowed(
     return products(influence, share * variance[clusters])
 
 
+def weakness(model: Model) -> float:
+    """1 + 1.96² / F, for the robust F of the instruments' part of the index.
+
+    The errors' variance is found at one rough c, and grows as the truth lies further from it.
+    This is how much larger it is, on average, at the two ends of a 95% interval.
+    """
+    push = model.net_of_controls(model.others_index[:, None])[:, 0]
+    signal = (model.weight * push) @ model.d
+    errors = push * (model.d - special.ndtr(model.index))
+    totals = by_cluster(model.cluster, model.weight / np.sqrt(model.units)) @ errors
+    noise = totals @ totals
+    return 1 + _CRITICAL * noise / max(signal**2, _LEAST_F * noise, 1e-300)
+
+
 class Moments(NamedTuple):
     """m ~ N(A c, Σ). Given c and m, (b_0, b_1, θ's error) ~ N(offset + slope c, root root')."""
 
@@ -441,6 +460,9 @@ def moments(model: Model, z: Array | None = None) -> Moments:
     V = sandwich(model, z, arms, pilot) + leverage_correction(model, z, arms)
     clusters = model.units[np.unique(model.cluster, return_index=True)[1]].sum()
     V *= clusters / max(clusters - len(m) - 1, 1)
+    widening = np.ones(len(V))
+    widening[kept] = np.sqrt(weakness(model))
+    V *= np.outer(widening, widening)
     floor = 1e-9 * V.diagonal() + 1e-300  # keeps V invertible when the fit is exact
     floor[kept] += 1e-10 * np.average((model.y - level[0]) ** 2, weights=model.weight)
     V += np.diag(floor)

@@ -6,7 +6,7 @@ from typing import Self
 from bayestreat.models.gp.priors import HyperPrior
 from bayestreat.models.gp.process import Kernel
 
-_SCALE = 0.3  # the default scale, in outcome standard deviations
+_SCALE = 0.28  # the default scale, in outcome standard deviations
 _SELECTION = 1.2  # the same, for selection_sd
 
 
@@ -18,7 +18,7 @@ class MTEPrior(HyperPrior):
     Parameters
     ----------
     scale : float, optional
-        The prior median of the scale. By default 0.3 outcome standard deviations.
+        The prior median of the scale. By default 0.28 outcome standard deviations.
     scale_spread, length, length_spread, level, level_sd
         As in `HyperPrior`, but the first two are 1.25 and 0.2 by default. The controls' slopes
         have flat priors, whatever ``covariate_sd`` is.
@@ -31,7 +31,8 @@ class MTEPrior(HyperPrior):
     selection_sd : float, optional
         The prior standard deviation of a further slope of the untreated outcome in that quantile,
         whatever the scale. By default 1.2 outcome standard deviations, so that a weak instrument's
-        answer is not pulled towards OLS. The tails' drift gains ``drift`` times as much.
+        answer is not pulled towards OLS. The tails' drift gains ``drift`` times as much, and the
+        MTE's curvature a quarter as much.
 
     Examples
     --------
