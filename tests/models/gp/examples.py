@@ -6,6 +6,7 @@ import pandas as pd
 import bayestreat as bt
 
 PAPER = bt.Hyper(scale=np.exp(-1.97), length=np.exp(0.11))
+OPPER = bt.HyperPrior()
 
 
 def oregon(**options):

@@ -96,7 +96,7 @@ def test_covariates_match_brute_force_integration():
     ours = result.effects().loc[["ATE", "LATE"]]
     assert ours["mean"].to_numpy() == pytest.approx(expected["mean"], abs=1e-5)
     assert ours["sd"].to_numpy() == pytest.approx(expected["total"], abs=1e-5)
-    draws = fit(data, counts="n", covariates="x", draws=500).draws
+    draws = fit(data, counts="n", covariates="x", prior=bt.HyperPrior(), draws=500).draws
     for curve, truth in (("y0", 1), ("effect", 0.5)):
         gap = draws[f"{curve}:x=b"] - draws[f"{curve}:x=a"]
         assert abs(gap.mean() - truth) < 2 * gap.std() < 0.5

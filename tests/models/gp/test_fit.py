@@ -1,6 +1,7 @@
 """The fit as a user meets it."""
 
 import pickle
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -10,12 +11,12 @@ from hypothesis import strategies as st
 from scipy.stats import multivariate_normal
 
 import bayestreat as bt
-from tests.models.gp.examples import PAPER, counted, fit, oregon, people
+from tests.models.gp.examples import OPPER, PAPER, counted, fit, oregon, people
 
 
-@pytest.fixture(scope="module")
-def result():
-    return oregon(seed=1)
+@pytest.fixture(scope="module", params=[None, OPPER], ids=["default", "Opper"])
+def result(request):
+    return oregon(seed=1, prior=request.param)
 
 
 @settings(max_examples=10)
@@ -31,7 +32,7 @@ def test_effects_follow_the_outcomes_units(factor, shift, options):
     if factor < 0:
         expected[["lower", "upper"]] = expected[["upper", "lower"]].to_numpy()
     assert np.allclose(after.effects(), expected, rtol=0, atol=1e-8 * abs(factor))
-    jacobian = len(before.cells()) * np.log(abs(factor))
+    jacobian = len(next(iter(before.observed.values()))) * np.log(abs(factor))
     assert after.log_evidence().value == pytest.approx(before.log_evidence().value - jacobian)
 
 
@@ -48,11 +49,14 @@ def test_summary_has_only_what_varies(result):
     assert list(oregon(hyper=PAPER).draws) == ["y0:mean", "y1:mean"]
 
 
-def test_the_effects_and_the_curve_agree_with_each_other(result):
+@pytest.mark.parametrize("prior", [None, OPPER])
+def test_the_effects_and_the_curve_agree_with_each_other(prior):
+    result = fit(people(), prior=prior)
     mean, (p0, p1) = result.effects()["mean"], result.cells()["propensity"].unique()
     groups = mean[["ATATE", "LATE", "NTATE"]] @ [p0, p1 - p0, 1 - p1]
     assert groups == pytest.approx(mean["ATE"])
-    assert result.mte((np.arange(50) + 0.5) / 50)["mean"].mean() == pytest.approx(groups, abs=1e-5)
+    grid = (np.arange(500) + 0.5) / 500  # the midpoint rule is good to 1e-3 in the normal tails
+    assert result.mte(grid)["mean"].mean() == pytest.approx(groups, abs=1e-3)
     assert np.allclose(result.policy(1).loc["PRTE"], result.effects().loc["ATUT"])
     assert np.allclose(result.policy(np.zeros_like).loc["PRTE"], result.effects().loc["ATT"])
     parts = result.uncertainty() ** 2
@@ -70,8 +74,9 @@ def test_a_wider_prior_widens_the_extrapolation(hyper):
     assert oregon(hyper=hyper).sensitivity([0.5, 2]).loc["NTATE", "sd"].is_monotonic_increasing
 
 
-def test_kernels_can_be_compared_but_different_cells_cannot(result):
-    assert bt.compare([result, oregon(kernel="linear")])["probability"].between(0.1, 0.9).all()
+def test_kernels_can_be_compared_but_different_cells_cannot():
+    fits = [oregon(prior=OPPER), oregon(prior=OPPER, kernel="linear")]
+    assert bt.compare(fits)["probability"].between(0.1, 0.9).all()
     with pytest.raises(bt.InputError, match="different data"):
         bt.compare([fit(people()), fit(people(), covariates="x")])
 
@@ -149,22 +154,27 @@ def test_a_prior_in_the_wrong_units_warns():
     assert "outcome's units" in str(caught[0].message)
 
 
-def test_an_impossible_extrapolation_warns():
+def test_an_impossible_extrapolation_warns_under_oppers_model_and_cannot_arise_by_default():
     data = bt.load("oregon_portland").query("survey_sample == 0")
+    call = partial(bt.gp_mte, "visit", "medicaid", "lottery", counts="n", covariates="household")
     with pytest.warns(bt.FitWarning, match="outside the observed range"):
-        bt.gp_mte("visit", "medicaid", "lottery", data, counts="n", covariates="household")
+        call(data, prior=OPPER)
+    curves = call(data).outcomes([0.01, 0.5, 0.99])[["lower", "upper"]]
+    assert ((curves >= 0) & (curves <= 1)).all(axis=None)
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_interacting_covariates_warn_and_additive_or_combined_ones_do_not(seed):
+def test_interacting_covariates_warn_under_oppers_model_and_are_fitted_by_default(seed):
     data = people(4000, seed).assign(w=np.arange(4000) % 2)
-    fit(data.assign(y=data.y + data.x + data.w), covariates=["x", "w"])
+    fit(data.assign(y=data.y + data.x + data.w), covariates=["x", "w"], prior=OPPER)
     data["y"] += 2 * data.x * data.w
     with pytest.warns(bt.FitWarning) as caught:
-        fit(data, covariates=["x", "w"])
+        fit(data, covariates=["x", "w"], prior=OPPER)
     assert "covariates interact" in str(caught[0].message)
     combined = fit(data.assign(both=2 * data.x + data.w), covariates="both")
     assert combined.residuals().z.abs().max() < 4
+    late = fit(data, covariates=["x", "w"]).effects().loc["LATE"]
+    assert np.allclose(late, combined.effects().loc["LATE"], atol=0.05 * late["sd"])
 
 
 def test_fitted_cell_means_lie_on_the_outcome_curves(result):
@@ -197,8 +207,10 @@ def test_prior_predictive_has_the_moments_of_the_prior():
 
 def test_priors_can_be_changed_and_simulated(result):
     draws = np.log(result.prior.replace(scale=2, length_spread=0.2).sample(4000, seed=1))
-    assert draws.mean().tolist() == pytest.approx([np.log(2), 0], abs=4 / np.sqrt(4000))
-    assert draws.std().tolist() == pytest.approx([1, 0.2], rel=4 / np.sqrt(8000))
+    spread = [result.prior.scale_spread, 0.2]
+    errors = (draws.mean() - np.log([2, result.prior.length])) / spread
+    assert errors.abs().max() < 4 / np.sqrt(4000)
+    assert draws.std().tolist() == pytest.approx(spread, rel=4 / np.sqrt(8000))
 
 
 @pytest.mark.parametrize(
@@ -208,15 +220,12 @@ def test_priors_can_be_changed_and_simulated(result):
         (lambda _: oregon(hyper="bayes"), "'full', 'empirical'"),
         (lambda _: oregon(hyper=bt.HyperPrior()), "goes in prior="),
         (lambda _: oregon(hyper=PAPER, prior=bt.HyperPrior()), "leave out"),
-        (lambda _: oregon(prior=PAPER), "must be a HyperPrior"),
+        (lambda _: oregon(prior=PAPER), "or a HyperPrior"),
         (lambda _: oregon(kernel="matern"), "kernel must be one of"),
         (lambda _: oregon(degree=2), "only with kernel='polynomial'"),
         (lambda _: oregon(draws=0), "draws"),
         (lambda _: oregon(propensity_error="no"), "True or False"),
-        (
-            lambda _: fit(counted(np.linspace(0.1, 0.9, 101)), counts="n", propensity_error=True),
-            "at most 100",
-        ),
+        (lambda _: oregon(prior=bt.MTEPrior(), propensity_error=False), "Opper's model"),
         (lambda _: bt.Hyper(scale=-1.97), "not its log"),
         (lambda _: bt.Hyper(scale=np.nan), "finite number"),
         (lambda _: bt.HyperPrior(length_spread=-1), "cannot be negative"),

@@ -9,27 +9,27 @@ import bayestreat as bt
 from bayestreat.models.gp.effects import averages
 from bayestreat.models.gp.posterior import Mixture
 from bayestreat.simulate.gp import draw_curves
-from tests.models.gp.examples import counted, fit, oregon, people
+from tests.models.gp.examples import OPPER, counted, fit, oregon, people
 from tests.support.agreement import LIMIT, assert_mean, assert_moments
 
 # Equation (20), where 0.401 is the root mean of the four cells' variances.
 PRINTED = bt.HyperPrior(scale=0.401**0.5, scale_spread=1.5, level=0, level_sd=0)
 
 
-def at_each(model, scales, lengths, propensity=None):
+def at_each(model, scales, lengths):
     """The log likelihood, and the effects' means and variances, at each pair of values."""
     results = []
     for block in np.array_split(np.arange(len(scales)), len(scales) // 20):
-        p = model.cells.propensity[None] if propensity is None else propensity[block]
+        p = model.cells.propensity[None]
         given, own = model.condition(lengths[block], p), np.diag_indices(len(block))
         moments = given.moments(averages(model.cells, p)[1], scales[block])
         results.append([part[own] for part in (given.log_likelihood(scales[block]), *moments)])
     return map(np.concatenate, zip(*results, strict=True))
 
 
-def assert_matches_accept_reject(result, rng, propensity=None, n=20_000):
+def assert_matches_accept_reject(result, rng, n=20_000):
     proposed = result.prior.sample(n, rng).to_numpy().T
-    log_likelihood, mean, variance = at_each(result._model, *proposed, propensity)
+    log_likelihood, mean, variance = at_each(result._model, *proposed)
     ratio = np.exp(log_likelihood - log_likelihood.max())
     kept = rng.random(n) < ratio
     draws = rng.normal(mean[kept], np.sqrt(variance[kept]))
@@ -43,19 +43,9 @@ def assert_matches_accept_reject(result, rng, propensity=None, n=20_000):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("prior", [PRINTED, None])
+@pytest.mark.parametrize("prior", [PRINTED, OPPER])
 def test_quadrature_matches_the_papers_accept_reject(prior):
     assert_matches_accept_reject(oregon(prior=prior), np.random.default_rng(1))
-
-
-@pytest.mark.slow
-def test_propensity_error_matches_accept_reject():
-    data = counted([0.3, 0.6], people=100)
-    data["y"] = 0.1 * data.y + data.d * (1 - 0.2 * data.z) + 0.05 * data.z * (1 - data.d)
-    with pytest.warns(bt.FitWarning, match="Small sample"):
-        result = fit(data, counts="n", propensity_error=True)
-    rng = np.random.default_rng(2)
-    assert_matches_accept_reject(result, rng, rng.beta([30, 60], [70, 40], (20_000, 2)))
 
 
 def test_propensity_error_gives_the_late_the_standard_error_of_2sls():

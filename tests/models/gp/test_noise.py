@@ -5,7 +5,7 @@ import pytest
 import bayestreat as bt
 from bayestreat.inputs.cells import mean_covariance
 from bayestreat.inputs.grouping import Roles, read_cells
-from tests.models.gp.examples import fit, oregon, people
+from tests.models.gp.examples import OPPER, fit, oregon, people
 from tests.support.agreement import assert_mean
 
 
@@ -24,7 +24,8 @@ def test_copies_within_a_cluster_add_no_information(error):
     data, hyper = people().assign(g=np.arange(600), n=5), bt.Hyper(1, level=1)
     copied = fit(data, cluster="g", counts="n", hyper=hyper, propensity_error=error)
     plain = fit(data, hyper=hyper, propensity_error=error)
-    assert np.allclose(copied.effects(), plain.effects())
+    # With the propensities' error, a small correction for leverage counts the copies too.
+    assert np.allclose(copied.effects(), plain.effects(), rtol=1e-3 if error else 1e-5)
     assert np.allclose(copied.classical(), plain.classical())
 
 
@@ -41,8 +42,11 @@ def test_clustered_covariance_matches_repeated_samples():
 
 
 def test_few_clusters_warn_and_still_give_positive_variances():
-    with pytest.warns(match="Small sample"), pytest.warns(bt.FitWarning, match="5 clusters"):
-        result = fit(clustered(np.random.default_rng(0), 5, 120), cluster="g")
+    data = clustered(np.random.default_rng(0), 5, 120)
+    with pytest.warns(bt.FitWarning, match="Few clusters"):
+        assert fit(data, cluster="g").effects()["sd"].min() > fit(data).effects()["sd"].min()
+    with pytest.warns(bt.FitWarning, match="5 clusters"):
+        result = fit(data, cluster="g", prior=OPPER)
     assert np.linalg.eigvalsh(result._model.noise).min() > 0
     with pytest.raises(bt.InputError, match="'g' makes 4 clusters"):
         fit(clustered(np.random.default_rng(0), 4, 150), cluster="g")
@@ -62,10 +66,12 @@ def test_naive_estimates_match_regressions_on_the_rows(cluster):
         assert table.loc[name].tolist() == pytest.approx([beta[0], np.linalg.norm(scores)])
 
 
-def test_first_stage_f_is_the_squared_t_statistic():
+@pytest.mark.parametrize("prior", [None, OPPER])
+def test_first_stage_f_is_the_squared_robust_t_statistic(prior):
     data = people()
-    r2 = data.d.corr(data.z) ** 2
-    assert fit(data).diagnostics["first_stage_f"] == pytest.approx(598 * r2 / (1 - r2))
+    arms = data.groupby("z")["d"]
+    t = arms.mean().diff()[1] / np.hypot(*arms.sem(ddof=0))
+    assert fit(data, prior=prior).diagnostics["first_stage_f"] == pytest.approx(t**2)
 
 
 def test_classical_extrapolations_give_the_estimates_of_table_3():

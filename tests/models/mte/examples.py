@@ -25,7 +25,7 @@ def with_warnings(data, x="x + female", z="z", y="y", d="d", **options):
 
 
 def fit(data, **options):
-    """An extrapolation may be mostly prior. Any other warning fails the test."""
+    """Any warning fails the test."""
     result, warned = with_warnings(data, **options)
-    assert warned <= {"Mostly prior"}
+    assert not warned
     return result

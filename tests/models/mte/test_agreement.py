@@ -38,24 +38,43 @@ def test_the_late_is_near_2sls_and_a_doubly_robust_estimate(name):
         assert abs(late - estimate) < 1.5 * se
 
 
-@pytest.mark.parametrize(
-    "options",
-    [
-        {"prior": bt.HyperPrior()},
-        {"prior": bt.HyperPrior(scale=0.2, length=0.4, level=0, level_sd=0)},
-        {"prior": bt.HyperPrior(), "kernel": "linear"},
-        {"prior": bt.HyperPrior(), "kernel": "heckit"},
-    ],
-)
-def test_without_controls_it_is_gp_mte_on_oregon(options):
-    """Both allow for the propensities' error: one by a linear term, the other by sampling."""
+@pytest.mark.parametrize("options", [{}, {"kernel": "heckit"}, {"prior": bt.MTEPrior(tails=0)}])
+def test_counts_rows_and_cells_give_one_answer_on_oregon(options):
     counts = bt.load("oregon")
     rows = counts.loc[counts.index.repeat(counts["n"])]
-    ours = fit(rows, x="1", z="lottery", y="visit", d="medicaid", **options)
-    theirs = bt.gp_mte("visit", "medicaid", "lottery", rows, propensity_error=True, **options)
+    names = {"x": "1", "z": "lottery", "y": "visit", "d": "medicaid"}
+    expected = fit(rows, **names, **options)
+    counted = fit(counts, counts="n", **names, **options)
+    cells = bt.gp_mte("visit", "medicaid", "lottery", counts, counts="n", **options)
     for ask in (lambda f: f.effects().iloc[:4], lambda f: f.mte(), lambda f: f.policy(0.1)):
-        expected = ask(theirs)
-        assert (ask(ours) - expected).div(expected["sd"], axis=0).abs().max(axis=None) < 0.03
+        np.testing.assert_allclose(ask(counted), ask(expected), atol=1e-6)
+        np.testing.assert_allclose(ask(cells), ask(expected), atol=1e-6)
+    pd.testing.assert_frame_equal(counted.classical(), expected.classical())
+
+
+def test_gp_mte_with_covariates_is_mte_with_their_indicators():
+    data = people().assign(offer=lambda f: f["z"] > 0, band=lambda f: np.digitize(f["x"], [-1, 1]))
+    cells = bt.gp_mte("y", "d", "offer", data, covariates="band").effects().iloc[:4]
+    np.testing.assert_allclose(cells, fit(data, x="C(band)", z="offer").effects(), atol=1e-6)
+
+
+def test_fifteen_groups_leave_the_401k_late_at_the_wald_estimate():
+    data = bt.load("401k")
+    data["quintile"] = pd.qcut(data["inc"], 5, labels=False)
+    data["band"] = pd.cut(data["age"], [24, 34, 44, 64], labels=False)
+    result = bt.gp_mte("nettfa", "p401k", "e401k", data, covariates=["quintile", "band"])
+    wald, se = result.classical().loc["LATE, Wald"]
+    assert abs(result.effects().loc["LATE", "mean"] - wald) < 0.5 * se
+
+
+def test_with_oppers_prior_it_is_close_to_his_model_on_oregon():
+    """The curves are nearly flat there, so the propensities' error matters little."""
+    counts = bt.load("oregon").eval("visit = visit + 0.5 * medicaid")
+    prior = bt.HyperPrior()
+    ours = fit(counts, x="1", z="lottery", y="visit", d="medicaid", counts="n", prior=prior)
+    his = bt.gp_mte("visit", "medicaid", "lottery", counts, counts="n", prior=prior)
+    expected = his.effects().iloc[:4]
+    assert (ours.effects() - expected).div(expected["sd"], axis=0).abs().max(axis=None) < 0.1
 
 
 def test_the_heckit_kernel_under_a_flat_prior_is_heckmans_two_step():

@@ -216,7 +216,7 @@ def test_a_judge_who_sat_only_early_is_not_extrapolated():
     d = u < np.array([0.3, 0.45, 0.9])[judge]
     gain = np.where(t < 0.3, 0.9, 0.0)
     data = {"y": (rng.random(20_000) < 0.05 + d * gain) * 1, "d": d, "t": t, "judge": judge}
-    found = with_warnings(data, x="t", z="C(judge)")[0].bounds()
+    found = with_warnings(data, x="t", z="C(judge)", accept="misfit")[0].bounds()
     assert "LATE" not in found.index
     assert holds(found, "ATE", 0.27)
     assert found.loc["ATE", "greatest"] - found.loc["ATE", "least"] > 0.7

@@ -40,18 +40,22 @@ def test_any_design_gives_effects_that_add_up(seed, outcome, z, x, options):
         school=rng.integers(80, size=800),
         w=rng.uniform(0.2, 3, 800),
     )
-    result = with_warnings(data, x, z, draws=10, **options)[0]
+    # Where x is no control, z:x is an invalid instrument.
+    result = with_warnings(data, x, z, draws=10, accept="misfit", **options)[0]
     table, parts = result.effects(), result.uncertainty()
     assert np.isfinite(table).all(axis=None)
-    everybody, nobody = (result.policy(shift).loc["per head", "mean"] for shift in (1, -1))
-    assert everybody - nobody == pytest.approx(table.loc["ATE", "mean"], rel=1e-5)
     with fit_warnings():
         free, falling = result.bounds(), result.bounds(monotone="decreasing")
     assert np.isfinite(free).all(axis=None) and list(falling.index) == list(free.index)
     np.testing.assert_allclose(parts["total"], table["sd"], rtol=1e-6)
     np.testing.assert_allclose((parts.iloc[:, 1:4] ** 2).sum(axis=1), table["sd"] ** 2, rtol=1e-6)
-    np.testing.assert_allclose(result.average(0, 1), table.loc["ATE"], rtol=1e-6, atol=1e-9)
     np.testing.assert_allclose(result.late().loc["LATE"], table.loc["LATE"], rtol=1e-6, atol=1e-9)
+    if outcome == "binary":  # limits apply group by group, so they need not add up exactly
+        assert table.abs().max(axis=None) <= 1
+        return
+    everybody, nobody = (result.policy(shift).loc["per head", "mean"] for shift in (1, -1))
+    assert everybody - nobody == pytest.approx(table.loc["ATE", "mean"], rel=1e-5)
+    np.testing.assert_allclose(result.average(0, 1), table.loc["ATE"], rtol=1e-6, atol=1e-9)
 
 
 def test_the_report_says_which_late_it_means():
@@ -110,17 +114,16 @@ def test_a_row_without_its_weight_or_cluster_is_dropped_and_counted():
     ("data", "options", "expected"),
     [
         (people(), {}, set()),
-        (people(strength=0.02), {}, {"Weak instrument", "Thin support", "Mostly prior"}),
-        (people(40_000, strength=0.12), {"z": "I(z > 0)"}, {"Thin support"}),
-        (people().eval("d = d * (z > 0)"), {"z": "I(z > 0)"}, {"Mostly prior"}),
+        (people(strength=0.02), {}, {"Weak instrument"}),
+        (people(40_000, strength=0.12), {"z": "I(z > 0)"}, set()),
+        (people().eval("d = d * (z > 0)"), {"z": "I(z > 0)"}, set()),
         (people().assign(g=np.arange(3000) % 12), {"cluster": "g"}, {"Few clusters"}),
         (people().assign(g=np.arange(3000).clip(max=200)), {"cluster": "g"}, {"Few clusters"}),
         (people(), {"prior": bt.Hyper(scale=0.001)}, {"The moments"}),
     ],
 )
 def test_warnings(data, options, expected):
-    found = with_warnings(data, **options)[1]
-    assert expected <= found <= expected | ({"Mostly prior"} if expected else set())
+    assert with_warnings(data, **options)[1] == expected
 
 
 @pytest.mark.parametrize(
@@ -135,6 +138,10 @@ def test_warnings(data, options, expected):
         ({"cluster": "blank"}, "'blank' has no values"),
         ({"cluster": "female"}, "2 clusters"),
         ({"prior": bt.NormalPrior()}, "must be a MTEPrior"),
+        ({"counts": "x"}, "whole number|negative"),
+        ({"limits": (0, 1)}, "limits"),
+        ({"limits": (3, -3)}, "limits"),
+        ({"limits": 1}, "limits"),
         ({"kernel": "matern"}, "kernel must be one of"),
         ({"kernel": "polynomial", "degree": 20}, "at most 13"),
     ],
@@ -148,12 +155,10 @@ def test_the_other_models_point_here():
     data = people()
     with pytest.raises(bt.InputError, match=r"bt\.mte"):
         bt.gp_mte("y", "d", "female", data, covariates="x")
-    with pytest.raises(bt.InputError, match=r"bt\.mte"):
-        bt.gp_mte("y", "d", "female", data, prior=bt.MTEPrior())
     for y in ("I(y > 2)", "np.maximum(y, 0)"):
         with pytest.warns(bt.FitWarning, match=r"bt\.mte"):
             bt.heckman(f"{y} ~ x", "d ~ x + z", data)
-    with pytest.warns(bt.FitWarning, match=r"bt\.mte"):
+    with pytest.raises(bt.InputError, match=r"bt\.mte"):
         bt.roy_joint("y ~ x + female", "d ~ x + z", data, seed=1)
 
 

@@ -136,7 +136,7 @@ class CellFit(CellTables, MTEFit):
 
     @classmethod
     def _late_note(cls, study: Study) -> str:
-        return "LATE is for those whom any two of its values move."
+        return "LATE is for the compliers: all whose treatment depends on the instrument."
 
     @classmethod
     def _parameters(cls, study: Study, averages: list[Target], fields: Any) -> dict[str, Target]:

@@ -39,7 +39,7 @@ class CellTables(CurveFit):
     _roles: Roles
 
     def cells(self) -> pd.DataFrame:
-        """All that the model sees of the data: ``people propensity mean se`` for each cell."""
+        """``people propensity mean se`` for each cell. The propensity is the share treated."""
         cells = self._cells
         columns = {
             "people": cells.size.astype(int),
