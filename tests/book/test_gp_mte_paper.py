@@ -4,7 +4,7 @@ import numpy as np
 
 import bayestreat as bt
 from bayestreat.textbook import gp_mte
-from chapters.support.gp_mte import printed, variants
+from chapters.support.gp_mte import printed, studies, variants
 from chapters.support.gp_mte.paper import Algorithm
 
 OREGON = bt.load("oregon")
@@ -20,6 +20,16 @@ def test_with_no_switch_on_it_is_the_textbook_posterior():
     found = stated.effects(np.log(0.3), np.log(0.6))
     np.testing.assert_allclose(found.mean, mean, rtol=1e-7)
     np.testing.assert_allclose(found.variance, covariance.diagonal(), rtol=1e-7)
+
+
+def test_the_library_gives_its_results_under_the_papers_prior_and_wider_ones_by_default():
+    call = ("visit", "medicaid", "lottery", OREGON)
+    default = bt.gp_mte(*call, counts="n")
+    oppers = bt.gp_mte(*call, counts="n", prior=studies.opper_prior(default.cells()))
+    found = oppers.effects().loc[studies.FOUR, ["mean", "sd"]]
+    expected = printed.table1(Algorithm(OREGON))[["full mean", "full sd"]]
+    np.testing.assert_allclose(found, expected, rtol=0, atol=5e-5)
+    assert (default.effects().loc[studies.FOUR, "sd"] > found["sd"]).all()
 
 
 def test_the_monte_carlo_errors_are_the_spread_of_repeated_runs():

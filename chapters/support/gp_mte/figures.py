@@ -1,5 +1,7 @@
 """The figures of the Gaussian-process chapter."""
 
+from collections.abc import Callable, Mapping
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -10,6 +12,7 @@ from scipy.stats import norm
 from bayestreat.arrays import Array
 from bayestreat.models.gp import Hyper
 from bayestreat.models.gp_mte.opper import GPFit
+from bayestreat.models.gp_mte.tables import CellTables
 from bayestreat.results import style
 from bayestreat.simulate.gp import RESISTANCE, Curves, draw_curves
 
@@ -137,6 +140,22 @@ def three_ways(fits: dict[str, GPFit]) -> Figure:
                 U, np.c_[estimate - 1.96 * se, estimate + 1.96 * se], linewidth=0.6, **style.line(i)
             )
         ax.set(xlabel="Resistance $u$", ylim=(-0.6, 0.6))
+    axes[0].set_ylabel("Marginal treatment effect")
+    return _legend(figure)
+
+
+def bands_and_truths(
+    fits: Mapping[str, Mapping[str, CellTables]], truths: Mapping[str, Callable[[Array], Array]]
+) -> Figure:
+    """A panel for each true MTE, with the interval of each model that was fitted to it."""
+    figure, axes = _panels(*truths, sharey=True)
+    for ax, (shape, truth) in zip(axes, truths.items(), strict=True):
+        for i, (model, fit) in enumerate(fits[shape].items()):
+            curve = fit.mte(U)
+            ax.plot(U, curve["lower"], label=model, linewidth=1, **style.line(i + 1))
+            ax.plot(U, curve["upper"], linewidth=1, **style.line(i + 1))
+        ax.plot(U, truth(U), color="black", linestyle="-", label="True MTE")
+        ax.set(xlabel="Resistance $u$", ylim=(-3, 5))
     axes[0].set_ylabel("Marginal treatment effect")
     return _legend(figure)
 

@@ -3,6 +3,7 @@
 They call the model's parts directly, since they need thousands of posterior moments and no draws.
 """
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -18,6 +19,8 @@ from bayestreat.models.gp_mte import classical
 from bayestreat.models.gp_mte.opper import GPFit
 from bayestreat.simulate.gp import RESISTANCE, STEPS, Curves, draw_curves
 
+from ..text import num
+
 FOUR = ["ATE", "ATATE", "LATE", "NTATE"]
 OREGON = Roles("visit", "medicaid", "lottery", counts="n")
 INSTRUMENTS = {
@@ -31,6 +34,23 @@ def resample(counts: pd.DataFrame, people: int, seed: int | np.random.Generator)
     """A sample with replacement from the people whom the counts describe."""
     shares = counts["n"] / counts["n"].sum()
     return counts.assign(n=np.random.default_rng(seed).multinomial(people, shares))
+
+
+def opper_prior(cells: pd.DataFrame) -> HyperPrior:
+    """The paper's hyperprior, its equation (20), for the data behind a fit's `cells()`."""
+    sigma = np.sqrt(np.mean(cells["people"] * cells["se"] ** 2))
+    return HyperPrior(
+        scale=np.sqrt(sigma), scale_spread=1.5, length=1, length_spread=0.5, level=0, level_sd=0
+    )
+
+
+def means_and_sds(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    """A row for each table of effects, with each effect as text: its mean and then its sd."""
+    rows = {}
+    for name, table in tables.items():
+        four = table.loc[FOUR]
+        rows[name] = four["mean"].map(num) + " (" + four["sd"].map(num) + ")"
+    return pd.DataFrame(rows).T
 
 
 def classical_effects(counts: pd.DataFrame) -> pd.DataFrame:
@@ -121,8 +141,10 @@ def length_likelihoods(prior: HyperPrior, runs: int, people: int, seed: int) -> 
 
 def outcome_draws(fit: GPFit, u: Array, n: int, seed: int) -> Array:
     """Posterior draws of the curves y0 and y1: (draws, 2, len(u))."""
-    both = fit._curve("mu", u, u**0).join(fit._curve("mu + tau", 0 * u, u))
-    return fit._posterior.sample(both, n, np.random.default_rng(seed)).values.reshape(n, 2, -1)
+    y0 = effects.curve(fit._cells, "mu", u, np.ones_like(u))
+    y1 = effects.curve(fit._cells, "mu + tau", np.zeros_like(u), u)
+    sample = fit._posterior.sample(y0.join(y1), n, np.random.default_rng(seed))
+    return sample.values.reshape(n, 2, -1)
 
 
 def _simulated_cells(

@@ -1,12 +1,10 @@
 """The figures of the chapter on one's own data."""
 
-from collections.abc import Mapping
-
 import matplotlib.pyplot as plt
 import pandas as pd
 from matplotlib.figure import Figure
 
-from bayestreat.models.gp_mte.opper import GPFit
+from bayestreat.models.gp_mte.fit import CellFit
 from bayestreat.results import style
 
 
@@ -23,18 +21,16 @@ def overlap(offers: pd.Series, take_up: pd.Series) -> Figure:
     return figure
 
 
-def residuals(fits: Mapping[str, GPFit]) -> Figure:
-    """Each fit's standardised residuals against the cells' observed means."""
-    figure, axes = plt.subplots(1, len(fits), figsize=(7, 2.8), sharey=True)
-    for ax, (title, fit) in zip(axes, fits.items(), strict=True):
-        ax.axhspan(-2, 2, color=style.GREY, alpha=0.12, linewidth=0)
-        ax.scatter("mean", "z", 14, style.BLUE, data=fit.residuals())
-        ax.set(title=title, xlabel="Cell's mean assets ($1,000)")
-    axes[0].set_ylabel("Residual, in standard errors")
+def residuals(fit: CellFit) -> Figure:
+    """The standardised residuals against the cells' observed means."""
+    figure, ax = plt.subplots(figsize=(6, 2.8))
+    ax.axhspan(-2, 2, color=style.GREY, alpha=0.12, linewidth=0)
+    ax.scatter("mean", "z", 14, style.BLUE, data=fit.residuals())
+    ax.set(xlabel="Cell's mean assets ($1,000)", ylabel="Residual, in standard errors")
     return figure
 
 
-def results(fit: GPFit) -> Figure:
+def results(fit: CellFit) -> Figure:
     """The MTE curve beside the effects that average it."""
     figure, (left, right) = plt.subplots(1, 2, figsize=(7, 2.8))
     fit.plot_mte(ax=left).set_ylabel("Marginal treatment effect ($1,000)")

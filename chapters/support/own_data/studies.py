@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayestreat.inputs.datasets import load
-from bayestreat.models.gp_mte.opper import GPFit
+from bayestreat.models.gp_mte.fit import CellFit
 
 from ..text import num
 
@@ -41,7 +41,7 @@ def balance(frame: pd.DataFrame, z: pd.Series, within: pd.Series | None = None) 
     return pd.DataFrame({"gap": gap, "se": np.sqrt(z**2 @ residuals**2) / (z @ z)})
 
 
-def with_intervals(fits: Mapping[str, GPFit], effects: Sequence[str]) -> pd.DataFrame:
+def with_intervals(fits: Mapping[str, CellFit], effects: Sequence[str]) -> pd.DataFrame:
     """A row for each fit, with each effect as text: its mean and, in brackets, its interval."""
 
     def cell(row: pd.Series) -> str:
