@@ -14,190 +14,153 @@ def _uniform(rng: np.random.Generator, c: People) -> Array:
     return rng.random(len(c["id"]))
 
 
-def _student(rng: np.random.Generator, c: People) -> Array:
-    return rng.standard_t(3, len(c["id"])) / np.sqrt(3)
+def _laplace(rng: np.random.Generator, c: People) -> Array:
+    return rng.laplace(size=len(c["id"])) / np.sqrt(2)
 
 
-def _falling(c: People, v: Array) -> tuple[Array, Array]:
-    """The MTE falls in a straight line from 2 to 0."""
+def _rising(c: People, v: Array) -> tuple[Array, Array]:
+    """Those who resist most gain most: the MTE runs in a straight line from -0.5 to 1.5."""
+    y0 = control(c) - 0.4 * v
+    return y0, y0 - 0.5 + 2 * ndtr(v)
+
+
+def _arch(c: People, v: Array) -> tuple[Array, Array]:
+    y0 = control(c) + 0.3 * v
+    return y0, y0 + 1.5 * np.sin(np.pi * ndtr(v))
+
+
+def _kink(c: People, v: Array) -> tuple[Array, Array]:
+    """Only the keener half gain anything."""
     y0 = control(c) + 0.5 * v
-    return y0, y0 + 2 - 2 * ndtr(v)
+    return y0, y0 + 4 * np.maximum(0.5 - ndtr(v), 0)
 
 
-def _wave(c: People, v: Array) -> tuple[Array, Array]:
-    y0 = control(c) - 0.3 * v
-    return y0, y0 + 1 + np.sin(2 * np.pi * ndtr(v))
+def _wages(c: People, v: Array) -> tuple[Array, Array]:
+    y0 = np.exp(0.3 * c["x"] + 0.2 * c["w"] - 0.3 * v)
+    return y0, y0 * np.exp(0.2 - 0.15 * v)
 
 
-def _bent(c: People, v: Array) -> tuple[Array, Array]:
-    """The outcome is far from linear in both controls."""
-    y0 = np.exp(0.7 * c["x"]) + 2 * (np.abs(c["w"]) > 1) + c["x"] * c["w"] + 0.8 * v
-    return y0, y0 + 1
+def _by_site(c: People, v: Array) -> tuple[Array, Array]:
+    y0 = np.sqrt(c["g"]) + 0.6 * v
+    return y0, y0 + 2 - 0.4 * c["g"] - 0.4 * v
 
 
-def _earnings(c: People, v: Array) -> tuple[Array, Array]:
-    y0 = np.exp(0.4 * c["x"] - 0.5 * v)
-    return y0, 1.3 * y0
-
-
-def _by_group(c: People, v: Array) -> tuple[Array, Array]:
-    """Both the effect and the selection grow from one group to the next."""
-    y0 = c["g"] + 0.3 * c["g"] * v
-    return y0, y0 + 0.5 * c["g"] - 0.3 * v
-
-
-_BASE = Design("", {"x": normal, "z": normal}, lambda c: c["z"], constant, small_normal, n=4000)
+_BASE = Design("", {"x": normal, "z": normal}, lambda c: c["z"], constant, small_normal, n=3000)
 _CELLS = replace(_BASE, controls="1", cells=True)
-_LENIENCY = ndtri((np.arange(60) + 0.5) / 60)
+_LENIENCY = np.log(2 * (np.arange(40) + 0.5) / 40) / 2
 
 FIRST_STAGES = {
-    "distance": replace(
+    "price": replace(
         _BASE,
-        label="Take-up decays with distance",
-        columns={"x": normal, "z": lambda rng, c: rng.exponential(size=len(c["id"])) ** 2},
-        index=lambda c: ndtri(0.1 + 0.8 * np.exp(-c["z"]) * expit(1 + c["x"])),
-        means=_falling,
+        label="A price with a Pareto tail",
+        columns={"x": normal, "z": lambda rng, c: 1 + rng.pareto(1.5, len(c["id"]))},
+        index=lambda c: 0.4 * c["x"] + 2 / c["z"] - 1.2,
     ),
-    "threshold": replace(
+    "plateau": replace(
         _BASE,
-        label="Take-up jumps, written as a line",
-        columns={"x": normal, "z": _uniform},
-        index=lambda c: 0.4 * c["x"] + 1.2 * (c["z"] > 0.6) - 0.5,
+        label="Take-up levels off at 20% and 70%",
+        index=lambda c: ndtri(0.2 + 0.5 * expit(3 * c["z"] + c["x"])),
+        means=_rising,
     ),
-    "hump": replace(
+    "count": replace(
         _BASE,
-        label="Take-up rises and then falls",
-        index=lambda c: 0.3 * c["x"] + 0.7 * c["z"] - 0.3 * c["z"] ** 2,
-    ),
-    "bent": replace(
-        _BASE,
-        label="Both equations bent in two controls",
-        columns={"x": normal, "w": normal, "z": coin},
-        index=lambda c: 0.4 * c["x"] * c["w"] + 0.5 * np.abs(c["w"]) + c["z"] - 0.9,
-        means=_bent,
-        controls="x + w",
-        n=10_000,
-    ),
-    "dependent": replace(
-        _BASE,
-        label="Instrument depends on the control",
-        columns={"x": normal, "z": lambda rng, c: 1.0 * (normal(rng, c) < c["x"])},
-        index=lambda c: 0.3 * c["x"] + 1.1 * c["z"] - 0.6,
-        means=_earnings,
+        label="A count, stronger for one sex",
+        columns={"x": normal, "w": coin, "z": lambda rng, c: rng.poisson(2, len(c["id"])) * 1.0},
+        index=lambda c: 0.3 * c["x"] + (0.4 + 0.6 * c["w"]) * np.sqrt(c["z"]) - 0.9,
+        means=_wages,
         error=lognormal,
-    ),
-    "subgroup": replace(
-        _BASE,
-        label="Instrument moves one group only",
-        columns={"x": normal, "w": coin, "z": coin},
-        index=lambda c: 0.4 * c["x"] + 1.5 * c["z"] * c["w"] - 0.5,
-        means=_falling,
         controls="x + w",
     ),
-    "three": replace(
+    "confounded": replace(
         _BASE,
-        label="Three valid instruments",
-        columns={"x": normal, "z": coin, "z2": normal, "z3": coin},
-        index=lambda c: 0.4 * c["x"] + 0.8 * c["z"] + 0.4 * c["z2"] + 0.3 * c["z3"] - 0.6,
-        means=_falling,
-        error=_student,
-        instruments="z + z2 + z3",
+        label="Instrument grows with the control",
+        columns={"x": normal, "z": lambda rng, c: np.exp(0.5 * c["x"] + 0.7 * normal(rng, c))},
+        index=lambda c: 0.2 * c["x"] + 0.8 * np.log(c["z"]),
     ),
-    "uneven": replace(
+    "pair": replace(
         _BASE,
-        label="60 judges, uneven caseloads",
-        columns={"x": normal, "z": lambda rng, c: (60 * _uniform(rng, c) ** 2).astype(int)},
-        index=lambda c: 0.4 * c["x"] + 0.4 * _LENIENCY[c["z"] * 7 % 60],
-        means=_falling,
-        instruments="C(z)",
+        label="Two valid instruments that interact",
+        columns={"x": normal, "z": coin, "z2": _uniform},
+        index=lambda c: 0.4 * c["x"] + 0.5 * c["z"] + c["z2"] + c["z"] * c["z2"] - 1,
+        means=_kink,
+        error=_laplace,
+        instruments="z + z2",
     ),
-    "shifts": replace(
+    "examiners": replace(
         _BASE,
-        label="20 judges, assigned by shift",
-        columns={"x": normal, "z": lambda rng, c: c["id"] % 20},
-        index=lambda c: 0.4 * c["x"] + 0.5 * _LENIENCY[3 * c["z"] + 1],
+        label="40 examiners, a few very strict",
+        columns={"x": normal, "z": lambda rng, c: (40 * _uniform(rng, c) ** 1.5).astype(int)},
+        index=lambda c: 0.4 * c["x"] + _LENIENCY[(c["z"] * 11 + 5) % 40] + 0.3,
+        means=_rising,
         instruments="C(z)",
-        clusters=400,
     ),
 }
 
 OUTCOMES = {
-    "wave": replace(
-        _BASE, label="MTE is a wave", index=lambda c: 0.3 * c["x"] + 0.8 * c["z"], means=_wave
+    "arch": replace(
+        _BASE, label="MTE is an arch", index=lambda c: 0.4 * c["x"] + 0.7 * c["z"], means=_arch
     ),
-    "spread": replace(
+    "kink": replace(
         _BASE,
-        label="Selection grows with the control",
-        index=lambda c: 0.5 * c["x"] + 0.6 * c["z"],
-        means=lambda c, v: constant(c, v * np.exp(0.4 * c["x"])),
-        error=_student,
-    ),
-    "offer": replace(
-        _BASE,
-        label="No always-takers, skewed earnings",
-        columns={"x": normal, "z": coin},
-        index=lambda c: np.where(c["z"] == 1, 0.3 * c["x"] + 0.2, -9.0),
-        means=_earnings,
+        label="MTE has a kink, 30% treated",
+        index=lambda c: 0.3 * c["x"] + 0.5 * c["z"] - 0.6,
+        means=_kink,
         error=lognormal,
     ),
-    "common": replace(
+    "arrests": replace(
         _BASE,
-        label="Outcome of 96%",
-        index=lambda c: 0.3 * c["x"] + 0.5 * c["z"] + 0.3,
-        means=lambda c, v: (expit(3 + 0.5 * c["x"] + 0.4 * v), expit(3.6 + 0.5 * c["x"] - 0.2 * v)),
+        label="Outcome of 7%, no always-takers",
+        columns={"x": normal, "z": coin},
+        index=lambda c: np.where(c["z"] == 1, 0.3 * c["x"] - 0.1, -9.0),
+        means=lambda c, v: (expit(0.5 * c["x"] + 0.5 * v - 2.7), expit(0.5 * c["x"] - 3.2)),
         error=None,
     ),
-    "small": replace(
+    "survey": replace(
         _BASE,
-        label="400 people",
+        label="Weights and 80 clusters, 800 people",
         columns={"x": normal, "z": coin},
-        index=lambda c: 0.4 * c["x"] + 1.2 * c["z"] - 0.6,
-        means=_falling,
-        error=lognormal,
-        n=400,
-    ),
-    "scarce": replace(
-        _BASE,
-        label="6% offered, take-up 4% or 13%",
-        columns={"z": lambda rng, c: 1.0 * (_uniform(rng, c) < 0.06)},
-        index=lambda c: np.where(c["z"] == 1, -1.13, -1.75),
-        controls="1",
+        index=lambda c: 0.4 * c["x"] + 1.3 * c["z"] - 0.7,
+        means=_rising,
+        n=800,
+        clusters=80,
+        by_cluster=False,
+        weighted=True,
     ),
 }
 
 CELLS = {
-    "cells-five": replace(
+    "cells-doses": replace(
         _CELLS,
-        label="Five values, a wave",
-        columns={"z": levels(5)},
-        index=lambda c: 0.4 * c["z"] - 0.8,
-        means=_wave,
-        error=lognormal,
+        label="Three values, an arch",
+        columns={"z": levels(3)},
+        index=lambda c: 0.6 * c["z"] - 0.9,
+        means=_arch,
     ),
-    "cells-groups": replace(
+    "cells-sites": replace(
         _CELLS,
-        label="Six groups, unequal offers",
-        columns={"g": levels(6), "z": lambda rng, c: 1.0 * (_uniform(rng, c) < 0.15 + c["g"] / 8)},
-        index=lambda c: 0.2 * c["g"] - 1.2 + c["z"] * (1.4 - 0.15 * c["g"]),
-        means=_by_group,
+        label="Five sites, unequal offers",
+        columns={"g": levels(5), "z": lambda rng, c: 1.0 * (_uniform(rng, c) < 0.8 - c["g"] / 7)},
+        index=lambda c: 0.25 * c["g"] - 1.3 + c["z"] * (0.7 + 0.2 * c["g"]),
+        means=_by_site,
         controls="g",
     ),
-    "cells-lottery": replace(
+    "cells-draft": replace(
         _CELLS,
-        label="Lottery, binary outcome",
+        label="Binary outcome, 75% always-takers",
         columns={"z": coin},
-        index=lambda c: 0.75 * c["z"] - 1.05,
-        means=lambda c, v: (ndtr(-0.9 - 0.2 * v), ndtr(-0.9 - 0.5 * v)),
+        index=lambda c: 0.7 + 0.6 * c["z"],
+        means=lambda c, v: (ndtr(0.2 - 0.4 * v), ndtr(0.5 + 0.1 * v)),
         error=None,
-        n=17_000,
+        n=8000,
     ),
-    "cells-villages": replace(
+    "cells-schools": replace(
         _CELLS,
-        label="20 clusters",
+        label="14 clusters, a kink",
         columns={"z": lambda rng, c: c["id"] % 2},
-        index=lambda c: 1.4 * c["z"] - 0.7,
-        means=_falling,
-        clusters=20,
+        index=lambda c: 1.6 * c["z"] - 1,
+        means=_kink,
+        n=1400,
+        clusters=14,
     ),
 }
 

@@ -174,5 +174,35 @@ def _cells() -> dict[str, Design]:
     }
 
 
-CURVES = _curves()
+def _shapes() -> dict[str, Design]:
+    """Curves that pull the prior in opposite ways: two that turn back, and one that runs off."""
+    base = Design(
+        "MTE is a wave",
+        {"x": normal, "z": normal},
+        lambda c: 0.3 * c["x"] + 0.8 * c["z"],
+        lambda c, v: (c["x"] - 0.3 * v, c["x"] - 0.3 * v + 1 + _wave(v)),
+        small_normal,
+        n=4000,
+    )
+    return {
+        "wave": base,
+        "selection_wave": replace(
+            base,
+            label="Selection is a wave",
+            means=lambda c, v: (c["x"] + _wave(v), c["x"] + _wave(v) + 1),
+        ),
+        "steep": replace(
+            base,
+            label="Steep normal Roy",
+            index=lambda c: 0.3 * c["x"] + 0.4 * c["z"],
+            means=lambda c, v: (c["x"] + 0.5 * v, c["x"] + 1 - 1.5 * v),
+        ),
+    }
+
+
+def _wave(v: Array) -> Array:
+    return np.sin(2 * np.pi * ndtr(v))
+
+
+CURVES = _curves() | _shapes()
 FAULTS = _first_stages() | _limits() | _cells()

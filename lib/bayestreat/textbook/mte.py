@@ -84,13 +84,18 @@ def whole_integrals(r: Array) -> Array:
     return whole
 
 
-def prior(kernel: Callable[[Array, Array], Array], tails: float, drift: float) -> Array:
-    """The covariance of c at unit scale, for a kernel k(u, u'): (2 TERMS, 2 TERMS)."""
+def prior(
+    kernel: Callable[[Array, Array], Array], tails: float, drift: float, square: float = 1.0
+) -> Array:
+    """The covariance of c at unit scale, for a kernel k(u, u'): (2 TERMS, 2 TERMS).
+
+    The normal quantile's term has sd ``tails``, and its square's has ``square`` times that.
+    """
     nodes, weights = legendre.leggauss(48)
     u = (nodes + 1) / 2
     project = (legendre.legvander(nodes, DEGREE) * _NORMS).T * weights / 2
     polynomials = project @ kernel(u[:, None], u) @ project.T
-    curve = linalg.block_diag(polynomials, tails**2 * np.eye(2))
+    curve = linalg.block_diag(polynomials, tails**2, (square * tails) ** 2)
     return np.kron(np.diag([1, drift**2, 1, drift**2]), curve)
 
 
@@ -409,18 +414,22 @@ def borrowed(
     return products(influence, share * variance[clusters])
 
 
-def weakness(model: Model) -> float:
-    """1 + 1.96² / F, for the robust F of the instruments' part of the index.
-
-    The errors' variance is found at one rough c, and grows as the truth lies further from it.
-    This is how much larger it is, on average, at the two ends of a 95% interval.
-    """
+def index_f(model: Model) -> float:
+    """The robust F of treatment on the instruments' part of the index, as one instrument."""
     push = model.net_of_controls(model.others_index[:, None])[:, 0]
-    signal = (model.weight * push) @ model.d
+    signal = max((model.weight * push) @ model.d, 0.0)
     errors = push * (model.d - special.ndtr(model.index))
     totals = by_cluster(model.cluster, model.weight / np.sqrt(model.units)) @ errors
-    noise = totals @ totals
-    return 1 + _CRITICAL * noise / max(signal**2, _LEAST_F * noise, 1e-300)
+    return float(signal**2 / max(totals @ totals, 1e-100))
+
+
+def weakness(model: Model) -> float:
+    """1 + 1.96² / F, by which the moments' covariance is multiplied.
+
+    That covariance is found at one rough c, and grows as the truth lies further from it. This is
+    how much larger it is, on average, at the two ends of a 95% interval.
+    """
+    return 1 + _CRITICAL / max(index_f(model), _LEAST_F)
 
 
 class Moments(NamedTuple):

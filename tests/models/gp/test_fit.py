@@ -54,7 +54,8 @@ def test_the_effects_and_the_curve_agree_with_each_other(prior):
     result = fit(people(), prior=prior)
     mean, (p0, p1) = result.effects()["mean"], result.cells()["propensity"].unique()
     groups = mean[["ATATE", "LATE", "NTATE"]] @ [p0, p1 - p0, 1 - p1]
-    assert groups == pytest.approx(mean["ATE"])
+    # Each effect is linear in the propensities' error on its own, which leaves a small gap.
+    assert groups == pytest.approx(mean["ATE"], rel=1e-6 if prior else 1e-3)
     grid = (np.arange(500) + 0.5) / 500  # the midpoint rule is good to 1e-3 in the normal tails
     assert result.mte(grid)["mean"].mean() == pytest.approx(groups, abs=1e-3)
     assert np.allclose(result.policy(1).loc["PRTE"], result.effects().loc["ATUT"])

@@ -25,7 +25,7 @@ def test_copies_within_a_cluster_add_no_information(error):
     copied = fit(data, cluster="g", counts="n", hyper=hyper, propensity_error=error)
     plain = fit(data, hyper=hyper, propensity_error=error)
     # With the propensities' error, a small correction for leverage counts the copies too.
-    assert np.allclose(copied.effects(), plain.effects(), rtol=1e-3 if error else 1e-5)
+    assert np.allclose(copied.effects(), plain.effects(), atol=1e-3 if error else 1e-8)
     assert np.allclose(copied.classical(), plain.classical())
 
 

@@ -45,7 +45,7 @@ def test_a_binary_outcomes_means_are_probabilities(seed, rate):
     data["y"] = np.random.default_rng([seed, 1]).random(2000) < rate
     result = with_warnings(data, z="I(z > 0)")[0]
     for name in ("y0:mean", "y1:mean"):
-        assert 0 <= result.draws[name].min() and result.draws[name].max() <= 1
+        assert result.draws[name].min() >= 0 and result.draws[name].max() <= 1
     for table in (result.effects(), result.mte([0.001, 0.5, 0.999])):
         assert table[["lower", "upper"]].abs().max(axis=None) <= 1
 

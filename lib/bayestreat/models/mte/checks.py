@@ -12,6 +12,7 @@ from bayestreat.inputs.surveys import Survey
 from bayestreat.models.classical import WEAK_F
 from bayestreat.models.gp.posterior import Posterior
 from bayestreat.models.mte.study import EXTREMES, Study, quantiles
+from bayestreat.textbook import mte
 
 _FEW_CLUSTERS = 20
 _FEW_VARYING = 10  # clusters that carry the instruments' variation
@@ -54,7 +55,11 @@ def notes(study: Study, added: tuple[str, ...], f: float, late: str) -> list[str
     if added:
         found.append(f"The data call for more in the probit, which gains {_in_words(added)}.")
     if study.model.own_pull is not None:
-        found.append("The instruments are many, so no row's own treatment enters its score.")
+        found.append(
+            "The instruments are many, so 2SLS leans towards OLS. This fit keeps each row's own "
+            "treatment out of its propensity score, which as a single instrument has a robust F "
+            f"of {mte.index_f(study.model):,.1f}."
+        )
     if survey.limits is not None:
         low, high = survey.limits
         found.append(f"Mean potential outcomes are kept between {low:g} and {high:g}.")
@@ -81,9 +86,12 @@ def weak_instrument(survey: Survey, f: float) -> list[str]:
     ]
 
 
-def data_doubts(survey: Survey, f: float, varying: float) -> list[str]:
+def data_doubts(study: Study, f: float, varying: float) -> list[str]:
+    """Instruments that are weak one by one may be strong together, in the propensity score."""
+    survey = study.survey
     s = survey.selection
-    found = weak_instrument(survey, f)
+    is_joint = study.model.own_pull is not None and mte.index_f(study.model) >= WEAK_F
+    found = [] if is_joint else weak_instrument(survey, f)
     count = survey.effective_clusters()
     if count < _FEW_CLUSTERS - 1e-6 or varying < _FEW_VARYING:
         kind = "people" if survey.clustered_by is None else "clusters"

@@ -87,7 +87,7 @@ class MTEFit(CurveFit):
             },
             diagnostics={"first_stage_f": f, "reach": study.reach},
             notes=[*remarks.notes, *checks.notes(study, stage.added, f, cls._late_note(study))],
-            doubts=[*checks.misfit(posterior), *checks.data_doubts(survey, f, varying)],
+            doubts=[*checks.misfit(posterior), *checks.data_doubts(study, f, varying)],
             _log_evidence=posterior.evidence,
             _posterior=posterior,
             _study=study,

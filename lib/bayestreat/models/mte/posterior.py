@@ -65,6 +65,7 @@ class Series(Process):
     tails: float = 0.0
     drift: float = 0.0
     selection_sd: float = 0.0
+    square: float = 1.0
 
     def mean(self, targets: AnyTargets) -> Array:
         return (targets.offset + self.level * targets.on_c[:, 0])[None]
@@ -82,16 +83,17 @@ class Series(Process):
         return (targets.on_c @ self._of_c(lengths) * targets.on_c).sum(axis=-1)
 
     def _of_c(self, lengths: Array) -> Array:
-        return np.array([_prior(self.kernel, length, self.tails, self.drift) for length in lengths])
+        shape = self.tails, self.drift, self.square
+        return np.array([_prior(self.kernel, length, *shape) for length in lengths])
 
 
 @lru_cache(maxsize=256)
-def _prior(kernel: Kernel, length: float, tails: float, drift: float) -> Array:
+def _prior(kernel: Kernel, length: float, tails: float, drift: float, square: float) -> Array:
     if not isinstance(kernel, Heckit):
-        return mte.prior(lambda u, v: kernel((u, u), (v, v), length), tails, drift)
+        return mte.prior(lambda u, v: kernel((u, u), (v, v), length), tails, drift, square)
     # No polynomial carries the normal quantile, which has its own term.
     quantile = np.kron([1, drift**2] * 2, np.eye(TERMS // 2)[QUANTILE])
-    return mte.prior(lambda u, v: (u * v) ** 0, tails, drift) + np.diag(quantile)
+    return mte.prior(lambda u, v: (u * v) ** 0, tails, drift, square) + np.diag(quantile)
 
 
 @dataclass(frozen=True)
@@ -105,8 +107,15 @@ class Curves(Hierarchy):
 
     def condition(self, lengths: Array) -> Conditioned:
         m, A, Sigma, _, _, root, _ = self.moments
-        level, level_sd = map(self.prior.stated, ("level", "level_sd"))
-        shape = self.prior.tails, self.prior.drift, self.prior.stated("selection_sd")
-        series = Series(self.kernel, level, level_sd, 0.0, *shape)
+        series = Series(
+            kernel=self.kernel,
+            level=self.prior.stated("level"),
+            level_sd=self.prior.stated("level_sd"),
+            covariate_sd=0.0,
+            tails=self.prior.tails,
+            drift=self.prior.drift,
+            selection_sd=self.prior.stated("selection_sd"),
+            square=self.prior.square,
+        )
         observed = Loadings(0 * m, A, np.zeros((len(m), len(root))))
         return Conditioned(OneArm.around(series, self.known), observed, m, Sigma, lengths)

@@ -6,7 +6,7 @@ from typing import Self
 from bayestreat.models.gp.priors import HyperPrior
 from bayestreat.models.gp.process import Kernel
 
-_SCALE = 0.28  # the default scale, in outcome standard deviations
+_SCALE = 0.4  # the default scale, in outcome standard deviations
 _SELECTION = 1.2  # the same, for selection_sd
 
 
@@ -18,13 +18,13 @@ class MTEPrior(HyperPrior):
     Parameters
     ----------
     scale : float, optional
-        The prior median of the scale. By default 0.28 outcome standard deviations.
+        The prior median of the scale. By default 0.4 outcome standard deviations.
     scale_spread, length, length_spread, level, level_sd
-        As in `HyperPrior`, but the first two are 1.25 and 0.2 by default. The controls' slopes
+        As in `HyperPrior`, but the first two are 1.25 and 0.15 by default. The controls' slopes
         have flat priors, whatever ``covariate_sd`` is.
-    tails : float, default 2
-        The prior standard deviation, in scales, of a linear and of a quadratic term in the normal
-        quantile of resistance. The first puts the normal Roy model inside the prior.
+    tails : float, default 1.5
+        The prior standard deviation, in scales, of a term in the normal quantile of resistance,
+        which puts the normal Roy model inside the prior.
     drift : float, default 0.25
         How much a curve's shape changes, relative to the shape itself, over one standard deviation
         of the rank of the controls in the propensity score. Zero gives everyone the same shape.
@@ -34,18 +34,22 @@ class MTEPrior(HyperPrior):
         answer is not pulled towards OLS. The tails' drift gains ``drift`` times as much, and the
         MTE's curvature a quarter as much.
 
+    square : float, default 0.5
+        The size of a term in the square of that quantile, as a share of ``tails``.
+
     Examples
     --------
     >>> import bayestreat as bt
     >>> bt.MTEPrior(drift=0).replace(length=1.0).tails
-    2.0
+    1.5
     """
 
     scale_spread: float = 1.25
-    length: float = 0.2
-    tails: float = 2.0
+    length: float = 0.15
+    tails: float = 1.5
     drift: float = 0.25
     selection_sd: float | None = None
+    square: float = 0.5
 
     def scaled(self, factor: float) -> Self:
         """As `HyperPrior.scaled`, and ``selection_sd`` is multiplied too."""

@@ -22,6 +22,8 @@ _TYPES: dict[str, tuple[type, list[str]]] = {
     "HyperPrior": (HyperPrior, _CURVES),
     "MTEPrior": (MTEPrior, [*_CURVES, "tails", "drift"]),
 }
+# Keys that a record may lack, with what their absence means.
+_OPTIONAL = {"MTEPrior": {"selection_sd": 0.0, "square": 1.0}}
 
 
 def write(prior: Any) -> Any:
@@ -29,8 +31,9 @@ def write(prior: Any) -> Any:
     for name, (kind, keys) in _TYPES.items():
         if type(prior) is kind:
             record = {"type": name} | {key: write(getattr(prior, key)) for key in keys}
-            if isinstance(prior, MTEPrior) and prior.selection_sd != 0:
-                record["selection_sd"] = prior.selection_sd
+            for key, absent in _OPTIONAL.get(name, {}).items():
+                if getattr(prior, key) != absent:
+                    record[key] = getattr(prior, key)
             return record
     return prior
 
@@ -40,6 +43,6 @@ def read(record: Any) -> Any:
         return record
     kind, keys = _TYPES[record["type"]]
     settings = {key: read(record[key]) for key in keys}
-    if kind is MTEPrior:
-        settings["selection_sd"] = record.get("selection_sd", 0.0)
+    for key, absent in _OPTIONAL.get(record["type"], {}).items():
+        settings[key] = record.get(key, absent)
     return kind(**settings)
