@@ -26,7 +26,7 @@ r"""
 Wealth is often nearly lognormal, so we might add to the series the term $h(u) = e^{kv}$, where
 $v = \Phi^{-1}(u)$ and $k$ is a known number. Someone with index $a$ is treated if $U \le \Phi(a)$.
 Find the term's average over the resistances of the treated, and over those of the untreated. To
-carry the probit's error, the sandwich also needs the derivative of the first with respect to $a$.
+see how an error in the probit would matter, also find the first one's derivative in $a$.
 
 **Hand back** `lognormal_term`, which returns three numbers: the average for the treated, the
 average for the untreated, and that derivative.
@@ -237,6 +237,6 @@ QUESTIONS = (
 )
 
 # A good comment on question 3: without the instrument the probit's curvature still identifies the
-# lines, and gives an absurd ATE of about -3.3, against 0.39 with it. bt.mte finds about 0.33, with
-# a standard deviation of 0.26, and warns that the instrument is weak and the ATE mostly prior.
-# Report that, with its warnings.
+# lines, and gives an absurd ATE of about -3.3, against 0.39 with it. bt.mte finds about 0.39 too,
+# with a standard deviation of 0.34, and warns that the instrument is weak. Report that, with its
+# warning.

@@ -73,7 +73,8 @@ def test_a_users_own_class_is_refused_and_nothing_is_lost(path):
 
     class MyKernel(Polynomial): ...
 
-    with_prior, with_kernel = brief("probit", people(), prior=MyPrior()), fit("gp_mte", people())
+    with_prior = brief("probit", people(), prior=MyPrior())
+    with_kernel = fit("gp_mte", people(), prior=bt.HyperPrior())
     with_kernel._model = replace(with_kernel._model, kernel=MyKernel(2))
     before = path.read_bytes()
     for name, result in {"MyPrior": with_prior, "MyKernel": with_kernel}.items():

@@ -136,7 +136,7 @@ def gp_mte(
 
     filled = (stated or HyperPrior()).following(cells.outcome_mean, cells.outcome_sd)
     people = survey.as_survey(survey.merged(cells), roles, rows)
-    f, _ = checks.strength(people)
+    f = checks.strength(people)
     doubts = cell_doubts(cells) + checks.weak_instrument(people, f)
     return GPFit.of(
         Request(roles, rows, settings, empirical), Model(cells, chosen, filled), f, doubts

@@ -19,15 +19,12 @@ _FEW_VARYING = 10  # clusters that carry the instruments' variation
 _LEAST_IN_SUBGROUP = 10  # clusters; with fewer, a 95% interval covers 90% of the time or less
 
 
-def strength(survey: Survey) -> tuple[float, float]:
-    """The effective F of Montiel Olea and Pflueger (2013), which for one instrument is the robust
-    F; and the effective number of clusters in which the instruments vary, given the controls."""
+def strength(survey: Survey) -> float:
+    """The effective F of Montiel Olea and Pflueger (2013): for one instrument, the robust F."""
     stage = survey.selection.first_stage(survey.weight)
     signal = stage.slopes @ stage.slopes
     noise = sum(survey.variance(stage.errors * z) for z in stage.z.T)
-    moved = stage.z @ stage.slopes / np.sqrt(survey.weight)
-    varying = survey.effective_clusters(moved**2 + 1e-30)
-    return signal / noise if noise > 1e-12 * signal else np.inf, varying
+    return signal / noise if noise > 1e-12 * signal else np.inf
 
 
 def late_note(study: Study) -> str:
@@ -86,12 +83,16 @@ def weak_instrument(survey: Survey, f: float) -> list[str]:
     ]
 
 
-def data_doubts(study: Study, f: float, varying: float) -> list[str]:
-    """Instruments that are weak one by one may be strong together, in the propensity score."""
+def data_doubts(study: Study, f: float) -> list[str]:
+    """Instruments that are weak one by one, or in a straight line, may make a strong score."""
     survey = study.survey
     s = survey.selection
-    is_joint = study.model.own_pull is not None and mte.index_f(study.model) >= WEAK_F
-    found = [] if is_joint else weak_instrument(survey, f)
+    model = study.model
+    beyond_formula = model.own_pull is not None or len(study.expansion.pairs) > 0
+    is_strong = beyond_formula and mte.index_f(model) >= WEAK_F
+    found = [] if is_strong else weak_instrument(survey, f)
+    moved = model.net_of_controls(study.propensity[:, None])[:, 0]
+    varying = survey.effective_clusters(moved**2 + 1e-30)
     count = survey.effective_clusters()
     if count < _FEW_CLUSTERS - 1e-6 or varying < _FEW_VARYING:
         kind = "people" if survey.clustered_by is None else "clusters"

@@ -60,7 +60,7 @@ class MTEFit(CurveFit):
         **fields: Any,
     ) -> Self:
         """Fit the model, and check the data and the result. ``fields`` are a subclass's own."""
-        f, varying = checks.strength(survey)
+        f = checks.strength(survey)
         stage = first_stage.fit(survey)
         study = Study.of(survey, stage)
         remarks = Remarks([word for word in survey.selection.rows.accepted if word == "misfit"])
@@ -87,7 +87,7 @@ class MTEFit(CurveFit):
             },
             diagnostics={"first_stage_f": f, "reach": study.reach},
             notes=[*remarks.notes, *checks.notes(study, stage.added, f, cls._late_note(study))],
-            doubts=[*checks.misfit(posterior), *checks.data_doubts(study, f, varying)],
+            doubts=[*checks.misfit(posterior), *checks.data_doubts(study, f)],
             _log_evidence=posterior.evidence,
             _posterior=posterior,
             _study=study,

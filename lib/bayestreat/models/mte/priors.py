@@ -8,6 +8,8 @@ from bayestreat.models.gp.process import Kernel
 
 _SCALE = 0.4  # the default scale, in outcome standard deviations
 _SELECTION = 1.2  # the same, for selection_sd
+#: What a stored prior means if it lacks one of these fields.
+ABSENT: dict[str, float | None] = {"selection_sd": 0.0, "square": 1.0}
 
 
 @dataclass(frozen=True)
@@ -52,8 +54,15 @@ class MTEPrior(HyperPrior):
     square: float = 0.5
 
     def scaled(self, factor: float) -> Self:
-        """As `HyperPrior.scaled`, and ``selection_sd`` is multiplied too."""
-        return super().scaled(factor).replace(selection_sd=factor * self.stated("selection_sd"))
+        """As `HyperPrior.scaled`, and a stated ``selection_sd`` is multiplied too."""
+        scaled = super().scaled(factor)
+        if self.selection_sd is None:
+            return scaled
+        return scaled.replace(selection_sd=factor * self.selection_sd)
+
+    def __setstate__(self, state: dict[str, float | None]) -> None:
+        """A pickle that lacks a field holds a prior without that part, and not its default."""
+        vars(self).update(ABSENT | state)
 
     def _defaults(self, mean: float, sd: float) -> dict[str, float]:
         return super()._defaults(mean, sd) | {"scale": _SCALE * sd, "selection_sd": _SELECTION * sd}

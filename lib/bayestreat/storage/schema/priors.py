@@ -3,7 +3,7 @@
 from typing import Any
 
 from bayestreat.models.gp.priors import Hyper, HyperPrior
-from bayestreat.models.mte.priors import MTEPrior
+from bayestreat.models.mte.priors import ABSENT, MTEPrior
 from bayestreat.models.panel.priors import Layout, PanelPrior
 from bayestreat.models.priors import NormalPrior
 from bayestreat.models.roy.priors import RoyJointPrior, RoyMarginalPrior
@@ -23,7 +23,7 @@ _TYPES: dict[str, tuple[type, list[str]]] = {
     "MTEPrior": (MTEPrior, [*_CURVES, "tails", "drift"]),
 }
 # Keys that a record may lack, with what their absence means.
-_OPTIONAL = {"MTEPrior": {"selection_sd": 0.0, "square": 1.0}}
+_OPTIONAL = {"MTEPrior": ABSENT}
 
 
 def write(prior: Any) -> Any:
