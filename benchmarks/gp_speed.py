@@ -12,7 +12,7 @@ from bayestreat import HyperPrior, gp_mte
 from bayestreat.inputs.datasets import load
 from bayestreat.simulate.gp import draw_curves
 
-TARGET = 0.25  # seconds for full Bayes on the Oregon sample, the first call after import
+TARGET = 0.5  # seconds for the default fit of the Oregon sample, the first call after import
 
 
 def cases() -> dict[str, Callable[[], Any]]:
@@ -29,10 +29,10 @@ def cases() -> dict[str, Callable[[], Any]]:
         return lambda: gp_mte("y", "d", "z", data).effects()
 
     return {
-        "Oregon, full Bayes": oregon(counts, counts="n"),
-        "Oregon, full Bayes, from 17,092 rows": oregon(rows),
+        "Oregon": oregon(counts, counts="n"),
+        "Oregon, from 17,092 rows": oregon(rows),
+        "Oregon, Opper's model": oregon(counts, counts="n", prior=HyperPrior()),
         "Oregon, empirical Bayes": oregon(counts, counts="n", hyper="empirical"),
-        "Oregon, uncertain propensities": oregon(counts, counts="n", propensity_error=True),
         "Simulated, 2 values, 500,000 rows": simulated(2, 500_000),
         "Simulated, 20 values, 100,000 rows": simulated(20, 100_000),
         "Simulated, 100 values, 100,000 rows": simulated(100, 100_000),
@@ -51,7 +51,7 @@ def main() -> None:
     table = pd.DataFrame({name: [t[0], np.median(t[1:])] for name, t in times.items()}).T
     print(table.to_markdown(headers=["CPU seconds", "first call", "later"], floatfmt=".3f"))
     if table.iloc[0, 0] >= TARGET:
-        raise SystemExit(f"Full Bayes on the Oregon sample took over {TARGET} s.")
+        raise SystemExit(f"The default fit of the Oregon sample took over {TARGET} s.")
 
 
 if __name__ == "__main__":

@@ -1,7 +1,6 @@
 """What a newcomer types first."""
 
 import re
-from contextlib import nullcontext
 
 import pytest
 
@@ -14,8 +13,7 @@ CALLS = re.findall(r"`(bt\.\w+\([^`]*data=df[^`]*)`", README)
 
 
 def test_the_five_line_fit_runs(capsys):
-    with pytest.warns(bt.FitWarning, match="Mostly prior"):
-        exec(re.search(r"```python\n(.*?)```", README, re.DOTALL)[1], {})
+    exec(re.search(r"```python\n(.*?)```", README, re.DOTALL)[1], {})
     assert "LATE" in capsys.readouterr().out
 
 
@@ -26,8 +24,7 @@ def test_each_call_in_the_table_fits(call):
     if "roy_panel" in call:
         df = chib_jacobi(500, 1).rename(columns={"t": "year", "v1": "x"})
     seeded = call if "heckman" in call else f"{call[:-1]}, seed=1)"
-    with pytest.warns(bt.FitWarning, match="Mostly prior") if "bt.mte" in call else nullcontext():
-        assert len(eval(seeded, {"bt": bt, "df": df}).effects()) > 0
+    assert len(eval(seeded, {"bt": bt, "df": df}).effects()) > 0
 
 
 @pytest.mark.parametrize(

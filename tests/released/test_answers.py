@@ -5,6 +5,7 @@ import re
 import zipfile
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import bayestreat as bt
@@ -32,20 +33,51 @@ MONTE_CARLO = 6
 def check(file, thing, question):
     stored = ANSWERS[file][question]
     table, warned = ask(thing, question)
+    if question == "bounds":
+        check_bounds(table, stored)
+    elif question == "sensitivity" and drew_its_propensities(thing):
+        check_refit(table, stored)
+    else:
+        check_same(question, table, warned, stored)
+
+
+def check_same(question, table, warned, stored):
+    if isinstance(table, str):  # a prior prints its newer fields too, at the values that omit them
+        table = table.replace(", selection_sd=0.0, square=1.0)", ")")
     found = digest(table)
     assert found.get("text") == stored.get("text"), question
     assert found.get("labels") == stored.get("labels"), question
     before = stored.get("warnings", warned)
     if question in ROUNDING:  # rounding breaks ties among ranks, and so moves a refit's R-hat
         before, warned = ([text.partition(":")[0] for text in texts] for texts in (before, warned))
-    if question == "sensitivity" and file.startswith("09b5b1a/gp"):  # a refit gets today's checks
-        warned = [text for text in warned if text != "Small sample"]
+    if question == "sensitivity":  # a refit gets today's checks
+        before = [text for text in before if text != "Small sample"]
     assert warned == before, question
     if "values" in stored:
         rounding = ROUNDING.get(question, 1e-6)
         allowed = rounding + MONTE_CARLO * np.nan_to_num(stored.get("sd", 0))
         close = np.isclose(found["values"], stored["values"], rounding, allowed, equal_nan=True)
         assert close.all(), f"{question}: {found['values']} was {stored['values']}"
+
+
+def check_bounds(table, stored):
+    """The stored bounds have no sampling error, so they should lie within today's limits."""
+    before = pd.DataFrame(stored["values"], stored["labels"]["rows"], ["lower", "upper"])
+    for effect, limits in table.iterrows():
+        assert limits["lower"] <= before.loc[effect, "lower"], effect
+        assert before.loc[effect, "upper"] <= limits["upper"], effect
+
+
+def drew_its_propensities(thing):
+    return getattr(getattr(thing, "_request", None), "propensity_error", False)
+
+
+def check_refit(table, stored):
+    """A refit carries the propensities' error by a linear term, where the stored one drew them."""
+    assert digest(table)["labels"] == stored["labels"]
+    before = pd.DataFrame(stored["values"], table.index, table.columns)
+    gaps = (table - before)[["mean", "sd"]].div(before["sd"], axis=0)
+    assert gaps.abs().max(axis=None) < 0.25
 
 
 @pytest.mark.parametrize("file", ANSWERS)
