@@ -164,25 +164,34 @@ def independent_columns(grams: list[Array], least: Array) -> list[int]:
 
 
 def controls(x: Array, part: Array, d: Array, weight: Array) -> tuple[Array, Array]:
-    """The controls with flexible terms in their ``part`` of the index, centred; and its rank r.
+    """The controls with flexible terms in their ``part`` of the index, centred; and its rank r."""
+    flexible, r = flexible_terms(part, weight)
+    return independent_controls(np.hstack([x, flexible]), x.shape[1], d, weight), r
 
-    A term is left out if, in either arm, the columns before it explain it. Tied rows share a
-    rank, which has mean 0 and, without ties, variance 1.
+
+def flexible_terms(values: Array, weight: Array) -> tuple[Array, Array]:
+    """The values, their square and a polynomial in their rank; and that rank.
+
+    Tied rows share a rank, which has mean 0 and, without ties, variance 1.
     """
-    position = np.unique(part.round(9), return_inverse=True)[1]
+    position = np.unique(values.round(9), return_inverse=True)[1]
     mass = np.bincount(position, weight) / weight.sum()
     rank = (2 * np.cumsum(mass) - mass - 1)[position]
-    standard = standardised(part, weight)
-    flexible = np.column_stack(
-        [standard, legendre.legvander(rank, _RANK_DEGREE)[:, 1:], standard**2]
-    )
+    polynomials = legendre.legvander(rank, _RANK_DEGREE)[:, 1:]
+    standard = standardised(values, weight)
+    return np.column_stack([standard, polynomials, standard**2]), np.sqrt(3) * rank
 
-    columns = np.column_stack([np.ones(len(d)), x, flexible])
-    columns[:, 1:] -= weight @ columns[:, 1:] / weight.sum()
+
+def independent_controls(x: Array, stated: int, d: Array, weight: Array) -> Array:
+    """The columns, centred, but for any that those before it explain in either arm.
+
+    The first ``stated`` are dropped only if they are explained exactly.
+    """
+    columns = np.column_stack([np.ones(len(d)), x])
+    columns[:, 1:] -= weight @ x / weight.sum()
     grams = [products(columns, weight * (d == j)) / (weight @ (d == j)) for j in (0, 1)]
-    least = np.repeat([1e-12, 1e-6], [1 + x.shape[1], flexible.shape[1]])
-    kept = independent_columns(grams, least)
-    return columns[:, kept[1:]], np.sqrt(3) * rank
+    least = np.repeat([1e-12, 1e-6], [1 + stated, x.shape[1] - stated])
+    return columns[:, independent_columns(grams, least)[1:]]
 
 
 def standardised(values: Array, weight: Array) -> Array:
@@ -511,13 +520,13 @@ def everybody(model: Model, weight: Array) -> Array:
     return np.array([row(model, tau=tau, b_0=-x, b_1=x), row(model, weight.sum())])
 
 
-class Design(Protocol):
+class Columns(Protocol):
     """The probit's columns, or anything that gives them for some rows."""
 
     def __getitem__(self, rows: Array, /) -> Array: ...
 
 
-def takers(model: Model, found: Moments, weight: Array, index: Array, w: Design) -> Array:
+def takers(model: Model, found: Moments, weight: Array, index: Array, w: Columns) -> Array:
     """The group that is treated at this ``index``, whose derivative in θ is ``w``."""
     k = model.x.shape[1]
     b = found.offset + found.slope @ found.pilot

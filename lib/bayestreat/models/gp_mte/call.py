@@ -13,7 +13,7 @@ from bayestreat.models.gp.hyperparameters import Model
 from bayestreat.models.gp.priors import Hyper, HyperPrior
 from bayestreat.models.gp.process import named_kernel
 from bayestreat.models.gp_mte import survey
-from bayestreat.models.gp_mte.fit import CellFit
+from bayestreat.models.gp_mte.fit import CellFit, fit_cells
 from bayestreat.models.gp_mte.opper import GPFit
 from bayestreat.models.gp_mte.solving import Request
 from bayestreat.models.mte import checks
@@ -116,7 +116,7 @@ def gp_mte(
     >>> import bayestreat as bt
     >>> fit = bt.gp_mte("visit", "medicaid", "lottery", bt.load("oregon"), counts="n")
     >>> fit.effects().loc["LATE"].round(2).to_dict()
-    {'mean': 0.08, 'sd': 0.02, 'lower': 0.03, 'upper': 0.13}
+    {'mean': 0.07, 'sd': 0.02, 'lower': 0.02, 'upper': 0.12}
     """
     if weights is not None:
         raise InputError(
@@ -132,7 +132,7 @@ def gp_mte(
     roles = Roles(outcome, treatment, instrument, counts, names_of(covariates), cluster)
     cells, rows = read_cells(data, roles, treated, bins, accept)
     if not is_oppers:
-        return CellFit.of_cells(cells, roles, rows, chosen, stated, settings, empirical)
+        return fit_cells(cells, roles, rows, chosen, stated, settings, empirical)
 
     filled = (stated or HyperPrior()).following(cells.outcome_mean, cells.outcome_sd)
     people = survey.as_survey(survey.merged(cells), roles, rows)

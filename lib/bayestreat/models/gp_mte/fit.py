@@ -51,32 +51,6 @@ class CellFit(CellTables, MTEFit):
 
     prior: MTEPrior
 
-    @classmethod
-    def of_cells(
-        cls,
-        cells: Cells,
-        roles: Roles,
-        rows: Rows,
-        kernel: Kernel,
-        prior: HyperPrior | None,
-        settings: Settings,
-        empirical: bool,
-    ) -> "CellFit":
-        cells = survey.merged(cells)
-        people = survey.as_survey(cells, roles, rows)
-        fields = {"hyper": None, "_cells": cells, "_roles": roles}
-        fit = cls.of(people, kernel, prior, settings, empirical, **fields)
-        fit.hyper = fixed_values(fit._posterior, fit.prior)
-        fit.title = (
-            f"Gaussian-process MTE of {roles.treatment} on {roles.outcome}, "
-            f"with instrument {roles.instrument}"
-        )
-        fit.method = f"{cells.people:,} people in {len(cells.size)} cells. {fit.method}"
-        if roles.covariates:
-            fit.method += f" Covariates: {', '.join(map(str, roles.covariates))}."
-        fit.notes += type_notes(list(fit.effects().dropna().index))
-        return fit
-
     def propensity(self) -> pd.Series:
         """The fitted probability of treatment in each group."""
         cells = self._cells
@@ -189,6 +163,32 @@ class CellFit(CellTables, MTEFit):
         refit = super()._refit(prior)
         refit.hyper = fixed_values(refit._posterior, prior)
         return refit
+
+
+def fit_cells(
+    cells: Cells,
+    roles: Roles,
+    rows: Rows,
+    kernel: Kernel,
+    prior: HyperPrior | None,
+    settings: Settings,
+    empirical: bool,
+) -> CellFit:
+    """Hand the cells to `mte` as counted rows."""
+    cells = survey.merged(cells)
+    people = survey.as_survey(cells, roles, rows)
+    fields = {"hyper": None, "_cells": cells, "_roles": roles}
+    fit = CellFit.of(people, kernel, prior, settings, empirical, **fields)
+    fit.hyper = fixed_values(fit._posterior, fit.prior)
+    fit.title = (
+        f"Gaussian-process MTE of {roles.treatment} on {roles.outcome}, "
+        f"with instrument {roles.instrument}"
+    )
+    fit.method = f"{cells.people:,} people in {len(cells.size)} cells. {fit.method}"
+    if roles.covariates:
+        fit.method += f" Covariates: {', '.join(map(str, roles.covariates))}."
+    fit.notes += type_notes(list(fit.effects().dropna().index))
+    return fit
 
 
 def _extreme_cuts(study: Study) -> tuple[Cut, Cut]:

@@ -15,7 +15,7 @@ from bayestreat.models.gp.hyperparameters import Model, fixed_values, solve
 from bayestreat.models.gp.priors import HyperPrior
 from bayestreat.models.gp.process import correlated
 from bayestreat.models.gp_mte import solving
-from bayestreat.models.gp_mte.fit import CellFit
+from bayestreat.models.gp_mte.fit import fit_cells
 from bayestreat.models.gp_mte.solving import Request
 from bayestreat.models.gp_mte.tables import CellTables
 
@@ -115,7 +115,7 @@ class GPFit(CellTables):
         if request.propensity_error:  # a stored fit, which drew its propensities
             data = self._cells, request.roles, request.rows
             model = self._model.kernel, prior
-            return CellFit.of_cells(*data, *model, request.settings, request.empirical)
+            return fit_cells(*data, *model, request.settings, request.empirical)
         return self.of(
             request, replace(self._model, prior=prior), self.diagnostics["first_stage_f"]
         )

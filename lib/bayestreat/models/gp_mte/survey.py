@@ -16,6 +16,8 @@ from bayestreat.inputs.selection import Selection
 from bayestreat.inputs.surveys import Survey, outcome_limits
 from bayestreat.inputs.terms.factors import CONSTANT, LOOKUP, Equation, Factor, Term
 
+_BOOLEANS = {"False": "0", "True": "1"}
+
 
 def merged(cells: Cells) -> Cells:
     """The same cells, with one row for all the people who are alike in every way."""
@@ -87,7 +89,12 @@ def _instrument(cells: Cells, name: str) -> pd.Categorical:
     for group, stratum in zip(cells.group_names, cells.stratum, strict=True):
         own = group.removeprefix(f"{strata[stratum]}, ") if strata[stratum] else group
         values.append(own.removeprefix(f"{name}="))
-    return pd.Categorical(values, list(dict.fromkeys(values)))
+    labels = pd.Categorical(values, list(dict.fromkeys(values)))
+    # Numbers become numbers again, so that `late` and `policy_effect` take the user's own values.
+    numbers = pd.to_numeric(labels.categories.map(lambda x: _BOOLEANS.get(x, x)), errors="coerce")
+    if numbers.isna().any() or not numbers.is_unique:
+        return labels
+    return labels.rename_categories(numbers)
 
 
 def _design(role: str, response: str, names: list[str], frame: pd.DataFrame) -> Design:

@@ -14,6 +14,7 @@ from bayestreat.models.gp.posterior import Posterior
 from bayestreat.models.mte.study import EXTREMES, Study, quantiles
 from bayestreat.textbook import mte
 
+_MANY_INSTRUMENTS = 4  # columns, from which the report says that 2SLS overfits
 _FEW_CLUSTERS = 20
 _FEW_VARYING = 10  # clusters that carry the instruments' variation
 _LEAST_IN_SUBGROUP = 10  # clusters; with fewer, a 95% interval covers 90% of the time or less
@@ -51,21 +52,30 @@ def notes(study: Study, added: tuple[str, ...], f: float, late: str) -> list[str
         found.append(f"The probit also has the outcome's controls {listing(survey.added)}.")
     if added:
         found.append(f"The data call for more in the probit, which gains {_in_words(added)}.")
-    if study.model.own_pull is not None:
+    if study.curved:
+        found.append(f"The outcome's equation gains curves in {listing(study.curved)}.")
+    if study.model.own_pull is not None and len(s.instruments.columns) >= _MANY_INSTRUMENTS:
         found.append(
             "The instruments are many, so 2SLS leans towards OLS. This fit keeps each row's own "
             "treatment out of its propensity score, which as a single instrument has a robust F "
             f"of {mte.index_f(study.model):,.1f}."
         )
     if survey.limits is not None:
-        low, high = survey.limits
-        found.append(f"Mean potential outcomes are kept between {low:g} and {high:g}.")
+        found.append(f"Mean potential outcomes are kept {_range_in_words(*survey.limits)}.")
     if survey.known:
         found.append(str(survey.known))
     if survey.weightless:
         what = "weight" if survey.counted_by is None else "count"
         found.append(f"{survey.weightless:,} rows of {what} zero are left out.")
     return found
+
+
+def _range_in_words(low: float, high: float) -> str:
+    if np.isinf(high):
+        return f"at or above {low:g}"
+    if np.isinf(low):
+        return f"at or below {high:g}"
+    return f"between {low:g} and {high:g}"
 
 
 def _in_words(added: tuple[str, ...], most: int = 4) -> str:

@@ -21,7 +21,8 @@ from bayestreat.textbook import mte
 from bayestreat.textbook.mte import TERMS
 
 _FALSE_ALARM = 0.002  # shared among the tests of one fit
-_MOST_LEVELS = 10  # of an instrument whose levels are tested one by one
+_FEW_LEVELS = 10  # of an instrument whose levels are always tested, one by one
+_CLUSTERS_PER_LEVEL = 200  # to test more, since each test then reaches far into a normal tail
 _MOST_TESTED = 30  # columns
 _CLUSTERS_PER_TEST = 10
 _GENEROUS = 2.0  # the curves' scale, in outcome deviations, so that steep ones are not refused
@@ -69,13 +70,15 @@ def with_limits(study: Study, posterior: Posterior, late: Target, remarks: Remar
 
 
 def _tested_columns(study: Study) -> list[int]:
-    """The columns of separate instruments, or of one instrument's few levels."""
+    """The columns of separate instruments, or of one instrument's levels."""
     s = study.survey.selection
     owners = s.w.owners
-    columns = [j for j in flexible.own_columns(s) if owners.count(owners[j]) < _MOST_LEVELS]
+    clusters = study.survey.effective_clusters()
+    most_levels = np.clip(clusters // _CLUSTERS_PER_LEVEL, _FEW_LEVELS, _MOST_TESTED)
+    columns = [j for j in flexible.own_columns(s) if owners.count(owners[j]) < most_levels]
     if len(s.instruments.names) == 1 and not s.w.is_category(s.instruments.names[0]):
         return []
-    affordable = int(study.survey.effective_clusters() // _CLUSTERS_PER_TEST)
+    affordable = int(clusters // _CLUSTERS_PER_TEST)
     return columns[: min(_MOST_TESTED, affordable)]
 
 

@@ -13,7 +13,7 @@ from bayestreat.models.mte.limits import Stratum, Target
 from bayestreat.models.mte.posterior import given_moments
 from bayestreat.models.mte.study import Study, rounded_propensity
 from bayestreat.textbook import mte
-from bayestreat.textbook.mte import Design
+from bayestreat.textbook.mte import Columns
 
 EFFECTS = ["ATE", "ATT", "ATUT", "LATE"]
 _STEP = 1e-4  # of the index, to differentiate a policy
@@ -26,7 +26,7 @@ class Cut:
     """A point of resistance for each row, as an ``index`` whose derivative in θ is ``w``."""
 
     index: Array
-    w: Design
+    w: Columns
 
     @classmethod
     def own(cls, study: Study) -> "Cut":

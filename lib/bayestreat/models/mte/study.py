@@ -11,7 +11,7 @@ from bayestreat.arrays import Array
 from bayestreat.inputs.moves import Contrast, contrast, instrument_names
 from bayestreat.inputs.selection import Selection
 from bayestreat.inputs.surveys import Survey
-from bayestreat.models.mte import first_stage, flexible
+from bayestreat.models.mte import controls, first_stage, flexible
 from bayestreat.models.mte.first_stage import FirstStage
 from bayestreat.models.mte.flexible import Expanded, Expansion
 from bayestreat.textbook import mte
@@ -33,6 +33,7 @@ class Study:
     move: Contrast
     reach: float  # how far the instruments move the average row's propensity score
     expansion: Expansion
+    curved: tuple[str, ...] = ()  # controls that gained curves, for the report
 
     @classmethod
     def of(cls, survey: Survey, stage: FirstStage) -> "Study":
@@ -40,7 +41,7 @@ class Study:
         part, score = _parts_of_index(s, stage)
         push = stage.w @ stage.theta - part
         own_pull = first_stage.own_pull(survey, stage)
-        x, r = mte.controls(s.x.basis[:, 1:], part, s.d, survey.weight)
+        x, r, score, curved = controls.of(survey, part, score)
         model = Model(
             y=s.y,
             d=s.d,
@@ -62,7 +63,7 @@ class Study:
         moved = special.ndtr(part + greatest) - special.ndtr(part + least)
         reach = float(np.average(moved, weights=survey.weight))
         move = default_move(survey, push)
-        return cls(survey, model, mte.moments(model), move, reach, stage.expansion)
+        return cls(survey, model, mte.moments(model), move, reach, stage.expansion, curved)
 
     def design(self, basis: Array) -> Expanded:
         """The probit's columns, given the formula's."""
