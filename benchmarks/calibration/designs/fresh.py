@@ -7,21 +7,18 @@ from scipy.special import expit, ndtr, ndtri
 
 from bayestreat.arrays import Array
 from benchmarks.calibration.designs.design import Design, People, coin, lognormal, normal
-from benchmarks.calibration.designs.tuning import constant, control, levels, small_normal
-
-
-def _uniform(rng: np.random.Generator, c: People) -> Array:
-    return rng.random(len(c["id"]))
+from benchmarks.calibration.designs.tuning import (
+    constant,
+    control,
+    levels,
+    rising,
+    small_normal,
+    uniform,
+)
 
 
 def _laplace(rng: np.random.Generator, c: People) -> Array:
     return rng.laplace(size=len(c["id"])) / np.sqrt(2)
-
-
-def _rising(c: People, v: Array) -> tuple[Array, Array]:
-    """Those who resist most gain most: the MTE runs in a straight line from -0.5 to 1.5."""
-    y0 = control(c) - 0.4 * v
-    return y0, y0 - 0.5 + 2 * ndtr(v)
 
 
 def _arch(c: People, v: Array) -> tuple[Array, Array]:
@@ -33,6 +30,12 @@ def _kink(c: People, v: Array) -> tuple[Array, Array]:
     """Only the keener half gain anything."""
     y0 = control(c) + 0.5 * v
     return y0, y0 + 4 * np.maximum(0.5 - ndtr(v), 0)
+
+
+def _tapering(c: People, v: Array) -> tuple[Array, Array]:
+    """The MTE falls from 2, quickly at first."""
+    y0 = control(c) - 0.5 * v
+    return y0, y0 + 2 * (1 - ndtr(v)) ** 2
 
 
 def _wages(c: People, v: Array) -> tuple[Array, Array]:
@@ -47,65 +50,81 @@ def _by_site(c: People, v: Array) -> tuple[Array, Array]:
 
 _BASE = Design("", {"x": normal, "z": normal}, lambda c: c["z"], constant, small_normal, n=3000)
 _CELLS = replace(_BASE, controls="1", cells=True)
-_LENIENCY = np.log(2 * (np.arange(40) + 0.5) / 40) / 2
+_LENIENCY = ndtri((np.arange(24) + 0.5) / 24)
 
 FIRST_STAGES = {
-    "price": replace(
+    "travel": replace(
         _BASE,
-        label="A price with a Pareto tail",
-        columns={"x": normal, "z": lambda rng, c: 1 + rng.pareto(1.5, len(c["id"]))},
-        index=lambda c: 0.4 * c["x"] + 2 / c["z"] - 1.2,
-    ),
-    "plateau": replace(
-        _BASE,
-        label="Take-up levels off at 20% and 70%",
-        index=lambda c: ndtri(0.2 + 0.5 * expit(3 * c["z"] + c["x"])),
-        means=_rising,
-    ),
-    "count": replace(
-        _BASE,
-        label="A count, stronger for one sex",
-        columns={"x": normal, "w": coin, "z": lambda rng, c: rng.poisson(2, len(c["id"])) * 1.0},
-        index=lambda c: 0.3 * c["x"] + (0.4 + 0.6 * c["w"]) * np.sqrt(c["z"]) - 0.9,
+        label="Travel time, which grows with a control",
+        columns={
+            "x": normal,
+            "w": normal,
+            "z": lambda rng, c: rng.gamma(2, np.exp(0.3 * c["w"])),
+        },
+        index=lambda c: 0.4 * c["x"] + 1.5 * np.exp(-c["z"] / 2) - 0.8,
         means=_wages,
-        error=lognormal,
+        controls="x + w",
+        n=5000,
+    ),
+    "steps": replace(
+        _BASE,
+        label="A subsidy that works in two steps",
+        columns={"x": normal, "z": uniform},
+        index=lambda c: 0.5 * c["x"] + 0.7 * (c["z"] > 0.2) + 0.7 * (c["z"] > 0.65) - 0.9,
+        means=_tapering,
+    ),
+    "eligible": replace(
+        _BASE,
+        label="Eligibility follows age, a bent outcome",
+        columns={"x": normal, "w": uniform, "z": lambda rng, c: 1.0 * (uniform(rng, c) < c["w"])},
+        index=lambda c: 0.3 * c["x"] + (0.6 + c["w"]) * c["z"] - 0.7,
+        means=lambda c, v: constant(c | {"x": c["x"] + 2 * np.sin(3 * c["w"])}, v),
         controls="x + w",
     ),
-    "confounded": replace(
+    "mixed": replace(
         _BASE,
-        label="Instrument grows with the control",
-        columns={"x": normal, "z": lambda rng, c: np.exp(0.5 * c["x"] + 0.7 * normal(rng, c))},
-        index=lambda c: 0.2 * c["x"] + 0.8 * np.log(c["z"]),
-    ),
-    "pair": replace(
-        _BASE,
-        label="Two valid instruments that interact",
-        columns={"x": normal, "z": coin, "z2": _uniform},
-        index=lambda c: 0.4 * c["x"] + 0.5 * c["z"] + c["z2"] + c["z"] * c["z2"] - 1,
-        means=_kink,
+        label="Three valid instruments of three kinds",
+        columns={"x": normal, "z": coin, "z2": lognormal, "z3": levels(3)},
+        index=lambda c: 0.4 * c["x"] + 0.9 * c["z"] + np.tanh(c["z2"]) + 0.15 * c["z3"] ** 2 - 0.6,
+        means=_tapering,
         error=_laplace,
-        instruments="z + z2",
+        instruments="z + z2 + C(z3)",
     ),
-    "examiners": replace(
+    "doctors": replace(
         _BASE,
-        label="40 examiners, a few very strict",
-        columns={"x": normal, "z": lambda rng, c: (40 * _uniform(rng, c) ** 1.5).astype(int)},
-        index=lambda c: 0.4 * c["x"] + _LENIENCY[(c["z"] * 11 + 5) % 40] + 0.3,
-        means=_rising,
+        label="24 doctors, a few very keen",
+        columns={"x": normal, "z": lambda rng, c: (24 * uniform(rng, c) ** 1.3).astype(int)},
+        index=lambda c: 0.4 * c["x"] + 0.4 * np.exp(0.8 * _LENIENCY[c["z"] * 5 % 24]) - 0.9,
+        means=_tapering,
+        error=lognormal,
+        instruments="C(z)",
+        n=6000,
+    ),
+    "camps": replace(
+        _BASE,
+        label="50 judges in two camps",
+        columns={"x": normal, "z": levels(50)},
+        index=lambda c: 0.3 * c["x"] + np.where(c["z"] % 5 == 0, 0.9, -0.3),
+        means=_kink,
         instruments="C(z)",
     ),
 }
 
 OUTCOMES = {
-    "arch": replace(
-        _BASE, label="MTE is an arch", index=lambda c: 0.4 * c["x"] + 0.7 * c["z"], means=_arch
-    ),
-    "kink": replace(
+    "sigmoid": replace(
         _BASE,
-        label="MTE has a kink, 30% treated",
-        index=lambda c: 0.3 * c["x"] + 0.5 * c["z"] - 0.6,
-        means=_kink,
+        label="MTE turns from gain to loss",
+        index=lambda c: 0.4 * c["x"] + 0.6 * c["z"] + 0.3,
+        means=lambda c, v: (c["x"] + 0.4 * v, c["x"] + 0.4 * v - np.tanh(1.5 * v)),
+    ),
+    "spending": replace(
+        _BASE,
+        label="Skewed spending, a falling instrument",
+        columns={"x": normal, "w": coin, "z": normal},
+        index=lambda c: 0.3 * c["x"] - 0.5 * c["z"] - 0.5,
+        means=_wages,
         error=lognormal,
+        controls="x + w",
     ),
     "arrests": replace(
         _BASE,
@@ -120,7 +139,7 @@ OUTCOMES = {
         label="Weights and 80 clusters, 800 people",
         columns={"x": normal, "z": coin},
         index=lambda c: 0.4 * c["x"] + 1.3 * c["z"] - 0.7,
-        means=_rising,
+        means=rising,
         n=800,
         clusters=80,
         by_cluster=False,
@@ -139,7 +158,7 @@ CELLS = {
     "cells-sites": replace(
         _CELLS,
         label="Five sites, unequal offers",
-        columns={"g": levels(5), "z": lambda rng, c: 1.0 * (_uniform(rng, c) < 0.8 - c["g"] / 7)},
+        columns={"g": levels(5), "z": lambda rng, c: 1.0 * (uniform(rng, c) < 0.8 - c["g"] / 7)},
         index=lambda c: 0.25 * c["g"] - 1.3 + c["z"] * (0.7 + 0.2 * c["g"]),
         means=_by_site,
         controls="g",

@@ -27,6 +27,16 @@ def small_normal(rng: np.random.Generator, c: People) -> Array:
     return 0.6 * normal(rng, c)
 
 
+def uniform(rng: np.random.Generator, c: People) -> Array:
+    return rng.random(len(c["id"]))
+
+
+def rising(c: People, v: Array) -> tuple[Array, Array]:
+    """Those who resist most gain most: the MTE runs in a straight line from -0.5 to 1.5."""
+    y0 = control(c) - 0.4 * v
+    return y0, y0 - 0.5 + 2 * ndtr(v)
+
+
 def roy(c: People, v: Array) -> tuple[Array, Array]:
     x = control(c)
     return x + 0.4 * v, 1 + 1.5 * x - 0.4 * v
@@ -102,6 +112,7 @@ def _first_stages() -> dict[str, Design]:
         instruments="C(z)",
     )
     leniency = np.linspace(-0.5, 0.5, 8)
+    strictness = np.log(2 * (np.arange(40) + 0.5) / 40) / 2
     return {
         "skewed": skewed,
         "skewed-large": replace(skewed, label="Lognormal instrument, 50,000 rows", n=50_000),
@@ -118,6 +129,22 @@ def _first_stages() -> dict[str, Design]:
             columns={"x": coin, "z": levels(8)},
             index=lambda c: c["x"] - 0.5 + leniency[(c["z"] + 3 * c["x"].astype(int)) % 8],
             instruments="C(z)",
+        ),
+        "examiners": replace(
+            base,
+            label="40 examiners, a few very strict",
+            columns={"x": normal, "z": lambda rng, c: (40 * uniform(rng, c) ** 1.5).astype(int)},
+            index=lambda c: 0.4 * c["x"] + strictness[(c["z"] * 11 + 5) % 40] + 0.3,
+            means=rising,
+            instruments="C(z)",
+            n=3000,
+        ),
+        "dependent": replace(
+            base,
+            label="Instrument follows a curved control",
+            columns={"x": normal, "w": normal, "z": lambda rng, c: 0.7 * c["w"] + normal(rng, c)},
+            means=lambda c, v: constant(c | {"x": c["x"] + 0.5 * c["w"] ** 2}, v),
+            controls="x + w",
         ),
         "contradiction": replace(
             base,

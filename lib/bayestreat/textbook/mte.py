@@ -217,7 +217,7 @@ class Model:
     most: tuple[int, int] = (8, 8)  # contrasts an arm; 0 if the instrument is constant there
     count: Array | None = None  # how many people each row stands for, if not one
     independent: bool = False  # whether those people are independent, or share a cluster
-    penalty: Array | None = None  # as given to `probit`
+    shrinkage: Array | None = None  # the variance that a prior on θ adds to the probit's score
     own_pull: Array | None = None  # how far each row's own treatment moved its index
     score: Array | None = None  # the instruments' part of the index, alike at all controls
 
@@ -364,7 +364,7 @@ def by_cluster(cluster: Array, weight: Array) -> sparse.csr_array:
 def leverage_correction(model: Model, z: Array, arms: list[Arm]) -> Array:
     """What `sandwich` misses, since a cluster with leverage is fitted too well.
 
-    Such a cluster borrows variance from all the others. The probit's penalty adds its own part.
+    Such a cluster borrows variance from all the others. The probit's shrinkage adds its part.
     """
     is_binary = np.isin(model.y, [model.y.min(), model.y.max()]).all()
     least = np.ptp(model.y) ** 2 / 4 if is_binary else 0.0  # or a cell with no event looks exact
@@ -385,8 +385,8 @@ def leverage_correction(model: Model, z: Array, arms: list[Arm]) -> Array:
     weight = model.weight * g * (g + model.index)
     variance = variance_of_means(model, weight, 1 / (g + model.index))
     block = np.zeros_like(model.inverse)
-    if model.penalty is not None:
-        block += model.inverse @ model.penalty @ model.inverse
+    if model.shrinkage is not None:
+        block += model.inverse @ model.shrinkage @ model.inverse
     for rows in model.batches(weight):
         block += borrowed(model, rows, weight, model.w[rows], model.inverse, variance)
     return linalg.block_diag(*blocks, block)

@@ -8,6 +8,7 @@ treatment enters its score.
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from scipy import linalg, special
 
 from bayestreat.arrays import Array, blocks
@@ -21,6 +22,7 @@ _DECISIVE = 3.0  # a log Bayes factor, about 20 to 1, for adding a block
 _MANY = 10  # columns of instruments, from which they are shrunk
 _LEAST_LEFT_OUT = 3.5  # effective instruments; with fewer, a row's own pull does little harm
 _MOST_LEVERAGE = 0.5  # of a cluster that can be left out whole
+_BOTH_ENDS = 2  # a skewed bench misplaces both its ends in one direction, so their errors add
 _VARIANCES = np.geomspace(0.003, 2, 40) ** 2  # of a coefficient on a column of unit size
 
 
@@ -96,6 +98,24 @@ def own_pull(survey: Survey, stage: FirstStage) -> Array | None:
         whole = (w[rows] * steps[cluster]).sum(axis=1)
         pull[rows] = np.where(leverage[cluster] < _MOST_LEVERAGE, whole, pull[rows])
     return pull
+
+
+def shrinkage(survey: Survey, stage: FirstStage) -> Array:
+    """The variance that the priors add to the probit's score.
+
+    It is their precision, if they are right. But judges need not be normally distributed, and the
+    LATE picks the extreme ones. So each level of a shrunk factor is also uncertain by as much as
+    the prior moved it, which its total score measures.
+    """
+    s = survey.selection
+    variance = stage.penalty.copy()
+    for name in s.instruments.names:
+        if len(s.w.levels(name)) > _MANY:
+            level = pd.factorize(s.w.variable(name))[0]
+            g = mte.generalised_residual(stage.w @ stage.theta, s.d)
+            scores = mte.by_cluster(level, survey.weight * g) @ stage.w
+            variance += _BOTH_ENDS * scores.T @ scores
+    return variance
 
 
 def _through_controls(s: Selection, stage: FirstStage) -> Array:

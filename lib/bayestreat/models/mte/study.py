@@ -55,7 +55,7 @@ class Study:
             most=(_max_contrasts(survey, push, ~s.d), _max_contrasts(survey, push, s.d)),
             count=survey.count,
             independent=survey.clustered_by is None,
-            penalty=stage.penalty,
+            shrinkage=first_stage.shrinkage(survey, stage),
             own_pull=own_pull,
             score=score if own_pull is None else score - own_pull,
         )
