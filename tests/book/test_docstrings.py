@@ -5,7 +5,6 @@ import importlib
 import inspect
 import pkgutil
 import re
-import typing
 from contextlib import nullcontext
 
 import pandas as pd
@@ -55,5 +54,5 @@ def test_the_appendix_has_a_section_for_every_public_name():
 
 @pytest.mark.parametrize("name", reference.functions())
 def test_what_a_function_returns_is_in_the_appendix(name):
-    returned = typing.get_type_hints(reference.functions()[name])["return"]
-    assert returned in (pd.DataFrame, *reference.fits().values()) or name in LOADERS
+    returned = set(reference.returns(reference.functions()[name]))
+    assert returned <= {pd.DataFrame, *reference.fits().values()} or name in LOADERS

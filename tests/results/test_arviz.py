@@ -55,7 +55,7 @@ def test_nor_does_a_warning_carry_one_persons_value(az):
 def test_nor_does_one_about_a_cell_or_the_outcomes_range(az):
     data = people().eval("y = 1 * (y > 3 - 6 * d * z)")
     data.loc[4, ["z", "d"]] = 55, 1
-    result, said = heard("gp_mte", data, kernel="linear")
+    result, said = heard("gp_mte", data, kernel="linear", prior=bt.HyperPrior())
     assert "z=55" in said and "observed range" in said
     shared = result.to_arviz().posterior.attrs["warnings"]
     assert "z=55" not in shared and "observed range" not in shared

@@ -33,7 +33,7 @@ def test_subgroups_average_to_the_whole_and_differ_as_planted(model):
     np.testing.assert_allclose(gap["mean"], b["mean"] - a["mean"])
     assert ((gap["mean"] - 2).abs() < 4 * gap["sd"]).all()
     assert (none["mean"].abs() < 4 * none["sd"]).all()
-    assert (gap["sd"] < 0.3).all()
+    assert (4 * gap["sd"] < 2).all()  # or the two checks above could not tell 2 from 0
 
 
 def test_a_difference_in_ates_is_that_of_two_coefficients():

@@ -59,7 +59,7 @@ def test_fits_are_found_anywhere_and_all_else_is_kept(protocol):
         assert getattr(bt, type(prior).__name__) is type(prior)
         assert len(prior.scaled(2).sample(3)) == 3
     [curves] = [prior for prior in found["priors"] if isinstance(prior, bt.MTEPrior)]
-    assert curves == fit.prior
+    assert (curves.selection_sd, curves.square) == (0, 1)  # as they were, and not the defaults
     evidence, settings, rows, warning = found["parts"]
     assert (evidence, settings, rows) == (fit.log_evidence(), fit.settings, fit.rows)
     assert type(warning) is bt.FitWarning

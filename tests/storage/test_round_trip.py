@@ -40,6 +40,8 @@ KINDS = {
     "panel, normal": ("roy_panel", SHORT | {"nu": math.inf, "random": "0"}),
     "panel, Gibbs": ("roy_panel", GIBBS),
     "gp": ("gp_mte", SHORT),
+    "gp, with covariates": ("gp_mte", SHORT | {"covariates": "g"}),
+    "gp, Opper": ("gp_mte", SHORT | {"prior": bt.HyperPrior(), "cluster": "id"}),
     "gp, empirical": ("gp_mte", SHORT | {"hyper": "empirical", "covariates": "g"}),
     "gp, fixed": ("gp_mte", SHORT | {"hyper": bt.Hyper(1.0), "propensity_error": True}),
     "gp, polynomial": ("gp_mte", SHORT | {"kernel": "polynomial", "cluster": "id"}),

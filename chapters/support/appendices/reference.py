@@ -5,6 +5,7 @@ import re
 import textwrap
 from collections.abc import Iterable, Iterator
 from functools import cached_property
+from types import UnionType
 from typing import Any, get_type_hints
 
 import bayestreat as bt
@@ -25,9 +26,15 @@ def classes() -> dict[str, Any]:
     return {f"bt.{name}": item for name, item in _public().items() if inspect.isclass(item)}
 
 
+def returns(function: Any) -> tuple[Any, ...]:
+    """The class that a function returns, or each of them if there is a choice."""
+    hint = get_type_hints(function)["return"]
+    return hint.__args__ if isinstance(hint, UnionType) else (hint,)
+
+
 def fits() -> dict[str, Any]:
     """The library's classes that its functions return, each after those it extends."""
-    returned = [get_type_hints(f)["return"] for f in functions().values()]
+    returned = [kind for function in functions().values() for kind in returns(function)]
     family = [base for kind in [Fit, *returned] for base in reversed(getattr(kind, "__mro__", ()))]
     return {kind.__name__: kind for kind in family if _is_ours(kind)}
 

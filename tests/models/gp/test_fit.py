@@ -242,3 +242,10 @@ def test_priors_can_be_changed_and_simulated(result):
 def test_bad_arguments_are_refused(result, call, message):
     with pytest.raises(bt.InputError, match=message):
         call(result)
+
+
+def test_the_default_fits_policies_take_the_instruments_own_values():
+    result = oregon()
+    late = result.effects().loc["LATE"]
+    assert np.allclose(result.late(low=0, high=1).loc["LATE"], late)
+    assert np.allclose(result.policy_effect(to=1).loc["PRTE"], late, atol=1e-4)

@@ -8,6 +8,7 @@ from scipy import special
 import bayestreat as bt
 from bayestreat.inputs.selection import read_selection
 from bayestreat.models.classical import binary_ml, logit_slopes
+from bayestreat.textbook import mte
 from tests.models.mte.examples import fit, people, with_warnings
 
 REAL = {
@@ -138,3 +139,19 @@ def test_the_first_stage_f_is_the_square_of_the_robust_t():
     solver = np.linalg.pinv(X)
     t = solver[-1] @ d / np.linalg.norm(solver[-1] * (d - X @ solver @ d))
     assert fit(data).diagnostics["first_stage_f"] == pytest.approx(t**2)
+
+
+def test_the_call_is_the_textbooks_conditioning_of_its_moments():
+    shape = {"tails": 0.5, "drift": 0.25, "square": 1}
+    fixed = {"scale_spread": 0, "length_spread": 0, "level": 0, "level_sd": 0, "selection_sd": 0}
+    result = fit(people(), prior=bt.MTEPrior(scale=2, length=0.5, **shape, **fixed))
+    model = result._study.model
+    found = mte.moments(model)
+    K = 2**2 * mte.prior(lambda u, v: np.exp(-2 * (u - v) ** 2), **shape)
+    treated = mte.takers(model, found, model.weight, model.index, model.w)
+    offset, loadings, noise = mte.linear(found, mte.effect(found, treated))
+    cross = found.A @ K @ loadings
+    gain = np.linalg.solve(found.A @ K @ found.A.T + found.Sigma, cross)
+    variance = loadings @ K @ loadings - gain @ cross + noise @ noise
+    expected = [offset + gain @ found.m, np.sqrt(variance)]
+    np.testing.assert_allclose(result.effects().loc["ATT", ["mean", "sd"]], expected, rtol=1e-6)

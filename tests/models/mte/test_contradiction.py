@@ -46,3 +46,14 @@ def test_compliers_with_an_impossible_mean_are_refused():
     data = pd.DataFrame(counts, columns=["z", "d", "y", "n"])
     with pytest.raises(bt.InputError, match="contradicts the outcome's limits"):
         fit(data, x="1", counts="n")
+
+
+def test_one_judge_in_twenty_with_an_effect_of_his_own_is_refused():
+    rng = np.random.default_rng(0)
+    judge = rng.integers(20, size=20_000)
+    v, noise = rng.normal(size=(2, 20_000))
+    d = v < np.linspace(-0.6, 0.6, 20)[judge]
+    data = pd.DataFrame({"y": d + 0.8 * v + 0.6 * noise, "d": d, "judge": judge})
+    assert "contradict" not in " ".join(fit(data, x="1", z="C(judge)").notes)
+    with pytest.raises(bt.InputError, match=r"contradict one another.*T\.7"):
+        fit(data.eval("y = y + 0.4 * (judge == 7)"), x="1", z="C(judge)")

@@ -103,3 +103,24 @@ def test_the_corrected_integrals_ignore_a_small_error_in_the_score():
         return np.abs(mte.corrected_integrals(index, r, np.array([p]))[1] - truth).max()
 
     assert bias(1e-4) == pytest.approx(4 * bias(5e-5), rel=0.01)
+
+
+@settings(max_examples=8)
+@given(
+    seed=st.integers(0, 999),
+    curve=st.sampled_from([np.square, np.exp, np.cos]),
+    instrument=st.sampled_from([np.positive, np.sign, np.round]),
+)
+def test_a_curved_control_that_predicts_the_instrument_is_not_selection(seed, curve, instrument):
+    rng = np.random.default_rng(seed)
+    x, w, noise = rng.normal(size=(3, 20_000))
+    z = instrument(0.7 * w + noise)
+    data = constant_effect(rng, 0.5 * x + 0.5 * z, x, z).assign(w=w)
+    table = fit(data.assign(y=data["y"] + 0.5 * curve(w)), x="x + w").effects()
+    assert ((table["mean"] - 1).abs() < LIMIT * table["sd"]).all()
+
+
+def test_the_report_names_a_control_that_gained_curves():
+    data = people().assign(w=np.random.default_rng(1).normal(size=3000))
+    assert "gains curves" not in " ".join(fit(data, x="x + female + w").notes)
+    assert "gains curves in 'w'" in " ".join(fit(data.eval("y = y + w**2"), x="x + w").notes)

@@ -36,10 +36,10 @@ def mte(
 
     A probit gives the propensity score. It takes curves in continuous instruments, and their
     products with the controls, where the data call for them. With many instruments, no row's own
-    treatment predicts it. Each potential outcome's mean is linear in the controls, plus a curve
-    in resistance to treatment with a Gaussian-process prior. Only the instruments inform the
-    curves. The posterior is conditional on a few regression coefficients, which are taken to be
-    normal, so it needs some hundreds of rows.
+    treatment predicts it. Each potential outcome's mean is a regression on the controls, which may
+    gain curves too, plus a curve in resistance to treatment with a Gaussian-process prior. Only
+    the instruments inform that curve. The posterior is conditional on a few regression
+    coefficients, which are taken to be normal, so it needs some hundreds of rows.
 
     The instruments must be as good as random given the controls, must affect the outcome only
     through treatment, and must move everyone with the same controls in the same direction.
