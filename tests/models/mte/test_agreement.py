@@ -48,8 +48,9 @@ def test_counts_rows_and_cells_give_one_answer_on_oregon(options):
     counted = fit(counts, counts="n", **names, **options)
     cells = bt.gp_mte("visit", "medicaid", "lottery", counts, counts="n", **options)
     for ask in (lambda f: f.effects().iloc[:4], lambda f: f.mte(), lambda f: f.policy(0.1)):
-        np.testing.assert_allclose(ask(counted), ask(expected), atol=1e-6)
-        np.testing.assert_allclose(ask(cells), ask(expected), atol=1e-6)
+        # A policy's slope is a difference over 1e-4, which magnifies the probit's rounding.
+        np.testing.assert_allclose(ask(counted), ask(expected), atol=1e-5)
+        np.testing.assert_allclose(ask(cells), ask(expected), atol=1e-5)
     pd.testing.assert_frame_equal(counted.classical(), expected.classical())
 
 

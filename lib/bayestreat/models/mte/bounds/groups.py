@@ -56,7 +56,8 @@ def grouped(study: Study) -> Sample:
         return replace(sample, move=(low, high))
 
     # More bins reach more extreme take-up, but with more error. The cube root lets both improve.
-    bins = int(np.clip(np.cbrt(survey.people / sample.least_group), 2, _MOST_GROUPS))
+    wanted = np.cbrt(survey.people / (_PEOPLE_PER_COEFFICIENT * len(s.x.names)))
+    bins = int(np.clip(min(wanted, survey.people / sample.least_group), 2, _MOST_GROUPS))
     labels = instruments[[name for name in instruments if s.w.levels(name)]]
     if labels.shape[1] and (judge := _numbered(labels)).max() >= _MOST_GROUPS:
         return _by_leniency(sample, judge, bins)
