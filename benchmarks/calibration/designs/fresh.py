@@ -13,6 +13,7 @@ from benchmarks.calibration.designs.tuning import (
     levels,
     rising,
     small_normal,
+    tapering,
     uniform,
 )
 
@@ -32,12 +33,6 @@ def _kink(c: People, v: Array) -> tuple[Array, Array]:
     return y0, y0 + 4 * np.maximum(0.5 - ndtr(v), 0)
 
 
-def _tapering(c: People, v: Array) -> tuple[Array, Array]:
-    """The MTE falls from 2, quickly at first."""
-    y0 = control(c) - 0.5 * v
-    return y0, y0 + 2 * (1 - ndtr(v)) ** 2
-
-
 def _wages(c: People, v: Array) -> tuple[Array, Array]:
     y0 = np.exp(0.3 * c["x"] + 0.2 * c["w"] - 0.3 * v)
     return y0, y0 * np.exp(0.2 - 0.15 * v)
@@ -50,7 +45,7 @@ def _by_site(c: People, v: Array) -> tuple[Array, Array]:
 
 _BASE = Design("", {"x": normal, "z": normal}, lambda c: c["z"], constant, small_normal, n=3000)
 _CELLS = replace(_BASE, controls="1", cells=True)
-_LENIENCY = ndtri((np.arange(24) + 0.5) / 24)
+_LENIENCY = ndtri((np.arange(16) + 0.5) / 16)
 
 FIRST_STAGES = {
     "travel": replace(
@@ -71,7 +66,7 @@ FIRST_STAGES = {
         label="A subsidy that works in two steps",
         columns={"x": normal, "z": uniform},
         index=lambda c: 0.5 * c["x"] + 0.7 * (c["z"] > 0.2) + 0.7 * (c["z"] > 0.65) - 0.9,
-        means=_tapering,
+        means=tapering,
     ),
     "eligible": replace(
         _BASE,
@@ -86,19 +81,24 @@ FIRST_STAGES = {
         label="Three valid instruments of three kinds",
         columns={"x": normal, "z": coin, "z2": lognormal, "z3": levels(3)},
         index=lambda c: 0.4 * c["x"] + 0.9 * c["z"] + np.tanh(c["z2"]) + 0.15 * c["z3"] ** 2 - 0.6,
-        means=_tapering,
+        means=tapering,
         error=_laplace,
         instruments="z + z2 + C(z3)",
     ),
-    "doctors": replace(
+    "offices": replace(
         _BASE,
-        label="24 doctors, a few very keen",
-        columns={"x": normal, "z": lambda rng, c: (24 * uniform(rng, c) ** 1.3).astype(int)},
-        index=lambda c: 0.4 * c["x"] + 0.4 * np.exp(0.8 * _LENIENCY[c["z"] * 5 % 24]) - 0.9,
-        means=_tapering,
+        label="16 offices, skewed wages",
+        columns={
+            "x": normal,
+            "w": coin,
+            "z": lambda rng, c: (16 * uniform(rng, c) ** 1.6).astype(int),
+        },
+        index=lambda c: 0.3 * c["x"] + 0.5 * _LENIENCY[c["z"] * 3 % 16] - 0.5,
+        means=_wages,
         error=lognormal,
+        controls="x + w",
         instruments="C(z)",
-        n=6000,
+        n=4000,
     ),
     "camps": replace(
         _BASE,

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 from bayestreat.arrays import Array
 from benchmarks.calibration.designs.design import Column, Design, People, coin, lognormal, normal
@@ -35,6 +35,12 @@ def rising(c: People, v: Array) -> tuple[Array, Array]:
     """Those who resist most gain most: the MTE runs in a straight line from -0.5 to 1.5."""
     y0 = control(c) - 0.4 * v
     return y0, y0 - 0.5 + 2 * ndtr(v)
+
+
+def tapering(c: People, v: Array) -> tuple[Array, Array]:
+    """The MTE falls from 2, quickly at first."""
+    y0 = control(c) - 0.5 * v
+    return y0, y0 + 2 * (1 - ndtr(v)) ** 2
 
 
 def roy(c: People, v: Array) -> tuple[Array, Array]:
@@ -112,6 +118,7 @@ def _first_stages() -> dict[str, Design]:
         instruments="C(z)",
     )
     leniency = np.linspace(-0.5, 0.5, 8)
+    keenness = 0.4 * np.exp(0.8 * ndtri((np.arange(24) + 0.5) / 24))
     strictness = np.log(2 * (np.arange(40) + 0.5) / 40) / 2
     return {
         "skewed": skewed,
@@ -138,6 +145,16 @@ def _first_stages() -> dict[str, Design]:
             means=rising,
             instruments="C(z)",
             n=3000,
+        ),
+        "doctors": replace(
+            base,
+            label="24 doctors, a few very keen",
+            columns={"x": normal, "z": lambda rng, c: (24 * uniform(rng, c) ** 1.3).astype(int)},
+            index=lambda c: 0.4 * c["x"] + keenness[c["z"] * 5 % 24] - 0.9,
+            means=tapering,
+            error=lognormal,
+            instruments="C(z)",
+            n=6000,
         ),
         "dependent": replace(
             base,

@@ -7,7 +7,7 @@ of its own on the outcome, and that effect is tested against zero.
 from dataclasses import replace
 
 import numpy as np
-from scipy import special
+from scipy import linalg, special
 
 from bayestreat.arrays import Array
 from bayestreat.inputs.remarks import Remarks
@@ -18,7 +18,7 @@ from bayestreat.models.mte.limits import Target
 from bayestreat.models.mte.posterior import Loadings
 from bayestreat.models.mte.study import Study
 from bayestreat.textbook import mte
-from bayestreat.textbook.mte import TERMS
+from bayestreat.textbook.mte import TERMS, Arm
 
 _FALSE_ALARM = 0.002  # shared among the tests of one fit
 _FEW_LEVELS = 10  # of an instrument whose levels are always tested, one by one
@@ -36,14 +36,14 @@ def among_instruments(study: Study, remarks: Remarks) -> None:
     if len(columns) < 2:
         return
     z_scores = _direct_effects(study, columns)
-    worst = int(np.abs(z_scores).argmax())
-    if 2 * special.ndtr(-abs(z_scores[worst])) * len(columns) > _FALSE_ALARM:
+    worst = int(z_scores.argmax())
+    if 2 * special.ndtr(-z_scores[worst]) * len(columns) > _FALSE_ALARM:
         return
     s = study.survey.selection
     remarks.refuse_unless(
         "misfit",
         f"The instruments contradict one another. At equal propensity scores, {s.outcome!r} still "
-        f"differs with {s.w.names[columns[worst]]!r}, by {abs(z_scores[worst]):.1f} standard "
+        f"differs with {s.w.names[columns[worst]]!r}, by {z_scores[worst]:.1f} standard "
         f"errors, which no curve of effects can explain.{_own_estimates(study, columns)}",
         "At least one affects the outcome directly, or they move different kinds of people. Keep "
         "the instrument that you trust, and put the others in both formulas as controls.",
@@ -83,7 +83,11 @@ def _tested_columns(study: Study) -> list[int]:
 
 
 def _direct_effects(study: Study, columns: list[int]) -> Array:
-    """Each column's own effect over its standard error, by generalised least squares."""
+    """The size of each column's own effect in standard errors, by generalised least squares.
+
+    A level that happens to lack a skewed outcome's extremes has both a low mean and a low
+    variance. So the error is the robust one or the pooled one, whichever is larger.
+    """
     model = study.model
     raw = study.survey.selection.w.matrix[:, columns]
     bounded = np.column_stack([special.ndtr(mte.standardised(z, model.weight)) for z in raw.T])
@@ -91,18 +95,36 @@ def _direct_effects(study: Study, columns: list[int]) -> Array:
     untreated, treated = (z.shape[1] if most else 0 for most in model.most)
     model = replace(model, most=(untreated, treated))
     found = mte.moments(model, z)
+    arms = mte.regress(model, z)
 
     # An arm's moments are its constant, and then the coefficients of the contrasts that it uses.
-    measured = [contrast for arm in mte.regress(model, z) for contrast in (-1, *arm.used)]
+    measured = [contrast for arm in arms for contrast in (-1, *arm.used)]
     direct = np.equal.outer(measured, range(len(columns))).astype(float)
 
     mean, sd = study.outcome
     prior = _GENEROUS**2 * mte.TYPICAL
     prior[[0, TERMS], [0, TERMS]] += _FLAT
-    covariance = sd**2 * found.A @ prior @ found.A.T + found.Sigma
-    weights = np.linalg.solve(covariance, direct)
-    information = (weights * direct).sum(axis=0)
-    return (found.m - mean * found.A[:, 0]) @ weights / np.sqrt(information.clip(min=1e-300))
+    from_curves = sd**2 * found.A @ prior @ found.A.T
+    gaps = found.m - mean * found.A[:, 0]
+    z_scores = []
+    for noise in (found.Sigma, _pooled(found.Sigma, arms, model.x.shape[1])):
+        weights = np.linalg.solve(from_curves + noise, direct)
+        information = (weights * direct).sum(axis=0)
+        z_scores.append(np.abs(gaps @ weights) / np.sqrt(information.clip(min=1e-300)))
+    return np.min(z_scores, axis=0)
+
+
+def _pooled(Sigma: Array, arms: list[Arm], controls: int) -> Array:
+    """The moments' covariance, if all the errors in an arm had one variance."""
+    blocks = []
+    start = 0
+    for arm in arms:
+        unit = arm.B[controls:, controls:]
+        own = slice(start, start + len(unit))
+        variance = np.trace(np.linalg.solve(unit, Sigma[own, own])) / len(unit)
+        blocks.append(variance * unit)
+        start += len(unit)
+    return linalg.block_diag(*blocks)
 
 
 def _own_estimates(study: Study, columns: list[int]) -> str:
