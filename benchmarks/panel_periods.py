@@ -38,10 +38,10 @@ def simulate(periods: int, seed: int, confounding: float) -> pd.DataFrame:
 
 
 def measure(periods: int, seed: int) -> float:
-    """Print one default fit's line, and return its seconds."""
+    """Print one fit's line, and return its seconds, which include the tests of the errors."""
     data = simulate(periods, seed, CONFOUNDING[seed])
     start = time.process_time()
-    fit = roy_panel("y ~ x", "d ~ z", data, unit="id", time="t", seed=seed)
+    fit = roy_panel("y ~ x", "d ~ z", data, unit="id", time="t", accept="misfit", seed=seed)
     seconds = time.process_time() - start
     summary = fit.summary()
     print(
@@ -55,7 +55,7 @@ def measure(periods: int, seed: int) -> float:
 
 def main() -> None:
     warm_up = simulate(PERIODS[0], 0, 0.0)  # so that no case pays for compiling
-    roy_panel("y ~ x", "d ~ z", warm_up, unit="id", time="t", seed=0)
+    roy_panel("y ~ x", "d ~ z", warm_up, unit="id", time="t", accept="misfit", seed=0)
     worst = max(measure(periods, seed) / periods for periods in PERIODS for seed in CONFOUNDING)
     if worst > SECONDS_A_PERIOD:
         sys.exit(f"A fit took {worst:.2f} s a period; the target is {SECONDS_A_PERIOD}.")

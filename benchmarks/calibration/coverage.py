@@ -23,7 +23,6 @@ from benchmarks.calibration.truth import true_effects
 _RHO = 0.7  # rho1, and minus rho0
 _FORMULAS = "y ~ x", "d ~ x + z"
 EFFECTS = ["ATE", "ATT", "ATUT", "LATE"]
-DRAWS = 250  # in each of four chains, which is enough to tell whether an interval covers
 _GRID = (np.arange(2000) + 0.5) / 2000
 
 
@@ -40,7 +39,7 @@ class CoverageStudy:
         people = self.simulate(rng)
         sample = self.truth(people["x"].to_numpy(), people["z"].to_numpy())
         population = self.truth(np.tile(_GRID, 2), np.repeat([0, 1], len(_GRID)))
-        options: dict[str, Any] = {"draws": DRAWS, "seed": rng, "accept": "misfit"}
+        options: dict[str, Any] = {"seed": rng, "accept": "misfit"}
         methods: dict[str, Any] = {
             "roy_joint": partial(bt.roy_joint, *_FORMULAS, **options),
             "roy_marginal": partial(bt.roy_marginal, *_FORMULAS, **options),

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 import bayestreat as bt
-from benchmarks.calibration.coverage import DRAWS, EFFECTS, performance
+from benchmarks.calibration.coverage import EFFECTS, performance
 from benchmarks.calibration.designs import roy as designs
 from benchmarks.calibration.designs.roy import Design
 from benchmarks.calibration.replicate import Attempt, attempt, incidents
@@ -25,7 +25,7 @@ class MisfitStudy:
 
     def __call__(self, rng: np.random.Generator) -> Attempt:
         data = self.design.simulate(rng)
-        call = partial(getattr(bt, self.model), "y ~ x", "d ~ x + z", draws=DRAWS, seed=rng)
+        call = partial(getattr(bt, self.model), "y ~ x", "d ~ x + z", seed=rng)
         if self.model == "roy_panel":
             call = partial(call, unit="unit", time="t")
         fit = attempt(call, data)
@@ -68,6 +68,7 @@ MISFITS = {
     "joint-sound": _joint(Design()),
     "joint-small": _joint(Design(150, gain=designs.rising, instrument=designs.coin)),
     "marginal-sound": _marginal(Design(1000, nu=15)),
+    "marginal-normal": _marginal(Design()),
     "panel-sound": _panel(Design(500, designs.panel_normal, nu=10)),
     "joint-lognormal": _joint(Design(errors=designs.lognormal)),
     "marginal-lognormal": _marginal(Design(errors=designs.lognormal)),
@@ -84,4 +85,6 @@ MISFITS = {
     "joint-logarithm": _joint(Design(instrument=designs.distance, index=designs.logarithmic)),
     "joint-heavy": _joint(Design(nu=5)),
     "joint-gamma_weak": _joint(Design(1000, designs.gamma, index=designs.weak)),
+    "panel-fading": _panel(Design(500, designs.panel_fading)),
+    "panel-gamma": _panel(Design(500, designs.panel_gamma)),
 }

@@ -17,8 +17,8 @@ from bayestreat.inputs.selection import read_selection
 from bayestreat.models import classical, misfit
 from bayestreat.models.panel import checks as panel_checks
 from bayestreat.models.roy import checks
-from benchmarks.calibration import designs
-from benchmarks.calibration.designs import Design
+from benchmarks.calibration.designs import roy as designs
+from benchmarks.calibration.designs.roy import Design
 from tests.support.answers import fit_warnings
 
 FORMULAS = "y ~ x", "d ~ x + z"

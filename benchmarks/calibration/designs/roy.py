@@ -33,7 +33,7 @@ def lognormal(rng: Generator, x: Array, z: Array, v: Array) -> Array:
 
 def gamma(rng: Generator, x: Array, z: Array, v: Array) -> Array:
     """The normal error, bent to a gamma of shape 10. Its skewness is 0.63."""
-    return (stats.gamma.isf(special.ndtr(-normal(rng, x, z, v)), 10) - 10) / math.sqrt(10)
+    return _gamma(normal(rng, x, z, v))
 
 
 def gamma_noise(rng: Generator, x: Array, z: Array, v: Array) -> Array:
@@ -62,6 +62,21 @@ def mixture(rng: Generator, x: Array, z: Array, v: Array) -> Array:
 
 def panel_independent(rng: Generator, x: Array, z: Array, v: Array) -> Array:
     return rng.standard_normal((PERIODS, len(v)))
+
+
+def panel_fading(rng: Generator, x: Array, z: Array, v: Array) -> Array:
+    """Uncorrelated errors, whose correlations with v fall from 0.6 to zero."""
+    rho = np.linspace(0.6, 0, PERIODS)
+    root = np.linalg.cholesky(np.eye(PERIODS) - np.outer(rho, rho))
+    return rho[:, None] * v + root @ rng.standard_normal((PERIODS, len(v)))
+
+
+def panel_gamma(rng: Generator, x: Array, z: Array, v: Array) -> Array:
+    return _gamma(panel_normal(rng, x, z, v))
+
+
+def _gamma(e: Array) -> Array:
+    return (stats.gamma.isf(special.ndtr(-e), 10) - 10) / math.sqrt(10)
 
 
 def _lognormal(e: Array) -> Array:

@@ -23,32 +23,30 @@ from bayestreat.models.law import Law
 
 
 class Test(NamedTuple):
-    """What a rejection shows, and the chance of one when the model is true.
-
-    ``slack`` is added to the variance of each moment's total.
-    """
+    """What a rejection shows. ``slack`` is added to the variance of each moment's total."""
 
     finding: str
-    level: float
     slack: float = 0.0
 
 
 _SKEWED = "the errors are more skewed than selection explains"
 _CONTRADICTED = "the instrument contradicts the model's estimate of selection"
 
-#: The levels sum to 1%. Skewness has most, since a little of it biases the effects a lot. A
-#: test of both arms together has more power when they err alike, as they usually do.
+#: A test of both arms together has more power when they err alike, as they usually do.
 TESTS = {
-    "skewness": Test(_SKEWED, 0.004),
-    "skewness by arm": Test(_SKEWED, 0.001),
-    "instrument": Test(_CONTRADICTED, 0.001),
-    "instrument by arm": Test(_CONTRADICTED, 0.0005),
-    "tails": Test("the errors' tails are too heavy or too light", 0.0005),
-    "spread": Test("the errors' spread changes with the covariates or the instrument", 0.001),
-    "mean": Test("the mean outcome bends with the covariates or the instrument", 0.001),
+    "skewness": Test(_SKEWED),
+    "skewness by arm": Test(_SKEWED),
+    "instrument": Test(_CONTRADICTED),
+    "instrument by arm": Test(_CONTRADICTED),
+    "tails": Test("the errors' tails are too heavy or too light"),
+    "spread": Test("the errors' spread changes with the covariates or the instrument"),
+    "mean": Test("the mean outcome bends with the covariates or the instrument"),
     # Where a choice is all but certain, no simulated unit may make the other, and give a variance.
-    "choice": Test("the treatment equation has the wrong shape", 0.001, slack=0.25),
+    "choice": Test("the treatment equation has the wrong shape", slack=0.25),
 }
+
+#: Each test's chance of rejecting a true model.
+Levels = dict[str, float]
 
 SEED = 0  # of the simulated units, so that a refusal does not depend on the caller's seed
 _IN_EACH_ARM = 4000  # simulated units, which give a variance to about 5%
@@ -123,9 +121,10 @@ class Mode(NamedTuple):
 
 
 class Verdict(NamedTuple):
-    """Each test's p-value, and the `Mode`'s means with their standard errors."""
+    """Each test's p-value and level, and the `Mode`'s means with their standard errors."""
 
     p_values: dict[str, float]
+    levels: Levels
     has_light_tails: bool
     means: Array
     errors: Array
@@ -134,7 +133,7 @@ class Verdict(NamedTuple):
     def rejections(self) -> dict[str, float]:
         """The p-values that are below their tests' levels, the least first."""
         ordered = sorted(self.p_values.items(), key=lambda test: test[1])
-        return {name: p for name, p in ordered if p < TESTS[name].level}
+        return {name: p for name, p in ordered if p < self.levels[name]}
 
     def agrees_with(self, other: "Verdict") -> bool:
         """Whether two error models give nearly the same mean outcome in each state."""
@@ -207,7 +206,11 @@ def moments(sample: Sample, ranks: Ranks) -> dict[str, Array]:
 
 
 def verdict(
-    observed: dict[str, Array], simulated: dict[str, Array], scores: Array, mode: Mode
+    observed: dict[str, Array],
+    simulated: dict[str, Array],
+    scores: Array,
+    mode: Mode,
+    levels: Levels,
 ) -> Verdict:
     """Compare the `moments` of the data with those of units simulated at the mode.
 
@@ -232,7 +235,7 @@ def verdict(
         left = (V - C @ A @ C.T) * count / (count - parameters)
         p_values[name] = _p_value(totals[name], left + _FLOOR * V, TESTS[name].slack)
     errors = np.sqrt((mode.slopes @ A * mode.slopes).sum(axis=-1))
-    return Verdict(p_values, bool(totals["tails"].sum() > 0), mode.means, errors)
+    return Verdict(p_values, levels, bool(totals["tails"].sum() > 0), mode.means, errors)
 
 
 def _choice_shapes(ranks: Ranks) -> list[Array]:

@@ -71,6 +71,8 @@ def _evidence(rejections: dict[str, float], outcome: str, law: Law) -> list[str]
 
 def _remedy(data: Selection, request: Request) -> str:
     danger = "The model reads such misfit as selection, so its effects could be far off."
+    if not request.confounded:
+        danger = "The model's intervals and predictions rest on that shape."
     if not data.instruments.columns:
         return f"{danger} Transform the outcome, or find an instrument and use bt.mte."
     remedy = f"{danger} For effects that assume no shape, use {_mte_call(data, request)}."

@@ -8,16 +8,27 @@ from scipy.linalg import block_diag
 from bayestreat.arrays import Array
 from bayestreat.inputs.panels import Panel
 from bayestreat.mcmc.modes import find_modes
-from bayestreat.mcmc.target import Target, differences, stencil
+from bayestreat.mcmc.target import differences, stencil
 from bayestreat.models import misfit
 from bayestreat.models.law import Law
-from bayestreat.models.panel.derivatives import Derivatives
 from bayestreat.models.panel.likelihood import Likelihood
 from bayestreat.models.panel.model import Model, Parameters, simulate
-from bayestreat.models.panel.posterior import Posterior, _starts
+from bayestreat.models.panel.posterior import Posterior
 from bayestreat.models.panel.priors import PanelPrior
 from bayestreat.models.panel.problem import Problem
 
+# These sum to 1.2%. The instrument has most, since it alone can show selection on a random effect.
+# Skewness needs less than in a cross-section: every period gives evidence of it.
+_LEVELS = {
+    "skewness": 0.001,
+    "skewness by arm": 0.0005,
+    "instrument": 0.008,
+    "instrument by arm": 0.0005,
+    "tails": 0.0005,
+    "spread": 0.0005,
+    "mean": 0.0005,
+    "choice": 0.0005,
+}
 _SHORT, _LONG = 1e-5, 1e-3  # steps for a first derivative and for a second
 _EDGE = 0.9  # of the posterior median of a state's squared correlations, summed over periods
 
@@ -27,7 +38,7 @@ def verdict(panel: Panel, nu: float, restricted: bool) -> misfit.Verdict:
     problem = Problem(panel, restricted, nu, PanelPrior())
     model = problem.model
     posterior = Posterior(model)
-    point = _mode(posterior)
+    point = find_modes(posterior.target(), posterior.starts())[0].point
     psi = posterior.parameters(point[None]).at(0)
     theta = model.split(psi.coefficients, psi.zeta)[1]
     ranks = misfit.Ranks.of(panel, theta, _mean_fitted(problem, psi))
@@ -46,6 +57,7 @@ def verdict(panel: Panel, nu: float, restricted: bool) -> misfit.Verdict:
         misfit.moments(_seen(likelihood.model, psi, slopes), ranks.among(who)),
         _scores(posterior, point, likelihood, slopes),
         mode,
+        _LEVELS,
     )
 
 
@@ -61,12 +73,6 @@ def near_the_limit(problem: Problem, psi: Parameters) -> list[str]:
         "treatment. Skewed outcomes do this, and so does selection on the random effects, which "
         "the model rules out. Compare fit.classical(), and try transforming the outcome."
     ]
-
-
-def _mode(posterior: Posterior) -> Array:
-    by = Derivatives(posterior.likelihood, posterior.constrain)
-    starts = posterior.points(_starts(posterior.model))
-    return find_modes(Target(posterior, by.gradient, by.hessian), starts)[0].point
 
 
 def _mean_fitted(problem: Problem, psi: Parameters) -> Array:

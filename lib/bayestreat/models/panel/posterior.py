@@ -18,6 +18,7 @@ from bayestreat.arrays import Array
 from bayestreat.mcmc import engine
 from bayestreat.mcmc.chains import Settings, run_chains, run_sweeps
 from bayestreat.mcmc.evidence import Evidence, log_mean
+from bayestreat.mcmc.target import Target
 from bayestreat.models.panel.derivatives import Derivatives
 from bayestreat.models.panel.likelihood import Likelihood
 from bayestreat.models.panel.model import InverseWishart, Model, Parameters
@@ -80,6 +81,17 @@ class Posterior:
         by_entries[:, on_diagonal] *= special.expit(steep)
         by_entries[:, on_diagonal] += special.expit(-steep) / _KNEE
         return np.hstack([by_coefficients, by_zeta.reshape(len(points), -1), by_entries])
+
+    def target(self) -> Target:
+        """This density, with whichever derivatives are quicker for its number of periods."""
+        if self.model.prior.zeta.periods > _FEW_PERIODS:
+            return Target(self, self.gradient)
+        by = Derivatives(self.likelihood, self.constrain)
+        return Target(self, by.gradient, by.hessian)
+
+    def starts(self) -> Array:
+        """The points from which to search for modes."""
+        return self.points(_starts(self.model))
 
     def parameters(self, points: Array) -> Parameters:
         """The parameters at each row of ``points``."""
@@ -159,13 +171,10 @@ class Run:
 def default_route(model: Model, settings: Settings) -> Run:
     """Hand the posterior, with every latent variable integrated out, to the shared engine."""
     posterior = Posterior(model)
-    starts = posterior.points(_starts(model))
-    if model.prior.zeta.periods <= _FEW_PERIODS:
-        by = Derivatives(posterior.likelihood, posterior.constrain)
-        gradient, hessian = by.gradient, by.hessian
-    else:
-        gradient, hessian = posterior.gradient, None
-    sampled = engine.sample(posterior, starts, settings, gradient=gradient, hessian=hessian)
+    target = posterior.target()
+    sampled = engine.sample(
+        posterior, posterior.starts(), settings, gradient=target.gradient, hessian=target.hessian
+    )
     chains, draws, size = sampled.points.shape
     flat = posterior.parameters(sampled.points.reshape(-1, size))
     psi = Parameters(*(part.reshape(chains, draws, *part.shape[1:]) for part in flat))

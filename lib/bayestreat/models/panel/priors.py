@@ -50,8 +50,8 @@ class PanelPrior(Prior):
     """The prior of `roy_panel`, in the data's own units.
 
     A setting that is left out gets a weak default that follows the data's scale. Below,
-    ``s`` is the scale of the residuals from a robust regression in each arm, ``T`` the number
-    of periods and ``q`` the number of random effects. ``fit.prior`` has every setting filled in.
+    ``s`` is the scale of the residuals from a robust regression in each arm, and ``q`` the
+    number of random effects. ``fit.prior`` has every setting filled in.
 
     Parameters
     ----------
@@ -63,8 +63,8 @@ class PanelPrior(Prior):
         ``log s`` and 1.5.
     rho_sd
         Each correlation is normal with mean zero and this standard deviation, cut off unless
-        a state's squared correlations sum to less than one. The default is ``1 / sqrt(T)``.
-        Zero gives the model without confounding.
+        a state's squared correlations sum to less than one. The default, ``sqrt(2)``, is
+        nearly flat within that bound. Zero gives the model without confounding.
     g_df, g_scale
         The random effects' covariance is inverse Wishart with these degrees of freedom and this
         scale matrix (a number stands for a multiple of the identity), so that its mean is

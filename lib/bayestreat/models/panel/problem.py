@@ -19,6 +19,9 @@ from bayestreat.models.panel.priors import Layout, PanelPrior
 from bayestreat.models.priors import NormalPrior, side_by_side
 
 _OUTCOME_SD, _TREATMENT_SD = 2.5, 2.5  # of coefficients on orthonormal covariates
+# Nearly flat on the ball. Selection on a lasting trait makes every correlation lean one way, so a
+# narrower prior would pull on them all together, and bias the effects towards least squares.
+_RHO_SD = math.sqrt(2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +46,7 @@ class Problem:
         defaults = PanelPrior(
             NormalPrior.from_gaussian(joint, self.layout.coefficients),
             log_sigma_mean=math.log(self.scale),
-            rho_sd=len(panel.periods) ** -0.5,
+            rho_sd=_RHO_SD,
             g_df=q + 1,
             g_scale=self._r_back @ self._r_back.T / 10,
             layout=self.layout,

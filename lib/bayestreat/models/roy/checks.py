@@ -16,6 +16,17 @@ from bayestreat.models.roy.model import Parameters
 from bayestreat.models.roy.posterior import MarginalPosterior
 from bayestreat.models.roy.priors import RoyMarginalPrior
 
+# These sum to 1%. Skewness has most, since a little of it biases the effects a lot.
+_LEVELS = {
+    "skewness": 0.004,
+    "skewness by arm": 0.001,
+    "instrument": 0.001,
+    "instrument by arm": 0.0005,
+    "tails": 0.0005,
+    "spread": 0.001,
+    "mean": 0.001,
+    "choice": 0.001,
+}
 # The tests are of the errors and not of the caller's prior, so they have a weak one of their own.
 # This is its variance of omega / tau.
 _ODDS_VARIANCE = 4.0
@@ -47,6 +58,7 @@ def verdict(selection: Selection, nu: float) -> misfit.Verdict:
         misfit.moments(simulated, ranks.among(who)),
         _scores(d, x[who], w[who], by_own),
         mode,
+        _LEVELS,
     )
 
 
