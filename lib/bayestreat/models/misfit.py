@@ -30,14 +30,14 @@ class Test(NamedTuple):
 
 
 _SKEWED = "the errors are more skewed than selection explains"
-_CONTRADICTED = "the instrument contradicts the model's estimate of selection"
+_AT_ODDS = "the instrument and the model imply different amounts of selection"
 
 #: A test of both arms together has more power when they err alike, as they usually do.
 TESTS = {
     "skewness": Test(_SKEWED),
     "skewness by arm": Test(_SKEWED),
-    "instrument": Test(_CONTRADICTED),
-    "instrument by arm": Test(_CONTRADICTED),
+    "instrument": Test(_AT_ODDS),
+    "instrument by arm": Test(_AT_ODDS),
     "tails": Test("the errors' tails are too heavy or too light"),
     "spread": Test("the errors' spread changes with the covariates or the instrument"),
     "mean": Test("the mean outcome bends with the covariates or the instrument"),
@@ -131,9 +131,8 @@ class Verdict(NamedTuple):
 
     @property
     def rejections(self) -> dict[str, float]:
-        """The p-values that are below their tests' levels, the least first."""
-        ordered = sorted(self.p_values.items(), key=lambda test: test[1])
-        return {name: p for name, p in ordered if p < self.levels[name]}
+        """The p-values that are below their tests' levels."""
+        return {name: p for name, p in self.p_values.items() if p < self.levels[name]}
 
     def agrees_with(self, other: "Verdict") -> bool:
         """Whether two error models give nearly the same mean outcome in each state."""

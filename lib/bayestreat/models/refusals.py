@@ -4,6 +4,8 @@ from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 from typing import TypeVar
 
+import numpy as np
+
 from bayestreat.inputs.panels import Panel
 from bayestreat.inputs.remarks import Remarks
 from bayestreat.inputs.selection import Selection
@@ -60,13 +62,19 @@ def checked(
 def _evidence(rejections: dict[str, float], outcome: str, law: Law) -> list[str]:
     if not rejections:
         return []
-    findings: dict[str, str] = {}
+    least: dict[str, float] = {}
     for name, p in rejections.items():
-        chance = f"p < {_LEAST_P:f}" if p < _LEAST_P else f"p = {p:.1g}"
-        findings.setdefault(misfit.TESTS[name].finding, chance)
-    listed = "; ".join(f"{finding} ({chance})" for finding, chance in findings.items())
+        finding = misfit.TESTS[name].finding
+        least[finding] = min(p, least.get(finding, 1.0))
+    listed = "; ".join(f"{finding} ({_chance(p)})" for finding, p in least.items())
     model = f"this model of {outcome!r}, with {law.describe(confounded=True)}"
     return [f"The data reject {model}: {listed}."]
+
+
+def _chance(p: float) -> str:
+    if p < _LEAST_P:
+        return f"p < {_LEAST_P:f}"
+    return f"p = {np.format_float_positional(p, precision=1, fractional=False)}"
 
 
 def _remedy(data: Selection, request: Request) -> str:

@@ -130,7 +130,7 @@ def roy_marginal(
     ------
     InputError
         As for `roy_joint`. The tests are of Student-t errors with this ``nu``. Normal errors
-        pass too, unless the instrument contradicts the Student-t model.
+        pass too, if the two models give nearly the same mean outcomes.
 
     Examples
     --------
