@@ -17,6 +17,7 @@ from bayestreat.inputs.selection import read_selection
 from bayestreat.models import classical, misfit
 from bayestreat.models.panel import checks as panel_checks
 from bayestreat.models.roy import checks
+from benchmarks import panel_periods
 from benchmarks.calibration.designs import roy as designs
 from benchmarks.calibration.designs.roy import Design
 from tests.support.answers import fit_warnings
@@ -87,6 +88,13 @@ def test_a_model_without_an_instrument_is_refused_unless_accepted(model):
     assert not any("No instrument" in message for message in warned)
     assert "LATE" not in repr(fit)
     assert "first_stage_f" not in fit.diagnostics
+
+
+def test_a_model_without_confounding_is_not_said_to_read_misfit_as_selection():
+    data = sound("roy_joint").assign(y=lambda rows: np.exp(rows["y"]))
+    with pytest.raises(bt.InputError, match="rest on that shape") as refusal:
+        bt.roy_joint(*FORMULAS, data, confounded=False)
+    assert "as selection" not in str(refusal.value)
 
 
 @pytest.mark.parametrize("model", ["roy_joint", "roy_panel"])
@@ -172,7 +180,15 @@ def test_normal_errors_pass_for_student_t_until_the_difference_matters():
         bt.roy_marginal(*FORMULAS, huge)
 
 
-@pytest.mark.parametrize("model", ["roy_joint", "roy_panel"])
+@pytest.mark.slow
+def test_a_long_panel_passes_until_it_is_skewed():
+    data = panel_periods.simulate(periods=20, seed=1, confounding=0.6)
+    data = data.rename(columns={"id": "unit"})
+    assert verdict(data, 10).rejections == {}
+    assert "skewness" in verdict(data.assign(y=np.exp(data["y"] / 10)), 10).rejections
+
+
+@every_model
 def test_a_sound_fit_has_no_warning_and_sets_the_instruments_estimate_beside_its_own(model):
     fit = MODELS[model](*FORMULAS, sound(model), seed=1)
     assert re.search(r"own estimate.*\n2SLS.*\nModel.*robust first-stage F", repr(fit), re.DOTALL)

@@ -224,8 +224,9 @@ def test_a_long_run_agrees_with_the_gibbs_sampler(chapter, model, quantities):
     frame = bt.load("star")
     first = frame.query("grade == 1 and math == math and small == small")
     formulas = "math ~ 1", "small ~ assigned_small"
+    run = {"method": "gibbs", "draws": 8000, "burn": 500, "chains": 1, "seed": 1}
     with pytest.warns(bt.FitWarning):  # a short chain, whose error is allowed for
-        fit = model(*formulas, first, method="gibbs", draws=8000, burn=500, chains=1, seed=1)
+        fit = model(*formulas, first, accept="misfit", **run)
     gibbs = of_draws(quantities(pd.DataFrame({k: v.ravel() for k, v in fit.draws.items()})))
     reference = SETS[chapter].questions[2].reference(frame)
     errors = np.hypot(gibbs.errors, reference.errors)
