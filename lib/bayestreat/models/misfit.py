@@ -82,7 +82,7 @@ class Sample(NamedTuple):
     """
 
     d: Mask
-    index: Array  # w'theta
+    choice_index: Array  # w'theta
     index_slope: Array  # the log likelihood's derivative in it
     residuals: list[Residual]
 
@@ -181,7 +181,7 @@ def moments(sample: Sample, ranks: Ranks) -> dict[str, Array]:
     """Each test's moments, as (unit, moment). Under the model all have mean zero."""
     arms = np.array([~sample.d, sample.d])
     level = sample.residuals[0].moment(1, 0)
-    selection = mills_ratio(Law(), sample.d, sample.index)
+    selection = mills_ratio(Law(), sample.d, sample.choice_index)
     curves = ranks.instrument, ranks.choice**2, ranks.outcome**2
     trends = ranks.instrument, ranks.controls, ranks.outcome
     skews, tails, spreads = [], [], []
