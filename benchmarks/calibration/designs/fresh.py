@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import expit, ndtr, ndtri
+from scipy.special import expit, ndtr
 
 from bayestreat.arrays import Array
 from benchmarks.calibration.designs.design import Design, People, coin, lognormal, normal
@@ -15,6 +15,7 @@ from benchmarks.calibration.designs.tuning import (
     small_normal,
     tapering,
     uniform,
+    wages,
 )
 
 
@@ -33,11 +34,6 @@ def _kink(c: People, v: Array) -> tuple[Array, Array]:
     return y0, y0 + 4 * np.maximum(0.5 - ndtr(v), 0)
 
 
-def _wages(c: People, v: Array) -> tuple[Array, Array]:
-    y0 = np.exp(0.3 * c["x"] + 0.2 * c["w"] - 0.3 * v)
-    return y0, y0 * np.exp(0.2 - 0.15 * v)
-
-
 def _by_site(c: People, v: Array) -> tuple[Array, Array]:
     y0 = np.sqrt(c["g"]) + 0.6 * v
     return y0, y0 + 2 - 0.4 * c["g"] - 0.4 * v
@@ -45,7 +41,6 @@ def _by_site(c: People, v: Array) -> tuple[Array, Array]:
 
 _BASE = Design("", {"x": normal, "z": normal}, lambda c: c["z"], constant, small_normal, n=3000)
 _CELLS = replace(_BASE, controls="1", cells=True)
-_LENIENCY = ndtri((np.arange(16) + 0.5) / 16)
 
 FIRST_STAGES = {
     "travel": replace(
@@ -57,7 +52,7 @@ FIRST_STAGES = {
             "z": lambda rng, c: rng.gamma(2, np.exp(0.3 * c["w"])),
         },
         index=lambda c: 0.4 * c["x"] + 1.5 * np.exp(-c["z"] / 2) - 0.8,
-        means=_wages,
+        means=wages,
         controls="x + w",
         n=5000,
     ),
@@ -85,20 +80,16 @@ FIRST_STAGES = {
         error=_laplace,
         instruments="z + z2 + C(z3)",
     ),
-    "offices": replace(
+    "clinics": replace(
         _BASE,
-        label="16 offices, skewed wages",
-        columns={
-            "x": normal,
-            "w": coin,
-            "z": lambda rng, c: (16 * uniform(rng, c) ** 1.6).astype(int),
-        },
-        index=lambda c: 0.3 * c["x"] + 0.5 * _LENIENCY[c["z"] * 3 % 16] - 0.5,
-        means=_wages,
+        label="Nine clinics, 900 skewed costs",
+        columns={"x": normal, "w": coin, "z": levels(9)},
+        index=lambda c: 0.3 * c["w"] + 0.2 * c["x"] + 1.6 * (c["z"] * 4 % 9 / 8) ** 2 - 1,
+        means=wages,
         error=lognormal,
         controls="x + w",
         instruments="C(z)",
-        n=4000,
+        n=900,
     ),
     "camps": replace(
         _BASE,
@@ -122,7 +113,7 @@ OUTCOMES = {
         label="Skewed spending, a falling instrument",
         columns={"x": normal, "w": coin, "z": normal},
         index=lambda c: 0.3 * c["x"] - 0.5 * c["z"] - 0.5,
-        means=_wages,
+        means=wages,
         error=lognormal,
         controls="x + w",
     ),

@@ -43,6 +43,11 @@ def tapering(c: People, v: Array) -> tuple[Array, Array]:
     return y0, y0 + 2 * (1 - ndtr(v)) ** 2
 
 
+def wages(c: People, v: Array) -> tuple[Array, Array]:
+    y0 = np.exp(0.3 * c["x"] + 0.2 * c["w"] - 0.3 * v)
+    return y0, y0 * np.exp(0.2 - 0.15 * v)
+
+
 def roy(c: People, v: Array) -> tuple[Array, Array]:
     x = control(c)
     return x + 0.4 * v, 1 + 1.5 * x - 0.4 * v
@@ -119,6 +124,7 @@ def _first_stages() -> dict[str, Design]:
     )
     leniency = np.linspace(-0.5, 0.5, 8)
     keenness = 0.4 * np.exp(0.8 * ndtri((np.arange(24) + 0.5) / 24))
+    generosity = 0.5 * ndtri((np.arange(16) + 0.5) / 16)
     strictness = np.log(2 * (np.arange(40) + 0.5) / 40) / 2
     return {
         "skewed": skewed,
@@ -155,6 +161,21 @@ def _first_stages() -> dict[str, Design]:
             error=lognormal,
             instruments="C(z)",
             n=6000,
+        ),
+        "offices": replace(
+            base,
+            label="16 offices, skewed wages",
+            columns={
+                "x": normal,
+                "w": coin,
+                "z": lambda rng, c: (16 * uniform(rng, c) ** 1.6).astype(int),
+            },
+            index=lambda c: 0.3 * c["x"] + generosity[c["z"] * 3 % 16] - 0.5,
+            means=wages,
+            error=lognormal,
+            controls="x + w",
+            instruments="C(z)",
+            n=4000,
         ),
         "dependent": replace(
             base,

@@ -18,7 +18,7 @@ from bayestreat.models.mte.limits import Target
 from bayestreat.models.mte.posterior import Loadings
 from bayestreat.models.mte.study import Study
 from bayestreat.textbook import mte
-from bayestreat.textbook.mte import TERMS, Arm
+from bayestreat.textbook.mte import TERMS, Arm, Model
 
 _FALSE_ALARM = 0.002  # shared among the tests of one fit
 _FEW_LEVELS = 10  # of an instrument whose levels are always tested, one by one
@@ -89,6 +89,8 @@ def _direct_effects(study: Study, columns: list[int]) -> Array:
     variance. So the error is the robust one or the pooled one, whichever is larger.
     """
     model = study.model
+    if columns == flexible.own_columns(study.survey.selection):
+        model = _with_own_treatment(model)
     raw = study.survey.selection.w.matrix[:, columns]
     bounded = np.column_stack([special.ndtr(mte.standardised(z, model.weight)) for z in raw.T])
     z = np.hstack([model.net_of_controls(bounded), mte.contrasts(model)])
@@ -112,6 +114,17 @@ def _direct_effects(study: Study, columns: list[int]) -> Array:
         information = (weights * direct).sum(axis=0)
         z_scores.append(np.abs(gaps @ weights) / np.sqrt(information.clip(min=1e-300)))
     return np.min(z_scores, axis=0)
+
+
+def _with_own_treatment(model: Model) -> Model:
+    """The model whose scores use every row.
+
+    Among the cases of one judge, a score that leaves a row out varies only with that row's own
+    treatment. Beside an effect for each judge, it would be a false instrument.
+    """
+    if model.own_pull is None or model.score is None:
+        return model
+    return replace(model, own_pull=None, score=model.score + model.own_pull)
 
 
 def _pooled(Sigma: Array, arms: list[Arm], controls: int) -> Array:
