@@ -60,7 +60,11 @@ def calls(data: pd.DataFrame) -> dict[str, tuple[Callable[[], object], str]]:
     mte = partial(bt.mte, "y ~ 1", "d ~ z", data)
     roy_panel = partial(bt.roy_panel, "y ~ 1", "d ~ z", data)
     return found | {
-        "gp_mte: degree": (partial(gp_mte, kernel="polynomial", degree=1000), "at most 50"),
+        "gp_mte: degree": (partial(gp_mte, kernel="polynomial", degree=1000), "at most 13"),
+        "gp_mte: Opper's degree": (
+            partial(gp_mte, kernel="polynomial", degree=1000, propensity_error=False),
+            "at most 50",
+        ),
         "mte: degree": (partial(mte, kernel="polynomial", degree=1000), "at most 13"),
         "gp_mte: groups": (partial(gp_mte, covariates="id"), "limit is 250"),
         "roy_panel: periods": (partial(roy_panel, unit="name", time="id"), "limit is 60"),

@@ -102,13 +102,14 @@ def test_bins_group_a_continuous_instrument_by_quantiles():
     ("keep", "message"),
     [(1, "fewer than 5 people: 'z=0, treated'"), (30, "constant outcome: 'z=0, treated'")],
 )
-def test_a_thin_cell_warns_and_never_has_zero_variance(keep, message):
+def test_a_thin_cell_never_has_zero_variance_and_oppers_model_warns_of_it(keep, message):
     cell = (DATA.z == 0) & (DATA.d == 1)
     data = pd.concat([DATA[~cell], DATA[cell].head(keep).assign(y=2.0)])
     with pytest.warns(bt.FitWarning, match=message):
-        result = fit(data)
-    assert result.cells().loc["z=0, treated", "se"] > 1 / keep
-    assert (result.effects()["sd"] > 0.05).all()
+        oppers = fit(data, propensity_error=False)
+    for result in (oppers, fit(data)):
+        assert result.cells().loc["z=0, treated", "se"] > 1 / keep
+        assert (result.effects()["sd"] > 0.05).all()
 
 
 ROW = np.arange(600)

@@ -258,7 +258,7 @@ def test_so_are_a_sharp_discontinuity_and_two_instruments_that_add_up_to_it(mode
 
 @pytest.mark.parametrize("model", ["mte", "roy_joint", "roy_marginal"])
 def test_a_move_beyond_the_instruments_range_is_refused_unless_accepted(model):
-    result = run(model, "y ~ x", "d ~ x + z + r")
+    result = run(model, "y ~ x", "d ~ x + z + r", accept="misfit")
     beyond = [
         lambda fit, **accept: fit.late("z", 1, 2, **accept),
         lambda fit, **accept: fit.late("r", low=-9, **accept),
@@ -267,7 +267,7 @@ def test_a_move_beyond_the_instruments_range_is_refused_unless_accepted(model):
         lambda fit, **accept: fit.policy_effect("r", to=np.r_[99, np.zeros(1499)], **accept),
         lambda fit, **accept: fit.policy_effect("r", to=towns()["r"] + 4, **accept),
     ]
-    accepting = run(model, "y ~ x", "d ~ x + z + r", accept="extrapolation")
+    accepting = run(model, "y ~ x", "d ~ x + z + r", accept=["misfit", "extrapolation"])
     for ask in beyond:
         with pytest.raises(bt.InputError, match=r"runs from.*accept='extrapolation'"):
             ask(result)

@@ -7,7 +7,6 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy.special import ndtr
 
 import bayestreat as bt
 from tests.support.answers import fit_warnings
@@ -54,9 +53,10 @@ def test_assigning_the_propensity_gives_each_row_its_own(seed):
     data["w"] = 1.0 * (data["id"] % 5 > 0)
     data["p"] = heard("mte", data, weights="w")[0].propensity()
     used = data.dropna(subset="x").query("w > 0")
-    estimate = brief("probit", used).classical()["estimate"]
-    index = estimate["Intercept"] + used[["x", "z"]] @ estimate[["x", "z"]]
-    np.testing.assert_allclose(data["p"], ndtr(index).reindex(data.index), atol=1e-6)
+    in_order = used.sort_index()
+    expected = heard("mte", in_order.reset_index(drop=True))[0].propensity()
+    expected.index = in_order.index
+    np.testing.assert_allclose(data["p"], expected.reindex(data.index), atol=1e-6)
 
 
 @pytest.mark.parametrize("terms", ["x", "center(x) + I(x > 0)", "C(pd.cut(x, [-9, 0, 9]))"])

@@ -67,6 +67,8 @@ def test_rows_in_no_level_are_dropped_and_counted(model, term, equation):
     formulas = ["y ~ center(id)", "d ~ center(id) + z"]
     formulas[equation == "treatment"] += f" + {term}"
     options = {"unit": "id", "time": "t", "restricted": True} if model == "roy_panel" else {}
+    if model == "mte":
+        options = {"accept": "misfit"}  # x affects y, so its bins are no instruments
     found, expected = (quietly(model, *formulas, data, **options) for data in (frame(), inside))
     assert (found.rows.used, found.rows.dropped) == (len(inside), 600 - len(inside))
     pd.testing.assert_frame_equal(found.summary(), expected.summary())
@@ -82,7 +84,7 @@ def test_a_new_level_of_a_computed_category_is_refused(term):
     data = frame().assign(x=lambda rows: rows["x"].round(-1))
     with pytest.raises(bt.InputError, match=r"no level (8|80) of '.*x"):
         brief("probit", data, x=term).predict({"x": [80], "z": [0]})
-    result = heard("mte", data, x="1", z=f"{term} + z", accept="extrapolation")[0]
+    result = heard("mte", data, x="1", z=f"{term} + z", accept=["misfit", "extrapolation"])[0]
     for ask in (lambda: result.policy_effect(to=80), lambda: result.late(high=80)):
         with pytest.raises(bt.InputError, match="no level"):
             ask()
@@ -90,7 +92,7 @@ def test_a_new_level_of_a_computed_category_is_refused(term):
 
 def test_a_policy_cannot_leave_the_bins():
     formulas = "y ~ 1", "d ~ C(pd.cut(x, [-21, 0, 20])) + z"
-    result = quietly("mte", *formulas, frame())
+    result = quietly("mte", *formulas, frame(), accept="misfit")
     with pytest.raises(bt.InputError, match="no level for those values"):
         result.policy_effect(shift=1)
 

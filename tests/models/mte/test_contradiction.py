@@ -7,6 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import bayestreat as bt
+from benchmarks.calibration.designs.tuning import FAULTS
 from tests.models.mte.examples import fit, with_warnings
 
 
@@ -46,6 +47,14 @@ def test_compliers_with_an_impossible_mean_are_refused():
     data = pd.DataFrame(counts, columns=["z", "d", "y", "n"])
     with pytest.raises(bt.InputError, match="contradicts the outcome's limits"):
         fit(data, x="1", counts="n")
+
+
+def test_a_sound_bench_is_not_refused_for_its_extreme_judges():
+    """Beside an effect for each judge, scores that leave each case out would seem to conflict."""
+    design = FAULTS["offices"]
+    for seed in range(6):
+        sample = design.draw(np.random.default_rng(seed))[0]
+        assert "contradict" not in " ".join(design.fit(sample).notes)
 
 
 def test_one_judge_in_twenty_with_an_effect_of_his_own_is_refused():

@@ -23,7 +23,8 @@ def merged(cells: Cells) -> Cells:
     """The same cells, with one row for all the people who are alike in every way."""
     rows = cells.rows
     cluster = np.zeros(len(rows.cell)) if rows.cluster is None else rows.cluster
-    kinds, kind = distinct(np.column_stack([rows.cell, rows.outcome, cluster]))
+    outcome = rows.outcome + 0.0  # which turns -0.0 into 0.0
+    kinds, kind = distinct(np.column_stack([rows.cell, outcome, cluster]))
     records = Records(
         cell=kinds[:, 0].astype(int),
         outcome=kinds[:, 1].copy(),
