@@ -187,11 +187,12 @@ def independent_controls(x: Array, stated: int, d: Array, weight: Array) -> Arra
 
     The first ``stated`` are dropped only if they are explained exactly.
     """
-    columns = np.column_stack([np.ones(len(d)), x])
-    columns[:, 1:] -= weight @ x / weight.sum()
-    grams = [products(columns, weight * (d == j)) / (weight @ (d == j)) for j in (0, 1)]
     least = np.repeat([1e-12, 1e-6], [1 + stated, x.shape[1] - stated])
-    return columns[:, independent_columns(grams, least)[1:]]
+    means = weight @ x / weight.sum()
+    x = np.column_stack([np.ones(len(d)), x])
+    x[:, 1:] -= means
+    grams = [products(x, weight * (d == j)) / (weight @ (d == j)) for j in (0, 1)]
+    return x[:, independent_columns(grams, least)[1:]]
 
 
 def standardised(values: Array, weight: Array) -> Array:

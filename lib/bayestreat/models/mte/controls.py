@@ -37,8 +37,8 @@ def of(survey: Survey, part: Array, score: Array) -> Controls:
         if len(np.unique(score.round(9))) > _FEW_VALUES:
             score = score - expected
     flexible, r = mte.flexible_terms(part, survey.weight)
-    x = np.hstack([stated, flexible, *added])
-    x = mte.independent_controls(x, stated.shape[1], s.d, survey.weight)
+    parts = [stated, flexible, *added]
+    x = mte.independent_controls(np.hstack(parts), stated.shape[1], s.d, survey.weight)
     curved = _curved(survey, x)
     if curved:
         curves = [_curves(s.x.matrix[:, j], survey.weight) for j in curved]
