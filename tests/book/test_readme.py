@@ -5,7 +5,8 @@ import re
 import pytest
 
 import bayestreat as bt
-from bayestreat.simulate import chib_jacobi, prototypical
+from bayestreat.simulate import prototypical
+from benchmarks import panel_periods
 from tools.project import ROOT, read
 
 README = read(ROOT / "README.md")
@@ -22,7 +23,9 @@ def test_the_five_line_fit_runs(capsys):
 def test_each_call_in_the_table_fits(call):
     df = prototypical(2000, seed=1, binary_instrument=True, strength=2)
     if "roy_panel" in call:
-        df = chib_jacobi(500, 1).rename(columns={"t": "year", "v1": "x"})
+        df = panel_periods.simulate(periods=4, seed=1, confounding=0.6).rename(
+            columns={"t": "year"}
+        )
     seeded = call if "heckman" in call else f"{call[:-1]}, seed=1)"
     assert len(eval(seeded, {"bt": bt, "df": df}).effects()) > 0
 
