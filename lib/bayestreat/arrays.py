@@ -34,6 +34,11 @@ def cross_products(matrix: Array, weight: Array) -> Array:
     return np.asarray(sum(part.T @ part for part in parts))
 
 
+def is_binary(values: Array) -> bool:
+    """Whether there are at most two different values."""
+    return bool(((values == values.min()) | (values == values.max())).all())
+
+
 def distinct(rows: Array) -> tuple[Array, Array]:
     """The distinct rows of a matrix, and each row's position among them.
 

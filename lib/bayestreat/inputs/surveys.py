@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayestreat.arrays import Array, distinct
+from bayestreat.arrays import Array, distinct, is_binary
 from bayestreat.errors import InputError
 from bayestreat.inputs import steps
 from bayestreat.inputs.cells import Known, Records
@@ -144,8 +144,7 @@ def read_survey(
 def outcome_limits(given: Any, y: Array, outcome: str) -> tuple[float, float] | None:
     """What the outcome can be. By default a binary one lies between its two values."""
     if given is None:
-        is_binary = ((y == y.min()) | (y == y.max())).all()
-        return (float(y.min()), float(y.max())) if is_binary else None
+        return (float(y.min()), float(y.max())) if is_binary(y) else None
     is_pair = (
         isinstance(given, tuple | list | np.ndarray) and np.iterable(given) and len(given) == 2
     )

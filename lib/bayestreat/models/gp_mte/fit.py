@@ -18,7 +18,7 @@ from bayestreat.models.gp.hyperparameters import fixed_values
 from bayestreat.models.gp.priors import HyperPrior
 from bayestreat.models.gp.process import Kernel, correlated
 from bayestreat.models.gp_mte import survey
-from bayestreat.models.gp_mte.tables import CellTables, type_notes
+from bayestreat.models.gp_mte.tables import CellTables, title, type_notes
 from bayestreat.models.mte import effects
 from bayestreat.models.mte.effects import Cut, Group
 from bayestreat.models.mte.fit import MTEFit
@@ -180,10 +180,7 @@ def fit_cells(
     fields = {"hyper": None, "_cells": cells, "_roles": roles}
     fit = CellFit.of(people, kernel, prior, settings, empirical, **fields)
     fit.hyper = fixed_values(fit._posterior, fit.prior)
-    fit.title = (
-        f"Gaussian-process MTE of {roles.treatment} on {roles.outcome}, "
-        f"with instrument {roles.instrument}"
-    )
+    fit.title = title(roles)
     fit.method = f"{cells.people:,} people in {len(cells.size)} cells. {fit.method}"
     if roles.covariates:
         fit.method += f" Covariates: {', '.join(map(str, roles.covariates))}."

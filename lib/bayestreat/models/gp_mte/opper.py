@@ -17,7 +17,7 @@ from bayestreat.models.gp.process import correlated
 from bayestreat.models.gp_mte import solving
 from bayestreat.models.gp_mte.fit import fit_cells
 from bayestreat.models.gp_mte.solving import Request
-from bayestreat.models.gp_mte.tables import CellTables
+from bayestreat.models.gp_mte.tables import CellTables, title
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -49,8 +49,7 @@ class GPFit(CellTables):
         hyper = fixed_values(posterior, model.prior)
         roles = request.roles
         return cls(
-            title=f"Gaussian-process MTE of {roles.treatment} on {roles.outcome}, "
-            f"with instrument {roles.instrument}",
+            title=title(roles),
             method=request.method(model, hyper),
             rows=request.rows,
             settings=request.settings,

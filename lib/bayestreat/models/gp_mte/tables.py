@@ -21,6 +21,13 @@ from bayestreat.results.style import Axes, axes
 _GROUPS = {"LATE": "compliers", "ATATE": "always-takers", "NTATE": "never-takers"}
 
 
+def title(roles: Roles) -> str:
+    return (
+        f"Gaussian-process MTE of {roles.treatment} on {roles.outcome}, "
+        f"with instrument {roles.instrument}"
+    )
+
+
 def type_notes(defined: list[str]) -> list[str]:
     """Name the two extra effects, and say which are undefined."""
     notes = ["ATATE is the effect on always-takers, and NTATE on never-takers."]
@@ -66,9 +73,10 @@ class CellTables(CurveFit):
         """
         cells = self._cells
         names, wanted = effects.averages(cells, cells.propensity[None])
+        noise = mean_covariance(cells)
         tables = {}
         for kernel in (Polynomial(1), Heckit()):
-            estimate, se = classical.extrapolate(cells, kernel, wanted, mean_covariance(cells))
+            estimate, se = classical.extrapolate(cells, kernel, wanted, noise)
             found = pd.DataFrame({"estimate": estimate, "se": se}, names)
             tables[kernel.name] = found.reindex(effects.EFFECTS)
         return pd.concat(tables, names=["method", "effect"])

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from bayestreat.arrays import Array
+from bayestreat.arrays import Array, is_binary
 from bayestreat.inputs.surveys import Survey
 from bayestreat.textbook import mte
 
@@ -75,7 +75,7 @@ def _curved(survey: Survey, controls: Array) -> list[int]:
     found = []
     for j in range(1, len(s.x.names)):
         values = s.x.matrix[rows, j]
-        if ((values == values.min()) | (values == values.max())).all():
+        if is_binary(values):
             continue
         curves = net(_curves(values, weight))
         variances, axes = np.linalg.eigh(mte.products(curves, weight))

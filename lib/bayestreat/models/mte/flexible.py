@@ -9,7 +9,7 @@ import numpy as np
 from numpy.polynomial import legendre
 from scipy import special
 
-from bayestreat.arrays import Array, blocks
+from bayestreat.arrays import Array, blocks, cross_products, is_binary
 from bayestreat.inputs.selection import Selection
 
 INSTRUMENT, CONTROL, PRODUCT = "instrument", "control", "product"
@@ -133,7 +133,7 @@ def offer(s: Selection, basis: Array, theta: Array, weight: Array) -> Offer:
     loadings[INSTRUMENT] = root[:, instruments] @ beta[instruments]
 
     alone = [j for j in instruments if s.w.owners.count(s.w.owners[j]) == 1]
-    continuous = [j for j in alone if not _is_binary(s.w.matrix[:, j])]
+    continuous = [j for j in alone if not is_binary(s.w.matrix[:, j])]
     continuous.sort(key=lambda j: -abs(beta[j]) * np.linalg.norm(root[1:, j]))
     curved = continuous[:_MOST_CURVED]
     plain = [j for j in instruments if j not in curved]
@@ -178,7 +178,7 @@ def _blocks(
     for j in controls[:_MOST_PRODUCTS]:
         pairs = [(f, factors.itself(j)) for f in main]
         yield _Block(f"the instruments times {names[j]}", PRODUCT, pairs)
-    for j in [j for j in controls if not _is_binary(s.w.matrix[:, j])][:_MOST_SQUARES]:
+    for j in [j for j in controls if not is_binary(s.w.matrix[:, j])][:_MOST_SQUARES]:
         yield _Block(f"the square of {names[j]}", CONTROL, [(factors.itself(j), factors.itself(j))])
 
 
@@ -193,17 +193,13 @@ def own_columns(s: Selection) -> list[int]:
     return own
 
 
-def _is_binary(column: Array) -> bool:
-    return bool(((column == column.min()) | (column == column.max())).all())
-
-
 def _standardising(linear: Array, basis: Array, weight: Array) -> tuple[Array, Array]:
     """The loadings and the centres that give each variable mean 0 and variance 1."""
     linear = linear.copy()
     linear[0] = 0  # the constant, which could swamp the rest
     share = weight / weight.sum()
     means = share @ basis
-    gram = sum((basis[rows].T * share[rows]) @ basis[rows] for rows in blocks(*basis.shape))
+    gram = cross_products(basis, share)
     variances = (linear * ((gram - np.outer(means, means)) @ linear)).sum(axis=0)
     linear /= np.sqrt(np.where(variances > 0, variances, np.inf))
     return linear, means @ linear

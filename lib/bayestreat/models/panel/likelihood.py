@@ -26,7 +26,7 @@ from scipy import special
 from bayestreat.arrays import Array, blocks
 from bayestreat.inputs.panels import Units
 from bayestreat.mcmc import logcdf
-from bayestreat.mcmc.jit import REORDER, compiled
+from bayestreat.mcmc.jit import REORDER, compiled, inlined
 from bayestreat.mcmc.logcdf import DECAYED, decay, normal_cdf
 from bayestreat.models.law import Law
 from bayestreat.models.panel.model import Model
@@ -228,6 +228,23 @@ def rule(nu: float, periods: int) -> tuple[float, float, float]:
     return top, step, math.log(step) + half * math.log(half) - math.lgamma(half) - half
 
 
+@inlined
+def _fill_entries(
+    rho: Array, seen: Array, e: Array, F: Array, r: Array, v: int, t: int, entries: Array
+) -> None:
+    """Write each unit's (rho, e, F r) for value ``v`` and period ``t``, as rows of ``entries``."""
+    _, effects, n = r.shape
+    weight = rho[v, t]
+    for i in range(n):
+        entries[0, i], entries[1, i] = weight * seen[t, i], e[t, v, i]
+    for a in range(effects):
+        for c in range(a, effects):
+            weight = F[v, t, a, c]
+            for i in range(n):
+                before = entries[2 + a, i] if c > a else 0.0
+                entries[2 + a, i] = before + weight * r[t, c, i]
+
+
 @compiled(fastmath=REORDER)
 def _products(
     rho: Array, seen: Array, e: Array, F: Array, r: Array, entries: Array, gram: Array
@@ -236,15 +253,7 @@ def _products(
     count, size, _, n = gram.shape
     for v in range(count):
         for t in range(len(seen)):
-            weight = rho[v, t]
-            for i in range(n):
-                entries[0, i], entries[1, i] = weight * seen[t, i], e[t, v, i]
-            for a in range(size - 2):
-                for c in range(a, size - 2):
-                    weight = F[v, t, a, c]
-                    for i in range(n):
-                        before = entries[2 + a, i] if c > a else 0.0
-                        entries[2 + a, i] = before + weight * r[t, c, i]
+            _fill_entries(rho, seen, e, F, r, v, t, entries)
             for a in range(size):
                 for b in range(a + 1):
                     for i in range(n):
@@ -272,15 +281,7 @@ def _pull_back(
     slope = entries[size]
     for v in range(count):
         for t in range(len(seen)):
-            weight = rho[v, t]
-            for i in range(n):
-                entries[0, i], entries[1, i] = weight * seen[t, i], e[t, v, i]
-            for a in range(size - 2):
-                for c in range(a, size - 2):
-                    weight = F[v, t, a, c]
-                    for i in range(n):
-                        before = entries[2 + a, i] if c > a else 0.0
-                        entries[2 + a, i] = before + weight * r[t, c, i]
+            _fill_entries(rho, seen, e, F, r, v, t, entries)
             for a in range(size):
                 for b in range(size):
                     for i in range(n):

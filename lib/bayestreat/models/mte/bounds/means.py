@@ -9,12 +9,12 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
 from bayestreat.arrays import Array, Mask
 from bayestreat.inputs.surveys import Survey
 from bayestreat.models.mte.bounds.estimates import Estimate
 from bayestreat.models.mte.bounds.groups import Sample, binned, standard_controls, whitened
+from bayestreat.textbook.mte import by_cluster
 
 _LEAST_PEOPLE = 10  # in a group, for its means to be at all normal
 _MOST_CLASSES = 20  # of the chance of being in a group, given the controls
@@ -154,6 +154,6 @@ def _reach(survey: Survey, at: Array, x: Array, is_member: Mask) -> tuple[Mask, 
 def _leverage(survey: Survey, members: Array, regressors: Array, weight: Array) -> Array:
     """How much of its own mean each member's cluster fits, and so hides from the residuals."""
     cluster = np.unique(survey.cluster[members], return_inverse=True)[1]
-    sums = sparse.csr_array((weight, (cluster, np.arange(len(cluster))))) @ regressors
+    sums = by_cluster(cluster, weight) @ regressors
     leverage = (sums**2).sum(axis=1) / np.bincount(cluster, weight)
     return np.minimum(leverage[cluster] / survey.copies[members], _MOST_LEVERAGE)
