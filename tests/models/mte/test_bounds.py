@@ -30,9 +30,9 @@ def experiment(seed, values=2, slope=-0.5, n=6000):
     return pd.DataFrame({"y": y * 1.0, "d": d * 1, "z": z, "w": rng.uniform(0.5, 2, n)})
 
 
-def unfitted(data, z="z", weights=None, cluster=None, counts=None):
+def unfitted(data, z="z", weights=None, cluster=None, **options):
     """All that the bounds need of a study with no controls, without the cost of a fit."""
-    survey = read_survey("y ~ 1", f"d ~ {z}", data, None, weights, cluster, counts=counts)
+    survey = read_survey("y ~ 1", f"d ~ {z}", data, None, weights, cluster, **options)
     rows = len(survey.count)
     model = SimpleNamespace(x=np.empty((rows, 0)), r=np.zeros(rows))
     return SimpleNamespace(survey=survey, model=model, move=contrast(survey.selection))
@@ -229,10 +229,12 @@ def test_a_direction_that_the_data_contradict_warns_and_is_not_assumed():
     pd.testing.assert_frame_equal(found, result.bounds())
 
 
-def test_an_instrument_that_the_data_contradict_warns_without_naming_an_argument():
+def test_an_instrument_that_the_data_contradict_is_refused_unless_accepted():
     data = experiment(0).assign(y=lambda f: f["y"].where(f["z"] == 0, 1 - f["d"]))
-    with pytest.warns(bt.FitWarning, match="contradict the instruments[^=]*$"):
+    with pytest.raises(bt.InputError, match=r"contradict the instruments.*0 to 1.*accept='misfit'"):
         bounds(unfitted(data), None, None, None)
+    with pytest.warns(bt.FitWarning, match="contradict the instruments[^=]*$"):
+        bounds(unfitted(data, accept="misfit"), None, None, None)
 
 
 def test_a_continuous_instrument_is_binned_and_the_bounds_hold_the_truth():

@@ -214,10 +214,15 @@ class MTEFit(CurveFit):
         level
             The confidence level of the columns ``lower`` and ``upper``.
 
+        Raises
+        ------
+        InputError
+            If the data contradict the instruments, unless the fit had ``accept="misfit"``.
+
         Warns
         -----
         FitWarning
-            If the data contradict the instruments; or a monotone curve, which is then not assumed.
+            If the data contradict a monotone curve, which is then not assumed.
         """
         from bayestreat.models.mte.bounds import bounds  # SciPy's optimisers are slow to import
 

@@ -59,7 +59,7 @@ def bounds(
     groups = means.by_group(sample, everybody, range(sample.group.max() + 1))
     observed = means.observed(sample, everybody)
 
-    _check_instrument(survey, groups, limits)
+    _check_instrument(sample, groups, low, high)
     worst_cases = _worst_cases(survey, groups, limits)
     rows = _averages(survey, observed, worst_cases, tail)
     if directions and len(groups) > 1:
@@ -212,8 +212,9 @@ def _late(survey: Survey, before: Means, after: Means, tail: float) -> Row:
     return Row(lower, upper, wald, wald)
 
 
-def _check_instrument(survey: Survey, groups: list[Means], limits: tuple[float, float]) -> None:
+def _check_instrument(sample: Sample, groups: list[Means], low: float, high: float) -> None:
     """Those who switch between the two end groups must have mean outcomes within the limits."""
+    survey = sample.survey
     usable = sorted((g for g in groups if g.overlaps), key=lambda group: group.take_up.value)
     if len(usable) < 2:
         return
@@ -221,12 +222,18 @@ def _check_instrument(survey: Survey, groups: list[Means], limits: tuple[float, 
     for arm, (more, fewer) in enumerate([(usable[0], usable[-1]), (usable[-1], usable[0])]):
         total = more.totals[arm] - fewer.totals[arm]
         switchers = more.shares[arm] - fewer.shares[arm]
-        least, greatest = (switchers * Estimate(limit) for limit in limits)
+        least, greatest = (switchers * Estimate(limit - sample.centre) for limit in (low, high))
         if any(slack.is_negative(survey, tail) for slack in (total - least, greatest - total)):
-            warn(
+            cause = (
                 "The data contradict the instruments: those whom they move would have a mean "
-                f"{('untreated', 'treated')[arm]} outcome beyond its limits. They may affect the "
-                "outcome directly, need more controls, or move some people the other way. The "
-                "bounds and the fit both assume that they do not."
+                f"{('untreated', 'treated')[arm]} outcome outside {low:g} to {high:g}. They may "
+                "affect the outcome directly, need more controls, or move some people the other "
+                "way. The bounds and the fit both assume that they do not."
             )
+            if "misfit" not in survey.selection.rows.accepted:
+                raise InputError(
+                    f"{cause} If the outcome can go further, pass lower= and upper=. To see the "
+                    "bounds all the same, fit again with accept='misfit'."
+                )
+            warn(cause)
             return
