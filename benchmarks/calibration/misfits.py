@@ -54,7 +54,8 @@ class MisfitStudy:
             return {"missed": 0, "median_width": None}
         keys: list[Any] = [effect]
         if self.model == "roy_panel":
-            keys = [(effect, period) for period in range(designs.PERIODS)]
+            periods = self.design.simulate(np.random.default_rng(0))["t"].unique()
+            keys = [(effect, period) for period in periods]
         worst = max((performance(answered, key) for key in keys), key=lambda row: row["missed"])
         width = worst["median_width"]
         return {"missed": worst["missed"], "median_width": None if math.isnan(width) else width}
@@ -63,6 +64,8 @@ class MisfitStudy:
 _joint = partial(MisfitStudy, "roy_joint")
 _marginal = partial(MisfitStudy, "roy_marginal")
 _panel = partial(MisfitStudy, "roy_panel")
+_two_periods = partial(designs.panel_independent, periods=2)
+_nine_periods = partial(designs.panel_independent, periods=9)
 
 MISFITS = {
     "joint-sound": _joint(Design()),
@@ -78,13 +81,21 @@ MISFITS = {
     "panel-lognormal": _panel(Design(500, designs.panel_lognormal)),
     "panel-own": _panel(Design(500, designs.panel_independent, nu=10, own_effect=0.8)),
     "panel-own_large": _panel(Design(1500, designs.panel_independent, nu=10, own_effect=0.8)),
-    # The tests were chosen before any sample was drawn from these.
+    "panel-own_wide": _panel(Design(500, designs.panel_independent, own_effect=0.8, own_sd=3)),
+    "panel-own_gain": _panel(
+        Design(500, designs.panel_independent, designs.rising, nu=10, own_effect=0.8)
+    ),
+    "panel-fading": _panel(Design(500, designs.panel_fading)),
+    "panel-gamma": _panel(Design(500, designs.panel_gamma)),
+    # The tests and the panel's prior were chosen before any sample was drawn from these.
     "joint-heteroskedastic": _joint(Design(errors=designs.heteroskedastic)),
     "marginal-mixture": _marginal(Design(errors=designs.mixture)),
     "joint-u_shape": _joint(Design(gain=designs.u_shaped)),
     "joint-logarithm": _joint(Design(instrument=designs.distance, index=designs.logarithmic)),
     "joint-heavy": _joint(Design(nu=5)),
     "joint-gamma_weak": _joint(Design(1000, designs.gamma, index=designs.weak)),
-    "panel-fading": _panel(Design(500, designs.panel_fading)),
-    "panel-gamma": _panel(Design(500, designs.panel_gamma)),
+    "panel-opposed": _panel(Design(600, designs.panel_fading, nu=10, own_effect=-0.5)),
+    "panel-long": _panel(Design(400, _nine_periods, nu=10, own_effect=0.7, own_sd=0.7)),
+    "panel-short": _panel(Design(1200, _two_periods, instrument=designs.coin, own_effect=0.9)),
+    "panel-small": _panel(Design(200, designs.panel_independent, own_effect=0.5, own_sd=1.5)),
 }

@@ -40,9 +40,10 @@ def sound(model, n=400):
     return draw(Design(n, nu=15 if model == "roy_marginal" else math.inf))
 
 
-def verdict(data, nu):
+def verdict(data, nu, independent_intercept=False):
     if "t" in data:
-        return panel_checks.verdict(read_panel(*FORMULAS, data, "unit", "t"), nu, restricted=True)
+        panel = read_panel(*FORMULAS, data, "unit", "t")
+        return panel_checks.verdict(panel, nu, True, independent_intercept)
     return checks.verdict(read_selection(*FORMULAS, data), nu)
 
 
@@ -137,11 +138,17 @@ def test_a_mass_is_told_from_rounding(seed, n, spread):
         (Design(nu=4), math.inf, "tails"),
         (Design(errors=designs.heteroskedastic), math.inf, "spread"),
         (Design(instrument=designs.distance, index=designs.logarithmic), math.inf, "choice"),
-        (Design(1500, designs.panel_independent, nu=10, own_effect=0.9), 10, "instrument"),
+        (Design(1500, designs.panel_independent, designs.rising, own_effect=0.8), 10, "intercepts"),
     ],
 )
 def test_each_fault_is_found_by_its_own_test(design, nu, test):
     assert test in verdict(draw(design), nu).rejections
+
+
+def test_selection_on_the_intercept_is_a_fault_only_in_the_papers_model():
+    data = draw(Design(1500, designs.panel_independent, nu=10, own_effect=0.9))
+    assert "instrument" in verdict(data, 10, independent_intercept=True).rejections
+    assert verdict(data, 10).rejections == {}
 
 
 def test_a_curve_that_the_outcome_equation_lacks_is_found():

@@ -60,8 +60,10 @@ def mixture(rng: Generator, x: Array, z: Array, v: Array) -> Array:
     return normal(rng, x, z, v) + 1.5 * (rng.random(len(v)) < 0.2)
 
 
-def panel_independent(rng: Generator, x: Array, z: Array, v: Array) -> Array:
-    return rng.standard_normal((PERIODS, len(v)))
+def panel_independent(
+    rng: Generator, x: Array, z: Array, v: Array, periods: int = PERIODS
+) -> Array:
+    return rng.standard_normal((periods, len(v)))
 
 
 def panel_fading(rng: Generator, x: Array, z: Array, v: Array) -> Array:
@@ -126,8 +128,8 @@ class Design:
 
     A finite ``nu`` divides v and the errors by one random scale, which makes normals Student-t.
     With ``binary``, each outcome is 1 if it exceeds a half, which needs the default errors and
-    gain. Errors with a row for each period make a panel, whose units have standard normal effects
-    of their own; ``own_effect`` is the correlation of those with v.
+    gain. Errors with a row for each period make a panel, whose units have normal effects of
+    their own, with standard deviation ``own_sd``. ``own_effect`` is their correlation with v.
     """
 
     n: int = 2000
@@ -138,6 +140,7 @@ class Design:
     nu: float = math.inf
     binary: bool = False
     own_effect: float = 0.0
+    own_sd: float = 1.0
 
     def simulate(self, rng: Generator) -> pd.DataFrame:
         x = rng.standard_normal(self.n)
@@ -145,7 +148,7 @@ class Design:
         v = rng.standard_normal(self.n)
         errors = self.errors(rng, x, z, v)
         if errors.ndim == 2:
-            own = normal(rng, x, z, v, self.own_effect)
+            own = self.own_sd * normal(rng, x, z, v, self.own_effect)
         if math.isfinite(self.nu):
             scale = np.sqrt(self.nu / rng.chisquare(self.nu, self.n))
             v = v * scale

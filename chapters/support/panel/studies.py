@@ -14,11 +14,13 @@ from bayestreat.simulate import chib_jacobi
 from bayestreat.textbook.draws import Draws
 
 PERIODS = (1, 2, 3, 4)
+INDEPENDENT = bt.PanelPrior(independent_intercept=True)
 Fits = Mapping[Any, PanelFit]
 
 
 def panel(data: pd.DataFrame, **options: Any) -> PanelFit:
-    """Fit the simulated design. A study needs every sample, so none is refused."""
+    """Fit the paper's model to its design. A study needs every sample, so none is refused."""
+    options = {"prior": INDEPENDENT, **options}
     options = {"random": "1 + v1", "restricted": True, "accept": "misfit", "seed": 1, **options}
     return bt.roy_panel("y ~ v1 + v2", "d ~ v1 + v2 + z", data, unit="id", time="t", **options)
 
@@ -94,9 +96,18 @@ def permanent_selection(n: int, strengths: Iterable[float]) -> pd.DataFrame:
     rows = {}
     for strength in strengths:
         data = chib_jacobi(n, 1, rho0=0, rho1=0, permanent=strength)
-        fit, alone = panel(data), cross_section(data, 1)
-        estimates = fit.classical().xs(1, level="period").set_axis(["error", "sd"], axis=1)
-        for name, model in {"panel": fit, "cross-section": alone}.items():
+        models = {
+            "cross-section": cross_section(data, 1),
+            "paper's panel": panel(data),
+            "default panel": panel(data, prior=None),
+        }
+        estimates = (
+            models["default panel"]
+            .classical()
+            .xs(1, level="period")
+            .set_axis(["error", "sd"], axis=1)
+        )
+        for name, model in models.items():
             estimates.loc[name] = ate(model)[["mean", "sd"]].iloc[0].to_numpy()
         estimates["error"] -= true_ate(data)[1]
         rows[strength] = estimates

@@ -21,15 +21,18 @@ def fit(data, **options):
     return bt.roy_panel("y ~ v1 + v2", "d ~ v1 + v2 + z", data, unit="id", time="t", **options)
 
 
-def toy(rng, n=6, periods=3, effects=2, nu=5.0, restricted=False, rho_sd=0.5):
-    """A model with a tight prior and gaps in its panel, and the parameters behind its data."""
+def toy(rng, n=6, periods=3, effects=2, nu=5.0, restricted=False, rho_sd=0.5, selects=False):
+    """A model with a tight prior and gaps in its panel, and the parameters behind its data.
+
+    With ``selects``, people select on the first random effect.
+    """
     seen = (rng.random((periods, n)) < 0.8).astype(float)
     seen[rng.integers(periods, size=n), np.arange(n)] = 1
     x, r = (rng.standard_normal((periods, k, n)) * seen[:, None] for k in (1, effects))
     units = Units(0 * seen, seen, x, r, rng.standard_normal((1, n)), np.zeros(n, dtype=bool))
     prior = JointPrior(
         Gaussian(np.array([0.3, -0.2, 0.4]), 0.5 * np.eye(3)),
-        ZetaPrior(periods, restricted, 0.1, 0.3, rho_sd),
+        ZetaPrior(periods, restricted, 0.1, 0.3, rho_sd, independent_intercept=not selects),
         InverseWishart(effects + 10.0, 3 * (np.eye(effects) + 0.5)),
     )
     model = Model(units, nu, prior)
@@ -41,10 +44,16 @@ def prior_draw(rng, model):
     return Parameters(*model.prior.draw(rng, 1)).at(0)
 
 
+def correlations(model, psi):
+    return model.prior.zeta.correlations(psi.zeta, np.linalg.cholesky(psi.G))
+
+
 def one_unit(model, psi, i):
     """Unit i's residuals, loadings, treatment index and matrix Omega, in its seen periods."""
     units, j, seen = model.units, int(model.units.d[i]), model.units.seen[:, i] > 0
-    beta, theta, log_sigma, rho = model.split(psi.coefficients, psi.zeta)
+    beta, theta = model.split(psi.coefficients)
+    log_sigma = model.prior.zeta.log_sigma(psi.zeta)
+    rho = correlations(model, psi).rho
     sigma = np.exp(log_sigma[j, seen])
     omega = np.diag(np.append(sigma**2, 1.0))
     omega[-1, :-1] = omega[:-1, -1] = rho[j, seen] * sigma

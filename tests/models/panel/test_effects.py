@@ -19,16 +19,19 @@ from tests.support.agreement import LIMIT
 COPIES = 400
 
 
-def population(nu):
+def population(nu, independent):
     """Effects at one value, and many copies of the sample: outcomes, latents and who is seen."""
     data = chib_jacobi(200, 1).sample(frac=0.85, random_state=1).eval("y = y / 8")
     panel = read_panel("y ~ v1 + v2", "d ~ v2 + z", data, "id", "t", "1 + v1")
-    problem, rng = Problem(panel, False, nu, bt.PanelPrior()), np.random.default_rng(0)
+    problem = Problem(panel, False, nu, bt.PanelPrior(independent_intercept=independent))
+    rng = np.random.default_rng(0)
     zeta = [[0.1, -0.2, 0, 0.3, 0.5, 0.2, 0, -0.3], [0.4, 0, -0.3, 0.1, -0.4, 0.1, 0.3, 0.6]]
+    if not independent:
+        zeta = np.c_[zeta, [0.8, -0.6]]
     psi = Parameters(rng.normal(0, 0.7, 9), np.array(zeta), np.array([[0.5, 0.1], [0.1, 0.3]]))
     units = problem.model.units[np.tile(np.arange(len(panel.d)), COPIES)]
     world = simulate(rng, replace(problem.model, units=units), psi)
-    beta = problem.model.split(*problem.in_data_units(psi)[:2])[0]
+    beta = problem.model.split(problem.in_data_units(psi).coefficients)[0]
     means = np.tile([panel.spread(panel.x.matrix @ b) for b in beta], COPIES)
     errors = world.potential - np.einsum("jk,tkn->jtn", psi.coefficients[:6].reshape(2, 3), units.x)
     outcomes = means + problem.scale * errors
@@ -39,9 +42,9 @@ def assert_average(values, expected):
     assert abs(values.mean() - expected) < LIMIT * values.std() / math.sqrt(len(values))
 
 
-@pytest.fixture(scope="module", params=[5.0, math.inf])
+@pytest.fixture(scope="module", params=[(5.0, True), (5.0, False), (math.inf, False)])
 def world(request):
-    return population(request.param)
+    return population(*request.param)
 
 
 def test_average_effects_are_the_groups_mean_gains(world):
@@ -64,8 +67,9 @@ def test_the_mte_is_the_mean_gain_at_a_resistance(world):
             assert_average((y1 - y0)[t, (abs(resistance - u) < 0.02) & (units.seen[t] > 0)], value)
 
 
-def test_averages_on_the_original_scale_are_mean_gains_in_exp_y():
-    effects, outcomes, latent, units = population(math.inf)
+@pytest.mark.parametrize("independent", [True, False])
+def test_averages_on_the_original_scale_are_mean_gains_in_exp_y(independent):
+    effects, outcomes, latent, units = population(math.inf, independent)
     gain = np.exp(outcomes[1]) - np.exp(outcomes[0])
     groups = {"ATE": True, "ATT": latent > 0, "ATUT": latent < 0}
     for (name, period), value in effects.exponentiated().items():

@@ -21,7 +21,7 @@ def student():
 def test_the_report_says_who_was_fitted(student):
     report = " ".join(repr(student).split())
     assert f"on {len(DATA):,} rows" in report
-    for phrase in ("Restricted panel model", "miss some periods", "enter late", "2SLS", "rho1"):
+    for phrase in ("Restricted panel", "miss some periods", "enter late", "2SLS", "selection1"):
         assert phrase in report
 
 
@@ -29,8 +29,9 @@ def test_the_tables_are_indexed_by_effect_and_period(student):
     assert student.effects().index.tolist() == [
         (name, t) for name in ("ATE", "ATT", "ATUT", "LATE") for t in (1, 2, 3, 4)
     ]
-    assert student.summary().index[-7:].tolist() == [
-        "sigma0", "sigma1", "rho0", "rho1", "var:Intercept", "var:v1", "cov:Intercept,v1",
+    assert student.summary().index[-11:].tolist() == [
+        "sigma0", "sigma1", "rho0", "rho1", "gamma0", "gamma1", "selection0", "selection1",
+        "var:Intercept", "var:v1", "cov:Intercept,v1",
     ]  # fmt: skip
     assert student.prior.sample(5, seed=1).columns.tolist() == list(student.draws)
 

@@ -13,7 +13,7 @@ from bayestreat.models.panel.likelihood import Likelihood
 from bayestreat.models.panel.model import Parameters
 from bayestreat.models.panel.posterior import Posterior
 from bayestreat.textbook import panel
-from tests.models.panel.examples import one_unit, prior_draw, toy
+from tests.models.panel.examples import correlations, one_unit, prior_draw, toy
 from tests.support.agreement import assert_gradient
 
 QUADRATURE = 3e-4  # the rule is built for 2e-4 of aliasing, and leaves out a little in each tail
@@ -22,10 +22,12 @@ laws = st.sampled_from([2.5, 10.0, math.inf])
 
 
 def given_lambda(model, psi, i, lam):
-    """The log of equation (2.16), at a vector of scales."""
+    """The log of equation (2.16), at a vector of scales, with b's covariance with V_D added."""
     e, r, index, omega = one_unit(model, psi, i)
     own = omega / lam[:, None, None]
     covariance, across = own[:, :-1, :-1] + r @ psi.G @ r.T, own[:, :-1, -1]
+    kappa = correlations(model, psi).kappa[int(model.units.d[i])]
+    across = across + kappa * r[:, :1].sum(axis=1) / np.sqrt(lam)[:, None]
     precision = np.linalg.inv(covariance)
     pull = (precision @ across[..., None])[..., 0]
     z = (index + pull @ e) / np.sqrt(1 / lam - (pull * across).sum(1))
@@ -56,9 +58,9 @@ def by_unit(model, psi):
     return Likelihood(model).by_unit(*psi.at(None).factored())[0]
 
 
-@given(seeds, laws, st.integers(0, 4), st.booleans())
-def test_the_likelihood_matches_a_fine_grid_over_the_scale(rng, nu, effects, restricted):
-    model, psi = toy(rng, n=4, periods=5, effects=effects, nu=nu, restricted=restricted)
+@given(seeds, laws, st.integers(0, 4), st.booleans(), st.booleans())
+def test_the_likelihood_matches_a_fine_grid_over_the_scale(rng, nu, effects, restricted, selects):
+    model, psi = toy(rng, 4, 5, effects, nu, restricted, selects=selects and effects > 0)
     exact = [on_a_fine_grid(model, psi, i) for i in range(4)]
     assert by_unit(model, psi) == pytest.approx(
         exact, abs=1e-6 if math.isinf(model.nu) else QUADRATURE
@@ -161,9 +163,12 @@ def test_the_coefficients_conditional_is_generalised_least_squares(rng, effects,
     assert regression.gram == pytest.approx(gram, rel=1e-8, abs=1e-8)
 
 
-@given(seeds, st.integers(0, 2), st.booleans())
-def test_the_unconstrained_scale_inverts_and_carries_its_jacobian(rng, effects, restricted):
-    model, psi = toy(rng, effects=effects, restricted=restricted, rho_sd=0.3)
+@given(seeds, st.integers(0, 2), st.booleans(), st.booleans())
+def test_the_unconstrained_scale_inverts_and_carries_its_jacobian(
+    rng, effects, restricted, selects
+):
+    selects = selects and effects > 0
+    model, psi = toy(rng, effects=effects, restricted=restricted, rho_sd=0.3, selects=selects)
     posterior, lower = Posterior(model), np.tril_indices(effects)
 
     def flat(points):
@@ -178,12 +183,17 @@ def test_the_unconstrained_scale_inverts_and_carries_its_jacobian(rng, effects, 
     assert posterior(point) == pytest.approx(height + log_jacobian, abs=1e-5)
 
 
-@settings(max_examples=25)
-@given(seeds, laws, st.integers(0, 3), st.sampled_from([4, 12]), st.booleans(), st.booleans())
+confounding = st.sampled_from(["none", "errors", "intercept too"])
+
+
+@settings(max_examples=35)
+@given(seeds, laws, st.integers(0, 3), st.sampled_from([4, 12]), st.booleans(), confounding)
 def test_the_chain_rules_gradient_matches_differences(
-    rng, nu, effects, periods, restricted, confounded
+    rng, nu, effects, periods, restricted, through
 ):
-    model, psi = toy(rng, 40, periods, effects, nu, restricted, rho_sd=0.2 * confounded)
+    rho_sd = 0 if through == "none" else 0.2
+    selects = through == "intercept too" and effects > 0
+    model, psi = toy(rng, 40, periods, effects, nu, restricted, rho_sd, selects)
     posterior = Posterior(model)
     point = posterior.points(psi.at(None))
     points = point + 0.02 * rng.normal(size=(2, point.size))

@@ -26,8 +26,8 @@ def test_the_inverse_wishart_has_scipys_density_and_the_right_means():
 def test_the_truncation_constant_is_the_share_that_the_paper_counts(restricted):
     prior, rng = ZetaPrior(4, restricted, 0.0, 1.0, 0.6), np.random.default_rng(0)
     untruncated = rng.normal(prior.mean, prior.sd, (20_000, len(prior.mean)))
-    inside = (prior.expand(untruncated)[1] ** 2).sum(axis=1) < 1
-    assert_mean(inside, prior.mass)
+    inside = ((untruncated @ prior.tie[:, 4:]) ** 2).sum(axis=1) < 1
+    assert_mean(inside, prior.balls[0].mass)
     assert_mean(prior.draw(rng, (5000,))[:, -1] ** 2, untruncated[inside, -1] ** 2)
     assert np.array_equal(np.isfinite(prior.log_density(untruncated)), inside)
 
@@ -39,6 +39,7 @@ def test_the_truncation_constant_is_the_share_that_the_paper_counts(restricted):
         {"log_sigma_mean": np.nan},
         {"log_sigma_sd": 0},
         {"rho_sd": -1},
+        {"independent_intercept": "no"},
         {"g_df": 0},
         {"g_scale": [[1, 2], [2, 1]]},
         {"g_scale": "wide"},

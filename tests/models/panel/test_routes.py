@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from scipy.special import softmax
 from scipy.stats import chi2
 
 import bayestreat as bt
@@ -14,7 +15,12 @@ from bayestreat.models.panel.likelihood import Likelihood
 from bayestreat.models.panel.model import Parameters
 from bayestreat.simulate import chib_jacobi
 from tests.models.panel.examples import fit, toy
-from tests.support.agreement import LIMIT, assert_same_evidence, assert_same_posterior
+from tests.support.agreement import (
+    LIMIT,
+    assert_same_evidence,
+    assert_same_posterior,
+    mean_and_error,
+)
 
 pytestmark = pytest.mark.slow
 
@@ -30,7 +36,7 @@ pytestmark = pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Poor mixing")  # the standard errors allow for it
 def test_the_routes_agree_on_the_posterior_and_the_evidence(options, draws):
     data = chib_jacobi(300, 1, rho0=[0.3, 0, -0.2, 0.1], rho1=0.15).sample(frac=0.9, random_state=1)
-    default = fit(data, **options)
+    default = fit(data, prior=bt.PanelPrior(independent_intercept=True), **options)
     paper = fit(data, method="gibbs", draws=draws, burn=150, chains=2, **options)
     assert_same_posterior(default.draws, paper.draws)
     assert_same_evidence(default.log_evidence(), paper.log_evidence())
@@ -48,10 +54,26 @@ def test_both_evidences_are_the_likelihood_averaged_over_the_prior():
     assert_same_evidence(paper, exact)
 
 
+def test_with_selection_on_the_intercept_the_posterior_is_the_prior_reweighted():
+    rng = np.random.default_rng(2)
+    model, _ = toy(rng, n=10, selects=True)
+    draws = Parameters(*model.prior.draw(rng, 40_000))
+    heights = Likelihood(model)(*draws.factored())
+    run = posterior.default_route(model, Settings(draws=1000, burn=0, chains=4, seed=1))
+    assert_same_evidence(run.evidence, log_mean(heights))
+    weights = softmax(heights)
+    for j, entry in np.ndindex(draws.zeta.shape[1:]):
+        values = draws.zeta[:, j, entry]
+        mean = weights @ values
+        error = np.linalg.norm(weights * (values - mean))
+        drawn, own_error = mean_and_error(run.psi.zeta[..., j, entry])
+        assert abs(drawn - mean) < LIMIT * math.hypot(error, own_error)
+
+
 def test_correlations_that_differ_by_period_and_state_are_recovered():
     rho = {0: [0.5, 0.2, 0.0, -0.3], 1: [-0.4, 0.1, 0.3, 0.4]}
     data = chib_jacobi(4000, 1, rho0=rho[0], rho1=rho[1])
-    result = fit(data)
+    result = fit(data, prior=bt.PanelPrior(independent_intercept=True))
     truth = [2, 3, 1.5, 3, 4, 2, -1, 0.6, 1, 1.5, *[1.5**0.5] * 8, *rho[0], *rho[1], 1.5, 1, 0]
     draws = np.array([values.ravel() for values in result.draws.values()])
     gap = draws.mean(axis=1) - truth

@@ -4,6 +4,7 @@ from collections.abc import Hashable
 from functools import partial
 from typing import Any
 
+from bayestreat.errors import InputError
 from bayestreat.inputs import options
 from bayestreat.inputs.options import Seed
 from bayestreat.inputs.panels import check_every_period, read_panel
@@ -40,8 +41,9 @@ def roy_panel(
     """Fit Chib and Jacobi's (2007) model of a treatment at baseline with panel outcomes.
 
     Each treatment state has its own coefficients, and in each period an error that may be
-    correlated with the treatment equation's. The random effects are shared by the two states
-    and are independent of the choice of treatment.
+    correlated with the treatment equation's. The random effects have one distribution in both
+    states. The paper makes them independent of the choice. By default we let people select on the
+    random intercept too; ``prior=PanelPrior(independent_intercept=True)`` gives the paper's model.
 
     Parameters
     ----------
@@ -66,8 +68,8 @@ def roy_panel(
     prior
         A `PanelPrior`, or a `NormalPrior` for the coefficients alone.
     method
-        ``"auto"`` integrates out every latent variable. ``"gibbs"`` is the paper's sampler,
-        which needs many more draws; its ``log_evidence()`` makes the paper's two reduced runs.
+        ``"auto"`` integrates out every latent variable. ``"gibbs"`` is the paper's sampler, for
+        the paper's model. It needs many more draws; ``log_evidence()`` makes two reduced runs.
     accept
         As in `roy_joint`.
     treated, draws, burn, chains, seed, progress
@@ -76,7 +78,7 @@ def roy_panel(
     Raises
     ------
     InputError
-        As for `roy_marginal`. The tests also notice strong selection on the random effects.
+        As for `roy_marginal`. The tests also compare the spread of the two arms' random effects.
 
     Examples
     --------
@@ -99,7 +101,21 @@ def roy_panel(
     if not restricted:
         check_every_period(panel)
     if not options.flag("confounded", confounded):
-        prior = prior.replace(rho_sd=0)
+        prior = prior.replace(rho_sd=0, independent_intercept=True)
+    if settings.method == "gibbs":
+        prior = _for_gibbs(prior)
+    independent = Problem(panel, restricted, nu, prior).independent_intercept
     request = Request(outcome, treatment, treated, nu, confounded=prior.rho_sd != 0)
-    panel = checked(panel, request, partial(checks.verdict, restricted=restricted))
+    verdict = partial(checks.verdict, restricted=restricted, independent_intercept=independent)
+    panel = checked(panel, request, verdict)
     return PanelFit.of(Problem(panel, restricted, nu, prior), settings)
+
+
+def _for_gibbs(prior: PanelPrior) -> PanelPrior:
+    """The paper's sampler is for the paper's model."""
+    if prior.independent_intercept is None or prior.independent_intercept:
+        return prior.replace(independent_intercept=True)
+    raise InputError(
+        "method='gibbs' is Chib and Jacobi's sampler, whose random intercept is independent of the "
+        "choice. Use method='auto', or a prior with independent_intercept=True."
+    )

@@ -17,15 +17,16 @@ from bayestreat.models.panel.posterior import Posterior
 from bayestreat.models.panel.priors import PanelPrior
 from bayestreat.models.panel.problem import Problem
 
-# These sum to 1.2%. The instrument has most, since it alone can show selection on a random effect.
-# Skewness needs less than in a cross-section: every period gives evidence of it.
+# These sum to 1.2%. Most goes to the faults that show only in a unit's level, and so have the
+# evidence of a cross-section. Every period gives evidence of the others.
 _LEVELS = {
-    "skewness": 0.001,
+    "skewness": 0.002,
     "skewness by arm": 0.0005,
-    "instrument": 0.008,
+    "instrument": 0.004,
     "instrument by arm": 0.0005,
     "tails": 0.0005,
     "spread": 0.0005,
+    "intercepts": 0.003,
     "mean": 0.0005,
     "choice": 0.0005,
 }
@@ -33,14 +34,17 @@ _SHORT, _LONG = 1e-5, 1e-3  # steps for a first derivative and for a second
 _EDGE = 0.9  # of the posterior median of a state's squared correlations, summed over periods
 
 
-def verdict(panel: Panel, nu: float, restricted: bool) -> misfit.Verdict:
+def verdict(
+    panel: Panel, nu: float, restricted: bool, independent_intercept: bool
+) -> misfit.Verdict:
     """Test errors with ``nu`` degrees of freedom, under the default prior and not the caller's."""
-    problem = Problem(panel, restricted, nu, PanelPrior())
+    prior = PanelPrior(independent_intercept=independent_intercept)
+    problem = Problem(panel, restricted, nu, prior)
     model = problem.model
     posterior = Posterior(model)
     point = find_modes(posterior.target(), posterior.starts())[0].point
     psi = posterior.parameters(point[None]).at(0)
-    theta = model.split(psi.coefficients, psi.zeta)[1]
+    theta = model.split(psi.coefficients)[1]
     ranks = misfit.Ranks.of(panel, theta, _mean_fitted(problem, psi))
     slopes = _index_slopes(posterior.likelihood, psi)
     observed = _seen(model, psi, slopes)
@@ -53,8 +57,8 @@ def verdict(panel: Panel, nu: float, restricted: bool) -> misfit.Verdict:
     likelihood = Likelihood(replace(model, units=world.observed(copies.units)))
     slopes = _index_slopes(likelihood, psi)
     return misfit.verdict(
-        misfit.moments(observed, ranks),
-        misfit.moments(_seen(likelihood.model, psi, slopes), ranks.among(who)),
+        _moments(observed, ranks),
+        _moments(_seen(likelihood.model, psi, slopes), ranks.among(who)),
         _scores(posterior, point, likelihood, slopes),
         mode,
         _LEVELS,
@@ -63,22 +67,41 @@ def verdict(panel: Panel, nu: float, restricted: bool) -> misfit.Verdict:
 
 def near_the_limit(problem: Problem, psi: Parameters) -> list[str]:
     """A warning, if the correlations press on their bound."""
-    rho = problem.model.prior.zeta.expand(psi.zeta)[1]
-    lengths = np.median(np.square(rho).sum(axis=2), axis=0)
-    if lengths.max() < _EDGE:
+    prior = problem.model.prior.zeta
+    if prior.independent_intercept:
+        rho = prior.correlations(psi.zeta, np.linalg.cholesky(psi.G)).rho
+        squares = np.median(np.square(rho).sum(axis=2), axis=0)
+        finding = f"The squares of the correlations rho{squares.argmax()} sum to "
+        finding += f"{squares.max():.2f}, near their limit of 1"
+        causes = "Skewed outcomes do this, and so does selection on the random effects, which "
+        causes += "the model rules out."
+    else:
+        squares = np.median(np.square(psi.zeta[..., -1]), axis=0)
+        finding = f"The square of the correlation selection{squares.argmax()} is "
+        finding += f"{squares.max():.2f}, near its limit of 1"
+        causes = "Skewed outcomes do this."
+    if squares.max() < _EDGE:
         return []
     return [
-        f"The squares of the correlations rho{lengths.argmax()} sum to {lengths.max():.2f}, near "
-        f"their limit of 1, so the errors in {problem.panel.outcome!r} all but determine the "
-        "treatment. Skewed outcomes do this, and so does selection on the random effects, which "
-        "the model rules out. Compare fit.classical(), and try transforming the outcome."
+        f"{finding}, so the errors in {problem.panel.outcome!r} all but determine the treatment. "
+        f"{causes} Compare fit.classical(), and try transforming the outcome."
     ]
+
+
+def _moments(sample: misfit.Sample, ranks: misfit.Ranks) -> dict[str, Array]:
+    """Those of a cross-section, and the difference between the arms in their levels' spread.
+
+    Both states share G. If lasting gains make it differ, the model reads that as selection.
+    """
+    level = sample.residuals[0]
+    spread = level.moment(level.value, 1) * np.where(sample.d, 1, -1)
+    return misfit.moments(sample, ranks) | {"intercepts": spread[:, None]}
 
 
 def _mean_fitted(problem: Problem, psi: Parameters) -> Array:
     """Each unit's x'beta, averaged over the two states and over its periods."""
     panel = problem.panel
-    beta = problem.model.split(*problem.in_data_units(psi)[:2])[0]
+    beta = problem.model.split(problem.in_data_units(psi).coefficients)[0]
     fitted = panel.x.matrix @ beta.mean(axis=0) / problem.scale
     return np.bincount(panel.unit, fitted) / np.bincount(panel.unit)
 
@@ -115,7 +138,7 @@ def _means(problem: Problem, psi: Parameters, coordinates: int) -> tuple[Array, 
     slopes = np.zeros((2, periods, coordinates))
     slopes[0, :, :k] = problem.scale * mean_x
     slopes[1, :, k : 2 * k] = problem.scale * mean_x
-    beta = problem.model.split(*problem.in_data_units(psi)[:2])[0]
+    beta = problem.model.split(problem.in_data_units(psi).coefficients)[0]
     return beta @ problem.panel.x.root.T @ mean_x.T, slopes
 
 
@@ -137,11 +160,13 @@ def _seen(model: Model, psi: Parameters, slopes: Array) -> misfit.Sample:
     The level's direction is all ones. By Woodbury's identity P = D - L L', for a diagonal D.
     """
     units = model.units
-    beta, theta, log_sigma, rho = model.split(psi.coefficients, psi.zeta)
+    beta, theta = model.split(psi.coefficients)
+    found = model.prior.zeta.correlations(psi.zeta, np.linalg.cholesky(psi.G))
     arm = units.d.astype(int)
     index = theta @ units.w
-    sigma = np.exp(log_sigma)[arm]
-    selection = sigma * rho[arm] * misfit.mills_ratio(Law(model.nu), units.d, index)[:, None]
+    sigma = np.exp(model.prior.zeta.log_sigma(psi.zeta))[arm]
+    covariance = sigma * found.rho[arm] + found.kappa[arm, None]
+    selection = covariance * misfit.mills_ratio(Law(model.nu), units.d, index)[:, None]
     e = units.y.T - np.einsum("nk,tkn->nt", beta[arm], units.x) - selection
     seen = units.seen.T
     by_outcome = -slopes[:-1].T

@@ -1,7 +1,11 @@
 """Effects in each period, one value for each draw, in the data's units.
 
-The random effects are the same in both states and independent of V_D, so each period's average
-effects are those of a cross-section, over the units seen in it.
+With u as in `intercept`, the expected gain in a period is
+
+    x'(beta_1 - beta_0) + (omega_1 - omega_0) V_D + (kappa_1 - kappa_0) E[u | V_D].
+
+The first two terms are those of a cross-section, over the units seen in the period. In Chib and
+Jacobi's model kappa is zero.
 
 A new unit's outcome is ``x'beta_j + sqrt(r'Gr + sigma_j^2 / lambda) z``, with its covariates
 drawn from the sample and ``z`` standard normal. Only the margin of each state is identified, so
@@ -10,6 +14,7 @@ nothing here pairs the two.
 
 from collections.abc import Hashable
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -17,6 +22,7 @@ from scipy import special
 from bayestreat.arrays import Array, blocks
 from bayestreat.models.classical import instrument_weights
 from bayestreat.models.law import Law
+from bayestreat.models.panel.intercept import NormalPart
 from bayestreat.models.panel.model import Parameters
 from bayestreat.models.panel.problem import Problem
 from bayestreat.models.population import Population
@@ -24,37 +30,47 @@ from bayestreat.models.population import Population
 _POOLED = 512  # outcomes that each draw adds to the predictive distribution
 
 
+class Gaps(NamedTuple):
+    """What the treatment changes, as a `Population` takes it."""
+
+    beta_gap: Array
+    omega_gap: Array
+
+
 class Effects:
     """The effects at a batch of parameter values, given on the samplers' scale."""
 
     def __init__(self, problem: Problem, psi: Parameters) -> None:
-        model, actual = problem.model, problem.in_data_units(psi)
+        model, prior = problem.model, problem.model.prior.zeta
         self.panel, self.units, self.law = problem.panel, model.units, Law(problem.nu)
-        beta, _, log_sigma, rho = model.split(*actual[:2])
-        self.theta = model.split(*psi[:2])[1]  # on the orthonormal covariates
-        self.beta, self.G = beta @ self.panel.x.root.T, psi.G * problem.scale**2  # likewise
-        self.sigma, self.omega = np.exp(log_sigma), rho * np.exp(log_sigma)
-
-    @property
-    def beta_gap(self) -> Array:
-        return (self.beta[:, 1] - self.beta[:, 0])[:, None]
-
-    @property
-    def omega_gap(self) -> Array:
-        return self.omega[:, 1] - self.omega[:, 0]
+        self.independent_intercept = prior.independent_intercept
+        actual = problem.in_data_units(psi)
+        found = prior.correlations(psi.zeta, np.linalg.cholesky(psi.G))
+        # The coefficients and G are on the orthonormal covariates.
+        self.theta = model.split(psi.coefficients)[1]
+        self.beta = model.split(actual.coefficients)[0] @ self.panel.x.root.T
+        self.G = psi.G * problem.scale**2
+        self.sigma = np.exp(prior.log_sigma(actual.zeta))
+        self.omega = found.rho * self.sigma
+        self.kappa = found.kappa[..., None] * problem.scale
 
     @cached_property
-    def population(self) -> Population:
-        return Population(self.panel, self.law, self.theta, parameters=self)
+    def parts(self) -> list[Population]:
+        """Each effect is a sum over these: one for x and V_D, and perhaps one for u."""
+        beta_gap = (self.beta[:, 1] - self.beta[:, 0])[:, None]
+        gaps = {self.law: Gaps(beta_gap, self.omega[:, 1] - self.omega[:, 0])}
+        if not self.independent_intercept:
+            gaps[NormalPart(self.law.nu)] = Gaps(0 * beta_gap, self.kappa[:, 1] - self.kappa[:, 0])
+        return [Population(self.panel, law, self.theta, parameters=gaps[law]) for law in gaps]
 
     def averages(self) -> dict[tuple[str, Hashable], Array]:
         """ATE, ATT, ATUT and, given an instrument, LATE, by (effect, period)."""
-        return self._by_period(self.population.effects(self))
+        return self._by_period([part.effects(part.parameters) for part in self.parts])
 
     def averages_by(self, by: str) -> dict[Hashable, dict[tuple[str, Hashable], Array]]:
         """The same at each value of a control."""
-        found = self.population.effects_by(by, self)
-        return {level: self._by_period(effects) for level, effects in found.items()}
+        found = [part.effects_by(by, part.parameters) for part in self.parts]
+        return {level: self._by_period([part[level] for part in found]) for level in found[0]}
 
     def iv_effects(self) -> dict[tuple[str, Hashable], Array]:
         """What each period's 2SLS estimates if the model is true, by ("Model", period)."""
@@ -65,18 +81,22 @@ class Effects:
             who = panel.unit[rows]
             x, z = panel.x.matrix[rows], panel.excluded[who]
             weights[rows] = instrument_weights(panel.d[who], x, z)
-        return self._by_period({"Model": self.population.iv_effect(weights, self)})
+        return self._by_period([{"Model": p.iv_effect(weights, p.parameters)} for p in self.parts])
 
     def mte(self, u: Array) -> Array:
         """The MTE at each period's mean covariates, as (draw, period, resistance)."""
-        return self.population.group("ATE").mte(self, -self.law.quantile(u))
+        v = -self.law.quantile(u)
+        linear = self.parts[0].group("ATE").mte(self.parts[0].parameters, v)
+        kappa_gap = self.kappa[:, 1] - self.kappa[:, 0]
+        return linear + kappa_gap[..., None] * NormalPart(self.law.nu).mean_given(v)
 
     def exponentiated(self) -> dict[tuple[str, Hashable], Array]:
         """ATE, ATT and ATUT on exp(Y), for normal errors.
 
-        E[exp(Y_j) 1{treated}] = exp(mean + variance / 2) Phi(w'theta + omega_j).
+        E[exp(Y_j) 1{treated}] = exp(mean + variance / 2) Phi(w'theta + omega_j + kappa_j).
         """
         gains = {name: np.empty(self.omega[:, 0].shape) for name in ("ATE", "ATT", "ATUT")}
+        covariance = self.omega + self.kappa
         for t, seen in enumerate(self.units.seen > 0):
             for at in blocks(len(self.theta), seen.sum()):
                 index = (self.theta[at] @ self.units.w[:, seen])[:, None]
@@ -84,17 +104,19 @@ class Effects:
                 levels = np.exp(means + (shared + self.sigma[at, :, t, None] ** 2) / 2)
                 gains["ATE"][at, t] = levels.mean(axis=2) @ [-1, 1]
                 for name, side in (("ATT", 1), ("ATUT", -1)):
-                    tilted = self.law.cdf(side * (index + self.omega[at, :, t, None]))
+                    tilted = self.law.cdf(side * (index + covariance[at, :, t, None]))
                     totals = (levels * tilted).sum(axis=2) @ [-1, 1]
                     gains[name][at, t] = totals / self.law.cdf(side * index).sum(axis=(1, 2))
-        return self._by_period(gains)
+        return self._by_period([gains])
 
     def moments(self, t: int, draws: slice, units: Array) -> tuple[Array, Array]:
         """x'beta_j as (draw, state, unit), and r'Gr as (draw, 1, unit), in period t."""
         x, r = self.units.x[t][:, units], self.units.r[t][:, units]
         return self.beta[draws] @ x, (r * (self.G[draws] @ r)).sum(axis=1, keepdims=True)
 
-    def _by_period(self, effects: dict[str, Array]) -> dict[tuple[str, Hashable], Array]:
+    def _by_period(self, parts: list[dict[str, Array]]) -> dict[tuple[str, Hashable], Array]:
+        """Add up each effect's parts, and give each period a key."""
+        effects = {name: np.sum([part[name] for part in parts], axis=0) for name in parts[0]}
         return {
             (name, period): values[:, t]
             for name, values in effects.items()

@@ -38,7 +38,10 @@ class PanelFit(Fit):
     """A fitted panel model. Its `effects` are indexed by effect and period.
 
     The posterior mean of a period's ATE is Chib and Jacobi's predictive ATE. The rows
-    ``var:`` and ``cov:`` of `summary` are the random effects' covariance. In `to_arviz` an
+    ``var:`` and ``cov:`` of `summary` are the random effects' covariance. If people may select on
+    the random intercept, ``gamma0`` and ``gamma1`` are its correlations with the treatment
+    equation's error. The data hardly tell those from the ``rho``, so read ``selection0`` and
+    ``selection1``, the correlations of a unit's mean error, intercept included. In `to_arviz` an
     observation is a whole unit, so leave-one-out leaves out a unit.
     """
 
@@ -202,11 +205,15 @@ class PanelFit(Fit):
         return table.assign(predictive=overall.ravel())
 
     def _tables(self) -> dict[str, pd.DataFrame]:
+        averages, *correlations, naive = super()._tables().items()
+        if not self.prior.independent_intercept:  # the data say little about each rho
+            selection = {name: self.draws[name] for name in ("selection0", "selection1")}
+            heading = "Correlation of a unit's mean error in each state with the treatment's"
+            correlations = [(heading, tables.describe(selection))]
         if "first_stage_f" not in self.diagnostics:  # no instrument, or stored without its F
-            return super()._tables()
-        averages, *others, _ = super()._tables().items()
+            return dict([averages, *correlations, naive])
         predicted = tables.describe(self._effects.iv_effects()).rename_axis(["method", "period"])
-        return dict([averages]) | classical.beside(self.classical(), predicted) | dict(others)
+        return dict([averages]) | classical.beside(self.classical(), predicted) | dict(correlations)
 
     def _effect_draws(self) -> dict[Any, Array]:
         return {key: self._by_chain(values) for key, values in self._effects.averages().items()}

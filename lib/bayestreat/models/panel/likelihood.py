@@ -5,11 +5,14 @@ a unit's residuals ``e`` and random-effect loadings ``F = R chol(G)`` by ``sigma
 the columns of ``F`` to be orthogonal. With ``d_k = 1 / (1 + lam f_k'f_k)``,
 
     density  = lam^(T/2) prod(d_k)^(1/2) exp(-lam (e'e - lam sum d_k (f_k'e)^2) / 2)
-    mean     = w'theta + rho'e - lam sum d_k (f_k'rho)(f_k'e)
-    variance = (1 - rho'rho) / lam + sum d_k (f_k'rho)^2
+    mean     = w'theta + rho'e - lam sum d_k p_k (f_k'e)
+    variance = (1 - rho'rho - g'g) / lam + sum d_k p_k^2
 
-where the mean and variance are those of the latent utility given the outcomes. The rotation
-does not depend on ``lam``, so a quadrature node costs a few operations. The compiled loops
+where the mean and variance are those of the latent utility given the outcomes. Here
+``p_k = f_k'rho - g_k / sqrt(lam)``, and ``g`` holds the ``loadings`` of `intercept`, rotated with
+the columns; in Chib and Jacobi's model they are zero.
+
+The rotation does not depend on ``lam``, so a node costs a few operations. The compiled loops
 run over units and call no library function, which lets the compiler use vector instructions.
 Without random effects the integral over ``lam`` has a closed form, and needs no nodes.
 """
@@ -17,7 +20,7 @@ Without random effects the integral over ``lam`` has a closed form, and needs no
 import math
 from collections.abc import Iterator
 from functools import cache
-from itertools import combinations
+from itertools import combinations, combinations_with_replacement
 from typing import NamedTuple
 
 import numpy as np
@@ -29,7 +32,7 @@ from bayestreat.mcmc import logcdf
 from bayestreat.mcmc.jit import REORDER, compiled, inlined
 from bayestreat.mcmc.logcdf import DECAYED, decay, normal_cdf
 from bayestreat.models.law import Law
-from bayestreat.models.panel.model import Model
+from bayestreat.models.panel.model import Model, ZetaPrior
 
 _WIDTH = 256  # a group of at most so many units stays in the cache while the values go by
 _TOLERANCE = 2e-4  # of one unit's likelihood; the errors alternate in sign across units
@@ -64,11 +67,7 @@ class Likelihood:
         self, coefficients: Array, zeta: Array, root: Array, shifts: Array | None = None
     ) -> Iterator[tuple["Group", Array]]:
         """The same, in parts. ``shifts`` are added to x'beta in each period, then to w'theta."""
-        beta, theta, log_sigma, rho = self.model.split(coefficients, zeta)
-        shifts = np.zeros((len(zeta), rho.shape[2] + 1)) if shifts is None else shifts
-        states = [
-            _values(beta[:, j], theta, log_sigma[:, j], rho[:, j], root, shifts) for j in (0, 1)
-        ]
+        states = _values(self.model, coefficients, zeta, root, shifts)
         for group in self.groups:
             values, terms = states[group.state], np.empty((len(zeta), len(group.members)))
             for at in blocks(len(zeta), len(group.members), cells=2**14):
@@ -77,29 +76,57 @@ class Likelihood:
 
     def gradient(self, coefficients: Array, zeta: Array, root: Array) -> tuple[Array, Array, Array]:
         """The derivatives in each argument. Only ``root``'s lower triangle has any."""
-        beta, theta, log_sigma, rho = self.model.split(coefficients, zeta)
-        shifts = np.zeros((len(zeta), rho.shape[2] + 1))
+        prior = self.model.prior.zeta
+        states = _values(self.model, coefficients, zeta, root)
+        beta, theta = self.model.split(coefficients)
+        log_sigma = prior.log_sigma(zeta)
         by_beta, by_theta, by_log_sigma, by_rho, by_root = (
-            np.zeros(part.shape) for part in (beta, theta, log_sigma, rho, root)
+            np.zeros(part.shape) for part in (beta, theta, log_sigma, log_sigma, root)
         )
+        by_loadings = np.zeros((len(zeta), 2, root.shape[-1]))
         for group in self.groups:
             j = group.state
             for at in blocks(len(zeta), group.seen.size, cells=2**17):
-                values = _values(
-                    beta[at, j], theta[at], log_sigma[at, j], rho[at, j], root[at], shifts[at]
-                )
+                values = _Values(*(part[at] for part in states[j]))
                 slopes = group.slopes(values)
                 scale = np.exp(-log_sigma[at, j])
                 by_beta[at, j] -= np.einsum("vt,vtc->vc", scale, slopes.e[..., 2:])
                 by_theta[at] += slopes.utility[:, 1:]
                 by_rho[at, j] += slopes.rho
+                by_loadings[at, j] += slopes.loadings
                 by_root[at] += np.einsum("vt,vtac->vca", scale, slopes.F)
                 by_log_sigma[at, j] -= slopes.heights
                 by_log_sigma[at, j] -= (slopes.e * values.e).sum(axis=2)
                 by_log_sigma[at, j] -= (slopes.F * values.F).sum(axis=(2, 3))
         by_coefficients = np.hstack([by_beta[:, 0], by_beta[:, 1], by_theta])
-        by_zeta = np.concatenate([by_log_sigma, by_rho], axis=2) @ self.model.prior.zeta.tie.T
-        return by_coefficients, by_zeta, by_root
+        by_zeta, more_by_root = _through_correlations(prior, zeta, root, by_rho, by_loadings)
+        by_zeta += by_log_sigma @ prior.tie[:, : prior.periods].T
+        return by_coefficients, by_zeta, by_root + more_by_root
+
+
+def _through_correlations(
+    prior: ZetaPrior, zeta: Array, root: Array, by_rho: Array, by_loadings: Array
+) -> tuple[Array, Array]:
+    """The chain rule through `ZetaPrior.correlations`, to ``zeta`` and ``root``.
+
+    That function reads no data, so forward differences in it cost little.
+    """
+    by_root = np.zeros(root.shape)
+    if prior.independent_intercept:
+        return by_rho @ prior.tie[:, prior.periods :].T, by_root
+
+    def weighted(zeta: Array, root: Array) -> Array:
+        found = prior.correlations(zeta, root)
+        return (by_rho * found.rho).sum(axis=-1) + (by_loadings * found.loadings).sum(axis=-1)
+
+    before = weighted(zeta, root)
+    steps = _STEP * np.eye(zeta.shape[-1])[:, None, None]
+    by_zeta = (weighted(zeta + steps, root) - before) / _STEP
+    for a, b in zip(*np.tril_indices(root.shape[-1]), strict=True):
+        moved = root.copy()
+        moved[:, a, b] += _STEP
+        by_root[:, a, b] = (weighted(zeta, moved) - before).sum(axis=-1) / _STEP
+    return np.moveaxis(by_zeta, 0, -1), by_root
 
 
 class _Values(NamedTuple):
@@ -108,17 +135,37 @@ class _Values(NamedTuple):
     e: Array  # on each period's (seen, y, x)
     utility: Array  # on (1, w)
     rho: Array
+    loadings: Array
     heights: Array  # the log density's constant, for each period
     F: Array  # on r, as (value, period, effect, column)
 
 
 def _values(
-    beta: Array, theta: Array, log_sigma: Array, rho: Array, root: Array, shifts: Array
-) -> _Values:
-    e, scale = np.ones((*rho.shape, 2 + beta.shape[1])), np.exp(-log_sigma)[..., None]
-    e[..., 0], e[..., 2:] = -shifts[:, :-1], -beta[:, None]
-    heights, F = -log_sigma - math.log(2 * math.pi) / 2, scale[..., None] * root.mT[:, None]
-    return _Values(e * scale, np.hstack([shifts[:, -1:], theta]), rho.copy(), heights, F.copy())
+    model: Model, coefficients: Array, zeta: Array, root: Array, shifts: Array | None = None
+) -> list[_Values]:
+    """Those of each state."""
+    prior = model.prior.zeta
+    beta, theta = model.split(coefficients)
+    log_sigma = prior.log_sigma(zeta)
+    found = prior.correlations(zeta, root)
+    if shifts is None:
+        shifts = np.zeros((len(zeta), prior.periods + 1))
+    states = []
+    for j in (0, 1):
+        scale = np.exp(-log_sigma[:, j, :, None])
+        e = np.ones((len(zeta), prior.periods, 2 + beta.shape[2]))
+        e[..., 0] = -shifts[:, :-1]
+        e[..., 2:] = -beta[:, j, None]
+        values = _Values(
+            e=e * scale,
+            utility=np.hstack([shifts[:, -1:], theta]),
+            rho=found.rho[:, j].copy(),
+            loadings=found.loadings[:, j],
+            heights=-log_sigma[:, j] - math.log(2 * math.pi) / 2,
+            F=(scale[..., None] * root.mT[:, None]).copy(),
+        )
+        states.append(values)
+    return states
 
 
 class Group:
@@ -149,14 +196,21 @@ class Group:
         e, gram, spare = self._summaries(values)
         by_gram = np.zeros_like(gram)
         before = self._integrated(gram.copy(), spare)
-        for a, b in zip(*np.tril_indices(gram.shape[1]), strict=True):
+        size, n = gram.shape[2], len(self.members)
+
+        def slope_in(a: int, b: int) -> Array:
             moved = gram.copy()
             moved[:, a, b] += _STEP
-            slope = (self._integrated(moved, spare) - before) / _STEP
+            return (self._integrated(moved, spare) - before) / _STEP
+
+        for b, a in combinations_with_replacement(range(size), 2):
+            slope = slope_in(a, b)
             by_gram[:, a, b] += slope
             by_gram[:, b, a] += slope
-        n = len(self.members)
         by_gram[..., n:] = 0
+        by_loadings = by_gram[:, 0, 0].sum(axis=1, keepdims=True) * values.loadings
+        for k in range(size - 2):
+            by_loadings[:, k] += slope_in(size, 2 + k)[:, :n].sum(axis=1)
         by_rho = np.empty_like(values.rho)
         by_F = np.zeros_like(values.F)
         _pull_back(values.rho, self.seen, e, values.F, self.r, spare, by_gram, by_rho, by_F)
@@ -164,25 +218,31 @@ class Group:
             e=(e @ self.data.mT).swapaxes(0, 1),
             utility=by_gram[:, 1, 0] @ self.w.T,
             rho=by_rho,
+            loadings=by_loadings,
             heights=np.broadcast_to(self.seen[:, :n].sum(axis=1), values.heights.shape),
             F=by_F,
         )
 
     def _summaries(self, values: _Values) -> tuple[Array, Array, Array]:
-        """The scaled residuals as (period, value, unit), the sums of products, and spare rows."""
+        """The scaled residuals as (period, value, unit), the sums of products, and spare rows.
+
+        The loadings lie in a last row of ``gram``, under the columns of F, and so rotate with them.
+        """
         size, n = 2 + self.r.shape[1], self.r.shape[2]
-        gram, spare = _aligned(len(values.e), size, size, n), _aligned(max(size + 1, 5), n)
+        gram, spare = _aligned(len(values.e), size + 1, size, n), _aligned(max(size + 1, 5), n)
         e = values.e.swapaxes(0, 1) @ self.data
         _products(values.rho, self.seen, e, values.F, self.r, spare, gram)
         gram[:, 1, 0] += values.utility @ self.w
+        gram[:, 0, 0] += np.square(values.loadings).sum(axis=1, keepdims=True)
+        gram[:, size] = np.pad(values.loadings, [(0, 0), (2, 0)])[..., None]
         return e, gram, spare
 
     def _integrated(self, gram: Array, spare: Array) -> Array:
         """Overwrites ``gram``."""
-        return self._by_nodes(gram, spare) if gram.shape[1] > 2 else self._in_closed_form(gram)
+        return self._by_nodes(gram, spare) if gram.shape[2] > 2 else self._in_closed_form(gram)
 
     def _by_nodes(self, gram: Array, spare: Array) -> Array:
-        size, out = gram.shape[1], _aligned(2, len(gram), gram.shape[3])
+        size, out = gram.shape[2], _aligned(2, len(gram), gram.shape[3])
         for b, a in [*combinations(range(2, size), 2)] * (1 if size < 5 else size):
             _rotate(gram, a, b, spare)
         grid, effects = rule(self.nu, len(self.data)), (0,) * (size - 2)
@@ -250,7 +310,7 @@ def _products(
     rho: Array, seen: Array, e: Array, F: Array, r: Array, entries: Array, gram: Array
 ) -> None:
     """Sum over periods the products of each pair of (rho, e, F), in ``gram``'s lower triangle."""
-    count, size, _, n = gram.shape
+    count, _, size, n = gram.shape
     for v in range(count):
         for t in range(len(seen)):
             _fill_entries(rho, seen, e, F, r, v, t, entries)
@@ -277,7 +337,7 @@ def _pull_back(
 
     ``by_gram`` is symmetric, with its diagonal doubled.
     """
-    count, size, _, n = by_gram.shape
+    count, _, size, n = by_gram.shape
     slope = entries[size]
     for v in range(count):
         for t in range(len(seen)):
@@ -350,13 +410,13 @@ def _integrate(
     kept short, since a processor then overlaps more of their passes.
     """
     z, rise, factor, variances, going = spare[0], spare[1], spare[2], spare[3], spare[4]
-    n = len(z)
+    n, last = len(z), 2 + len(effects)
     for v in range(len(gram)):
         (node, step, constant), peak, total = grid, out[0, v], out[1, v]
         for i in range(n):
             peak[i], total[i], going[i] = -1e300, 0.0, 1.0
         while True:
-            lam = math.exp(node)
+            lam, spread = math.exp(node), math.exp(-node / 2)
             bound = (
                 constant + (nu * (node - math.expm1(node)) + periods * node) / 2 if step else 0.0
             )
@@ -371,10 +431,11 @@ def _integrate(
             for i in range(n):
                 squares, mean, shrink = gram[v, 1, 1, i], gram[v, 1, 0, i], going[i]
                 variance = (1 - gram[v, 0, 0, i]) * (1 / lam)
-                for k in range(2, 2 + len(effects)):
-                    d, fr, fe = 1 / (1 + lam * gram[v, k, k, i]), gram[v, k, 0, i], gram[v, k, 1, i]
-                    squares, mean = squares - lam * d * fe * fe, mean - lam * d * fe * fr
-                    variance, shrink = variance + d * fr * fr, shrink * d
+                for k in range(2, last):
+                    d, fe = 1 / (1 + lam * gram[v, k, k, i]), gram[v, k, 1, i]
+                    p = gram[v, k, 0, i] - spread * gram[v, last, k, i]
+                    squares, mean = squares - lam * d * fe * fe, mean - lam * d * fe * p
+                    variance, shrink = variance + d * p * p, shrink * d
                 z[i], rise[i], factor[i], variances[i] = mean, squares, shrink, variance
             for i in range(n):
                 index, top = sign * z[i] / math.sqrt(variances[i]), peak[i]

@@ -11,12 +11,18 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from bayestreat.arrays import Array
+from bayestreat.arrays import Array, Mask
 from bayestreat.inputs.panels import Units
 from bayestreat.models.law import Law
+from bayestreat.models.panel import intercept
+from bayestreat.models.panel.intercept import Correlations
 from bayestreat.models.priors import Gaussian
 from bayestreat.textbook import panel
 from bayestreat.textbook.draws import inverse_wishart
+
+# The default standard deviation of a correlation. Selection on a lasting trait makes them all lean
+# one way, so a narrower prior would pull on them together, and bias effects towards least squares.
+NEARLY_FLAT = math.sqrt(2)
 
 
 @dataclass(frozen=True)
@@ -37,12 +43,35 @@ class InverseWishart:
         return constant - (self.df + q + 1) * log_size - trace / 2
 
 
+class Ball(NamedTuple):
+    """Some entries of ``zeta``: independent normals about zero, cut off at a radius."""
+
+    entries: slice
+    sd: float
+    radius: float
+
+    @property
+    def size(self) -> int:
+        return self.entries.stop - self.entries.start
+
+    @property
+    def mass(self) -> float:
+        """The probability that the normal gives to the ball: a chi-square probability."""
+        return float(special.gammainc(self.size / 2, (self.radius / self.sd) ** 2 / 2))
+
+    def holds(self, zeta: Array) -> Mask:
+        return np.square(zeta[..., self.entries]).sum(-1) < self.radius**2
+
+
 @dataclass(frozen=True)
 class ZetaPrior:
     """Independent normals for one state's ``zeta``, cut off unless ``sum_t rho_t^2 < 1``.
 
-    The restricted model has one free ``log sigma`` and one free ``rho`` for all periods. A
-    ``rho_sd`` of zero leaves no free ``rho``: there is no confounding.
+    ``zeta`` holds the free ``log sigma``, and then the free ``rho``. The restricted model has one
+    of each for all periods. A ``rho_sd`` of zero leaves no free ``rho``: there is no confounding.
+
+    Unless the intercept is independent of the choice, the free correlations are the ``partial``
+    ones of `intercept`, and its ``selection`` follows them.
     """
 
     periods: int
@@ -50,60 +79,63 @@ class ZetaPrior:
     log_sigma_mean: float
     log_sigma_sd: float
     rho_sd: float
+    independent_intercept: bool = True
 
     @property
     def sigmas(self) -> int:
         """The number of free standard deviations."""
         return 1 if self.restricted else self.periods
 
-    @property
-    def rhos(self) -> int:
-        """The number of free correlations."""
-        return self.sigmas if self.rho_sd else 0
-
-    @property
-    def radius(self) -> float:
-        """The free correlations lie in a ball of this radius."""
-        return math.sqrt(self.sigmas / self.periods)
-
     @cached_property
-    def tie(self) -> Array:
-        """The matrix that copies the free values to all 2T of them."""
-        block = np.ones((1, self.periods)) if self.restricted else np.eye(self.periods)
-        return np.kron(np.eye(2), block)[: self.sigmas + self.rhos]
-
-    @cached_property
-    def mean(self) -> Array:
-        return np.repeat([self.log_sigma_mean, 0.0], [self.sigmas, self.rhos])
+    def balls(self) -> list[Ball]:
+        """That of the free ``rho``, if there are any, and that of ``selection``, if it is free."""
+        if not self.rho_sd:
+            return []
+        end = 2 * self.sigmas
+        rho = Ball(slice(self.sigmas, end), self.rho_sd, math.sqrt(self.sigmas / self.periods))
+        if self.independent_intercept:
+            return [rho]
+        return [rho, Ball(slice(end, end + 1), NEARLY_FLAT, 1.0)]
 
     @cached_property
     def sd(self) -> Array:
-        return np.repeat([self.log_sigma_sd, self.rho_sd], [self.sigmas, self.rhos])
+        correlations = [ball.sd for ball in self.balls for _ in range(ball.size)]
+        return np.array([self.log_sigma_sd] * self.sigmas + correlations, dtype=float)
 
     @cached_property
-    def mass(self) -> float:
-        """The probability that the normal gives to the ball: a chi-square probability."""
-        if not self.rhos:
-            return 1.0
-        return float(special.gammainc(self.rhos / 2, (self.radius / self.rho_sd) ** 2 / 2))
+    def mean(self) -> Array:
+        return np.where(np.arange(len(self.sd)) < self.sigmas, self.log_sigma_mean, 0.0)
 
-    def expand(self, zeta: Array) -> tuple[Array, Array]:
-        """``log sigma`` and ``rho`` in every period, from the free values."""
-        full = zeta @ self.tie
-        return full[..., : self.periods], full[..., self.periods :]
+    @cached_property
+    def tie(self) -> Array:
+        """The matrix that copies the free values to all 2T of them. It leaves out ``selection``."""
+        block = np.ones((1, self.periods)) if self.restricted else np.eye(self.periods)
+        return np.eye(len(self.sd), 2 * self.sigmas) @ np.kron(np.eye(2), block)
+
+    def log_sigma(self, zeta: Array) -> Array:
+        """Its value in every period, from the free values."""
+        return zeta @ self.tie[:, : self.periods]
+
+    def correlations(self, zeta: Array, root: Array) -> Correlations:
+        """Those with the choice's error, from both states' free values and G's Cholesky factor."""
+        by_period = zeta @ self.tie[:, self.periods :]
+        if self.independent_intercept:
+            return Correlations.of_errors_alone(by_period, root.shape[-1])
+        return intercept.correlations(zeta[..., -1], by_period, self.log_sigma(zeta), root)
 
     def log_density(self, zeta: Array) -> Array:
         squares = np.square((zeta - self.mean) / self.sd).sum(-1)
-        height = -np.log(math.sqrt(2 * math.pi) * self.sd).sum() - math.log(self.mass)
-        inside = np.square(zeta[..., self.sigmas :]).sum(-1) < self.radius**2
-        return np.where(inside, height - squares / 2, -np.inf)
+        density = -np.log(math.sqrt(2 * math.pi) * self.sd).sum() - squares / 2
+        for ball in self.balls:
+            density = np.where(ball.holds(zeta), density - math.log(ball.mass), -np.inf)
+        return density
 
     def draw(self, rng: np.random.Generator, size: tuple[int, ...] = ()) -> Array:
         """Draw the correlations as a direction and a truncated length, which never rejects."""
         noise = rng.standard_normal((*size, len(self.mean)))
-        if self.rhos:
-            squares = 2 * special.gammaincinv(self.rhos / 2, self.mass * rng.random((*size, 1)))
-            direction = noise[..., self.sigmas :]
+        for ball in self.balls:
+            squares = 2 * special.gammaincinv(ball.size / 2, ball.mass * rng.random((*size, 1)))
+            direction = noise[..., ball.entries]
             direction *= np.sqrt(squares / np.square(direction).sum(-1, keepdims=True))
         return self.mean + self.sd * noise
 
@@ -132,7 +164,7 @@ class Parameters(NamedTuple):
     """One value of the parameters or, with leading axes, many."""
 
     coefficients: Array  # beta_0, beta_1 and theta, end to end
-    zeta: Array  # (2, free): each state's free log sigmas, then its free rhos
+    zeta: Array  # (2, free): each state's free values, as in `ZetaPrior`
     G: Array  # (effects, effects)
 
     def factored(self) -> tuple[Array, Array, Array]:
@@ -160,11 +192,11 @@ class Model:
         prior |= {"tie": zeta.tie, "zeta_mean": zeta.mean, "zeta_sd": zeta.sd}
         return panel.Model(**data, **prior, nu=self.nu, g0=G.df)
 
-    def split(self, coefficients: Array, zeta: Array) -> tuple[Array, ...]:
-        """``beta`` with axes (..., state, column), ``theta``, ``log sigma`` and ``rho``."""
+    def split(self, coefficients: Array) -> tuple[Array, Array]:
+        """``beta`` with axes (..., state, column), and ``theta``."""
         k = self.units.x.shape[1]
         beta = coefficients[..., : 2 * k].reshape(*coefficients.shape[:-1], 2, k)
-        return beta, coefficients[..., 2 * k :], *self.prior.zeta.expand(zeta)
+        return beta, coefficients[..., 2 * k :]
 
 
 class World(NamedTuple):
@@ -172,7 +204,7 @@ class World(NamedTuple):
 
     potential: Array  # (state, period, unit)
     latent: Array  # (unit,)
-    b: Array  # (effect, unit)
+    b: Array  # (effect, unit), in the state that each unit chose
     scale: Array  # (unit,)
 
     def observed(self, units: Units) -> Units:
@@ -182,18 +214,32 @@ class World(NamedTuple):
 
 
 def simulate(rng: np.random.Generator, model: Model, psi: Parameters) -> World:
-    """Draw one sample. Given V_D, the outcome errors have covariance ``I - rho rho'``.
+    """Draw one sample, starting from u = V_D sqrt(lambda).
 
-    The model leaves the joint distribution of the two states' errors open. Here they are
-    independent given V_D and lambda, a choice that no observable and no reported effect reflects.
+    Independent standard normals that have correlations c with u have covariance ``I - c c'``
+    given it.
+
+    The model leaves the joint distribution of the two states open. Here they share the noise in
+    their random effects and no other, a choice that no observable and no reported effect reflects.
     """
-    units, n = model.units, len(model.units)
-    beta, theta, log_sigma, rho = model.split(psi.coefficients, psi.zeta)
+    units = model.units
+    periods, effects, n = units.r.shape
+    beta, theta = model.split(psi.coefficients)
+    root = np.linalg.cholesky(psi.G)
+    found = model.prior.zeta.correlations(psi.zeta, root)
     scale = Law(model.nu).draw_scales(rng, n)
-    b = np.linalg.cholesky(psi.G) @ rng.standard_normal((len(psi.G), n))
-    v = rng.standard_normal(n)
-    root = np.linalg.cholesky(np.eye(len(units.y)) - rho[:, :, None] * rho[:, None, :])
-    errors = rho[..., None] * v + root @ rng.standard_normal((2, *units.y.shape))
-    means = np.einsum("jk,tkn->jtn", beta, units.x) + np.einsum("tqn,qn->tn", units.r, b)
-    potential = means + np.exp(log_sigma)[..., None] * errors / np.sqrt(scale)
-    return World(potential, theta @ units.w + v / np.sqrt(scale), b, scale)
+    shared = rng.standard_normal((effects, n))
+    u = rng.standard_normal(n)
+    own = rng.standard_normal((2, periods, n))
+
+    noise = np.hstack([[shared, shared], own])
+    c = np.hstack([found.loadings, found.rho])
+    given_u = np.eye(effects + periods) - c[:, :, None] * c[:, None, :]
+    normals = c[..., None] * u + np.linalg.cholesky(given_u) @ noise
+    b = root @ normals[:, :effects]
+    sigma = np.exp(model.prior.zeta.log_sigma(psi.zeta))
+    errors = sigma[..., None] * normals[:, effects:] / np.sqrt(scale)
+
+    means = np.einsum("jk,tkn->jtn", beta, units.x) + np.einsum("tqn,jqn->jtn", units.r, b)
+    latent = theta @ units.w + u / np.sqrt(scale)
+    return World(means + errors, latent, np.where(latent > 0, b[1], b[0]), scale)

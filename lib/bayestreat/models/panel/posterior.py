@@ -1,7 +1,7 @@
 """The posterior on the samplers' scale, the two routes to it, and their evidence.
 
 For the default route, a point holds the coefficients, each state's ``zeta`` with its
-correlations stretched from their ball to the whole space, and the Cholesky factor of G, whose
+correlations stretched from their balls to the whole space, and the Cholesky factor of G, whose
 diagonal is kept positive.
 """
 
@@ -66,9 +66,9 @@ class Posterior:
 
         _, free, entries = np.split(points, self._zeta_ends, axis=1)
         by_zeta -= (zeta - prior.zeta.mean) / prior.zeta.sd**2
-        rhos = np.s_[..., prior.zeta.sigmas :]
-        free_rho = free.reshape(zeta.shape)[rhos]
-        by_zeta[rhos] = _out_of_ball(free_rho, prior.zeta.radius, by_zeta[rhos])
+        for ball in prior.zeta.balls:
+            at = np.s_[..., ball.entries]
+            by_zeta[at] = _out_of_ball(free.reshape(zeta.shape)[at], ball.radius, by_zeta[at])
 
         # The inverse Wishart's trace; then its determinant and the Jacobians, on the diagonal.
         inverse = np.linalg.inv(root)
@@ -101,10 +101,10 @@ class Posterior:
     def points(self, psi: Parameters) -> Array:
         """The inverse of `parameters`."""
         prior, zeta, root = self.model.prior.zeta, psi.zeta.copy(), np.linalg.cholesky(psi.G)
-        rho = zeta[..., prior.sigmas :]
-        length = np.linalg.norm(rho, axis=-1, keepdims=True).clip(1e-30)
-        stretched = special.gammaincinv(1 / _POWER, length / prior.radius) ** (1 / _POWER)
-        rho *= _UNIT * stretched / length
+        for ball in prior.balls:
+            length = np.linalg.norm(zeta[..., ball.entries], axis=-1, keepdims=True).clip(1e-30)
+            stretched = special.gammaincinv(1 / _POWER, length / ball.radius) ** (1 / _POWER)
+            zeta[..., ball.entries] *= _UNIT * stretched / length
         i = np.arange(root.shape[-1])
         root[:, i, i] += _KNEE * np.log(-np.expm1(-root[:, i, i] / _KNEE))
         return np.hstack([psi.coefficients, zeta.reshape(len(zeta), -1), root[:, *self.lower]])
@@ -117,14 +117,17 @@ class Posterior:
         prior, q = self.model.prior.zeta, self.model.units.r.shape[1]
         coefficients, free, entries = np.split(points, self._zeta_ends, axis=1)
         zeta = free.reshape(len(points), 2, len(prior.mean)).copy()
-        zeta[..., prior.sigmas :], ball = _into_ball(zeta[..., prior.sigmas :], prior.radius)
+        to_zeta = np.zeros((len(points), 2))
+        for ball in prior.balls:
+            zeta[..., ball.entries], log_jacobian = _into_ball(zeta[..., ball.entries], ball.radius)
+            to_zeta += log_jacobian
         root, diagonal = np.zeros((len(points), q, q)), np.arange(q)
         root[:, *self.lower] = entries
         steep = root[:, diagonal, diagonal] / _KNEE
         root[:, diagonal, diagonal] = positive = _KNEE * np.logaddexp(0, steep.clip(-60))
         to_G = math.log(2) + special.log_expit(steep) + (q - diagonal) * np.log(positive)
         shared = (self.model.prior.G.log_density(root) + to_G.sum(1))[:, None] / 2
-        return coefficients, zeta, root, prior.log_density(zeta) + ball + shared
+        return coefficients, zeta, root, prior.log_density(zeta) + to_zeta + shared
 
 
 def _into_ball(free: Array, radius: float) -> tuple[Array, Array]:
@@ -134,7 +137,7 @@ def _into_ball(free: Array, radius: float) -> tuple[Array, Array]:
     power = (length / _UNIT) ** _POWER
     ratio = radius * np.minimum(special.gammainc(1 / _POWER, power), _EDGE) / length
     log_jacobian = math.log(radius) - power + (size - 1) * np.log(ratio)
-    return free * ratio[..., None], log_jacobian * (size > 0)
+    return free * ratio[..., None], log_jacobian
 
 
 def _out_of_ball(free: Array, radius: float, slopes: Array) -> Array:
@@ -197,10 +200,14 @@ def _at_rest(model: Model, psi: Parameters) -> panel.State:
 
 
 def _rough(model: Model, lengths: Array) -> Parameters:
-    """The rough fit, with half the variance in b, and equal correlations of these lengths."""
+    """The rough fit, with half the variance in b, and this much confounding in each state."""
     prior, q = model.prior.zeta, model.units.r.shape[1]
-    zeta = np.full((2, len(prior.mean)), -0.35 if q else 0.0)
-    zeta[:, prior.sigmas :] = lengths[:, None] / math.sqrt(prior.periods)
+    zeta = np.zeros((2, len(prior.mean)))
+    zeta[:, : prior.sigmas] = -0.35 if q else 0.0
+    if prior.independent_intercept:
+        zeta[:, prior.sigmas :] = lengths[:, None] / math.sqrt(prior.periods)
+    else:
+        zeta[:, -1] = lengths
     theta = 2.5 * model.units.w @ (model.units.d - 0.5) / len(model.units)
     beta = np.zeros(2 * model.units.x.shape[1])
     return Parameters(np.append(beta, theta), zeta, np.eye(q) / (2 * q or 1))
@@ -208,7 +215,7 @@ def _rough(model: Model, lengths: Array) -> Parameters:
 
 def _starts(model: Model) -> Parameters:
     """No confounding, and strong confounding of each sign in each state."""
-    signs = list(itertools.product((-0.7, 0.7), repeat=2)) if model.prior.zeta.rhos else []
+    signs = list(itertools.product((-0.7, 0.7), repeat=2)) if model.prior.zeta.rho_sd else []
     starts = [_rough(model, np.array(lengths)) for lengths in [(0.0, 0.0), *signs]]
     return Parameters(*map(np.array, zip(*starts, strict=True)))
 

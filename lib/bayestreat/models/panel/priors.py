@@ -13,6 +13,9 @@ from bayestreat.inputs.panels import Panel
 from bayestreat.models.panel.model import InverseWishart, JointPrior, ZetaPrior
 from bayestreat.models.priors import NormalPrior, Prior
 
+#: What a stored prior means if it lacks this field.
+ABSENT = {"independent_intercept": True}
+
 
 @dataclass(frozen=True)
 class Layout:
@@ -30,14 +33,27 @@ class Layout:
         effects = panel.r.names if panel.r else ()
         return cls(names, effects, tuple(map(str, panel.periods)), restricted)
 
-    def named(self, coefficients: Array, zeta: Array, G: Array) -> dict[str, Array]:
+    @property
+    def has_intercept(self) -> bool:
+        """Whether there is a random intercept. A formula puts it first."""
+        return self.effects[:1] == ("Intercept",)
+
+    def named(
+        self, prior: ZetaPrior, coefficients: Array, zeta: Array, G: Array
+    ) -> dict[str, Array]:
         """Each parameter's values by name; the arrays may have any leading axes."""
         values = dict(zip(self.coefficients, np.moveaxis(coefficients, -1, 0), strict=True))
         tags = [""] if self.restricted else [f"[{period}]" for period in self.periods]
-        parts = {"sigma": np.exp(zeta[..., : len(tags)]), "rho": zeta[..., len(tags) :]}
-        for kind, part in parts.items():
-            for j, t in np.ndindex(*part.shape[-2:]):
+        found = prior.correlations(zeta, np.linalg.cholesky(G))
+        by_period = {"sigma": np.exp(prior.log_sigma(zeta))}
+        if prior.rho_sd:
+            by_period["rho"] = found.rho
+        for kind, part in by_period.items():
+            for j, t in np.ndindex(2, len(tags)):
                 values[f"{kind}{j}{tags[t]}"] = part[..., j, t]
+        if not prior.independent_intercept:
+            values |= {f"gamma{j}": found.gamma[..., j] for j in (0, 1)}
+            values |= {f"selection{j}": zeta[..., j, -1] for j in (0, 1)}
         for k, name in enumerate(self.effects):
             values[f"var:{name}"] = G[..., k, k]
         for k, other in combinations(range(len(self.effects)), 2):
@@ -61,10 +77,17 @@ class PanelPrior(Prior):
     log_sigma_mean, log_sigma_sd
         Each ``log sigma`` is normal with this mean and standard deviation. The defaults are
         ``log s`` and 1.5.
+    independent_intercept
+        True is Chib and Jacobi's model, whose random intercept is independent of the choice.
+        False lets people select on it, and gives the correlation of the choice's error with a
+        unit's level a nearly flat prior. The default is False, unless you state ``rho_sd``, ask for
+        ``method="gibbs"``, or have no random intercept.
     rho_sd
         Each correlation is normal with mean zero and this standard deviation, cut off unless
         a state's squared correlations sum to less than one. The default, ``sqrt(2)``, is
-        nearly flat within that bound. Zero gives the model without confounding.
+        nearly flat within that bound. Zero gives the model without confounding. With
+        ``independent_intercept=False`` these are the correlations given the unit's level, and
+        the default is half of the most that one of them can be.
     g_df, g_scale
         The random effects' covariance is inverse Wishart with these degrees of freedom and this
         scale matrix (a number stands for a multiple of the identity), so that its mean is
@@ -89,6 +112,7 @@ class PanelPrior(Prior):
     coefficients: NormalPrior | None = None
     log_sigma_mean: float | None = field(default=None, kw_only=True)
     log_sigma_sd: float = field(default=1.5, kw_only=True)
+    independent_intercept: bool | None = field(default=None, kw_only=True)
     rho_sd: float | None = field(default=None, kw_only=True)
     g_df: float | None = field(default=None, kw_only=True)
     g_scale: Any = field(default=None, kw_only=True)
@@ -99,12 +123,17 @@ class PanelPrior(Prior):
         if self.log_sigma_mean is not None:
             options.finite("log_sigma_mean", self.log_sigma_mean)
         options.positive("log_sigma_sd", self.log_sigma_sd)
+        if self.independent_intercept is not None:
+            options.flag("independent_intercept", self.independent_intercept)
         if self.rho_sd is not None and not np.array_equal(self.rho_sd, 0):
             options.positive("rho_sd", self.rho_sd)
         if self.g_df is not None:
             options.positive("g_df", self.g_df)
         if self.g_scale is not None:
             _check_scale(self.g_scale)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(ABSENT | state)
 
     def filled(self, defaults: "PanelPrior") -> Self:
         """This prior for the layout of ``defaults``, which supplies whatever is left out."""
@@ -118,6 +147,10 @@ class PanelPrior(Prior):
                 f"With {q} random effect(s), g_scale must be a number or a {q} by {q} matrix, "
                 f"and g_df must exceed {q - 1}."
             )
+        if not prior.independent_intercept and not (layout.has_intercept and prior.rho_sd):
+            raise InputError(
+                "independent_intercept=False needs a random intercept, and a rho_sd above zero."
+            )
         named = coefficients.named(layout.coefficients)
         return prior.replace(coefficients=named, g_scale=scale)
 
@@ -125,7 +158,14 @@ class PanelPrior(Prior):
         """The distribution, in the data's units."""
         coefficients, layout = self._complete()
         mean, rho_sd, df = np.array([self.log_sigma_mean, self.rho_sd, self.g_df], float).tolist()
-        zeta = ZetaPrior(len(layout.periods), layout.restricted, mean, self.log_sigma_sd, rho_sd)
+        zeta = ZetaPrior(
+            periods=len(layout.periods),
+            restricted=layout.restricted,
+            log_sigma_mean=mean,
+            log_sigma_sd=self.log_sigma_sd,
+            rho_sd=rho_sd,
+            independent_intercept=bool(self.independent_intercept),
+        )
         return JointPrior(coefficients.gaussian(), zeta, InverseWishart(df, self._g_matrix()))
 
     def scaled(self, factor: float) -> Self:
@@ -146,7 +186,8 @@ class PanelPrior(Prior):
         )
 
     def _draw(self, rng: np.random.Generator, n: int) -> dict[str, Array]:
-        return self._complete()[1].named(*self.joint().draw(rng, n))
+        joint = self.joint()
+        return self._complete()[1].named(joint.zeta, *joint.draw(rng, n))
 
     def __repr__(self) -> str:
         def shown(value: Any) -> str:
@@ -154,10 +195,13 @@ class PanelPrior(Prior):
                 return "default"
             return " ".join(np.array2string(np.asarray(value), precision=4, separator=", ").split())
 
+        rho = "rho"
+        if self.independent_intercept is not None and not self.independent_intercept:
+            rho = "selection: nearly flat from -1 to 1\nrho, given the level"
         return (
             "Panel prior\n"
             f"log sigma: normal, mean {shown(self.log_sigma_mean)}, sd {shown(self.log_sigma_sd)}\n"
-            f"rho: normal within the unit ball, mean 0, sd {shown(self.rho_sd)}\n"
+            f"{rho}: normal within the unit ball, mean 0, sd {shown(self.rho_sd)}\n"
             f"G: inverse Wishart, df {shown(self.g_df)}, scale {shown(self.g_scale)}\n"
             f"coefficients: {self.coefficients or 'default'}"
         )
