@@ -25,9 +25,11 @@ class MisfitStudy:
 
     def __call__(self, rng: np.random.Generator) -> Attempt:
         data = self.design.simulate(rng)
-        call = partial(getattr(bt, self.model), "y ~ x", "d ~ x + z", seed=rng)
+        has_slope = self.design.own_slope is not None
+        outcome = "y ~ x + s" if has_slope else "y ~ x"
+        call = partial(getattr(bt, self.model), outcome, "d ~ x + z", seed=rng)
         if self.model == "roy_panel":
-            call = partial(call, unit="unit", time="t")
+            call = partial(call, unit="unit", time="t", random="1 + s" if has_slope else "1")
         fit = attempt(call, data)
         if fit.error:
             is_refusal = fit.error.startswith("InputError") and "accept='misfit'" in fit.error
@@ -98,4 +100,7 @@ MISFITS = {
     "panel-long": _panel(Design(400, _nine_periods, nu=10, own_effect=0.7, own_sd=0.7)),
     "panel-short": _panel(Design(1200, _two_periods, instrument=designs.coin, own_effect=0.9)),
     "panel-small": _panel(Design(200, designs.panel_independent, own_effect=0.5, own_sd=1.5)),
+    "panel-slope": _panel(
+        Design(500, designs.panel_independent, nu=10, own_effect=0.6, own_slope=0.7)
+    ),
 }

@@ -46,7 +46,7 @@ class Case:
             random = f"1 + {self.slope}" if self.slope else "1"
             options |= {"unit": "id", "time": "t", "random": random, "nu": panel.NU}
             # The peers are given Chib and Jacobi's model, so we fit the same one.
-            options |= {"prior": bt.PanelPrior(independent_intercept=True)}
+            options |= {"prior": bt.PanelPrior(rho_sd=2**0.5)}
         return getattr(bt, self.model)(*formulas, data=self.data, progress=False, **options)
 
     def coded(self) -> "Case":

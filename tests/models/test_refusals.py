@@ -40,10 +40,10 @@ def sound(model, n=400):
     return draw(Design(n, nu=15 if model == "roy_marginal" else math.inf))
 
 
-def verdict(data, nu, independent_intercept=False):
+def verdict(data, nu, independent=False):
     if "t" in data:
         panel = read_panel(*FORMULAS, data, "unit", "t")
-        return panel_checks.verdict(panel, nu, True, independent_intercept)
+        return panel_checks.verdict(panel, nu, True, independent)
     return checks.verdict(read_selection(*FORMULAS, data), nu)
 
 
@@ -147,7 +147,7 @@ def test_each_fault_is_found_by_its_own_test(design, nu, test):
 
 def test_selection_on_the_intercept_is_a_fault_only_in_the_papers_model():
     data = draw(Design(1500, designs.panel_independent, nu=10, own_effect=0.9))
-    assert "instrument" in verdict(data, 10, independent_intercept=True).rejections
+    assert "instrument" in verdict(data, 10, independent=True).rejections
     assert verdict(data, 10).rejections == {}
 
 

@@ -61,7 +61,7 @@ def test_fits_are_found_anywhere_and_all_else_is_kept(protocol):
     [curves] = [prior for prior in found["priors"] if isinstance(prior, bt.MTEPrior)]
     assert (curves.selection_sd, curves.square) == (0, 1)  # as they were, and not the defaults
     [panel] = [prior for prior in found["priors"] if isinstance(prior, bt.PanelPrior)]
-    assert panel.independent_intercept is True
+    assert panel.joint().zeta.selected == 0  # still Chib and Jacobi's model
     evidence, settings, rows, warning = found["parts"]
     assert (evidence, settings, rows) == (fit.log_evidence(), fit.settings, fit.rows)
     assert type(warning) is bt.FitWarning

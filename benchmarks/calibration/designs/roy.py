@@ -130,6 +130,8 @@ class Design:
     With ``binary``, each outcome is 1 if it exceeds a half, which needs the default errors and
     gain. Errors with a row for each period make a panel, whose units have normal effects of
     their own, with standard deviation ``own_sd``. ``own_effect`` is their correlation with v.
+    With ``own_slope``, each unit also has a slope on a changing covariate s, which has this
+    correlation with its own effect.
     """
 
     n: int = 2000
@@ -141,6 +143,7 @@ class Design:
     binary: bool = False
     own_effect: float = 0.0
     own_sd: float = 1.0
+    own_slope: float | None = None
 
     def simulate(self, rng: Generator) -> pd.DataFrame:
         x = rng.standard_normal(self.n)
@@ -159,6 +162,11 @@ class Design:
         if errors.ndim == 1:
             return people.assign(y=(y > 0.5).astype(int) if self.binary else y)
         periods = [people.assign(t=t, y=outcome + own) for t, outcome in enumerate(y)]
+        if self.own_slope is not None:
+            slope = normal(rng, x, z, own / self.own_sd, self.own_slope) / 2
+            for rows in periods:
+                rows["s"] = 1 + rng.standard_normal(self.n)
+                rows["y"] += slope * rows["s"]
         return pd.concat(periods).reset_index(names="unit")
 
     def effects(self, data: pd.DataFrame) -> dict[str, float]:

@@ -14,7 +14,7 @@ from bayestreat.simulate import chib_jacobi
 from bayestreat.textbook.draws import Draws
 
 PERIODS = (1, 2, 3, 4)
-INDEPENDENT = bt.PanelPrior(independent_intercept=True)
+INDEPENDENT = bt.PanelPrior(rho_sd=2**0.5)
 Fits = Mapping[Any, PanelFit]
 
 

@@ -38,7 +38,7 @@ def chib_jacobi(
 
     ``rho0`` and ``rho1`` are numbers, or a number for each period. ``strength`` replaces the
     coefficient of ``z``. ``permanent`` adds that multiple of ``b1`` to ``D*``, a kind of
-    selection that the model rules out. ``first_mean`` is the mean of ``v1`` in the first period.
+    selection that the paper rules out. ``first_mean`` is the mean of ``v1`` in the first period.
 
     The columns are ``id``, ``t``, ``y``, ``d``, ``v1``, ``v2`` and ``z``, and the potential
     outcomes ``y0`` and ``y1``, which an analyst never sees.

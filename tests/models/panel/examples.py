@@ -24,7 +24,7 @@ def fit(data, **options):
 def toy(rng, n=6, periods=3, effects=2, nu=5.0, restricted=False, rho_sd=0.5, selects=False):
     """A model with a tight prior and gaps in its panel, and the parameters behind its data.
 
-    With ``selects``, people select on the first random effect.
+    With ``selects``, people select on the random effects.
     """
     seen = (rng.random((periods, n)) < 0.8).astype(float)
     seen[rng.integers(periods, size=n), np.arange(n)] = 1
@@ -32,7 +32,7 @@ def toy(rng, n=6, periods=3, effects=2, nu=5.0, restricted=False, rho_sd=0.5, se
     units = Units(0 * seen, seen, x, r, rng.standard_normal((1, n)), np.zeros(n, dtype=bool))
     prior = JointPrior(
         Gaussian(np.array([0.3, -0.2, 0.4]), 0.5 * np.eye(3)),
-        ZetaPrior(periods, restricted, 0.1, 0.3, rho_sd, independent_intercept=not selects),
+        ZetaPrior(periods, restricted, 0.1, 0.3, rho_sd, 0.8, effects * selects),
         InverseWishart(effects + 10.0, 3 * (np.eye(effects) + 0.5)),
     )
     model = Model(units, nu, prior)

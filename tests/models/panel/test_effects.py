@@ -23,11 +23,11 @@ def population(nu, independent):
     """Effects at one value, and many copies of the sample: outcomes, latents and who is seen."""
     data = chib_jacobi(200, 1).sample(frac=0.85, random_state=1).eval("y = y / 8")
     panel = read_panel("y ~ v1 + v2", "d ~ v2 + z", data, "id", "t", "1 + v1")
-    problem = Problem(panel, False, nu, bt.PanelPrior(independent_intercept=independent))
+    problem = Problem(panel, False, nu, bt.PanelPrior(rho_sd=1 if independent else None))
     rng = np.random.default_rng(0)
     zeta = [[0.1, -0.2, 0, 0.3, 0.5, 0.2, 0, -0.3], [0.4, 0, -0.3, 0.1, -0.4, 0.1, 0.3, 0.6]]
     if not independent:
-        zeta = np.c_[zeta, [0.8, -0.6]]
+        zeta = np.c_[zeta, [[0.7, -0.5], [-0.6, 0.4]]]
     psi = Parameters(rng.normal(0, 0.7, 9), np.array(zeta), np.array([[0.5, 0.1], [0.1, 0.3]]))
     units = problem.model.units[np.tile(np.arange(len(panel.d)), COPIES)]
     world = simulate(rng, replace(problem.model, units=units), psi)

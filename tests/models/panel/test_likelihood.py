@@ -26,8 +26,8 @@ def given_lambda(model, psi, i, lam):
     e, r, index, omega = one_unit(model, psi, i)
     own = omega / lam[:, None, None]
     covariance, across = own[:, :-1, :-1] + r @ psi.G @ r.T, own[:, :-1, -1]
-    kappa = correlations(model, psi).kappa[int(model.units.d[i])]
-    across = across + kappa * r[:, :1].sum(axis=1) / np.sqrt(lam)[:, None]
+    kappa = correlations(model, psi).kappa(np.linalg.cholesky(psi.G))[int(model.units.d[i])]
+    across = across + r @ kappa / np.sqrt(lam)[:, None]
     precision = np.linalg.inv(covariance)
     pull = (precision @ across[..., None])[..., 0]
     z = (index + pull @ e) / np.sqrt(1 / lam - (pull * across).sum(1))
@@ -60,7 +60,7 @@ def by_unit(model, psi):
 
 @given(seeds, laws, st.integers(0, 4), st.booleans(), st.booleans())
 def test_the_likelihood_matches_a_fine_grid_over_the_scale(rng, nu, effects, restricted, selects):
-    model, psi = toy(rng, 4, 5, effects, nu, restricted, selects=selects and effects > 0)
+    model, psi = toy(rng, 4, 5, effects, nu, restricted, selects=selects)
     exact = [on_a_fine_grid(model, psi, i) for i in range(4)]
     assert by_unit(model, psi) == pytest.approx(
         exact, abs=1e-6 if math.isinf(model.nu) else QUADRATURE
@@ -167,7 +167,6 @@ def test_the_coefficients_conditional_is_generalised_least_squares(rng, effects,
 def test_the_unconstrained_scale_inverts_and_carries_its_jacobian(
     rng, effects, restricted, selects
 ):
-    selects = selects and effects > 0
     model, psi = toy(rng, effects=effects, restricted=restricted, rho_sd=0.3, selects=selects)
     posterior, lower = Posterior(model), np.tril_indices(effects)
 
@@ -183,7 +182,7 @@ def test_the_unconstrained_scale_inverts_and_carries_its_jacobian(
     assert posterior(point) == pytest.approx(height + log_jacobian, abs=1e-5)
 
 
-confounding = st.sampled_from(["none", "errors", "intercept too"])
+confounding = st.sampled_from(["none", "errors", "effects too"])
 
 
 @settings(max_examples=35)
@@ -192,7 +191,7 @@ def test_the_chain_rules_gradient_matches_differences(
     rng, nu, effects, periods, restricted, through
 ):
     rho_sd = 0 if through == "none" else 0.2
-    selects = through == "intercept too" and effects > 0
+    selects = through == "effects too"
     model, psi = toy(rng, 40, periods, effects, nu, restricted, rho_sd, selects)
     posterior = Posterior(model)
     point = posterior.points(psi.at(None))

@@ -36,7 +36,7 @@ pytestmark = pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Poor mixing")  # the standard errors allow for it
 def test_the_routes_agree_on_the_posterior_and_the_evidence(options, draws):
     data = chib_jacobi(300, 1, rho0=[0.3, 0, -0.2, 0.1], rho1=0.15).sample(frac=0.9, random_state=1)
-    default = fit(data, prior=bt.PanelPrior(independent_intercept=True), **options)
+    default = fit(data, prior=bt.PanelPrior(rho_sd=2**0.5), **options)
     paper = fit(data, method="gibbs", draws=draws, burn=150, chains=2, **options)
     assert_same_posterior(default.draws, paper.draws)
     assert_same_evidence(default.log_evidence(), paper.log_evidence())
@@ -73,7 +73,7 @@ def test_with_selection_on_the_intercept_the_posterior_is_the_prior_reweighted()
 def test_correlations_that_differ_by_period_and_state_are_recovered():
     rho = {0: [0.5, 0.2, 0.0, -0.3], 1: [-0.4, 0.1, 0.3, 0.4]}
     data = chib_jacobi(4000, 1, rho0=rho[0], rho1=rho[1])
-    result = fit(data, prior=bt.PanelPrior(independent_intercept=True))
+    result = fit(data, prior=bt.PanelPrior(rho_sd=2**0.5))
     truth = [2, 3, 1.5, 3, 4, 2, -1, 0.6, 1, 1.5, *[1.5**0.5] * 8, *rho[0], *rho[1], 1.5, 1, 0]
     draws = np.array([values.ravel() for values in result.draws.values()])
     gap = draws.mean(axis=1) - truth

@@ -4,14 +4,13 @@ from collections.abc import Hashable
 from functools import partial
 from typing import Any
 
-from bayestreat.errors import InputError
 from bayestreat.inputs import options
 from bayestreat.inputs.options import Seed
 from bayestreat.inputs.panels import check_every_period, read_panel
 from bayestreat.inputs.remarks import Accept
 from bayestreat.models.panel import checks
 from bayestreat.models.panel.fit import PanelFit
-from bayestreat.models.panel.priors import PanelPrior
+from bayestreat.models.panel.priors import NEARLY_FLAT, PanelPrior
 from bayestreat.models.panel.problem import Problem
 from bayestreat.models.priors import NormalPrior
 from bayestreat.models.refusals import Request, checked
@@ -42,8 +41,8 @@ def roy_panel(
 
     Each treatment state has its own coefficients, and in each period an error that may be
     correlated with the treatment equation's. The random effects have one distribution in both
-    states. The paper makes them independent of the choice. By default we let people select on the
-    random intercept too; ``prior=PanelPrior(independent_intercept=True)`` gives the paper's model.
+    states. The paper makes them independent of the choice. By default we let people select on
+    them too, if they include an intercept. A `PanelPrior` with ``rho_sd`` gives the paper's model.
 
     Parameters
     ----------
@@ -101,21 +100,10 @@ def roy_panel(
     if not restricted:
         check_every_period(panel)
     if not options.flag("confounded", confounded):
-        prior = prior.replace(rho_sd=0, independent_intercept=True)
-    if settings.method == "gibbs":
-        prior = _for_gibbs(prior)
-    independent = Problem(panel, restricted, nu, prior).independent_intercept
+        prior = prior.replace(rho_sd=0)
+    if settings.method == "gibbs" and prior.rho_sd is None:
+        prior = prior.replace(rho_sd=NEARLY_FLAT)
     request = Request(outcome, treatment, treated, nu, confounded=prior.rho_sd != 0)
-    verdict = partial(checks.verdict, restricted=restricted, independent_intercept=independent)
+    verdict = partial(checks.verdict, restricted=restricted, independent=prior.rho_sd is not None)
     panel = checked(panel, request, verdict)
     return PanelFit.of(Problem(panel, restricted, nu, prior), settings)
-
-
-def _for_gibbs(prior: PanelPrior) -> PanelPrior:
-    """The paper's sampler is for the paper's model."""
-    if prior.independent_intercept is None or prior.independent_intercept:
-        return prior.replace(independent_intercept=True)
-    raise InputError(
-        "method='gibbs' is Chib and Jacobi's sampler, whose random intercept is independent of the "
-        "choice. Use method='auto', or a prior with independent_intercept=True."
-    )

@@ -14,7 +14,7 @@ from bayestreat.models.law import Law
 from bayestreat.models.panel.likelihood import Likelihood
 from bayestreat.models.panel.model import Model, Parameters, simulate
 from bayestreat.models.panel.posterior import Posterior
-from bayestreat.models.panel.priors import PanelPrior
+from bayestreat.models.panel.priors import NEARLY_FLAT, PanelPrior
 from bayestreat.models.panel.problem import Problem
 
 # These sum to 1.2%. Most goes to the faults that show only in a unit's level, and so have the
@@ -34,11 +34,12 @@ _SHORT, _LONG = 1e-5, 1e-3  # steps for a first derivative and for a second
 _EDGE = 0.9  # of the posterior median of a state's squared correlations, summed over periods
 
 
-def verdict(
-    panel: Panel, nu: float, restricted: bool, independent_intercept: bool
-) -> misfit.Verdict:
-    """Test errors with ``nu`` degrees of freedom, under the default prior and not the caller's."""
-    prior = PanelPrior(independent_intercept=independent_intercept)
+def verdict(panel: Panel, nu: float, restricted: bool, independent: bool) -> misfit.Verdict:
+    """Test errors with ``nu`` degrees of freedom, under the default prior and not the caller's.
+
+    ``independent`` tests Chib and Jacobi's model, in which nobody selects on the random effects.
+    """
+    prior = PanelPrior(rho_sd=NEARLY_FLAT if independent else None)
     problem = Problem(panel, restricted, nu, prior)
     model = problem.model
     posterior = Posterior(model)
@@ -68,7 +69,7 @@ def verdict(
 def near_the_limit(problem: Problem, psi: Parameters) -> list[str]:
     """A warning, if the correlations press on their bound."""
     prior = problem.model.prior.zeta
-    if prior.independent_intercept:
+    if not prior.selected:
         rho = prior.correlations(psi.zeta, np.linalg.cholesky(psi.G)).rho
         squares = np.median(np.square(rho).sum(axis=2), axis=0)
         finding = f"The squares of the correlations rho{squares.argmax()} sum to "
@@ -76,9 +77,9 @@ def near_the_limit(problem: Problem, psi: Parameters) -> list[str]:
         causes = "Skewed outcomes do this, and so does selection on the random effects, which "
         causes += "the model rules out."
     else:
-        squares = np.median(np.square(psi.zeta[..., -1]), axis=0)
-        finding = f"The square of the correlation selection{squares.argmax()} is "
-        finding += f"{squares.max():.2f}, near its limit of 1"
+        squares = np.median(np.square(prior.selection(psi.zeta)).sum(axis=2), axis=0)
+        finding = f"In state {squares.argmax()}, a unit's level and random effects explain "
+        finding += f"{squares.max():.0%} of the treatment equation's error"
         causes = "Skewed outcomes do this."
     if squares.max() < _EDGE:
         return []
@@ -161,11 +162,12 @@ def _seen(model: Model, psi: Parameters, slopes: Array) -> misfit.Sample:
     """
     units = model.units
     beta, theta = model.split(psi.coefficients)
-    found = model.prior.zeta.correlations(psi.zeta, np.linalg.cholesky(psi.G))
+    G_root = np.linalg.cholesky(psi.G)
+    found = model.prior.zeta.correlations(psi.zeta, G_root)
     arm = units.d.astype(int)
     index = theta @ units.w
     sigma = np.exp(model.prior.zeta.log_sigma(psi.zeta))[arm]
-    covariance = sigma * found.rho[arm] + found.kappa[arm, None]
+    covariance = sigma * found.rho[arm] + np.einsum("tqn,nq->nt", units.r, found.kappa(G_root)[arm])
     selection = covariance * misfit.mills_ratio(Law(model.nu), units.d, index)[:, None]
     e = units.y.T - np.einsum("nk,tkn->nt", beta[arm], units.x) - selection
     seen = units.seen.T

@@ -1,8 +1,8 @@
 """Effects in each period, one value for each draw, in the data's units.
 
-With u as in `intercept`, the expected gain in a period is
+With u as in `selection`, the expected gain in a period is
 
-    x'(beta_1 - beta_0) + (omega_1 - omega_0) V_D + (kappa_1 - kappa_0) E[u | V_D].
+    x'(beta_1 - beta_0) + (omega_1 - omega_0) V_D + r'(kappa_1 - kappa_0) E[u | V_D].
 
 The first two terms are those of a cross-section, over the units seen in the period. In Chib and
 Jacobi's model kappa is zero.
@@ -13,28 +13,22 @@ nothing here pairs the two.
 """
 
 from collections.abc import Hashable
+from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from bayestreat.arrays import Array, blocks
+from bayestreat.inputs.moves import subgroups
 from bayestreat.models.classical import instrument_weights
 from bayestreat.models.law import Law
-from bayestreat.models.panel.intercept import NormalPart
 from bayestreat.models.panel.model import Parameters
 from bayestreat.models.panel.problem import Problem
+from bayestreat.models.panel.selection import NormalPart
 from bayestreat.models.population import Population
 
 _POOLED = 512  # outcomes that each draw adds to the predictive distribution
-
-
-class Gaps(NamedTuple):
-    """What the treatment changes, as a `Population` takes it."""
-
-    beta_gap: Array
-    omega_gap: Array
 
 
 class Effects:
@@ -43,37 +37,51 @@ class Effects:
     def __init__(self, problem: Problem, psi: Parameters) -> None:
         model, prior = problem.model, problem.model.prior.zeta
         self.panel, self.units, self.law = problem.panel, model.units, Law(problem.nu)
-        self.independent_intercept = prior.independent_intercept
+        self.selected = prior.selected
         actual = problem.in_data_units(psi)
-        found = prior.correlations(psi.zeta, np.linalg.cholesky(psi.G))
-        # The coefficients and G are on the orthonormal covariates.
+        root = np.linalg.cholesky(psi.G)
+        found = prior.correlations(psi.zeta, root)
+        # The coefficients, G and kappa are on the orthonormal covariates.
         self.theta = model.split(psi.coefficients)[1]
         self.beta = model.split(actual.coefficients)[0] @ self.panel.x.root.T
         self.G = psi.G * problem.scale**2
         self.sigma = np.exp(prior.log_sigma(actual.zeta))
         self.omega = found.rho * self.sigma
-        self.kappa = found.kappa[..., None] * problem.scale
+        self.kappa = found.kappa(root) * problem.scale
+
+    @property
+    def beta_gap(self) -> Array:
+        return (self.beta[:, 1] - self.beta[:, 0])[:, None]
+
+    @property
+    def omega_gap(self) -> Array:
+        return self.omega[:, 1] - self.omega[:, 0]
+
+    @property
+    def kappa_gap(self) -> Array:
+        return self.kappa[:, 1] - self.kappa[:, 0]
 
     @cached_property
-    def parts(self) -> list[Population]:
-        """Each effect is a sum over these: one for x and V_D, and perhaps one for u."""
-        beta_gap = (self.beta[:, 1] - self.beta[:, 0])[:, None]
-        gaps = {self.law: Gaps(beta_gap, self.omega[:, 1] - self.omega[:, 0])}
-        if not self.independent_intercept:
-            gaps[NormalPart(self.law.nu)] = Gaps(0 * beta_gap, self.kappa[:, 1] - self.kappa[:, 0])
-        return [Population(self.panel, law, self.theta, parameters=gaps[law]) for law in gaps]
+    def population(self) -> Population:
+        return Population(self.panel, self.law, self.theta, parameters=self)
 
     def averages(self) -> dict[tuple[str, Hashable], Array]:
         """ATE, ATT, ATUT and, given an instrument, LATE, by (effect, period)."""
-        return self._by_period([part.effects(part.parameters) for part in self.parts])
+        return self._by_period(self._mean_gains(self.population, self.population.names))
 
     def averages_by(self, by: str) -> dict[Hashable, dict[tuple[str, Hashable], Array]]:
         """The same at each value of a control."""
-        found = [part.effects_by(by, part.parameters) for part in self.parts]
-        return {level: self._by_period([part[level] for part in found]) for level in found[0]}
+        found = {}
+        for level, rows in subgroups(self.panel, by).items():
+            subgroup = replace(self.population, among=rows)
+            found[level] = self._by_period(self._mean_gains(subgroup, subgroup.names))
+        return found
 
     def iv_effects(self) -> dict[tuple[str, Hashable], Array]:
-        """What each period's 2SLS estimates if the model is true, by ("Model", period)."""
+        """What each period's 2SLS estimates if the model is true, by ("Model", period).
+
+        As in `Population.iv_effect`, it is an ATT under the weights of 2SLS.
+        """
         panel = self.panel
         weights = np.zeros(len(panel.y))
         for t in range(len(panel.periods)):
@@ -81,42 +89,54 @@ class Effects:
             who = panel.unit[rows]
             x, z = panel.x.matrix[rows], panel.excluded[who]
             weights[rows] = instrument_weights(panel.d[who], x, z)
-        return self._by_period([{"Model": p.iv_effect(weights, p.parameters)} for p in self.parts])
+        weighted = replace(self.population, among=weights)
+        return self._by_period({"Model": self._mean_gains(weighted, ["ATT"])["ATT"]})
 
     def mte(self, u: Array) -> Array:
         """The MTE at each period's mean covariates, as (draw, period, resistance)."""
         v = -self.law.quantile(u)
-        linear = self.parts[0].group("ATE").mte(self.parts[0].parameters, v)
-        kappa_gap = self.kappa[:, 1] - self.kappa[:, 0]
-        return linear + kappa_gap[..., None] * NormalPart(self.law.nu).mean_given(v)
+        mean_r = self.units.r.sum(axis=2) / self.units.seen.sum(axis=1, keepdims=True)
+        lasting = (self.kappa_gap @ mean_r.T)[..., None] * NormalPart(self.law.nu).mean_given(v)
+        return self.population.group("ATE").mte(self, v) + lasting
 
     def exponentiated(self) -> dict[tuple[str, Hashable], Array]:
         """ATE, ATT and ATUT on exp(Y), for normal errors.
 
-        E[exp(Y_j) 1{treated}] = exp(mean + variance / 2) Phi(w'theta + omega_j + kappa_j).
+        E[exp(Y_j) 1{treated}] = exp(mean + variance / 2) Phi(w'theta + omega_j + r'kappa_j).
         """
         gains = {name: np.empty(self.omega[:, 0].shape) for name in ("ATE", "ATT", "ATUT")}
-        covariance = self.omega + self.kappa
         for t, seen in enumerate(self.units.seen > 0):
             for at in blocks(len(self.theta), seen.sum()):
                 index = (self.theta[at] @ self.units.w[:, seen])[:, None]
                 means, shared = self.moments(t, at, seen)
                 levels = np.exp(means + (shared + self.sigma[at, :, t, None] ** 2) / 2)
+                covariance = self.omega[at, :, t, None] + self.kappa[at] @ self.units.r[t][:, seen]
                 gains["ATE"][at, t] = levels.mean(axis=2) @ [-1, 1]
                 for name, side in (("ATT", 1), ("ATUT", -1)):
-                    tilted = self.law.cdf(side * (index + covariance[at, :, t, None]))
+                    tilted = self.law.cdf(side * (index + covariance))
                     totals = (levels * tilted).sum(axis=2) @ [-1, 1]
                     gains[name][at, t] = totals / self.law.cdf(side * index).sum(axis=(1, 2))
-        return self._by_period([gains])
+        return self._by_period(gains)
 
     def moments(self, t: int, draws: slice, units: Array) -> tuple[Array, Array]:
         """x'beta_j as (draw, state, unit), and r'Gr as (draw, 1, unit), in period t."""
         x, r = self.units.x[t][:, units], self.units.r[t][:, units]
         return self.beta[draws] @ x, (r * (self.G[draws] @ r)).sum(axis=1, keepdims=True)
 
-    def _by_period(self, parts: list[dict[str, Array]]) -> dict[tuple[str, Hashable], Array]:
-        """Add up each effect's parts, and give each period a key."""
-        effects = {name: np.sum([part[name] for part in parts], axis=0) for name in parts[0]}
+    def _mean_gains(self, population: Population, names: list[str]) -> dict[str, Array]:
+        """Each named group's effect. Random effect k adds its gap in kappa times E[r_k u]."""
+        groups = {name: population.group(name) for name in names}
+        gains = {name: group.effect(self) for name, group in groups.items()}
+        among = 1.0 if population.among is None else population.among
+        for k in range(self.selected):
+            r = self.units.r[self.panel.period, k, self.panel.unit]
+            by_r = Population(self.panel, NormalPart(self.law.nu), self.theta, among * r)
+            for name, group in groups.items():
+                total = self.kappa_gap[:, k, None] * by_r.group(name).v
+                gains[name] += total / np.where(group.share == 0, np.nan, group.share)
+        return gains
+
+    def _by_period(self, effects: dict[str, Array]) -> dict[tuple[str, Hashable], Array]:
         return {
             (name, period): values[:, t]
             for name, values in effects.items()

@@ -38,10 +38,10 @@ class PanelFit(Fit):
     """A fitted panel model. Its `effects` are indexed by effect and period.
 
     The posterior mean of a period's ATE is Chib and Jacobi's predictive ATE. The rows
-    ``var:`` and ``cov:`` of `summary` are the random effects' covariance. If people may select on
-    the random intercept, ``gamma0`` and ``gamma1`` are its correlations with the treatment
-    equation's error. The data hardly tell those from the ``rho``, so read ``selection0`` and
-    ``selection1``, the correlations of a unit's mean error, intercept included. In `to_arviz` an
+    ``var:`` and ``cov:`` of `summary` are the random effects' covariance, and any rows ``gamma``
+    their correlations with the treatment equation's error. The data hardly tell the intercept's
+    from the ``rho``, so read ``selection0`` and ``selection1``. Those are the correlations of a
+    unit's level: its intercept, given any slopes, plus its errors' mean. In `to_arviz` an
     observation is a whole unit, so leave-one-out leaves out a unit.
     """
 
@@ -52,7 +52,7 @@ class PanelFit(Fit):
     @classmethod
     def of(cls, problem: Problem, settings: Settings) -> "PanelFit":
         panel = problem.panel
-        confounded = bool(problem.prior.rho_sd)
+        confounded = problem.prior.rho_sd != 0
         route = posterior.default_route if settings.method == "auto" else posterior.gibbs_route
         with one_thread():
             concerns, notes, strength = classical.findings(panel, confounded)
@@ -206,9 +206,9 @@ class PanelFit(Fit):
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         averages, *correlations, naive = super()._tables().items()
-        if not self.prior.independent_intercept:  # the data say little about each rho
+        if self.prior.rho_sd is None:  # the data then say little about each rho
             selection = {name: self.draws[name] for name in ("selection0", "selection1")}
-            heading = "Correlation of a unit's mean error in each state with the treatment's"
+            heading = "Correlation of a unit's level in each state with the treatment's error"
             correlations = [(heading, tables.describe(selection))]
         if "first_stage_f" not in self.diagnostics:  # no instrument, or stored without its F
             return dict([averages, *correlations, naive])

@@ -9,7 +9,7 @@ the columns of ``F`` to be orthogonal. With ``d_k = 1 / (1 + lam f_k'f_k)``,
     variance = (1 - rho'rho - g'g) / lam + sum d_k p_k^2
 
 where the mean and variance are those of the latent utility given the outcomes. Here
-``p_k = f_k'rho - g_k / sqrt(lam)``, and ``g`` holds the ``loadings`` of `intercept`, rotated with
+``p_k = f_k'rho - g_k / sqrt(lam)``, and ``g`` holds the ``loadings`` of `selection`, rotated with
 the columns; in Chib and Jacobi's model they are zero.
 
 The rotation does not depend on ``lam``, so a node costs a few operations. The compiled loops
@@ -35,7 +35,9 @@ from bayestreat.models.law import Law
 from bayestreat.models.panel.model import Model, ZetaPrior
 
 _WIDTH = 256  # a group of at most so many units stays in the cache while the values go by
-_TOLERANCE = 2e-4  # of one unit's likelihood; the errors alternate in sign across units
+# Of one unit's likelihood. The errors alternate in sign across units. They can be ten times as
+# large where the outcomes all but determine the choice.
+_TOLERANCE = 2e-4
 _NEGLIGIBLE = 1e-6  # a node that can add no more than this share ends the rule
 _WORTH_CHECKING = -18.0  # few blocks are done while the log of a node's bound is above this
 _NORMAL = 1e7  # degrees of freedom beyond which the errors count as normal
@@ -112,7 +114,7 @@ def _through_correlations(
     That function reads no data, so forward differences in it cost little.
     """
     by_root = np.zeros(root.shape)
-    if prior.independent_intercept:
+    if not prior.selected:
         return by_rho @ prior.tie[:, prior.periods :].T, by_root
 
     def weighted(zeta: Array, root: Array) -> Array:

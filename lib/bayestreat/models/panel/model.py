@@ -14,15 +14,11 @@ from scipy import special
 from bayestreat.arrays import Array, Mask
 from bayestreat.inputs.panels import Units
 from bayestreat.models.law import Law
-from bayestreat.models.panel import intercept
-from bayestreat.models.panel.intercept import Correlations
+from bayestreat.models.panel import selection
+from bayestreat.models.panel.selection import Correlations
 from bayestreat.models.priors import Gaussian
 from bayestreat.textbook import panel
 from bayestreat.textbook.draws import inverse_wishart
-
-# The default standard deviation of a correlation. Selection on a lasting trait makes them all lean
-# one way, so a narrower prior would pull on them together, and bias effects towards least squares.
-NEARLY_FLAT = math.sqrt(2)
 
 
 @dataclass(frozen=True)
@@ -70,8 +66,8 @@ class ZetaPrior:
     ``zeta`` holds the free ``log sigma``, and then the free ``rho``. The restricted model has one
     of each for all periods. A ``rho_sd`` of zero leaves no free ``rho``: there is no confounding.
 
-    Unless the intercept is independent of the choice, the free correlations are the ``partial``
-    ones of `intercept`, and its ``selection`` follows them.
+    If people select on the random effects, the free correlations are the ``partial`` ones of
+    `panel.selection`, and its ``selection`` follows them, with an entry for each effect.
     """
 
     periods: int
@@ -79,7 +75,8 @@ class ZetaPrior:
     log_sigma_mean: float
     log_sigma_sd: float
     rho_sd: float
-    independent_intercept: bool = True
+    selection_sd: float = 0.0
+    selected: int = 0  # the number of random effects, or zero in Chib and Jacobi's model
 
     @property
     def sigmas(self) -> int:
@@ -93,9 +90,9 @@ class ZetaPrior:
             return []
         end = 2 * self.sigmas
         rho = Ball(slice(self.sigmas, end), self.rho_sd, math.sqrt(self.sigmas / self.periods))
-        if self.independent_intercept:
+        if not self.selected:
             return [rho]
-        return [rho, Ball(slice(end, end + 1), NEARLY_FLAT, 1.0)]
+        return [rho, Ball(slice(end, end + self.selected), self.selection_sd, 1.0)]
 
     @cached_property
     def sd(self) -> Array:
@@ -116,12 +113,15 @@ class ZetaPrior:
         """Its value in every period, from the free values."""
         return zeta @ self.tie[:, : self.periods]
 
+    def selection(self, zeta: Array) -> Array:
+        return zeta[..., 2 * self.sigmas :]
+
     def correlations(self, zeta: Array, root: Array) -> Correlations:
-        """Those with the choice's error, from both states' free values and G's Cholesky factor."""
+        """Those with the choice's error, from both states' free values and a square root of G."""
         by_period = zeta @ self.tie[:, self.periods :]
-        if self.independent_intercept:
-            return Correlations.of_errors_alone(by_period, root.shape[-1])
-        return intercept.correlations(zeta[..., -1], by_period, self.log_sigma(zeta), root)
+        if not self.selected:
+            return Correlations(by_period, np.zeros((*zeta.shape[:-1], root.shape[-1])))
+        return selection.correlations(self.selection(zeta), by_period, self.log_sigma(zeta), root)
 
     def log_density(self, zeta: Array) -> Array:
         squares = np.square((zeta - self.mean) / self.sd).sum(-1)

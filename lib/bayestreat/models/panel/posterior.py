@@ -204,10 +204,10 @@ def _rough(model: Model, lengths: Array) -> Parameters:
     prior, q = model.prior.zeta, model.units.r.shape[1]
     zeta = np.zeros((2, len(prior.mean)))
     zeta[:, : prior.sigmas] = -0.35 if q else 0.0
-    if prior.independent_intercept:
-        zeta[:, prior.sigmas :] = lengths[:, None] / math.sqrt(prior.periods)
+    if prior.selected:
+        prior.selection(zeta)[:, 0] = lengths
     else:
-        zeta[:, -1] = lengths
+        zeta[:, prior.sigmas :] = lengths[:, None] / math.sqrt(prior.periods)
     theta = 2.5 * model.units.w @ (model.units.d - 0.5) / len(model.units)
     beta = np.zeros(2 * model.units.x.shape[1])
     return Parameters(np.append(beta, theta), zeta, np.eye(q) / (2 * q or 1))

@@ -1,6 +1,8 @@
 """The panel model's prior, as the user states it: in the data's own units."""
 
+import math
 from dataclasses import dataclass, field, fields
+from functools import partial
 from itertools import combinations
 from typing import Any, Self
 
@@ -13,8 +15,11 @@ from bayestreat.inputs.panels import Panel
 from bayestreat.models.panel.model import InverseWishart, JointPrior, ZetaPrior
 from bayestreat.models.priors import NormalPrior, Prior
 
-#: What a stored prior means if it lacks this field.
-ABSENT = {"independent_intercept": True}
+# The default sd of a correlation. Selection on a lasting trait makes them all lean one way, so a
+# narrower prior would pull on them together, and bias the effects towards least squares.
+NEARLY_FLAT = math.sqrt(2)
+# The data hardly see the partial correlations' common part, and a flat prior is slow to sample.
+PARTIAL_SD = 0.35
 
 
 @dataclass(frozen=True)
@@ -44,16 +49,19 @@ class Layout:
         """Each parameter's values by name; the arrays may have any leading axes."""
         values = dict(zip(self.coefficients, np.moveaxis(coefficients, -1, 0), strict=True))
         tags = [""] if self.restricted else [f"[{period}]" for period in self.periods]
-        found = prior.correlations(zeta, np.linalg.cholesky(G))
+        root = _square_root(G)
+        found = prior.correlations(zeta, root)
         by_period = {"sigma": np.exp(prior.log_sigma(zeta))}
         if prior.rho_sd:
             by_period["rho"] = found.rho
         for kind, part in by_period.items():
             for j, t in np.ndindex(2, len(tags)):
                 values[f"{kind}{j}{tags[t]}"] = part[..., j, t]
-        if not prior.independent_intercept:
-            values |= {f"gamma{j}": found.gamma[..., j] for j in (0, 1)}
-            values |= {f"selection{j}": zeta[..., j, -1] for j in (0, 1)}
+        if prior.selected:
+            gamma = found.kappa(root) / np.linalg.norm(root, axis=-1)[..., None, :]
+            for j, k in np.ndindex(2, len(self.effects)):
+                values[f"gamma{j}:{self.effects[k]}"] = gamma[..., j, k]
+            values |= {f"selection{j}": prior.selection(zeta)[..., j, 0] for j in (0, 1)}
         for k, name in enumerate(self.effects):
             values[f"var:{name}"] = G[..., k, k]
         for k, other in combinations(range(len(self.effects)), 2):
@@ -67,7 +75,7 @@ class PanelPrior(Prior):
 
     A setting that is left out gets a weak default that follows the data's scale. Below,
     ``s`` is the scale of the residuals from a robust regression in each arm, and ``q`` the
-    number of random effects. ``fit.prior`` has every setting filled in.
+    number of random effects. ``fit.prior`` has every setting that it uses filled in.
 
     Parameters
     ----------
@@ -77,17 +85,17 @@ class PanelPrior(Prior):
     log_sigma_mean, log_sigma_sd
         Each ``log sigma`` is normal with this mean and standard deviation. The defaults are
         ``log s`` and 1.5.
-    independent_intercept
-        True is Chib and Jacobi's model, whose random intercept is independent of the choice.
-        False lets people select on it, and gives the correlation of the choice's error with a
-        unit's level a nearly flat prior. The default is False, unless you state ``rho_sd``, ask for
-        ``method="gibbs"``, or have no random intercept.
+    selection_sd, partial_sd
+        The prior of the treatment equation's correlations. Those with a unit's level and with its
+        random slopes are normal about zero with ``selection_sd``, cut off at the unit ball. The
+        default, ``sqrt(2)``, is nearly flat. Those with each period's error, given these, are
+        likewise normal, with ``partial_sd`` times the most that one can be.
     rho_sd
-        Each correlation is normal with mean zero and this standard deviation, cut off unless
-        a state's squared correlations sum to less than one. The default, ``sqrt(2)``, is
-        nearly flat within that bound. Zero gives the model without confounding. With
-        ``independent_intercept=False`` these are the correlations given the unit's level, and
-        the default is half of the most that one of them can be.
+        Stating it gives Chib and Jacobi's model in place of that one. Their random effects are
+        independent of the choice. Each error's correlation is normal about zero with this standard
+        deviation, cut off unless a state's squared correlations sum to less than one. Zero gives
+        no confounding, and ``sqrt(2)`` is nearly flat. It is set to that if the model has no random
+        intercept, or with ``method="gibbs"``.
     g_df, g_scale
         The random effects' covariance is inverse Wishart with these degrees of freedom and this
         scale matrix (a number stands for a multiple of the identity), so that its mean is
@@ -112,7 +120,8 @@ class PanelPrior(Prior):
     coefficients: NormalPrior | None = None
     log_sigma_mean: float | None = field(default=None, kw_only=True)
     log_sigma_sd: float = field(default=1.5, kw_only=True)
-    independent_intercept: bool | None = field(default=None, kw_only=True)
+    selection_sd: float = field(default=NEARLY_FLAT, kw_only=True)
+    partial_sd: float = field(default=PARTIAL_SD, kw_only=True)
     rho_sd: float | None = field(default=None, kw_only=True)
     g_df: float | None = field(default=None, kw_only=True)
     g_scale: Any = field(default=None, kw_only=True)
@@ -123,17 +132,14 @@ class PanelPrior(Prior):
         if self.log_sigma_mean is not None:
             options.finite("log_sigma_mean", self.log_sigma_mean)
         options.positive("log_sigma_sd", self.log_sigma_sd)
-        if self.independent_intercept is not None:
-            options.flag("independent_intercept", self.independent_intercept)
+        options.positive("selection_sd", self.selection_sd)
+        options.positive("partial_sd", self.partial_sd)
         if self.rho_sd is not None and not np.array_equal(self.rho_sd, 0):
             options.positive("rho_sd", self.rho_sd)
         if self.g_df is not None:
             options.positive("g_df", self.g_df)
         if self.g_scale is not None:
             _check_scale(self.g_scale)
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(ABSENT | state)
 
     def filled(self, defaults: "PanelPrior") -> Self:
         """This prior for the layout of ``defaults``, which supplies whatever is left out."""
@@ -147,25 +153,20 @@ class PanelPrior(Prior):
                 f"With {q} random effect(s), g_scale must be a number or a {q} by {q} matrix, "
                 f"and g_df must exceed {q - 1}."
             )
-        if not prior.independent_intercept and not (layout.has_intercept and prior.rho_sd):
-            raise InputError(
-                "independent_intercept=False needs a random intercept, and a rho_sd above zero."
-            )
         named = coefficients.named(layout.coefficients)
         return prior.replace(coefficients=named, g_scale=scale)
 
     def joint(self) -> JointPrior:
         """The distribution, in the data's units."""
         coefficients, layout = self._complete()
-        mean, rho_sd, df = np.array([self.log_sigma_mean, self.rho_sd, self.g_df], float).tolist()
-        zeta = ZetaPrior(
-            periods=len(layout.periods),
-            restricted=layout.restricted,
-            log_sigma_mean=mean,
-            log_sigma_sd=self.log_sigma_sd,
-            rho_sd=rho_sd,
-            independent_intercept=bool(self.independent_intercept),
-        )
+        mean, df = np.array([self.log_sigma_mean, self.g_df], float).tolist()
+        periods = len(layout.periods)
+        errors = partial(ZetaPrior, periods, layout.restricted, mean, self.log_sigma_sd)
+        if self.rho_sd is None:
+            most = 1 / math.sqrt(periods) if layout.restricted else 1.0
+            zeta = errors(self.partial_sd * most, self.selection_sd, len(layout.effects))
+        else:
+            zeta = errors(float(self.rho_sd))
         return JointPrior(coefficients.gaussian(), zeta, InverseWishart(df, self._g_matrix()))
 
     def scaled(self, factor: float) -> Self:
@@ -180,7 +181,9 @@ class PanelPrior(Prior):
         return self.replace(
             coefficients=coefficients.scaled(factor),
             log_sigma_sd=self.log_sigma_sd * factor,
-            rho_sd=joint.zeta.rho_sd * factor,
+            selection_sd=self.selection_sd * factor,
+            partial_sd=self.partial_sd * factor,
+            rho_sd=None if self.rho_sd is None else self.rho_sd * factor,
             g_df=df,
             g_scale=joint.G.scale * df / joint.G.df,
         )
@@ -195,13 +198,16 @@ class PanelPrior(Prior):
                 return "default"
             return " ".join(np.array2string(np.asarray(value), precision=4, separator=", ").split())
 
-        rho = "rho"
-        if self.independent_intercept is not None and not self.independent_intercept:
-            rho = "selection: nearly flat from -1 to 1\nrho, given the level"
+        correlations = f"rho: normal within the unit ball, mean 0, sd {shown(self.rho_sd)}"
+        if self.rho_sd is None:
+            correlations = (
+                f"selection: normal within the unit ball, mean 0, sd {shown(self.selection_sd)}\n"
+                f"partial correlations: likewise, sd {shown(self.partial_sd)} of their limit"
+            )
         return (
             "Panel prior\n"
             f"log sigma: normal, mean {shown(self.log_sigma_mean)}, sd {shown(self.log_sigma_sd)}\n"
-            f"{rho}: normal within the unit ball, mean 0, sd {shown(self.rho_sd)}\n"
+            f"{correlations}\n"
             f"G: inverse Wishart, df {shown(self.g_df)}, scale {shown(self.g_scale)}\n"
             f"coefficients: {self.coefficients or 'default'}"
         )
@@ -211,13 +217,20 @@ class PanelPrior(Prior):
         return scale if scale.ndim else scale * np.eye(len(self._complete()[1].effects))
 
     def _complete(self) -> tuple[NormalPrior, Layout]:
-        unset = any(getattr(self, f.name) is None for f in fields(self))
+        unset = any(getattr(self, f.name) is None for f in fields(self) if f.name != "rho_sd")
         if unset or self.coefficients is None or self.layout is None:
             raise InputError(
                 "This prior does not yet know the model's parameters or the data's scale. "
                 "Pass it to roy_panel, and use fit.prior."
             )
         return self.coefficients, self.layout
+
+
+def _square_root(G: Array) -> Array:
+    """A wide prior draws matrices that are too nearly singular to have a Cholesky factor."""
+    variances, axes = np.linalg.eigh(G)
+    least = np.finfo(float).eps * variances[..., -1:]
+    return axes * np.sqrt(np.maximum(variances, least))[..., None, :]
 
 
 def _check_scale(scale: Any) -> None:

@@ -15,20 +15,16 @@ from bayestreat.arrays import Array, Mask, cross_products
 from bayestreat.errors import InputError
 from bayestreat.inputs.panels import Panel, Units
 from bayestreat.models.panel.model import (
-    NEARLY_FLAT,
     InverseWishart,
     JointPrior,
     Model,
     Parameters,
     simulate,
 )
-from bayestreat.models.panel.priors import Layout, PanelPrior
+from bayestreat.models.panel.priors import NEARLY_FLAT, Layout, PanelPrior
 from bayestreat.models.priors import NormalPrior, side_by_side
 
 _OUTCOME_SD, _TREATMENT_SD = 2.5, 2.5  # of coefficients on orthonormal covariates
-# The sd of a correlation given the unit's level, as a share of the most that it can be. The data
-# hardly see the part that is common to all periods, and a flat prior for it is slow to sample.
-_PARTIAL_SD = 0.35
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,25 +40,16 @@ class Problem:
     def layout(self) -> Layout:
         return Layout.of(self.panel, self.restricted)
 
-    @property
-    def independent_intercept(self) -> bool:
-        """Whether this is Chib and Jacobi's model. A stated ``rho_sd`` is a prior for theirs."""
-        if self.stated.independent_intercept is not None:
-            return bool(self.stated.independent_intercept)
-        return self.stated.rho_sd is not None or not self.layout.has_intercept
-
     @cached_property
     def prior(self) -> PanelPrior:
         """The stated prior, with defaults for whatever it leaves out."""
         panel, q = self.panel, len(self._r_back)
         outcome = NormalPrior.following(panel.x, _OUTCOME_SD * self._spread, panel.y.mean())
         joint = side_by_side(outcome, outcome, NormalPrior.following(panel.w, _TREATMENT_SD))
-        most = 1 / math.sqrt(len(panel.periods)) if self.restricted else 1.0
         defaults = PanelPrior(
             NormalPrior.from_gaussian(joint, self.layout.coefficients),
             log_sigma_mean=math.log(self.scale),
-            independent_intercept=self.independent_intercept,
-            rho_sd=NEARLY_FLAT if self.independent_intercept else _PARTIAL_SD * most,
+            rho_sd=None if self.layout.has_intercept else NEARLY_FLAT,
             g_df=q + 1,
             g_scale=self._r_back @ self._r_back.T / 10,
             layout=self.layout,

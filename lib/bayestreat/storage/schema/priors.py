@@ -3,10 +3,8 @@
 from typing import Any
 
 from bayestreat.models.gp.priors import Hyper, HyperPrior
-from bayestreat.models.mte import priors as mte
-from bayestreat.models.mte.priors import MTEPrior
-from bayestreat.models.panel import priors as panel
-from bayestreat.models.panel.priors import Layout, PanelPrior
+from bayestreat.models.mte.priors import ABSENT, MTEPrior
+from bayestreat.models.panel.priors import NEARLY_FLAT, PARTIAL_SD, Layout, PanelPrior
 from bayestreat.models.priors import NormalPrior
 from bayestreat.models.roy.priors import RoyJointPrior, RoyMarginalPrior
 
@@ -25,7 +23,10 @@ _TYPES: dict[str, tuple[type, list[str]]] = {
     "MTEPrior": (MTEPrior, [*_CURVES, "tails", "drift"]),
 }
 # Keys that a record may lack, with what their absence means.
-_OPTIONAL: dict[str, dict[str, Any]] = {"MTEPrior": mte.ABSENT, "PanelPrior": panel.ABSENT}
+_OPTIONAL: dict[str, dict[str, Any]] = {
+    "MTEPrior": ABSENT,
+    "PanelPrior": {"selection_sd": NEARLY_FLAT, "partial_sd": PARTIAL_SD},
+}
 
 
 def write(prior: Any) -> Any:

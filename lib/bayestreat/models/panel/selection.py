@@ -1,0 +1,93 @@
+"""Selection on the random effects, which Chib and Jacobi's model rules out.
+
+Write V_D = u / sqrt(lambda), so that u is standard normal. In their model u has a correlation
+rho_t with each period's error. Here it also has a covariance kappa with the random effects. The
+outcomes keep their distribution, and the bound becomes ``rho'rho + kappa' G^-1 kappa < 1``.
+
+More selection on the intercept and less on every error all but cancel, so the data say little about
+either. The prior and the sampler therefore work with other correlations of u:
+
+- ``selection``, that with a unit's level. The level is the part of its intercept that its slopes do
+  not predict, plus the mean of its errors at lambda = 1, weighted by their precisions. If there are
+  random slopes, a correlation follows for each, given the later ones. The data measure all these.
+- ``partial``, the T correlations that remain given those.
+
+Each of the two vectors lies in the unit ball.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from bayestreat.arrays import Array
+from bayestreat.models.law import Law
+
+
+class Correlations(NamedTuple):
+    """Those of u in each state. Any leading axes are the parameters'."""
+
+    rho: Array  # (state, period): with the errors
+    loadings: Array  # (state, effect): with the standard normals a, where b = root a
+
+    def kappa(self, root: Array) -> Array:
+        """The covariances of u with the random effects, as (state, effect)."""
+        return self.loadings @ root.mT
+
+
+def correlations(selection: Array, partial: Array, log_sigma: Array, root: Array) -> Correlations:
+    """Rotate ``selection`` and ``partial`` into the model's terms, where G is ``root root'``.
+
+    The standardised level is ``cos * mean_error + sin * intercept``, for the standardised mean
+    error and intercept. The contrast at right angles to it is ``sin * mean_error - cos *
+    intercept``. The part of ``partial`` that is common to the periods goes to that contrast, and
+    the rest of it stays with the differences between periods.
+    """
+    axes, intercept_sd = _each_given_the_later(root)
+    inverse_sigma = np.exp(-log_sigma)
+    mean_error_sd = 1 / np.linalg.norm(inverse_sigma, axis=-1, keepdims=True)
+    weights = inverse_sigma * mean_error_sd
+    level_sd = np.hypot(intercept_sd, mean_error_sd)
+    cos = mean_error_sd / level_sd
+    sin = intercept_sd / level_sd
+
+    with_level, with_slopes = np.split(selection, [1], axis=-1)
+    remaining = np.sqrt(1 - np.square(selection).sum(axis=-1, keepdims=True)) * partial
+    with_contrast = (weights * remaining).sum(axis=-1, keepdims=True)
+    with_differences = remaining - with_contrast * weights
+    with_mean_error = cos * with_level + sin * with_contrast
+    with_intercept = sin * with_level - cos * with_contrast
+
+    rho = with_differences + with_mean_error * weights
+    with_effects = np.concatenate([with_intercept, with_slopes], axis=-1)
+    return Correlations(rho, with_effects @ axes.mT)
+
+
+def _each_given_the_later(root: Array) -> tuple[Array, Array]:
+    """Standardise each effect given those after it, which centring a covariate does not alter.
+
+    Returns the results as orthonormal columns of weights on a, and the intercept's sd, shaped to
+    meet a (state, period) array.
+    """
+    axes, triangle = np.linalg.qr(np.linalg.inv(root))
+    diagonal = np.diagonal(triangle, axis1=-2, axis2=-1)[..., None, :]
+    return axes * np.sign(diagonal), 1 / np.abs(diagonal[..., :1])
+
+
+@dataclass(frozen=True)
+class NormalPart(Law):
+    """The law of V_D, but with the moments of u, for the part of an effect that kappa carries."""
+
+    def tail_moment(self, index: Array) -> Array:
+        """E[u 1{V_D > -index}], which is the mean over lambda of phi(index sqrt(lambda))."""
+        if self.is_normal:
+            return super().tail_moment(index)
+        return (1 + index**2 / self.nu) ** (-self.nu / 2) / math.sqrt(2 * math.pi)
+
+    def mean_given(self, v: Array) -> Array:
+        """E[u | V_D = v]. Given v, lambda is gamma with shape (nu + 1)/2, rate (nu + v^2)/2."""
+        if self.is_normal:
+            return v
+        return v * special.poch((self.nu + 1) / 2, 0.5) / np.sqrt((self.nu + v**2) / 2)
