@@ -89,6 +89,7 @@ MISFITS = {
     ),
     "panel-fading": _panel(Design(500, designs.panel_fading)),
     "panel-gamma": _panel(Design(500, designs.panel_gamma)),
+    "panel-opposed": _panel(Design(600, designs.panel_fading, nu=10, own_effect=-0.5)),
     # The tests and the panel's prior were chosen before any sample was drawn from these.
     "joint-heteroskedastic": _joint(Design(errors=designs.heteroskedastic)),
     "marginal-mixture": _marginal(Design(errors=designs.mixture)),
@@ -96,9 +97,9 @@ MISFITS = {
     "joint-logarithm": _joint(Design(instrument=designs.distance, index=designs.logarithmic)),
     "joint-heavy": _joint(Design(nu=5)),
     "joint-gamma_weak": _joint(Design(1000, designs.gamma, index=designs.weak)),
-    "panel-opposed": _panel(Design(600, designs.panel_fading, nu=10, own_effect=-0.5)),
+    "panel-serial": _panel(Design(500, designs.panel_serial, nu=10, own_effect=0.6)),
     "panel-long": _panel(Design(400, _nine_periods, nu=10, own_effect=0.7, own_sd=0.7)),
-    "panel-short": _panel(Design(1200, _two_periods, instrument=designs.coin, own_effect=0.9)),
+    "panel-short": _panel(Design(600, _two_periods, instrument=designs.coin, own_effect=0.9)),
     "panel-small": _panel(Design(200, designs.panel_independent, own_effect=0.5, own_sd=1.5)),
     "panel-slope": _panel(
         Design(500, designs.panel_independent, nu=10, own_effect=0.6, own_slope=0.7)

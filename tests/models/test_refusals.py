@@ -139,6 +139,7 @@ def test_a_mass_is_told_from_rounding(seed, n, spread):
         (Design(errors=designs.heteroskedastic), math.inf, "spread"),
         (Design(instrument=designs.distance, index=designs.logarithmic), math.inf, "choice"),
         (Design(1500, designs.panel_independent, designs.rising, own_effect=0.8), 10, "intercepts"),
+        (Design(1500, designs.panel_serial, nu=10), 10, "periods"),
     ],
 )
 def test_each_fault_is_found_by_its_own_test(design, nu, test):

@@ -73,6 +73,12 @@ def panel_fading(rng: Generator, x: Array, z: Array, v: Array) -> Array:
     return rho[:, None] * v + root @ rng.standard_normal((PERIODS, len(v)))
 
 
+def panel_serial(rng: Generator, x: Array, z: Array, v: Array) -> Array:
+    """Errors that are independent of v, and have correlation 0.3 with the period before."""
+    lags = np.abs(np.subtract.outer(np.arange(PERIODS), np.arange(PERIODS)))
+    return np.linalg.cholesky(0.3**lags) @ rng.standard_normal((PERIODS, len(v)))
+
+
 def panel_gamma(rng: Generator, x: Array, z: Array, v: Array) -> Array:
     return _gamma(panel_normal(rng, x, z, v))
 

@@ -41,6 +41,7 @@ TESTS = {
     "tails": Test("the errors' tails are too heavy or too light"),
     "spread": Test("the errors' spread changes with the covariates or the instrument"),
     "intercepts": Test("the units' own effects are more spread out in one arm than in the other"),
+    "periods": Test("a unit's errors are correlated over time, beyond its random effects"),
     "mean": Test("the mean outcome bends with the covariates or the instrument"),
     # Where a choice is all but certain, no simulated unit may make the other, and give a variance.
     "choice": Test("the treatment equation has the wrong shape", slack=0.25),

@@ -1,6 +1,7 @@
 """Whether the data reject the panel model's errors: its part of the tests in `models.misfit`."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -17,16 +18,16 @@ from bayestreat.models.panel.posterior import Posterior
 from bayestreat.models.panel.priors import NEARLY_FLAT, PanelPrior
 from bayestreat.models.panel.problem import Problem
 
-# These sum to 1.2%. Most goes to the faults that show only in a unit's level, and so have the
-# evidence of a cross-section. Every period gives evidence of the others.
+# These sum to 1.2%. Most goes to the faults that the model most readily takes for selection.
 _LEVELS = {
     "skewness": 0.002,
     "skewness by arm": 0.0005,
-    "instrument": 0.004,
+    "instrument": 0.002,
     "instrument by arm": 0.0005,
     "tails": 0.0005,
     "spread": 0.0005,
-    "intercepts": 0.003,
+    "intercepts": 0.002,
+    "periods": 0.003,
     "mean": 0.0005,
     "choice": 0.0005,
 }
@@ -48,7 +49,7 @@ def verdict(panel: Panel, nu: float, restricted: bool, independent: bool) -> mis
     theta = model.split(psi.coefficients)[1]
     ranks = misfit.Ranks.of(panel, theta, _mean_fitted(problem, psi))
     slopes = _index_slopes(posterior.likelihood, psi)
-    observed = _seen(model, psi, slopes)
+    observed = _moments(model, psi, slopes, ranks)
     score = _scores(posterior, point, posterior.likelihood, slopes).sum(axis=0)
     mode = misfit.Mode(score, _prior_precision(posterior, point), *_means(problem, psi, len(point)))
 
@@ -58,8 +59,8 @@ def verdict(panel: Panel, nu: float, restricted: bool, independent: bool) -> mis
     likelihood = Likelihood(replace(model, units=world.observed(copies.units)))
     slopes = _index_slopes(likelihood, psi)
     return misfit.verdict(
-        _moments(observed, ranks),
-        _moments(_seen(likelihood.model, psi, slopes), ranks.among(who)),
+        observed,
+        _moments(likelihood.model, psi, slopes, ranks.among(who)),
         _scores(posterior, point, likelihood, slopes),
         mode,
         _LEVELS,
@@ -87,16 +88,6 @@ def near_the_limit(problem: Problem, psi: Parameters) -> list[str]:
         f"{finding}, so the errors in {problem.panel.outcome!r} all but determine the treatment. "
         f"{causes} Compare fit.classical(), and try transforming the outcome."
     ]
-
-
-def _moments(sample: misfit.Sample, ranks: misfit.Ranks) -> dict[str, Array]:
-    """Those of a cross-section, and the difference between the arms in their levels' spread.
-
-    Both states share G. If lasting gains make it differ, the model reads that as selection.
-    """
-    level = sample.residuals[0]
-    spread = level.moment(level.value, 1) * np.where(sample.d, 1, -1)
-    return misfit.moments(sample, ranks) | {"intercepts": spread[:, None]}
 
 
 def _mean_fitted(problem: Problem, psi: Parameters) -> Array:
@@ -154,35 +145,78 @@ def _prior_precision(posterior: Posterior, point: Array) -> Array:
     return block_diag(coefficients.precision, axes * np.abs(curvatures) @ axes.T)
 
 
-def _seen(model: Model, psi: Parameters, slopes: Array) -> misfit.Sample:
-    """The units' residuals: that of their level, and that of each period given the others.
+class _Errors(NamedTuple):
+    """The units' errors e, less their mean given the choice, as (unit, period).
 
-    With e the errors and P their precision, a direction a has the residual a'Pe / sqrt(a'Pa).
-    The level's direction is all ones. By Woodbury's identity P = D - L L', for a diagonal D.
+    By Woodbury's identity their precision is P = D - L L', for a diagonal D.
+    """
+
+    D: Array
+    L: Array  # (unit, period, effect)
+    Pe: Array
+    slope: Array  # the log likelihood's derivative in each
+
+
+def _moments(model: Model, psi: Parameters, slopes: Array, ranks: misfit.Ranks) -> dict[str, Array]:
+    """Those of a cross-section, and two that test the random effects.
+
+    Both states share G. If lasting gains make it differ, the model reads that as selection. So we
+    compare the spread of the two arms' levels.
     """
     units = model.units
-    beta, theta = model.split(psi.coefficients)
-    G_root = np.linalg.cholesky(psi.G)
-    found = model.prior.zeta.correlations(psi.zeta, G_root)
+    index = model.split(psi.coefficients)[1] @ units.w
+    errors = _errors(model, psi, index, slopes)
+    level, periods = _residuals(errors, units.seen.T)
+    moments = misfit.moments(misfit.Sample(units.d, index, slopes[-1], [level, periods]), ranks)
+    spread = level.moment(level.value, 1) * np.where(units.d, 1, -1)
+    return moments | {"intercepts": spread[:, None], "periods": _between_periods(errors)}
+
+
+def _errors(model: Model, psi: Parameters, index: Array, slopes: Array) -> _Errors:
+    units = model.units
     arm = units.d.astype(int)
-    index = theta @ units.w
+    beta = model.split(psi.coefficients)[0]
+    root = np.linalg.cholesky(psi.G)
+    found = model.prior.zeta.correlations(psi.zeta, root)
     sigma = np.exp(model.prior.zeta.log_sigma(psi.zeta))[arm]
-    covariance = sigma * found.rho[arm] + np.einsum("tqn,nq->nt", units.r, found.kappa(G_root)[arm])
+    covariance = sigma * found.rho[arm] + np.einsum("tqn,nq->nt", units.r, found.kappa(root)[arm])
     selection = covariance * misfit.mills_ratio(Law(model.nu), units.d, index)[:, None]
     e = units.y.T - np.einsum("nk,tkn->nt", beta[arm], units.x) - selection
-    seen = units.seen.T
-    by_outcome = -slopes[:-1].T
 
-    D = seen / sigma**2
+    D = units.seen.T / sigma**2
     r = units.r.transpose(2, 0, 1)
     weighted = D[..., None] * r
     L = weighted @ np.linalg.cholesky(np.linalg.inv(np.linalg.inv(psi.G) + r.mT @ weighted))
     Pe = D * e - np.einsum("ntq,nq->nt", L, np.einsum("ntq,nt->nq", L, e))
+    return _Errors(D, L, Pe, -slopes[:-1].T)
 
+
+def _residuals(errors: _Errors, seen: Array) -> tuple[misfit.Residual, misfit.Residual]:
+    """That of a unit's level, and that of each period given the others.
+
+    A direction a has the residual a'Pe / sqrt(a'Pa). The level's direction is all ones.
+    """
+    D, L, Pe, slope = errors
     root = np.sqrt(np.where(seen > 0, D - (L**2).sum(axis=2), 1))
-    periods = misfit.Residual(Pe / root, by_outcome / root, seen)
+    periods = misfit.Residual(Pe / root, slope / root, seen)
     root = np.sqrt(D.sum(axis=1) - (L.sum(axis=1) ** 2).sum(axis=1))[:, None]
     total = Pe.sum(axis=1, keepdims=True)
-    by_level = by_outcome.sum(axis=1, keepdims=True)
-    level = misfit.Residual(total / root, by_level / root, np.ones_like(root))
-    return misfit.Sample(units.d, index, slopes[-1], [level, periods])
+    by_level = slope.sum(axis=1, keepdims=True)
+    return misfit.Residual(total / root, by_level / root, np.ones_like(root)), periods
+
+
+def _between_periods(errors: _Errors) -> Array:
+    """The moments of h = A P e, which adds a multiple of A to the errors' covariance.
+
+    The three A are neighbouring periods, an intercept whose weight drifts, and a random trend.
+    Without their diagonals, the trace of A P is minus that of L'A L.
+    """
+    periods = errors.D.shape[1]
+    time = np.linspace(-1, 1, periods)
+    neighbours = np.eye(periods, k=1) + np.eye(periods, k=-1)
+    moments = []
+    for pattern in (neighbours, np.add.outer(time, time), np.outer(time, time)):
+        A = pattern * (1 - np.eye(periods))
+        trace = -(errors.L * (A @ errors.L)).sum(axis=(1, 2))
+        moments.append(trace + (errors.Pe @ A * errors.slope).sum(axis=1))
+    return np.column_stack(moments)
