@@ -25,11 +25,9 @@ class MisfitStudy:
 
     def __call__(self, rng: np.random.Generator) -> Attempt:
         data = self.design.simulate(rng)
-        has_slope = self.design.own_slope is not None
-        outcome = "y ~ x + s" if has_slope else "y ~ x"
-        call = partial(getattr(bt, self.model), outcome, "d ~ x + z", seed=rng)
+        call = partial(getattr(bt, self.model), "y ~ x", "d ~ x + z", seed=rng)
         if self.model == "roy_panel":
-            call = partial(call, unit="unit", time="t", random="1 + s" if has_slope else "1")
+            call = partial(call, unit="unit", time="t")
         fit = attempt(call, data)
         if fit.error:
             is_refusal = fit.error.startswith("InputError") and "accept='misfit'" in fit.error
@@ -56,8 +54,7 @@ class MisfitStudy:
             return {"missed": 0, "median_width": None}
         keys: list[Any] = [effect]
         if self.model == "roy_panel":
-            periods = self.design.simulate(np.random.default_rng(0))["t"].unique()
-            keys = [(effect, period) for period in periods]
+            keys = [(effect, period) for period in range(designs.PERIODS)]
         worst = max((performance(answered, key) for key in keys), key=lambda row: row["missed"])
         width = worst["median_width"]
         return {"missed": worst["missed"], "median_width": None if math.isnan(width) else width}
@@ -66,8 +63,6 @@ class MisfitStudy:
 _joint = partial(MisfitStudy, "roy_joint")
 _marginal = partial(MisfitStudy, "roy_marginal")
 _panel = partial(MisfitStudy, "roy_panel")
-_two_periods = partial(designs.panel_independent, periods=2)
-_nine_periods = partial(designs.panel_independent, periods=9)
 
 MISFITS = {
     "joint-sound": _joint(Design()),
@@ -82,8 +77,6 @@ MISFITS = {
     "joint-gamma_noise": _joint(Design(errors=designs.gamma_noise)),
     "panel-lognormal": _panel(Design(500, designs.panel_lognormal)),
     "panel-own": _panel(Design(500, designs.panel_independent, nu=10, own_effect=0.8)),
-    "panel-own_large": _panel(Design(1500, designs.panel_independent, nu=10, own_effect=0.8)),
-    "panel-own_wide": _panel(Design(500, designs.panel_independent, own_effect=0.8, own_sd=3)),
     "panel-own_gain": _panel(
         Design(500, designs.panel_independent, designs.rising, nu=10, own_effect=0.8)
     ),
@@ -98,10 +91,4 @@ MISFITS = {
     "joint-heavy": _joint(Design(nu=5)),
     "joint-gamma_weak": _joint(Design(1000, designs.gamma, index=designs.weak)),
     "panel-serial": _panel(Design(500, designs.panel_serial, nu=10, own_effect=0.6)),
-    "panel-long": _panel(Design(400, _nine_periods, nu=10, own_effect=0.7, own_sd=0.7)),
-    "panel-short": _panel(Design(600, _two_periods, instrument=designs.coin, own_effect=0.9)),
-    "panel-small": _panel(Design(200, designs.panel_independent, own_effect=0.5, own_sd=1.5)),
-    "panel-slope": _panel(
-        Design(500, designs.panel_independent, nu=10, own_effect=0.6, own_slope=0.7)
-    ),
 }

@@ -18,6 +18,7 @@ _KINDS = {
     "Separation": "separation",
     "The squares of the correlations": "extreme correlation",
     "The correlation rho": "extreme correlation",
+    "In state": "extreme correlation",
     "Few clusters": "few clusters",
     "The moments are very unlikely": "misfit",
 }

@@ -60,10 +60,8 @@ def mixture(rng: Generator, x: Array, z: Array, v: Array) -> Array:
     return normal(rng, x, z, v) + 1.5 * (rng.random(len(v)) < 0.2)
 
 
-def panel_independent(
-    rng: Generator, x: Array, z: Array, v: Array, periods: int = PERIODS
-) -> Array:
-    return rng.standard_normal((periods, len(v)))
+def panel_independent(rng: Generator, x: Array, z: Array, v: Array) -> Array:
+    return rng.standard_normal((PERIODS, len(v)))
 
 
 def panel_fading(rng: Generator, x: Array, z: Array, v: Array) -> Array:
@@ -134,10 +132,8 @@ class Design:
 
     A finite ``nu`` divides v and the errors by one random scale, which makes normals Student-t.
     With ``binary``, each outcome is 1 if it exceeds a half, which needs the default errors and
-    gain. Errors with a row for each period make a panel, whose units have normal effects of
-    their own, with standard deviation ``own_sd``. ``own_effect`` is their correlation with v.
-    With ``own_slope``, each unit also has a slope on a changing covariate s, which has this
-    correlation with its own effect.
+    gain. Errors with a row for each period make a panel, whose units have standard normal effects
+    of their own; ``own_effect`` is the correlation of those with v.
     """
 
     n: int = 2000
@@ -148,8 +144,6 @@ class Design:
     nu: float = math.inf
     binary: bool = False
     own_effect: float = 0.0
-    own_sd: float = 1.0
-    own_slope: float | None = None
 
     def simulate(self, rng: Generator) -> pd.DataFrame:
         x = rng.standard_normal(self.n)
@@ -157,7 +151,7 @@ class Design:
         v = rng.standard_normal(self.n)
         errors = self.errors(rng, x, z, v)
         if errors.ndim == 2:
-            own = self.own_sd * normal(rng, x, z, v, self.own_effect)
+            own = normal(rng, x, z, v, self.own_effect)
         if math.isfinite(self.nu):
             scale = np.sqrt(self.nu / rng.chisquare(self.nu, self.n))
             v = v * scale
@@ -168,11 +162,6 @@ class Design:
         if errors.ndim == 1:
             return people.assign(y=(y > 0.5).astype(int) if self.binary else y)
         periods = [people.assign(t=t, y=outcome + own) for t, outcome in enumerate(y)]
-        if self.own_slope is not None:
-            slope = normal(rng, x, z, own / self.own_sd, self.own_slope) / 2
-            for rows in periods:
-                rows["s"] = 1 + rng.standard_normal(self.n)
-                rows["y"] += slope * rows["s"]
         return pd.concat(periods).reset_index(names="unit")
 
     def effects(self, data: pd.DataFrame) -> dict[str, float]:

@@ -77,7 +77,8 @@ def roy_panel(
     Raises
     ------
     InputError
-        As for `roy_marginal`. The tests also compare the spread of the two arms' random effects.
+        As for `roy_marginal`. The tests also look for correlation over time beyond the random
+        effects, and compare the spread of those in the two arms.
 
     Examples
     --------
