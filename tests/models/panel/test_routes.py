@@ -28,7 +28,7 @@ pytestmark = pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "draws"),
     [
-        ({"random": "1"}, 1500),
+        ({"random": "1", "accept": "misfit"}, 1500),  # the data have a random slope too
         ({"restricted": True, "nu": math.inf, "confounded": False}, 4000),
     ],
     ids=["unrestricted", "unconfounded"],
