@@ -9,7 +9,7 @@ import time
 import numpy as np
 import pandas as pd
 
-from bayestreat import PanelPrior, roy_panel
+from bayestreat import roy_panel
 from bayestreat.arrays import Array
 from bayestreat.inputs.panels import MOST_PERIODS
 
@@ -19,7 +19,6 @@ PERIODS = (10, 20, 30, 45, MOST_PERIODS)
 CONFOUNDING = {1: 0.3, 2: 0.6, 3: 0.9}
 SECONDS_A_PERIOD = 1.5
 NU = 10  # the default degrees of freedom
-PRIOR = PanelPrior(rho_sd=2**0.5)  # Chib and Jacobi's model
 
 
 def simulate(periods: int, seed: int, confounding: float) -> pd.DataFrame:
@@ -42,9 +41,7 @@ def measure(periods: int, seed: int) -> float:
     """Print one fit's line, and return its seconds, which include the tests of the errors."""
     data = simulate(periods, seed, CONFOUNDING[seed])
     start = time.process_time()
-    fit = roy_panel(
-        "y ~ x", "d ~ z", data, unit="id", time="t", prior=PRIOR, accept="misfit", seed=seed
-    )
+    fit = roy_panel("y ~ x", "d ~ z", data, unit="id", time="t", accept="misfit", seed=seed)
     seconds = time.process_time() - start
     summary = fit.summary()
     print(

@@ -40,6 +40,10 @@ class Units:
     def __getitem__(self, units: slice | Array) -> "Units":
         return Units(*(np.ascontiguousarray(v[..., units]) for v in vars(self).values()))
 
+    def period_means(self, columns: Array) -> Array:
+        """Average ``x`` or ``r`` over the units seen in each period."""
+        return columns.sum(axis=2) / self.seen.sum(axis=1, keepdims=True)
+
 
 @dataclass(frozen=True, eq=False)
 class Panel(Selection):

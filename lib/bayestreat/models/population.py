@@ -40,8 +40,12 @@ class Group:
         return (self.x * parameters.beta_gap).sum(-1) + parameters.omega_gap * self.v
 
     def effect(self, parameters: Any) -> Array:
-        """E[Y1 - Y0 | G = 1], which an empty group lacks."""
-        return self.total_gain(parameters) / np.where(self.share == 0, np.nan, self.share)
+        """E[Y1 - Y0 | G = 1]."""
+        return self.per_member(self.total_gain(parameters))
+
+    def per_member(self, total: Array) -> Array:
+        """From E[G a] to E[a | G = 1], which an empty group lacks."""
+        return total / np.where(self.share == 0, np.nan, self.share)
 
     def mte(self, parameters: Any, v: Array) -> Array:
         """E[Y1 - Y0 | V_D = v] at the group's mean covariates, with ``v`` along a last axis."""
@@ -70,8 +74,11 @@ class Population:
         s = self.selection
         return contrast(s).designs(s) if s.instruments.columns else ()
 
+    def effect(self, name: str, parameters: Any) -> Array:
+        return self.group(name).effect(parameters)
+
     def effects(self, parameters: Any) -> dict[str, Array]:
-        return {name: self.group(name).effect(parameters) for name in self.names}
+        return {name: self.effect(name, parameters) for name in self.names}
 
     def effects_by(self, by: str, parameters: Any) -> dict[Hashable, dict[str, Array]]:
         """The effects at each value of a control."""
@@ -83,7 +90,7 @@ class Population:
 
         The weights are orthogonal to x, so Y_0 drops out of h'E[y] / h'E[d], and leaves an ATT.
         """
-        return replace(self, among=weights).group("ATT").effect(parameters)
+        return replace(self, among=weights).effect("ATT", parameters)
 
     def group(self, name: str) -> Group:
         """Everybody, the treated, the untreated or the compliers, by their effect's name."""

@@ -125,7 +125,7 @@ def _scores(posterior: Posterior, point: Array, likelihood: Likelihood, slopes: 
 def _means(problem: Problem, psi: Parameters, coordinates: int) -> tuple[Array, Array]:
     """The mean potential outcomes by (state, period), and their slopes in the coordinates."""
     units = problem.model.units
-    mean_x = units.x.sum(axis=2) / units.seen.sum(axis=1, keepdims=True)
+    mean_x = units.period_means(units.x)
     periods, k = mean_x.shape
     slopes = np.zeros((2, periods, coordinates))
     slopes[0, :, :k] = problem.scale * mean_x

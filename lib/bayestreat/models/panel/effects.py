@@ -13,14 +13,13 @@ nothing here pairs the two.
 """
 
 from collections.abc import Hashable
-from dataclasses import replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from bayestreat.arrays import Array, blocks
-from bayestreat.inputs.moves import subgroups
 from bayestreat.models.classical import instrument_weights
 from bayestreat.models.law import Law
 from bayestreat.models.panel.model import Parameters
@@ -63,25 +62,20 @@ class Effects:
 
     @cached_property
     def population(self) -> Population:
-        return Population(self.panel, self.law, self.theta, parameters=self)
+        kind = _Selecting if self.selected else Population
+        return kind(self.panel, self.law, self.theta, parameters=self)
 
     def averages(self) -> dict[tuple[str, Hashable], Array]:
         """ATE, ATT, ATUT and, given an instrument, LATE, by (effect, period)."""
-        return self._by_period(self._mean_gains(self.population, self.population.names))
+        return self._by_period(self.population.effects(self))
 
     def averages_by(self, by: str) -> dict[Hashable, dict[tuple[str, Hashable], Array]]:
         """The same at each value of a control."""
-        found = {}
-        for level, rows in subgroups(self.panel, by).items():
-            subgroup = replace(self.population, among=rows)
-            found[level] = self._by_period(self._mean_gains(subgroup, subgroup.names))
-        return found
+        found = self.population.effects_by(by, self)
+        return {level: self._by_period(effects) for level, effects in found.items()}
 
     def iv_effects(self) -> dict[tuple[str, Hashable], Array]:
-        """What each period's 2SLS estimates if the model is true, by ("Model", period).
-
-        As in `Population.iv_effect`, it is an ATT under the weights of 2SLS.
-        """
+        """What each period's 2SLS estimates if the model is true, by ("Model", period)."""
         panel = self.panel
         weights = np.zeros(len(panel.y))
         for t in range(len(panel.periods)):
@@ -89,13 +83,12 @@ class Effects:
             who = panel.unit[rows]
             x, z = panel.x.matrix[rows], panel.excluded[who]
             weights[rows] = instrument_weights(panel.d[who], x, z)
-        weighted = replace(self.population, among=weights)
-        return self._by_period({"Model": self._mean_gains(weighted, ["ATT"])["ATT"]})
+        return self._by_period({"Model": self.population.iv_effect(weights, self)})
 
     def mte(self, u: Array) -> Array:
         """The MTE at each period's mean covariates, as (draw, period, resistance)."""
         v = -self.law.quantile(u)
-        mean_r = self.units.r.sum(axis=2) / self.units.seen.sum(axis=1, keepdims=True)
+        mean_r = self.units.period_means(self.units.r)
         lasting = (self.kappa_gap @ mean_r.T)[..., None] * NormalPart(self.law.nu).mean_given(v)
         return self.population.group("ATE").mte(self, v) + lasting
 
@@ -123,25 +116,43 @@ class Effects:
         x, r = self.units.x[t][:, units], self.units.r[t][:, units]
         return self.beta[draws] @ x, (r * (self.G[draws] @ r)).sum(axis=1, keepdims=True)
 
-    def _mean_gains(self, population: Population, names: list[str]) -> dict[str, Array]:
-        """Each named group's effect. Random effect k adds its gap in kappa times E[r_k u]."""
-        groups = {name: population.group(name) for name in names}
-        gains = {name: group.effect(self) for name, group in groups.items()}
-        among = 1.0 if population.among is None else population.among
-        for k in range(self.selected):
-            r = self.units.r[self.panel.period, k, self.panel.unit]
-            by_r = Population(self.panel, NormalPart(self.law.nu), self.theta, among * r)
-            for name, group in groups.items():
-                total = self.kappa_gap[:, k, None] * by_r.group(name).v
-                gains[name] += total / np.where(group.share == 0, np.nan, group.share)
-        return gains
-
     def _by_period(self, effects: dict[str, Array]) -> dict[tuple[str, Hashable], Array]:
         return {
             (name, period): values[:, t]
             for name, values in effects.items()
             for t, period in enumerate(self.panel.periods)
         }
+
+
+class _Gaps(NamedTuple):
+    """What a `Population` reads of its parameters."""
+
+    beta_gap: Array
+    omega_gap: Array
+
+
+class _Selecting(Population):
+    """People who select on their random effects. Its ``parameters`` are the `Effects`."""
+
+    def effect(self, name: str, parameters: Effects) -> Array:
+        """Random effect k adds its gap in kappa times the group's mean of r_k u."""
+        group = self.group(name)
+        total = group.total_gain(parameters)
+        for weighted in self._by_random_effect:
+            total = total + weighted.group(name).total_gain(weighted.parameters)
+        return group.per_member(total)
+
+    @cached_property
+    def _by_random_effect(self) -> list[Population]:
+        """For each, the rows weighted by r_k, with u for V_D and kappa_k for omega."""
+        effects = self.parameters
+        law = NormalPart(self.law.nu)
+        among = 1.0 if self.among is None else self.among
+        populations = []
+        for r, kappa_gap in zip(effects.panel.r.basis.T, effects.kappa_gap.T, strict=True):
+            gaps = _Gaps(np.zeros_like(effects.beta_gap), kappa_gap[:, None])
+            populations.append(Population(self.selection, law, self.theta, among * r, gaps))
+        return populations
 
 
 def new_outcomes(rng: np.random.Generator, effects: Effects, t: int, count: int) -> Array:
