@@ -7,6 +7,7 @@ along it, to where the target most exceeds the proposal. A component there then 
 import math
 
 import numpy as np
+from scipy.special import softmax
 
 from bayestreat.arrays import Array
 from bayestreat.mcmc.adaptation import OUT_OF_REACH, Pilot
@@ -44,7 +45,22 @@ def widen(
         if not (missed := shares.sum()) > 0:
             return None
         arms = arms.refit(pilot.points[shares > 0], shares[shares > 0] / missed, 3.0 * len(scale))
-    return (proposal.blend(arms, min(missed + 0.1, 0.5)), pilot) if missed > _AN_ARM else None
+    if missed <= _AN_ARM:
+        return None
+    arms = _occupied(arms, pilot.points[shares > 0], shares[shares > 0])
+    return proposal.blend(arms, min(missed + 0.1, 0.5)), pilot
+
+
+def _occupied(arms: Mixture, points: Array, shares: Array) -> Mixture:
+    """Drop the components that hold next to none of the missed points.
+
+    A climber can run very far along a heavy tail. A component left there would stretch the start
+    of tempering so wide that its particles never found the peak.
+    """
+    held = softmax(arms.log_parts(points), axis=0) @ shares
+    kept = held > _SUSPECT
+    weights = arms.weights[kept]
+    return Mixture(weights / weights.sum(), arms.centres[kept], arms.factors[kept])
 
 
 def _excess(target: Target, proposal: Mixture) -> Target:
