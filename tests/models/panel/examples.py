@@ -44,8 +44,13 @@ def prior_draw(rng, model):
     return Parameters(*model.prior.draw(rng, 1)).at(0)
 
 
+def roots(model, psi):
+    """Each state's Cholesky factor of G."""
+    return model.prior.zeta.by_state(np.linalg.cholesky(psi.G))
+
+
 def correlations(model, psi):
-    return model.prior.zeta.correlations(psi.zeta, np.linalg.cholesky(psi.G))
+    return model.prior.zeta.correlations(psi.zeta, roots(model, psi))
 
 
 def one_unit(model, psi, i):

@@ -26,9 +26,11 @@ def population(nu, independent):
     problem = Problem(panel, False, nu, bt.PanelPrior(rho_sd=1 if independent else None))
     rng = np.random.default_rng(0)
     zeta = [[0.1, -0.2, 0, 0.3, 0.5, 0.2, 0, -0.3], [0.4, 0, -0.3, 0.1, -0.4, 0.1, 0.3, 0.6]]
+    G = [[0.5, 0.1], [0.1, 0.3]]
     if not independent:
         zeta = np.c_[zeta, [[0.7, -0.5], [-0.6, 0.4]]]
-    psi = Parameters(rng.normal(0, 0.7, 9), np.array(zeta), np.array([[0.5, 0.1], [0.1, 0.3]]))
+        G = [G, [[0.2, -0.1], [-0.1, 0.4]]]
+    psi = Parameters(rng.normal(0, 0.7, 9), np.array(zeta), np.array(G))
     units = problem.model.units[np.tile(np.arange(len(panel.d)), COPIES)]
     world = simulate(rng, replace(problem.model, units=units), psi)
     beta = problem.model.split(problem.in_data_units(psi).coefficients)[0]

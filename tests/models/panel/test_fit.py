@@ -29,11 +29,12 @@ def test_the_tables_are_indexed_by_effect_and_period(student):
     assert student.effects().index.tolist() == [
         (name, t) for name in ("ATE", "ATT", "ATUT", "LATE") for t in (1, 2, 3, 4)
     ]
-    assert student.summary().index[-13:].tolist() == [
+    assert student.summary().index[-16:].tolist() == [
         "sigma0", "sigma1", "rho0", "rho1",
         "gamma0:Intercept", "gamma0:v1", "gamma1:Intercept", "gamma1:v1",
         "selection0", "selection1",
         "var:Intercept", "var:v1", "cov:Intercept,v1",
+        "var1:Intercept", "var1:v1", "cov1:Intercept,v1",
     ]  # fmt: skip
     assert student.prior.sample(5, seed=1).columns.tolist() == list(student.draws)
 

@@ -13,7 +13,7 @@ from bayestreat.models.panel.likelihood import Likelihood
 from bayestreat.models.panel.model import Parameters
 from bayestreat.models.panel.posterior import Posterior
 from bayestreat.textbook import panel
-from tests.models.panel.examples import correlations, one_unit, prior_draw, toy
+from tests.models.panel.examples import correlations, one_unit, prior_draw, roots, toy
 from tests.support.agreement import assert_gradient
 
 QUADRATURE = 3e-4  # the rule is built for 2e-4 of aliasing, and leaves out a little in each tail
@@ -25,8 +25,10 @@ def given_lambda(model, psi, i, lam):
     """The log of equation (2.16), at a vector of scales, with b's covariance with V_D added."""
     e, r, index, omega = one_unit(model, psi, i)
     own = omega / lam[:, None, None]
-    covariance, across = own[:, :-1, :-1] + r @ psi.G @ r.T, own[:, :-1, -1]
-    kappa = correlations(model, psi).kappa(np.linalg.cholesky(psi.G))[int(model.units.d[i])]
+    j = int(model.units.d[i])
+    G = model.prior.zeta.by_state(psi.G)[j]
+    covariance, across = own[:, :-1, :-1] + r @ G @ r.T, own[:, :-1, -1]
+    kappa = correlations(model, psi).kappa(roots(model, psi))[j]
     across = across + r @ kappa / np.sqrt(lam)[:, None]
     precision = np.linalg.inv(covariance)
     pull = (precision @ across[..., None])[..., 0]
@@ -172,10 +174,12 @@ def test_the_unconstrained_scale_inverts_and_carries_its_jacobian(
 
     def flat(points):
         coefficients, zeta, G = posterior.parameters(points)
-        return np.hstack([coefficients, zeta.reshape(len(points), -1), G[:, *lower]])
+        parts = coefficients, zeta, G[..., *lower]
+        return np.hstack([part.reshape(len(points), -1) for part in parts])
 
     point = posterior.points(psi.at(None))
-    assert flat(point)[0] == pytest.approx(np.concatenate([*psi[:2], psi.G[lower]], axis=None))
+    expected = np.concatenate([*psi[:2], psi.G[..., *lower]], axis=None)
+    assert flat(point)[0] == pytest.approx(expected)
     steps = 1e-6 * np.eye(point.size)
     log_jacobian = np.linalg.slogdet((flat(point + steps) - flat(point - steps)) / 2e-6)[1]
     height = by_unit(model, psi).sum() + model.prior.log_density(*psi.at(None).factored())

@@ -24,9 +24,8 @@ def test_selection_is_the_correlation_with_the_level(rng, effects, restricted):
     found = correlations(model, psi)
     sigma = np.exp(model.prior.zeta.log_sigma(psi.zeta))
     kappa = found.kappa(np.linalg.cholesky(psi.G))
-    precision = np.linalg.inv(psi.G)
-    given_slopes = precision[0] / precision[0, 0]  # weights on b that take out the slopes
-    for j in (0, 1):
+    for j, precision in enumerate(np.linalg.inv(psi.G)):
+        given_slopes = precision[0] / precision[0, 0]  # weights on b that take out the slopes
         weights = sigma[j] ** -2 / (sigma[j] ** -2).sum()
         covariance = given_slopes @ kappa[j] + weights @ (found.rho[j] * sigma[j])
         variance = 1 / precision[0, 0] + weights**2 @ sigma[j] ** 2
@@ -79,8 +78,7 @@ def test_the_default_recovers_selection_on_a_slope():
     slope = 0.7 * intercept + 0.7 * slope
     d = z + intercept + v > 0
     y = 2 * d + intercept + slope * (2 + v1) + error
-    data = pd.DataFrame({"y": y, "d": d, "v1": 2 + v1, "z": z})
-    data = data.assign(id=data.index // 4, t=data.index % 4)
+    data = _long({"y": y, "d": d, "v1": 2 + v1, "z": z})
     result = bt.roy_panel(
         "y ~ v1", "d ~ z", data, unit="id", time="t", random="1 + v1", nu=math.inf, seed=1
     )
@@ -90,6 +88,43 @@ def test_the_default_recovers_selection_on_a_slope():
     assert abs(gamma["mean"] - 0.5) < LIMIT * gamma["sd"]
 
 
+def _long(columns, periods=4):
+    data = pd.DataFrame(columns)
+    return data.assign(id=data.index // periods, t=data.index % periods)
+
+
+def test_the_default_recovers_a_lasting_gain_that_people_act_on():
+    rng = np.random.default_rng(1)
+    z, v, intercept, gain = rng.standard_normal((4, 1500)).repeat(4, axis=1)
+    gain = 1 + v + 0.5 * gain
+    d = z + v > 0
+    data = _long({"y": intercept + d * gain + rng.standard_normal(6000), "d": d, "z": z})
+    result = bt.roy_panel("y ~ 1", "d ~ z", data, unit="id", time="t", nu=math.inf, seed=1)
+    truth = {"ATE": gain.mean(), "ATT": gain[d].mean(), "ATUT": gain[~d].mean()}
+    for name, value in truth.items():
+        effect = result.effects().loc[name]
+        assert ((effect["mean"] - value).abs() < LIMIT * effect["sd"]).all()
+    variances = result.summary().loc[["var:Intercept", "var1:Intercept"]]
+    assert ((variances["mean"] - [1, 2.25]).abs() < LIMIT * variances["sd"]).all()
+
+
+def test_without_an_intercept_the_correlations_do_not_depend_on_the_covariates_units():
+    rng = np.random.default_rng(1)
+    z, v, slope = rng.standard_normal((3, 600)).repeat(4, axis=1)
+    s = 2 + rng.standard_normal(2400)
+    d = z + slope + 2 * v > 0
+    data = _long({"y": d + slope * s + rng.standard_normal(2400), "d": d, "z": z})
+    options = {"unit": "id", "time": "t", "random": "0 + s", "nu": math.inf, "seed": 1}
+    first, second = (
+        bt.roy_panel("y ~ s", "d ~ z", data.assign(s=units * s), **options).summary()
+        for units in (1, 1000)
+    )
+    rows = ["gamma0:s", "gamma1:s", "rho0[0]", "rho1[3]"]
+    assert second.loc[rows, "mean"].tolist() == pytest.approx(first.loc[rows, "mean"], abs=1e-3)
+    errors = first.loc[rows, "mean"] - [5**-0.5, 5**-0.5, 0, 0]
+    assert (errors.abs() < LIMIT * first.loc[rows, "sd"]).all()
+
+
 @pytest.mark.parametrize(
     ("options", "independent"),
     [
@@ -97,7 +132,8 @@ def test_the_default_recovers_selection_on_a_slope():
         ({"prior": bt.PanelPrior(g_df=6, selection_sd=0.5)}, False),
         ({"prior": bt.PanelPrior(rho_sd=0.2)}, True),
         ({"confounded": False}, True),
-        ({"random": "0 + v1"}, True),
+        ({"random": "0 + v1"}, False),
+        ({"random": "0"}, True),
         ({"method": "gibbs", "burn": 0}, True),
     ],
 )
@@ -107,6 +143,7 @@ def test_the_effects_are_independent_only_on_request(options, independent):
     result = fit(data, restricted=True, accept="misfit", draws=20, chains=2, **options)
     assert (result.prior.rho_sd is not None) is independent
     assert ("selection0" in result.draws) is not independent
+    assert any(name.startswith("var1:") for name in result.draws) is not independent
     wide = result.prior.scaled(4).sample(1000, seed=1)
     assert list(wide) == list(result.draws)
     assert wide.notna().all(axis=None)

@@ -40,9 +40,9 @@ def roy_panel(
     """Fit Chib and Jacobi's (2007) model of a treatment at baseline with panel outcomes.
 
     Each treatment state has its own coefficients, and in each period an error that may be
-    correlated with the treatment equation's. The random effects have one distribution in both
-    states. The paper makes them independent of the choice. By default we let people select on
-    them too, if they include an intercept. A `PanelPrior` with ``rho_sd`` gives the paper's model.
+    correlated with the treatment equation's. The paper's random effects are the same in both
+    states, and independent of the choice. By default we let them differ by state, and let people
+    select on them too. A `PanelPrior` with ``rho_sd`` gives the paper's model.
 
     Parameters
     ----------
@@ -78,7 +78,7 @@ def roy_panel(
     ------
     InputError
         As for `roy_marginal`. The tests also look for correlation over time beyond the random
-        effects, and compare the spread of those in the two arms.
+        effects. For the paper's model, they compare the spread of those in the two arms.
 
     Examples
     --------
@@ -102,7 +102,7 @@ def roy_panel(
         check_every_period(panel)
     if not options.flag("confounded", confounded):
         prior = prior.replace(rho_sd=0)
-    if settings.method == "gibbs" and prior.rho_sd is None:
+    if prior.rho_sd is None and (settings.method == "gibbs" or panel.r is None):
         prior = prior.replace(rho_sd=NEARLY_FLAT)
     request = Request(outcome, treatment, treated, nu, confounded=prior.rho_sd != 0)
     verdict = partial(checks.verdict, restricted=restricted, independent=prior.rho_sd is not None)

@@ -18,7 +18,8 @@ from bayestreat.models.panel.posterior import Posterior
 from bayestreat.models.panel.priors import NEARLY_FLAT, PanelPrior
 from bayestreat.models.panel.problem import Problem
 
-# These sum to 1.2%. Most goes to the faults that the model most readily takes for selection.
+# Most goes to the faults that the model most readily takes for selection. They sum to 1.2%, and to
+# 1.4% with the intercepts, which only Chib and Jacobi's model needs.
 _LEVELS = {
     "skewness": 0.002,
     "skewness by arm": 0.0005,
@@ -27,12 +28,12 @@ _LEVELS = {
     "tails": 0.0005,
     "spread": 0.0005,
     "intercepts": 0.002,
-    "periods": 0.003,
+    "periods": 0.005,
     "mean": 0.0005,
     "choice": 0.0005,
 }
 _SHORT, _LONG = 1e-5, 1e-3  # steps for a first derivative and for a second
-_EDGE = 0.9  # of the posterior median of a state's squared correlations, summed over periods
+_EDGE = 0.9  # of the posterior median of the sum of a state's squared correlations
 
 
 def verdict(panel: Panel, nu: float, restricted: bool, independent: bool) -> misfit.Verdict:
@@ -70,23 +71,21 @@ def verdict(panel: Panel, nu: float, restricted: bool, independent: bool) -> mis
 def near_the_limit(problem: Problem, psi: Parameters) -> list[str]:
     """A warning, if the correlations press on their bound."""
     prior = problem.model.prior.zeta
-    if not prior.selected:
-        rho = prior.correlations(psi.zeta, np.linalg.cholesky(psi.G)).rho
-        squares = np.median(np.square(rho).sum(axis=2), axis=0)
-        finding = f"The squares of the correlations rho{squares.argmax()} sum to "
-        finding += f"{squares.max():.2f}, near their limit of 1"
-        causes = "Skewed outcomes do this, and so does selection on the random effects, which "
-        causes += "the model rules out."
-    else:
-        squares = np.median(np.square(prior.selection(psi.zeta)).sum(axis=2), axis=0)
-        finding = f"In state {squares.argmax()}, a unit's level and random effects explain "
-        finding += f"{squares.max():.0%} of the treatment equation's error"
-        causes = "Skewed outcomes do this."
-    if squares.max() < _EDGE:
+    if not prior.balls:
         return []
+    # The last ball holds ``selection`` if people select on the random effects, and otherwise rho.
+    ball = prior.balls[-1]
+    squares = np.square(psi.zeta[..., ball.entries] / ball.radius).sum(axis=-1)
+    explained = np.median(squares, axis=0)
+    if explained.max() < _EDGE:
+        return []
+    causes = "Skewed outcomes can do this"
+    if not prior.selected:
+        causes += ", and so can selection on the random effects, which this model rules out"
     return [
-        f"{finding}, so the errors in {problem.panel.outcome!r} all but determine the treatment. "
-        f"{causes} Compare fit.classical(), and try transforming the outcome."
+        f"The correlations of state {explained.argmax()} are near their limit: the errors in "
+        f"{problem.panel.outcome!r} explain {explained.max():.0%} of the treatment equation's, "
+        f"and all but determine the treatment. {causes}. Compare fit.classical()."
     ]
 
 
@@ -158,25 +157,28 @@ class _Errors(NamedTuple):
 
 
 def _moments(model: Model, psi: Parameters, slopes: Array, ranks: misfit.Ranks) -> dict[str, Array]:
-    """Those of a cross-section, and two that test the random effects.
+    """Those of a cross-section, and those that test the random effects.
 
-    Both states share G. If lasting gains make it differ, the model reads that as selection. So we
-    compare the spread of the two arms' levels.
+    Chib and Jacobi's states share G. If lasting gains make it differ, their model reads that as
+    selection. So for that model we compare the spread of the two arms' levels.
     """
     units = model.units
     index = model.split(psi.coefficients)[1] @ units.w
     errors = _errors(model, psi, index, slopes)
     level, periods = _residuals(errors, units.seen.T)
     moments = misfit.moments(misfit.Sample(units.d, index, slopes[-1], [level, periods]), ranks)
-    spread = level.moment(level.value, 1) * np.where(units.d, 1, -1)
-    return moments | {"intercepts": spread[:, None], "periods": _between_periods(errors)}
+    if not model.prior.zeta.selected:
+        spread = level.moment(level.value, 1) * np.where(units.d, 1, -1)
+        moments["intercepts"] = spread[:, None]
+    return moments | {"periods": _between_periods(errors)}
 
 
 def _errors(model: Model, psi: Parameters, index: Array, slopes: Array) -> _Errors:
     units = model.units
     arm = units.d.astype(int)
     beta = model.split(psi.coefficients)[0]
-    root = np.linalg.cholesky(psi.G)
+    G = model.prior.zeta.by_state(psi.G)
+    root = np.linalg.cholesky(G)
     found = model.prior.zeta.correlations(psi.zeta, root)
     sigma = np.exp(model.prior.zeta.log_sigma(psi.zeta))[arm]
     covariance = sigma * found.rho[arm] + np.einsum("tqn,nq->nt", units.r, found.kappa(root)[arm])
@@ -186,7 +188,7 @@ def _errors(model: Model, psi: Parameters, index: Array, slopes: Array) -> _Erro
     D = units.seen.T / sigma**2
     r = units.r.transpose(2, 0, 1)
     weighted = D[..., None] * r
-    L = weighted @ np.linalg.cholesky(np.linalg.inv(np.linalg.inv(psi.G) + r.mT @ weighted))
+    L = weighted @ np.linalg.cholesky(np.linalg.inv(np.linalg.inv(G)[arm] + r.mT @ weighted))
     Pe = D * e - np.einsum("ntq,nq->nt", L, np.einsum("ntq,nt->nq", L, e))
     return _Errors(D, L, Pe, -slopes[:-1].T)
 

@@ -1,11 +1,12 @@
 """The log posterior's gradient and Hessian, at a cost that does not grow with the covariates.
 
 A unit's likelihood depends on a point only through a few numbers of its own: x'beta in each
-period, w'theta, and the coordinates of its state's zeta and of G. Moving one of these for every
+period, w'theta, and the coordinates of its state's zeta and G. Moving one of these for every
 unit at once takes one pass over the data. So we difference in them, and the chain rule gives the
 derivatives in the coefficients.
 """
 
+import math
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -24,11 +25,13 @@ class Derivatives:
         self.likelihood, self.constrain = likelihood, constrain
         (periods, k, _), prior = likelihood.model.units.x.shape, likelihood.model.prior
         q, free, self.prior = len(prior.G.scale), len(prior.zeta.mean), prior.coefficients
-        sizes = [k, k, len(likelihood.model.units.w), free, free, q * (q + 1) // 2]
+        entries = math.prod(prior.G_shape[:-2]) * q * (q + 1) // 2
+        sizes = [k, k, len(likelihood.model.units.w), free, free, entries]
         *lines, theta, first, second, G = np.split(np.arange(sum(sizes)), np.cumsum(sizes[:-1]))
-        self.shared = [np.r_[zeta, G] for zeta in (first, second)]
+        G_by_state = np.split(G, 2) if prior.zeta.selected else [G, G]
+        self.shared = [np.r_[first, G_by_state[0]], np.r_[second, G_by_state[1]]]
         self.own = [np.r_[line, theta, at] for line, at in zip(lines, self.shared, strict=True)]
-        self.indices, self.size = periods + 1, periods + 1 + free + len(G)
+        self.indices, self.size = periods + 1, periods + 1 + len(self.shared[0])
 
     def gradient(self, points: Array) -> Array:
         """One for each point, by forward differences."""

@@ -7,7 +7,7 @@ With u as in `selection`, the expected gain in a period is
 The first two terms are those of a cross-section, over the units seen in the period. In Chib and
 Jacobi's model kappa is zero.
 
-A new unit's outcome is ``x'beta_j + sqrt(r'Gr + sigma_j^2 / lambda) z``, with its covariates
+A new unit's outcome is ``x'beta_j + sqrt(r'G_j r + sigma_j^2 / lambda) z``, with its covariates
 drawn from the sample and ``z`` standard normal. Only the margin of each state is identified, so
 nothing here pairs the two.
 """
@@ -38,12 +38,12 @@ class Effects:
         self.panel, self.units, self.law = problem.panel, model.units, Law(problem.nu)
         self.selected = prior.selected
         actual = problem.in_data_units(psi)
-        root = np.linalg.cholesky(psi.G)
+        root = prior.by_state(np.linalg.cholesky(psi.G))
         found = prior.correlations(psi.zeta, root)
         # The coefficients, G and kappa are on the orthonormal covariates.
         self.theta = model.split(psi.coefficients)[1]
         self.beta = model.split(actual.coefficients)[0] @ self.panel.x.root.T
-        self.G = psi.G * problem.scale**2
+        self.G = prior.by_state(psi.G) * problem.scale**2
         self.sigma = np.exp(prior.log_sigma(actual.zeta))
         self.omega = found.rho * self.sigma
         self.kappa = found.kappa(root) * problem.scale
@@ -112,9 +112,9 @@ class Effects:
         return self._by_period(gains)
 
     def moments(self, t: int, draws: slice, units: Array) -> tuple[Array, Array]:
-        """x'beta_j as (draw, state, unit), and r'Gr as (draw, 1, unit), in period t."""
+        """x'beta_j and r'G_j r in period t, each as (draw, state, unit)."""
         x, r = self.units.x[t][:, units], self.units.r[t][:, units]
-        return self.beta[draws] @ x, (r * (self.G[draws] @ r)).sum(axis=1, keepdims=True)
+        return self.beta[draws] @ x, (r * (self.G[draws] @ r)).sum(axis=2)
 
     def _by_period(self, effects: dict[str, Array]) -> dict[tuple[str, Hashable], Array]:
         return {
@@ -161,7 +161,7 @@ def new_outcomes(rng: np.random.Generator, effects: Effects, t: int, count: int)
     at = rng.integers(len(effects.theta), size=count)
     who = rng.choice(np.flatnonzero(units.seen[t]), count)
     means = np.einsum("njk,kn->jn", effects.beta[at], units.x[t][:, who])
-    shared = np.einsum("kn,nkl,ln->n", units.r[t][:, who], effects.G[at], units.r[t][:, who])
+    shared = np.einsum("kn,njkl,ln->jn", units.r[t][:, who], effects.G[at], units.r[t][:, who])
     own = effects.sigma[at, :, t].T ** 2 / effects.law.draw_scales(rng, count)
     return means + np.sqrt(shared + own) * rng.standard_normal(count)
 
@@ -181,7 +181,7 @@ def quantiles(
     by_draw, pooled = [], []
     for draw in range(len(effects.theta)):
         means, shared = effects.moments(t, slice(draw, draw + 1), rng.permutation(seen))
-        spread = np.sqrt(shared[0] + effects.sigma[draw, :, t, None, None] ** 2 / scale)
+        spread = np.sqrt(shared[0, :, None] + effects.sigma[draw, :, t, None, None] ** 2 / scale)
         outcomes = (means[0, :, None] + spread * z).reshape(2, -1)
         outcomes.sort()
         by_draw.append(_read_off(outcomes, probabilities))

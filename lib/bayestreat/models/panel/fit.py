@@ -38,11 +38,12 @@ class PanelFit(Fit):
     """A fitted panel model. Its `effects` are indexed by effect and period.
 
     The posterior mean of a period's ATE is Chib and Jacobi's predictive ATE. The rows
-    ``var:`` and ``cov:`` of `summary` are the random effects' covariance, and any rows ``gamma``
-    their correlations with the treatment equation's error. The data hardly tell the intercept's
-    from the ``rho``, so read ``selection0`` and ``selection1``. Those are the correlations of a
-    unit's level: its intercept, given any slopes, plus its errors' mean. In `to_arviz` an
-    observation is a whole unit, so leave-one-out leaves out a unit.
+    ``var:`` and ``cov:`` of `summary` are the random effects' covariance. By default the treated
+    state has its own, ``var1:`` and ``cov1:``, and the rows ``gamma`` are the random effects'
+    correlations with the treatment equation's error. The data hardly tell the intercept's from the
+    ``rho``, so read ``selection0`` and ``selection1``. Those are the correlations of a unit's
+    level: its intercept, given any slopes, plus its errors' mean. In `to_arviz` an observation is
+    a whole unit, so leave-one-out leaves out a unit.
     """
 
     prior: PanelPrior
@@ -62,6 +63,8 @@ class PanelFit(Fit):
                 f"With nu = {problem.nu:g} the errors have no mean. The ATE is then a difference "
                 "in medians given the covariates, and the other averages are undefined."
             )
+        if confounded and panel.r and not problem.model.prior.zeta.selected:
+            notes.insert(0, "As in Chib and Jacobi's model, nobody selects on the random effects.")
         errors = Law(problem.nu).describe(confounded)
         return cls(
             title=f"{'Restricted' if problem.restricted else 'Unrestricted'} panel model of the "

@@ -33,6 +33,7 @@ from bayestreat.mcmc.jit import REORDER, compiled, inlined
 from bayestreat.mcmc.logcdf import DECAYED, decay, normal_cdf
 from bayestreat.models.law import Law
 from bayestreat.models.panel.model import Model, ZetaPrior
+from bayestreat.models.panel.selection import Correlations
 
 _WIDTH = 256  # a group of at most so many units stays in the cache while the values go by
 # Of one unit's likelihood. The errors alternate in sign across units. They can be ten times as
@@ -82,6 +83,7 @@ class Likelihood:
         states = _values(self.model, coefficients, zeta, root)
         beta, theta = self.model.split(coefficients)
         log_sigma = prior.log_sigma(zeta)
+        root = prior.by_state(root)
         by_beta, by_theta, by_log_sigma, by_rho, by_root = (
             np.zeros(part.shape) for part in (beta, theta, log_sigma, log_sigma, root)
         )
@@ -90,45 +92,50 @@ class Likelihood:
             j = group.state
             for at in blocks(len(zeta), group.seen.size, cells=2**17):
                 values = _Values(*(part[at] for part in states[j]))
-                slopes = group.slopes(values)
+                slopes = group.slopes(values, prior.selected)
                 scale = np.exp(-log_sigma[at, j])
                 by_beta[at, j] -= np.einsum("vt,vtc->vc", scale, slopes.e[..., 2:])
                 by_theta[at] += slopes.utility[:, 1:]
                 by_rho[at, j] += slopes.rho
                 by_loadings[at, j] += slopes.loadings
-                by_root[at] += np.einsum("vt,vtac->vca", scale, slopes.F)
+                by_root[at, j] += np.einsum("vt,vtac->vca", scale, slopes.F)
                 by_log_sigma[at, j] -= slopes.heights
                 by_log_sigma[at, j] -= (slopes.e * values.e).sum(axis=2)
                 by_log_sigma[at, j] -= (slopes.F * values.F).sum(axis=(2, 3))
         by_coefficients = np.hstack([by_beta[:, 0], by_beta[:, 1], by_theta])
-        by_zeta, more_by_root = _through_correlations(prior, zeta, root, by_rho, by_loadings)
+        if not prior.selected:
+            by_zeta = np.concatenate([by_log_sigma, by_rho], axis=-1) @ prior.tie.T
+            return by_coefficients, by_zeta, by_root.sum(axis=1)
+        weights = Correlations(by_rho, by_loadings)
+        by_zeta, more_by_root = _through_correlations(prior, zeta, root, weights)
         by_zeta += by_log_sigma @ prior.tie[:, : prior.periods].T
         return by_coefficients, by_zeta, by_root + more_by_root
 
 
 def _through_correlations(
-    prior: ZetaPrior, zeta: Array, root: Array, by_rho: Array, by_loadings: Array
+    prior: ZetaPrior, zeta: Array, root: Array, slopes: Correlations
 ) -> tuple[Array, Array]:
-    """The chain rule through `ZetaPrior.correlations`, to ``zeta`` and ``root``.
+    """The chain rule, from ``slopes`` in the correlations to those in ``zeta`` and ``root``.
 
-    That function reads no data, so forward differences in it cost little.
+    `ZetaPrior.correlations` reads no data, so forward differences in it cost little. A state's
+    correlations depend on its own parameters alone, so both states take each step together.
     """
-    by_root = np.zeros(root.shape)
-    if not prior.selected:
-        return by_rho @ prior.tie[:, prior.periods :].T, by_root
 
-    def weighted(zeta: Array, root: Array) -> Array:
+    def height(zeta: Array, root: Array) -> Array:
         found = prior.correlations(zeta, root)
-        return (by_rho * found.rho).sum(axis=-1) + (by_loadings * found.loadings).sum(axis=-1)
+        return np.vecdot(slopes.rho, found.rho) + np.vecdot(slopes.loadings, found.loadings)
 
-    before = weighted(zeta, root)
-    steps = _STEP * np.eye(zeta.shape[-1])[:, None, None]
-    by_zeta = (weighted(zeta + steps, root) - before) / _STEP
-    for a, b in zip(*np.tril_indices(root.shape[-1]), strict=True):
+    before = height(zeta, root)
+    steps = _STEP * np.eye(zeta.shape[-1])
+    after = height(zeta + steps[:, None, None], root)  # (step, value, state)
+    by_zeta = np.moveaxis(after - before, 0, -1) / _STEP
+
+    by_root = np.zeros(root.shape)
+    for row, column in zip(*np.tril_indices(root.shape[-1]), strict=True):
         moved = root.copy()
-        moved[:, a, b] += _STEP
-        by_root[:, a, b] = (weighted(zeta, moved) - before).sum(axis=-1) / _STEP
-    return np.moveaxis(by_zeta, 0, -1), by_root
+        moved[..., row, column] += _STEP
+        by_root[..., row, column] = (height(zeta, moved) - before) / _STEP
+    return by_zeta, by_root
 
 
 class _Values(NamedTuple):
@@ -149,6 +156,7 @@ def _values(
     prior = model.prior.zeta
     beta, theta = model.split(coefficients)
     log_sigma = prior.log_sigma(zeta)
+    root = prior.by_state(root)
     found = prior.correlations(zeta, root)
     if shifts is None:
         shifts = np.zeros((len(zeta), prior.periods + 1))
@@ -164,7 +172,7 @@ def _values(
             rho=found.rho[:, j].copy(),
             loadings=found.loadings[:, j],
             heights=-log_sigma[:, j] - math.log(2 * math.pi) / 2,
-            F=(scale[..., None] * root.mT[:, None]).copy(),
+            F=(scale[..., None] * root.mT[:, j, None]).copy(),
         )
         states.append(values)
     return states
@@ -189,8 +197,10 @@ class Group:
         terms = self._integrated(gram, spare)
         return (terms + values.heights @ self.seen)[:, : len(self.members)]
 
-    def slopes(self, values: _Values) -> _Values:
+    def slopes(self, values: _Values, selected: int) -> _Values:
         """The derivatives of the units' total in each of ``values``.
+
+        ``selected`` counts the loadings that are free.
 
         The periods enter a unit's integral only through the few sums in ``gram``. So we difference
         in those, and the chain rule takes one more pass over the periods.
@@ -210,8 +220,9 @@ class Group:
             by_gram[:, a, b] += slope
             by_gram[:, b, a] += slope
         by_gram[..., n:] = 0
+        # The loadings enter through their sum of squares, and through the last row.
         by_loadings = by_gram[:, 0, 0].sum(axis=1, keepdims=True) * values.loadings
-        for k in range(size - 2):
+        for k in range(selected):
             by_loadings[:, k] += slope_in(size, 2 + k)[:, :n].sum(axis=1)
         by_rho = np.empty_like(values.rho)
         by_F = np.zeros_like(values.F)

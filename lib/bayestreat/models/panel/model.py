@@ -116,8 +116,12 @@ class ZetaPrior:
     def selection(self, zeta: Array) -> Array:
         return zeta[..., 2 * self.sigmas :]
 
+    def by_state(self, G: Array) -> Array:
+        """G, or a root of it, with an axis for the state. Chib and Jacobi's states share one."""
+        return G if self.selected else np.stack([G, G], axis=-3)
+
     def correlations(self, zeta: Array, root: Array) -> Correlations:
-        """Those with the choice's error, from both states' free values and a square root of G."""
+        """Those with the choice's error, from each state's free values and square root of G."""
         by_period = zeta @ self.tie[:, self.periods :]
         if not self.selected:
             return Correlations(by_period, np.zeros((*zeta.shape[:-1], root.shape[-1])))
@@ -148,15 +152,24 @@ class JointPrior:
     zeta: ZetaPrior
     G: InverseWishart
 
+    @property
+    def G_shape(self) -> tuple[int, ...]:
+        """If people select on the random effects, each state has a G, with the same prior."""
+        shape = self.G.scale.shape
+        return (2, *shape) if self.zeta.selected else shape
+
     def log_density(self, coefficients: Array, zeta: Array, root: Array) -> Array:
         """The joint density, with G given by its Cholesky factor."""
         normal = self.coefficients.log_density(coefficients) + self.zeta.log_density(zeta).sum(-1)
-        return normal + self.G.log_density(root)
+        of_G = self.G.log_density(root)
+        return normal + (of_G.sum(-1) if self.zeta.selected else of_G)
 
     def draw(self, rng: np.random.Generator, count: int) -> tuple[Array, Array, Array]:
         """The parts of ``count`` independent values of the parameters."""
         coefficients = self.coefficients.draw(rng, count)
-        G = np.array([inverse_wishart(rng, self.G.df, self.G.scale) for _ in range(count)])
+        G = np.empty((count, *self.G_shape))
+        for index in np.ndindex(G.shape[:-2]):
+            G[index] = inverse_wishart(rng, self.G.df, self.G.scale)
         return coefficients, self.zeta.draw(rng, (count, 2)), G
 
 
@@ -165,7 +178,7 @@ class Parameters(NamedTuple):
 
     coefficients: Array  # beta_0, beta_1 and theta, end to end
     zeta: Array  # (2, free): each state's free values, as in `ZetaPrior`
-    G: Array  # (effects, effects)
+    G: Array  # (effects, effects), or one for each state: see `JointPrior.G_shape`
 
     def factored(self) -> tuple[Array, Array, Array]:
         """The parts as the prior and the likelihood take them, with G's Cholesky factor."""
@@ -225,7 +238,7 @@ def simulate(rng: np.random.Generator, model: Model, psi: Parameters) -> World:
     units = model.units
     periods, effects, n = units.r.shape
     beta, theta = model.split(psi.coefficients)
-    root = np.linalg.cholesky(psi.G)
+    root = model.prior.zeta.by_state(np.linalg.cholesky(psi.G))
     found = model.prior.zeta.correlations(psi.zeta, root)
     scale = Law(model.nu).draw_scales(rng, n)
     shared = rng.standard_normal((effects, n))

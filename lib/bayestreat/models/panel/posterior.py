@@ -1,8 +1,8 @@
 """The posterior on the samplers' scale, the two routes to it, and their evidence.
 
 For the default route, a point holds the coefficients, each state's ``zeta`` with its
-correlations stretched from their balls to the whole space, and the Cholesky factor of G, whose
-diagonal is kept positive.
+correlations stretched from their balls to the whole space, and the Cholesky factor of each G,
+whose diagonal is kept positive.
 """
 
 import itertools
@@ -73,14 +73,14 @@ class Posterior:
         # The inverse Wishart's trace; then its determinant and the Jacobians, on the diagonal.
         inverse = np.linalg.inv(root)
         by_root += inverse.mT @ inverse @ prior.G.scale @ inverse.mT
-        by_entries = by_root[:, *self.lower]
+        by_entries = by_root[..., *self.lower]
         on_diagonal = self.lower[0] == self.lower[1]
         i = np.arange(root.shape[-1])
-        steep = entries[:, on_diagonal] / _KNEE
-        by_entries[:, on_diagonal] -= (prior.G.df + 1 + i) / root[:, i, i]
-        by_entries[:, on_diagonal] *= special.expit(steep)
-        by_entries[:, on_diagonal] += special.expit(-steep) / _KNEE
-        return np.hstack([by_coefficients, by_zeta.reshape(len(points), -1), by_entries])
+        steep = entries.reshape(by_entries.shape)[..., on_diagonal] / _KNEE
+        by_entries[..., on_diagonal] -= (prior.G.df + 1 + i) / root[..., i, i]
+        by_entries[..., on_diagonal] *= special.expit(steep)
+        by_entries[..., on_diagonal] += special.expit(-steep) / _KNEE
+        return _end_to_end(by_coefficients, by_zeta, by_entries)
 
     def target(self) -> Target:
         """This density, with whichever derivatives are quicker for its number of periods."""
@@ -106,13 +106,13 @@ class Posterior:
             stretched = special.gammaincinv(1 / _POWER, length / ball.radius) ** (1 / _POWER)
             zeta[..., ball.entries] *= _UNIT * stretched / length
         i = np.arange(root.shape[-1])
-        root[:, i, i] += _KNEE * np.log(-np.expm1(-root[:, i, i] / _KNEE))
-        return np.hstack([psi.coefficients, zeta.reshape(len(zeta), -1), root[:, *self.lower]])
+        root[..., i, i] += _KNEE * np.log(-np.expm1(-root[..., i, i] / _KNEE))
+        return _end_to_end(psi.coefficients, zeta, root[..., *self.lower])
 
     def constrain(self, points: Array) -> tuple[Array, Array, Array, Array]:
         """The coefficients, zeta and G's factor, and each state's log prior with its Jacobian.
 
-        A state's is that of its own zeta, and half that of G.
+        A state's is that of its own zeta and G. States that share G take half each.
         """
         prior, q = self.model.prior.zeta, self.model.units.r.shape[1]
         coefficients, free, entries = np.split(points, self._zeta_ends, axis=1)
@@ -121,13 +121,21 @@ class Posterior:
         for ball in prior.balls:
             zeta[..., ball.entries], log_jacobian = _into_ball(zeta[..., ball.entries], ball.radius)
             to_zeta += log_jacobian
-        root, diagonal = np.zeros((len(points), q, q)), np.arange(q)
-        root[:, *self.lower] = entries
-        steep = root[:, diagonal, diagonal] / _KNEE
-        root[:, diagonal, diagonal] = positive = _KNEE * np.logaddexp(0, steep.clip(-60))
+        root = np.zeros((len(points), *self.model.prior.G_shape))
+        root[..., *self.lower] = entries.reshape(*root.shape[:-2], len(self.lower[0]))
+        diagonal = np.arange(q)
+        steep = root[..., diagonal, diagonal] / _KNEE
+        root[..., diagonal, diagonal] = positive = _KNEE * np.logaddexp(0, steep.clip(-60))
         to_G = math.log(2) + special.log_expit(steep) + (q - diagonal) * np.log(positive)
-        shared = (self.model.prior.G.log_density(root) + to_G.sum(1))[:, None] / 2
-        return coefficients, zeta, root, prior.log_density(zeta) + to_zeta + shared
+        of_G = self.model.prior.G.log_density(root) + to_G.sum(-1)
+        if not prior.selected:
+            of_G = of_G[:, None] / 2
+        return coefficients, zeta, root, prior.log_density(zeta) + to_zeta + of_G
+
+
+def _end_to_end(*parts: Array) -> Array:
+    """A row for each point."""
+    return np.hstack([part.reshape(len(part), -1) for part in parts])
 
 
 def _into_ball(free: Array, radius: float) -> tuple[Array, Array]:
@@ -210,7 +218,8 @@ def _rough(model: Model, lengths: Array) -> Parameters:
         zeta[:, prior.sigmas :] = lengths[:, None] / math.sqrt(prior.periods)
     theta = 2.5 * model.units.w @ (model.units.d - 0.5) / len(model.units)
     beta = np.zeros(2 * model.units.x.shape[1])
-    return Parameters(np.append(beta, theta), zeta, np.eye(q) / (2 * q or 1))
+    G = np.broadcast_to(np.eye(q) / (2 * q or 1), model.prior.G_shape)
+    return Parameters(np.append(beta, theta), zeta, G.copy())
 
 
 def _starts(model: Model) -> Parameters:

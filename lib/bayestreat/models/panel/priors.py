@@ -24,24 +24,26 @@ PARTIAL_SD = 0.35
 
 @dataclass(frozen=True)
 class Layout:
-    """Which parameters a specification has."""
+    """Which parameters a specification has.
+
+    ``first_scale`` is the root mean square of the first random effect's covariate.
+    """
 
     coefficients: tuple[str, ...]
     effects: tuple[str, ...]
     periods: tuple[str, ...]
     restricted: bool
+    first_scale: float = 1.0
 
     @classmethod
     def of(cls, panel: Panel, restricted: bool) -> "Layout":
         equations = ("y0", panel.x), ("y1", panel.x), ("treatment", panel.w)
         names = tuple(f"{label}:{name}" for label, design in equations for name in design.names)
-        effects = panel.r.names if panel.r else ()
-        return cls(names, effects, tuple(map(str, panel.periods)), restricted)
-
-    @property
-    def has_intercept(self) -> bool:
-        """Whether there is a random intercept. A formula puts it first."""
-        return self.effects[:1] == ("Intercept",)
+        periods = tuple(map(str, panel.periods))
+        if panel.r is None:
+            return cls(names, (), periods, restricted)
+        first_scale = math.sqrt(np.mean(panel.r.matrix[:, 0] ** 2))
+        return cls(names, panel.r.names, periods, restricted, first_scale)
 
     def named(
         self, prior: ZetaPrior, coefficients: Array, zeta: Array, G: Array
@@ -49,7 +51,9 @@ class Layout:
         """Each parameter's values by name; the arrays may have any leading axes."""
         values = dict(zip(self.coefficients, np.moveaxis(coefficients, -1, 0), strict=True))
         tags = [""] if self.restricted else [f"[{period}]" for period in self.periods]
+        G = prior.by_state(G)
         root = _square_root(G)
+        root[..., :1, :] *= self.first_scale  # a unit's level is in the outcome's units
         found = prior.correlations(zeta, root)
         by_period = {"sigma": np.exp(prior.log_sigma(zeta))}
         if prior.rho_sd:
@@ -58,14 +62,19 @@ class Layout:
             for j, t in np.ndindex(2, len(tags)):
                 values[f"{kind}{j}{tags[t]}"] = part[..., j, t]
         if prior.selected:
-            gamma = found.kappa(root) / np.linalg.norm(root, axis=-1)[..., None, :]
+            gamma = found.kappa(root) / np.linalg.norm(root, axis=-1)
             for j, k in np.ndindex(2, len(self.effects)):
                 values[f"gamma{j}:{self.effects[k]}"] = gamma[..., j, k]
             values |= {f"selection{j}": prior.selection(zeta)[..., j, 0] for j in (0, 1)}
-        for k, name in enumerate(self.effects):
-            values[f"var:{name}"] = G[..., k, k]
+        values |= self._covariances(G[..., 0, :, :], state="")
+        if prior.selected:
+            values |= self._covariances(G[..., 1, :, :], state="1")
+        return values
+
+    def _covariances(self, G: Array, state: str) -> dict[str, Array]:
+        values = {f"var{state}:{name}": G[..., k, k] for k, name in enumerate(self.effects)}
         for k, other in combinations(range(len(self.effects)), 2):
-            values[f"cov:{self.effects[k]},{self.effects[other]}"] = G[..., k, other]
+            values[f"cov{state}:{self.effects[k]},{self.effects[other]}"] = G[..., k, other]
         return values
 
 
@@ -91,14 +100,14 @@ class PanelPrior(Prior):
         default, ``sqrt(2)``, is nearly flat. Those with each period's error, given these, are
         likewise normal, with ``partial_sd`` times the most that one can be.
     rho_sd
-        Stating it gives Chib and Jacobi's model in place of that one. Their random effects are
-        independent of the choice. Each error's correlation is normal about zero with this standard
-        deviation, cut off unless a state's squared correlations sum to less than one. Zero gives
-        no confounding, and ``sqrt(2)`` is nearly flat. It is set to that if the model has no random
-        intercept, or with ``method="gibbs"``.
+        Stating it gives Chib and Jacobi's model in place of that one. Their random effects are the
+        same in both states, and independent of the choice. Each error's correlation is normal about
+        zero with this standard deviation, cut off unless a state's squared correlations sum to less
+        than one. Zero gives no confounding, and ``sqrt(2)`` is nearly flat. It is set to that if
+        the model has no random effects, or with ``method="gibbs"``.
     g_df, g_scale
-        The random effects' covariance is inverse Wishart with these degrees of freedom and this
-        scale matrix (a number stands for a multiple of the identity), so that its mean is
+        Each covariance of the random effects is inverse Wishart with these degrees of freedom and
+        this scale matrix (a number stands for a multiple of the identity), so that its mean is
         ``g_scale / (g_df - q - 1)``. The defaults are ``q + 1``, and ``s**2 / 10`` times the
         inverse of the second moments of the random effects' covariates.
     layout

@@ -21,7 +21,7 @@ from bayestreat.models.panel.model import (
     Parameters,
     simulate,
 )
-from bayestreat.models.panel.priors import NEARLY_FLAT, Layout, PanelPrior
+from bayestreat.models.panel.priors import Layout, PanelPrior
 from bayestreat.models.priors import NormalPrior, side_by_side
 
 _OUTCOME_SD, _TREATMENT_SD = 2.5, 2.5  # of coefficients on orthonormal covariates
@@ -49,7 +49,6 @@ class Problem:
         defaults = PanelPrior(
             NormalPrior.from_gaussian(joint, self.layout.coefficients),
             log_sigma_mean=math.log(self.scale),
-            rho_sd=None if self.layout.has_intercept else NEARLY_FLAT,
             g_df=q + 1,
             g_scale=self._r_back @ self._r_back.T / 10,
             layout=self.layout,

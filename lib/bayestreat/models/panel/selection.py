@@ -1,8 +1,9 @@
 """Selection on the random effects, which Chib and Jacobi's model rules out.
 
 Write V_D = u / sqrt(lambda), so that u is standard normal. In their model u has a correlation
-rho_t with each period's error. Here it also has a covariance kappa with the random effects. The
-outcomes keep their distribution, and the bound becomes ``rho'rho + kappa' G^-1 kappa < 1``.
+rho_t with each period's error. Here it also has a covariance kappa with the random effects, and the
+bound becomes ``rho'rho + kappa' G^-1 kappa < 1``. A lasting gain makes the random effects differ
+between the states, so each state has its own G as well as its own kappa.
 
 More selection on the intercept and less on every error all but cancel, so the data say little about
 either. The prior and the sampler therefore work with other correlations of u:
@@ -12,7 +13,8 @@ either. The prior and the sampler therefore work with other correlations of u:
   random slopes, a correlation follows for each, given the later ones. The data measure all these.
 - ``partial``, the T correlations that remain given those.
 
-Each of the two vectors lies in the unit ball.
+Each of the two vectors lies in the unit ball. If there is no random intercept, the first random
+effect stands in for it.
 """
 
 import math
@@ -33,12 +35,12 @@ class Correlations(NamedTuple):
     loadings: Array  # (state, effect): with the standard normals a, where b = root a
 
     def kappa(self, root: Array) -> Array:
-        """The covariances of u with the random effects, as (state, effect)."""
-        return self.loadings @ root.mT
+        """The covariances of u with the random effects, given each state's root of G."""
+        return np.einsum("...kl,...l->...k", root, self.loadings)
 
 
 def correlations(selection: Array, partial: Array, log_sigma: Array, root: Array) -> Correlations:
-    """Rotate ``selection`` and ``partial`` into the model's terms, where G is ``root root'``.
+    """Rotate ``selection`` and ``partial`` into the model's terms; G_j is ``root_j root_j'``.
 
     The standardised level is ``cos * mean_error + sin * intercept``, for the standardised mean
     error and intercept. The contrast at right angles to it is ``sin * mean_error - cos *
@@ -62,18 +64,18 @@ def correlations(selection: Array, partial: Array, log_sigma: Array, root: Array
 
     rho = with_differences + with_mean_error * weights
     with_effects = np.concatenate([with_intercept, with_slopes], axis=-1)
-    return Correlations(rho, with_effects @ axes.mT)
+    loadings = np.einsum("...kl,...l->...k", axes, with_effects)
+    return Correlations(rho, loadings)
 
 
 def _each_given_the_later(root: Array) -> tuple[Array, Array]:
     """Standardise each effect given those after it, which centring a covariate does not alter.
 
-    Returns the results as orthonormal columns of weights on a, and the intercept's sd, shaped to
-    meet a (state, period) array.
+    Returns the results as orthonormal columns of weights on a, and the intercept's sd.
     """
     axes, triangle = np.linalg.qr(np.linalg.inv(root))
-    diagonal = np.diagonal(triangle, axis1=-2, axis2=-1)[..., None, :]
-    return axes * np.sign(diagonal), 1 / np.abs(diagonal[..., :1])
+    diagonal = np.diagonal(triangle, axis1=-2, axis2=-1)
+    return axes * np.sign(diagonal)[..., None, :], 1 / np.abs(diagonal[..., :1])
 
 
 @dataclass(frozen=True)

@@ -24,6 +24,7 @@ _TYPES: dict[str, tuple[type, list[str]]] = {
 }
 # Keys that a record may lack, with what their absence means.
 _OPTIONAL: dict[str, dict[str, Any]] = {
+    "Layout": {"first_scale": 1.0},
     "MTEPrior": ABSENT,
     "PanelPrior": {"selection_sd": NEARLY_FLAT, "partial_sd": PARTIAL_SD},
 }
