@@ -25,9 +25,11 @@ class MisfitStudy:
 
     def __call__(self, rng: np.random.Generator) -> Attempt:
         data = self.design.simulate(rng)
-        call = partial(getattr(bt, self.model), "y ~ x", "d ~ x + z", seed=rng)
+        has_slope = self.design.own_slope is not None
+        outcome = "y ~ x + s" if has_slope else "y ~ x"
+        call = partial(getattr(bt, self.model), outcome, "d ~ x + z", seed=rng)
         if self.model == "roy_panel":
-            call = partial(call, unit="unit", time="t")
+            call = partial(call, unit="unit", time="t", random="1 + s" if has_slope else "1")
         fit = attempt(call, data)
         if fit.error:
             is_refusal = fit.error.startswith("InputError") and "accept='misfit'" in fit.error
@@ -54,7 +56,8 @@ class MisfitStudy:
             return {"missed": 0, "median_width": None}
         keys: list[Any] = [effect]
         if self.model == "roy_panel":
-            keys = [(effect, period) for period in range(designs.PERIODS)]
+            periods = self.design.simulate(np.random.default_rng(0))["t"].unique()
+            keys = [(effect, period) for period in periods]
         worst = max((performance(answered, key) for key in keys), key=lambda row: row["missed"])
         width = worst["median_width"]
         return {"missed": worst["missed"], "median_width": None if math.isnan(width) else width}
@@ -63,6 +66,9 @@ class MisfitStudy:
 _joint = partial(MisfitStudy, "roy_joint")
 _marginal = partial(MisfitStudy, "roy_marginal")
 _panel = partial(MisfitStudy, "roy_panel")
+_two_periods = partial(designs.panel_independent, periods=2)
+_six_periods = partial(designs.panel_independent, periods=6)
+_ten_periods = partial(designs.panel_independent, periods=10)
 
 MISFITS = {
     "joint-sound": _joint(Design()),
@@ -91,4 +97,11 @@ MISFITS = {
     "joint-heavy": _joint(Design(nu=5)),
     "joint-gamma_weak": _joint(Design(1000, designs.gamma, index=designs.weak)),
     "panel-serial": _panel(Design(500, designs.panel_serial, nu=10, own_effect=0.6)),
+    "panel-trend": _panel(Design(500, designs.panel_trend, own_effect=0.4)),
+    "panel-slope": _panel(Design(600, _six_periods, nu=10, own_effect=0.3, own_slope=0.5)),
+    "panel-long": _panel(Design(500, _ten_periods, designs.rising, nu=10, own_effect=0.5)),
+    "panel-short": _panel(Design(1000, _two_periods, instrument=designs.coin, own_effect=0.6)),
+    "panel-dropout": _panel(
+        Design(600, designs.panel_independent, nu=10, own_effect=-0.6, dropout=True)
+    ),
 }

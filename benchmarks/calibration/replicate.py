@@ -16,9 +16,8 @@ _KINDS = {
     "Weak instrument": "weak instrument",
     "Small sample": "small sample",
     "Separation": "separation",
-    "The squares of the correlations": "extreme correlation",
+    "The correlations of state": "extreme correlation",
     "The correlation rho": "extreme correlation",
-    "In state": "extreme correlation",
     "Few clusters": "few clusters",
     "The moments are very unlikely": "misfit",
 }

@@ -24,6 +24,7 @@ STUDIES: dict[str, RankStudy | CoverageStudy | MisfitStudy | CurveStudy] = {
     "roy_marginal-auto": RankStudy(worlds.roy_marginal, 1000, draws=100),
     "roy_marginal-gibbs": RankStudy(worlds.roy_marginal, 500, 550, _source("gibbs", 150)),
     "roy_panel-auto": RankStudy(worlds.roy_panel, 500, draws=100),
+    "roy_panel-selecting": RankStudy(worlds.roy_panel_selecting, 500, draws=100),
     "roy_panel-gibbs": RankStudy(worlds.roy_panel, 200, 300, _source("gibbs", 50)),
     "gp_mte-known": RankStudy(worlds.gp_mte, 500, draws=50),
     "gp_mte-uncertain": RankStudy(worlds.gp_mte, 500, 50, {"propensity_error": True}),

@@ -28,6 +28,17 @@ def true_effects(
     }
 
 
+def gain_from_intercept(kappa_gap: float, index: Array, nu: float) -> float:
+    """What selection on a random intercept adds to the ATT, for Student-t errors.
+
+    With V = u / sqrt(lambda), the intercepts' gap has mean ``kappa_gap * u`` given u. And
+    E[u 1{V > -index}] is the mean over lambda of phi(index sqrt(lambda)).
+    """
+    law = stats.gamma(nu / 2, scale=2 / nu)
+    moment = law.expect(lambda lam: stats.norm.pdf(index * math.sqrt(lam)).mean())
+    return float(kappa_gap * moment / stats.t.cdf(index, nu).mean())
+
+
 def _above(cut: Array, nu: float) -> tuple[Array, Array]:
     """Pr(V > cut) and E[V 1{V > cut}], for a standard normal or Student-t V."""
     if math.isinf(nu):

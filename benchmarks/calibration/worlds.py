@@ -1,7 +1,7 @@
 """For each model: a prior that ignores the data, and a world drawn from that prior."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -11,8 +11,9 @@ from scipy import special, stats
 
 import bayestreat as bt
 from bayestreat.arrays import Array
+from bayestreat.models.panel.priors import Layout
 from bayestreat.simulate.gp import draw_curves
-from benchmarks.calibration.truth import true_effects
+from benchmarks.calibration.truth import gain_from_intercept, true_effects
 
 Values = Mapping[str, Any]  # by name, a number or an array of draws
 
@@ -44,6 +45,8 @@ CURVES = bt.HyperPrior(scale=0.5, scale_spread=0.5, length=0.7, level=0, level_s
 ROWS, PEOPLE, PERIODS, PROPENSITIES, NU = 60, 2000, 3, (0.2, 0.45, 0.7), 5
 
 _TERMS = "Intercept", "x", "z"
+_PANEL_TERMS = [f"y{j}:{term}" for j in (0, 1) for term in _TERMS[:2]]
+_PANEL_TERMS += [f"treatment:{term}" for term in _TERMS]
 
 
 class World(NamedTuple):
@@ -76,9 +79,8 @@ def roy_marginal(rng: np.random.Generator) -> World:
 
 
 def roy_panel(rng: np.random.Generator) -> World:
-    """The unrestricted model with a random intercept, and a covariate that changes."""
-    names = [f"y{j}:{term}" for j in (0, 1) for term in _TERMS[:2]]
-    truth = _draw(PANEL.coefficients, rng, names + [f"treatment:{term}" for term in _TERMS])
+    """The paper's unrestricted model with a random intercept, and a covariate that changes."""
+    truth = _draw(PANEL.coefficients, rng, _PANEL_TERMS)
     truth["var:Intercept"] = G_SCALE / rng.chisquare(G_DF)
     sigma = rng.lognormal(0, LOG_SIGMA_SD, (2, PERIODS))
     rho = np.array([_inside_unit_ball(rng, RHO_SD) for _ in (0, 1)])
@@ -86,12 +88,38 @@ def roy_panel(rng: np.random.Generator) -> World:
         truth |= {f"sigma{j}[{t}]": sigma.item(j, t), f"rho{j}[{t}]": rho.item(j, t)}
     data, indices = _panel_data(rng, truth, sigma, rho)
     omega_gap = np.diff(sigma * rho, axis=0)[0]
-    for t, rows in data.groupby("t"):
-        effects = true_effects(_gain(truth, rows), omega_gap[t], rows["z"].to_numpy(), indices, NU)
-        truth |= {f"{name}[{t}]": effects[name] for name in ("ATE", "ATT")}
-    fit = partial(bt.roy_panel, "y ~ x", "d ~ x + z", unit="unit", time="t", nu=NU, prior=PANEL)
-    fit = partial(fit, accept="misfit")  # a rank study needs every sample, however odd
-    return World(truth, data, fit, partial(_outcome_misfit, data))
+    truth |= _period_effects(truth, data, omega_gap, indices)
+    return _panel_world(truth, data, PANEL)
+
+
+def roy_panel_selecting(rng: np.random.Generator) -> World:
+    """The default model: each state has its own intercept, and people select on it."""
+    prior = PANEL.replace(rho_sd=None)
+    periods = tuple(map(str, range(PERIODS)))
+    layout = Layout(tuple(_PANEL_TERMS), ("Intercept",), periods, restricted=False)
+    named = prior.replace(coefficients=prior.coefficients.named(_PANEL_TERMS), layout=layout)
+    truth = named.sample(1, rng).iloc[0].to_dict()
+
+    # In each state the intercept comes last, after the periods' errors.
+    sd = np.array([[truth[f"sigma{j}[{t}]"] for t in periods] for j in (0, 1)])
+    sd = np.column_stack([sd, np.sqrt([truth["var:Intercept"], truth["var1:Intercept"]])])
+    rho = np.array([[truth[f"rho{j}[{t}]"] for t in periods] for j in (0, 1)])
+    rho = np.column_stack([rho, [truth["gamma0:Intercept"], truth["gamma1:Intercept"]]])
+
+    people = _covariates(rng)
+    root = _root_precisions(rng, NU)
+    u = rng.standard_normal(ROWS)
+    index = _linear(truth, "treatment:", people, _TERMS)
+    d = (index + u / root > 0).astype(int)
+    parts = _given_choice(rng.standard_normal((PERIODS + 1, ROWS)), sd, rho, d, u)
+    data = _long(rng, truth, people.assign(d=d), parts[:-1] / root + parts[-1])
+
+    *omega_gap, kappa_gap = np.diff(sd * rho, axis=0)[0]
+    truth |= _period_effects(truth, data, omega_gap, _indices(truth, "treatment:", people))
+    lasting = gain_from_intercept(kappa_gap, index, NU)
+    for t in periods:
+        truth[f"ATT[{t}]"] += lasting
+    return _panel_world(truth, data, prior)
 
 
 def gp_mte(rng: np.random.Generator) -> World:
@@ -139,13 +167,41 @@ def _panel_data(
     first, e = _covariates(rng), rng.standard_normal((PERIODS, ROWS))
     root, v = _root_precisions(rng, NU), rng.standard_normal(ROWS)
     d = (_linear(truth, "treatment:", first, _TERMS) + v / root > 0).astype(int)
-    spread = np.linalg.cholesky(np.eye(PERIODS) - rho[:, :, None] * rho[:, None, :])
-    errors = sigma[d].T * (rho[d].T * v + np.einsum("its,si->ti", spread[d], e)) / root
+    errors = _given_choice(e, sigma, rho, d, v) / root
     errors += rng.normal(0, math.sqrt(truth["var:Intercept"]), ROWS)
+    return _long(rng, truth, first.assign(d=d), errors), _indices(truth, "treatment:", first)
+
+
+def _given_choice(noise: Array, sd: Array, rho: Array, d: Array, u: Array) -> Array:
+    """Uncorrelated normals as (part, unit), with their state's ``sd``, and its ``rho`` with u."""
+    spread = np.linalg.cholesky(np.eye(len(noise)) - rho[:, :, None] * rho[:, None, :])
+    return sd[d].T * (rho[d].T * u + np.einsum("its,si->ti", spread[d], noise))
+
+
+def _long(
+    rng: np.random.Generator, truth: Values, first: pd.DataFrame, errors: Array
+) -> pd.DataFrame:
+    """Add later periods, each with a new x, and the outcomes."""
     xs = [first["x"], *rng.standard_normal((PERIODS - 1, ROWS))]
-    data = pd.concat([first.assign(d=d, t=t, x=x) for t, x in enumerate(xs)])
+    data = pd.concat([first.assign(t=t, x=x) for t, x in enumerate(xs)])
     data["y"] = _mean(truth, data) + errors.ravel()
-    return data.reset_index(names="unit"), _indices(truth, "treatment:", first)
+    return data.reset_index(names="unit")
+
+
+def _period_effects(
+    truth: Values, data: pd.DataFrame, omega_gap: Sequence[float], indices: Array
+) -> dict[str, float]:
+    found = {}
+    for t, rows in data.groupby("t"):
+        effects = true_effects(_gain(truth, rows), omega_gap[t], rows["z"].to_numpy(), indices, NU)
+        found |= {f"{name}[{t}]": effects[name] for name in ("ATE", "ATT")}
+    return found
+
+
+def _panel_world(truth: dict[str, float], data: pd.DataFrame, prior: bt.PanelPrior) -> World:
+    fit = partial(bt.roy_panel, "y ~ x", "d ~ x + z", unit="unit", time="t", nu=NU, prior=prior)
+    fit = partial(fit, accept="misfit")  # a rank study needs every sample, however odd
+    return World(truth, data, fit, partial(_outcome_misfit, data))
 
 
 def _inside_unit_ball(rng: np.random.Generator, sd: float) -> Array:

@@ -20,6 +20,7 @@ SHORT = {
     "roy_marginal-auto": 20,
     "roy_marginal-gibbs": 8,
     "roy_panel-auto": 15,
+    "roy_panel-selecting": 8,
     "roy_panel-gibbs": 6,
     "gp_mte-known": 25,
     "gp_mte-uncertain": 10,

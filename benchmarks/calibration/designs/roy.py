@@ -60,8 +60,16 @@ def mixture(rng: Generator, x: Array, z: Array, v: Array) -> Array:
     return normal(rng, x, z, v) + 1.5 * (rng.random(len(v)) < 0.2)
 
 
-def panel_independent(rng: Generator, x: Array, z: Array, v: Array) -> Array:
-    return rng.standard_normal((PERIODS, len(v)))
+def panel_independent(
+    rng: Generator, x: Array, z: Array, v: Array, periods: int = PERIODS
+) -> Array:
+    return rng.standard_normal((periods, len(v)))
+
+
+def panel_trend(rng: Generator, x: Array, z: Array, v: Array) -> Array:
+    """Each unit drifts at its own rate, which has sd 0.2 a period and correlation 0.5 with v."""
+    rate = 0.2 * normal(rng, x, z, v, 0.5)
+    return panel_independent(rng, x, z, v) + np.outer(np.arange(PERIODS), rate)
 
 
 def panel_fading(rng: Generator, x: Array, z: Array, v: Array) -> Array:
@@ -87,6 +95,16 @@ def _gamma(e: Array) -> Array:
 
 def _lognormal(e: Array) -> Array:
     return (np.exp(e) - math.exp(0.5)) / math.sqrt(math.e * (math.e - 1))
+
+
+def _with_dropout(rng: Generator, periods: list[pd.DataFrame]) -> list[pd.DataFrame]:
+    """A unit stays for the next period with probability 0.9 if y is positive, and 0.7 if not."""
+    seen = periods[:1]
+    for rows in periods[1:]:
+        last = seen[-1]
+        stays = rng.random(len(last)) < np.where(last["y"] > 0, 0.9, 0.7)
+        seen.append(rows.loc[last.index[stays]])
+    return seen
 
 
 def linear(x: Array, z: Array) -> Array:
@@ -133,7 +151,9 @@ class Design:
     A finite ``nu`` divides v and the errors by one random scale, which makes normals Student-t.
     With ``binary``, each outcome is 1 if it exceeds a half, which needs the default errors and
     gain. Errors with a row for each period make a panel, whose units have standard normal effects
-    of their own; ``own_effect`` is the correlation of those with v.
+    of their own; ``own_effect`` is the correlation of those with v. With ``own_slope``, a unit also
+    has a standard normal slope on a changing covariate s, and this is its correlation with v. With
+    ``dropout``, units with low outcomes tend to leave for good.
     """
 
     n: int = 2000
@@ -144,6 +164,8 @@ class Design:
     nu: float = math.inf
     binary: bool = False
     own_effect: float = 0.0
+    own_slope: float | None = None
+    dropout: bool = False
 
     def simulate(self, rng: Generator) -> pd.DataFrame:
         x = rng.standard_normal(self.n)
@@ -152,6 +174,8 @@ class Design:
         errors = self.errors(rng, x, z, v)
         if errors.ndim == 2:
             own = normal(rng, x, z, v, self.own_effect)
+        if self.own_slope is not None:
+            slope = normal(rng, x, z, v, self.own_slope)
         if math.isfinite(self.nu):
             scale = np.sqrt(self.nu / rng.chisquare(self.nu, self.n))
             v = v * scale
@@ -162,6 +186,12 @@ class Design:
         if errors.ndim == 1:
             return people.assign(y=(y > 0.5).astype(int) if self.binary else y)
         periods = [people.assign(t=t, y=outcome + own) for t, outcome in enumerate(y)]
+        if self.own_slope is not None:
+            for rows in periods:
+                rows["s"] = 1 + rng.standard_normal(self.n)
+                rows["y"] += slope * rows["s"]
+        if self.dropout:
+            periods = _with_dropout(rng, periods)
         return pd.concat(periods).reset_index(names="unit")
 
     def effects(self, data: pd.DataFrame) -> dict[str, float]:

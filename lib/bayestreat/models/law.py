@@ -45,7 +45,9 @@ class Law:
         return special.ndtri(p) if self.is_normal else special.stdtrit(self.nu, p)
 
     def tail_moment(self, index: Array) -> Array:
-        """E[V 1{V > -index}], which is f(index) (nu + index^2) / (nu - 1)."""
+        """E[V 1{V > -index}], which is f(index) (nu + index^2) / (nu - 1) if V has a mean."""
+        if self.nu <= 1:
+            return np.full(np.shape(index), np.nan)
         density = np.exp(self.log_pdf(index))
         return density if self.is_normal else density * (self.nu + index**2) / (self.nu - 1)
 

@@ -63,6 +63,15 @@ def test_normal_errors_give_averages_on_the_original_scale():
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("nu", [0.7, 1])
+def test_errors_with_no_mean_leave_only_the_ate(nu):
+    with pytest.warns(bt.FitWarning, match="no mean"):
+        result = fit(chib_jacobi(300, 1), random="1", restricted=True, nu=nu, accept="misfit")
+    means = result.effects()["mean"]
+    assert means["ATE"].notna().all()
+    assert means.drop("ATE").isna().all()
+
+
 def test_units_change_nothing_but_units(student):
     moved = DATA.eval("y = 10000 * y + 50000").eval("v1 = v1 / 100 + 3").eval("z = 7 * z")
     other = fit(moved, restricted=True)
