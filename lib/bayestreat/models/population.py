@@ -135,7 +135,7 @@ class Population:
         covariates, psi = self._covariates(), self.parameters
         flat, seen = (a.reshape(len(a), -1) for a in (covariates, covariates[..., 0].copy()))
         average, counted = Average(terms, designs, (flat, seen)), np.flatnonzero(seen.any(axis=1))
-        if len(counted) < len(seen):
+        if 0 < len(counted) < len(seen):
             average = average.among(counted)
 
         def group(table: Array) -> Group:

@@ -142,11 +142,17 @@ def test_the_effects_are_independent_only_on_request(options, independent):
     data = chib_jacobi(200, 1, rho0=0.1, rho1=0.1)
     result = fit(data, restricted=True, accept="misfit", draws=20, chains=2, **options)
     assert (result.prior.rho_sd is not None) is independent
-    assert ("selection0" in result.draws) is not independent
+    assert ("selection0" in result.draws) is not (independent or "random" in options)
+    assert ("gamma0" in repr(result)) is (options == {"random": "0 + v1"})
     assert any(name.startswith("var1:") for name in result.draws) is not independent
     wide = result.prior.scaled(4).sample(1000, seed=1)
     assert list(wide) == list(result.draws)
     assert wide.notna().all(axis=None)
+
+
+def test_a_subgroup_in_which_a_random_effect_is_absent_has_its_effects():
+    result = fit(chib_jacobi(400, 1), random="0 + C(v2)", restricted=True, accept="misfit")
+    assert result.effects(by="v2").notna().all(axis=None)
 
 
 def test_scaling_the_prior_narrows_the_selection():

@@ -84,8 +84,8 @@ def near_the_limit(problem: Problem, psi: Parameters) -> list[str]:
         causes += ", and so can selection on the random effects, which this model rules out"
     return [
         f"The correlations of state {explained.argmax()} are near their limit: the errors in "
-        f"{problem.panel.outcome!r} explain {explained.max():.0%} of the treatment equation's, "
-        f"and all but determine the treatment. {causes}. Compare fit.classical()."
+        f"{problem.panel.outcome!r} explain {explained.max():.0%} of the treatment equation's "
+        f"error, and all but determine the treatment. {causes}. Compare fit.classical()."
     ]
 
 

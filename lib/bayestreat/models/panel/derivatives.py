@@ -6,7 +6,6 @@ unit at once takes one pass over the data. So we difference in them, and the cha
 derivatives in the coefficients.
 """
 
-import math
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -25,7 +24,8 @@ class Derivatives:
         self.likelihood, self.constrain = likelihood, constrain
         (periods, k, _), prior = likelihood.model.units.x.shape, likelihood.model.prior
         q, free, self.prior = len(prior.G.scale), len(prior.zeta.mean), prior.coefficients
-        entries = math.prod(prior.G_shape[:-2]) * q * (q + 1) // 2
+        matrices = 2 if prior.zeta.selected else 1
+        entries = matrices * q * (q + 1) // 2
         sizes = [k, k, len(likelihood.model.units.w), free, free, entries]
         *lines, theta, first, second, G = np.split(np.arange(sum(sizes)), np.cumsum(sizes[:-1]))
         G_by_state = np.split(G, 2) if prior.zeta.selected else [G, G]

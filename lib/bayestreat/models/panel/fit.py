@@ -40,10 +40,10 @@ class PanelFit(Fit):
     The posterior mean of a period's ATE is Chib and Jacobi's predictive ATE. The rows
     ``var:`` and ``cov:`` of `summary` are the random effects' covariance. By default the treated
     state has its own, ``var1:`` and ``cov1:``, and the rows ``gamma`` are the random effects'
-    correlations with the treatment equation's error. The data hardly tell the intercept's from the
-    ``rho``, so read ``selection0`` and ``selection1``. Those are the correlations of a unit's
-    level: its intercept, given any slopes, plus its errors' mean. In `to_arviz` an observation is
-    a whole unit, so leave-one-out leaves out a unit.
+    correlations with the treatment equation's error. The data hardly tell an intercept's from the
+    ``rho``, so a model that has one adds ``selection0`` and ``selection1``. Those are the
+    correlations of a unit's level: its intercept, given any slopes, plus its errors' mean. In
+    `to_arviz` an observation is a whole unit, so leave-one-out leaves out a unit.
     """
 
     prior: PanelPrior
@@ -209,10 +209,13 @@ class PanelFit(Fit):
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         averages, *correlations, naive = super()._tables().items()
-        if self.prior.rho_sd is None:  # the data then say little about each rho
+        if "selection0" in self.draws:  # the data then say little about each rho
             selection = {name: self.draws[name] for name in ("selection0", "selection1")}
             heading = "Correlation of a unit's level in each state with the treatment's error"
             correlations = [(heading, tables.describe(selection))]
+        elif gamma := {name: self.draws[name] for name in self.draws if name.startswith("gamma")}:
+            heading = "Correlation of the random effects in each state with the treatment's error"
+            correlations.append((heading, tables.describe(gamma)))
         if "first_stage_f" not in self.diagnostics:  # no instrument, or stored without its F
             return dict([averages, *correlations, naive])
         predicted = tables.describe(self._effects.iv_effects()).rename_axis(["method", "period"])

@@ -166,13 +166,14 @@ def _values(
         e = np.ones((len(zeta), prior.periods, 2 + beta.shape[2]))
         e[..., 0] = -shifts[:, :-1]
         e[..., 2:] = -beta[:, j, None]
+        transposed = root[:, j].mT
         values = _Values(
             e=e * scale,
             utility=np.hstack([shifts[:, -1:], theta]),
             rho=found.rho[:, j].copy(),
             loadings=found.loadings[:, j],
             heights=-log_sigma[:, j] - math.log(2 * math.pi) / 2,
-            F=(scale[..., None] * root.mT[:, j, None]).copy(),
+            F=(scale[..., None] * transposed[:, None]).copy(),
         )
         states.append(values)
     return states

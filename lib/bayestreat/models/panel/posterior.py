@@ -122,7 +122,8 @@ class Posterior:
             zeta[..., ball.entries], log_jacobian = _into_ball(zeta[..., ball.entries], ball.radius)
             to_zeta += log_jacobian
         root = np.zeros((len(points), *self.model.prior.G_shape))
-        root[..., *self.lower] = entries.reshape(*root.shape[:-2], len(self.lower[0]))
+        triangles = root[..., *self.lower].shape
+        root[..., *self.lower] = entries.reshape(triangles)
         diagonal = np.arange(q)
         steep = root[..., diagonal, diagonal] / _KNEE
         root[..., diagonal, diagonal] = positive = _KNEE * np.logaddexp(0, steep.clip(-60))

@@ -53,7 +53,9 @@ class Layout:
         tags = [""] if self.restricted else [f"[{period}]" for period in self.periods]
         G = prior.by_state(G)
         root = _square_root(G)
-        root[..., :1, :] *= self.first_scale  # a unit's level is in the outcome's units
+        # The first effect is added to the errors' mean, so it is put in the outcome's units, as on
+        # the samplers' scale. No correlation with it changes.
+        root[..., :1, :] *= self.first_scale
         found = prior.correlations(zeta, root)
         by_period = {"sigma": np.exp(prior.log_sigma(zeta))}
         if prior.rho_sd:
@@ -65,6 +67,7 @@ class Layout:
             gamma = found.kappa(root) / np.linalg.norm(root, axis=-1)
             for j, k in np.ndindex(2, len(self.effects)):
                 values[f"gamma{j}:{self.effects[k]}"] = gamma[..., j, k]
+        if prior.selected and self.effects[0] == "Intercept":  # otherwise a unit has no level
             values |= {f"selection{j}": prior.selection(zeta)[..., j, 0] for j in (0, 1)}
         values |= self._covariances(G[..., 0, :, :], state="")
         if prior.selected:
