@@ -86,6 +86,9 @@ MISFITS = {
     "panel-own_gain": _panel(
         Design(500, designs.panel_independent, designs.rising, nu=10, own_effect=0.8)
     ),
+    "panel-dropout": _panel(
+        Design(600, designs.panel_independent, nu=10, own_effect=-0.6, dropout=designs.low_leave)
+    ),
     "panel-fading": _panel(Design(500, designs.panel_fading)),
     "panel-gamma": _panel(Design(500, designs.panel_gamma)),
     "panel-opposed": _panel(Design(600, designs.panel_fading, nu=10, own_effect=-0.5)),
@@ -101,7 +104,7 @@ MISFITS = {
     "panel-slope": _panel(Design(600, _six_periods, nu=10, own_effect=0.3, own_slope=0.5)),
     "panel-long": _panel(Design(500, _ten_periods, designs.rising, nu=10, own_effect=0.5)),
     "panel-short": _panel(Design(1000, _two_periods, instrument=designs.coin, own_effect=0.6)),
-    "panel-dropout": _panel(
-        Design(600, designs.panel_independent, nu=10, own_effect=-0.6, dropout=True)
+    "panel-risers": _panel(
+        Design(700, designs.panel_independent, own_effect=0.5, dropout=designs.risers_leave)
     ),
 }

@@ -97,7 +97,7 @@ def _lognormal(e: Array) -> Array:
     return (np.exp(e) - math.exp(0.5)) / math.sqrt(math.e * (math.e - 1))
 
 
-def _with_dropout(rng: Generator, periods: list[pd.DataFrame]) -> list[pd.DataFrame]:
+def low_leave(rng: Generator, periods: list[pd.DataFrame]) -> list[pd.DataFrame]:
     """A unit stays for the next period with probability 0.9 if y is positive, and 0.7 if not."""
     seen = periods[:1]
     for rows in periods[1:]:
@@ -105,6 +105,13 @@ def _with_dropout(rng: Generator, periods: list[pd.DataFrame]) -> list[pd.DataFr
         stays = rng.random(len(last)) < np.where(last["y"] > 0, 0.9, 0.7)
         seen.append(rows.loc[last.index[stays]])
     return seen
+
+
+def risers_leave(rng: Generator, periods: list[pd.DataFrame]) -> list[pd.DataFrame]:
+    """Everybody has two periods. The more y rose between them, the likelier a unit is to leave."""
+    rise = periods[1]["y"] - periods[0]["y"]
+    stays = rng.random(len(rise)) < special.expit(0.5 - rise)
+    return periods[:2] + [rows[stays] for rows in periods[2:]]
 
 
 def linear(x: Array, z: Array) -> Array:
@@ -153,7 +160,7 @@ class Design:
     gain. Errors with a row for each period make a panel, whose units have standard normal effects
     of their own; ``own_effect`` is the correlation of those with v. With ``own_slope``, a unit also
     has a standard normal slope on a changing covariate s, and this is its correlation with v. With
-    ``dropout``, units with low outcomes tend to leave for good.
+    ``dropout``, the outcomes decide which periods are seen.
     """
 
     n: int = 2000
@@ -165,7 +172,7 @@ class Design:
     binary: bool = False
     own_effect: float = 0.0
     own_slope: float | None = None
-    dropout: bool = False
+    dropout: Callable[[Generator, list[pd.DataFrame]], list[pd.DataFrame]] | None = None
 
     def simulate(self, rng: Generator) -> pd.DataFrame:
         x = rng.standard_normal(self.n)
@@ -191,7 +198,7 @@ class Design:
                 rows["s"] = 1 + rng.standard_normal(self.n)
                 rows["y"] += slope * rows["s"]
         if self.dropout:
-            periods = _with_dropout(rng, periods)
+            periods = self.dropout(rng, periods)
         return pd.concat(periods).reset_index(names="unit")
 
     def effects(self, data: pd.DataFrame) -> dict[str, float]:

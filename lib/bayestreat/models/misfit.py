@@ -65,16 +65,16 @@ _HARMLESS_SHIFT = 0.8
 class Residual(NamedTuple):
     """Residuals of about unit variance, as (unit, period), and the log likelihood's slope in each.
 
-    All three arrays hold zeros in a period that is not seen.
+    Each counts with its ``weight``. All three arrays hold zeros in a period that is not seen.
     """
 
     value: Array
     slope: Array
-    seen: Array
+    weight: Array
 
     def moment(self, h: Array | float, derivative: Array | float) -> Array:
         """Each unit's sum of h'(u) + h(u) s(u)."""
-        return (self.seen * (derivative + h * self.slope)).sum(axis=1)
+        return (self.weight * (derivative + h * self.slope)).sum(axis=1)
 
 
 class Sample(NamedTuple):

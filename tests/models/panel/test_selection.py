@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 
 import bayestreat as bt
-from bayestreat.models.panel.selection import NormalPart
+from bayestreat.inputs.panels import read_panel
+from bayestreat.models.panel.selection import NormalPart, check_identified
 from bayestreat.simulate import chib_jacobi
 from tests.models.panel.examples import correlations, fit, toy
 from tests.support.agreement import LIMIT
@@ -143,7 +144,7 @@ def test_the_effects_are_independent_only_on_request(options, independent):
     result = fit(data, restricted=True, accept="misfit", draws=20, chains=2, **options)
     assert (result.prior.rho_sd is not None) is independent
     assert ("selection0" in result.draws) is not (independent or "random" in options)
-    assert ("gamma0" in repr(result)) is (options == {"random": "0 + v1"})
+    assert ("of the random effects in" in repr(result)) is (options == {"random": "0 + v1"})
     assert any(name.startswith("var1:") for name in result.draws) is not independent
     wide = result.prior.scaled(4).sample(1000, seed=1)
     assert list(wide) == list(result.draws)
@@ -151,8 +152,21 @@ def test_the_effects_are_independent_only_on_request(options, independent):
 
 
 def test_a_subgroup_in_which_a_random_effect_is_absent_has_its_effects():
-    result = fit(chib_jacobi(400, 1), random="0 + C(v2)", restricted=True, accept="misfit")
+    result = fit(chib_jacobi(400, 1), random="0 + v2", restricted=True, accept="misfit")
     assert result.effects(by="v2").notna().all(axis=None)
+
+
+@pytest.mark.parametrize("random", ["1 + v2", "0 + C(v2)"])
+def test_random_effects_that_cannot_be_told_apart_are_refused(random):
+    with pytest.raises(bt.InputError, match="cannot tell the random effects"):
+        fit(chib_jacobi(200, 1), random=random)
+
+
+@pytest.mark.parametrize("random", ["1 + coin", "0 + C(coin)", "1 + C(t > 2) + v1"])
+def test_effects_of_groups_that_units_move_between_are_identified(random):
+    data = chib_jacobi(200, 1).assign(coin=np.random.default_rng(1).integers(2, size=800))
+    panel = read_panel("y ~ coin + v1 + C(t > 2)", "d ~ z", data, "id", "t", random)
+    assert check_identified(panel) is None
 
 
 def test_scaling_the_prior_narrows_the_selection():

@@ -8,7 +8,7 @@ from bayestreat.inputs import options
 from bayestreat.inputs.options import Seed
 from bayestreat.inputs.panels import check_every_period, read_panel
 from bayestreat.inputs.remarks import Accept
-from bayestreat.models.panel import checks
+from bayestreat.models.panel import checks, selection
 from bayestreat.models.panel.fit import PanelFit
 from bayestreat.models.panel.priors import NEARLY_FLAT, PanelPrior
 from bayestreat.models.panel.problem import Problem
@@ -104,6 +104,8 @@ def roy_panel(
         prior = prior.replace(rho_sd=0)
     if prior.rho_sd is None and (settings.method == "gibbs" or panel.r is None):
         prior = prior.replace(rho_sd=NEARLY_FLAT)
+    if prior.rho_sd is None:
+        selection.check_identified(panel)
     request = Request(outcome, treatment, treated, nu, confounded=prior.rho_sd != 0)
     verdict = partial(checks.verdict, restricted=restricted, independent=prior.rho_sd is not None)
     panel = checked(panel, request, verdict)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import block_diag
 
-from bayestreat.arrays import Array
+from bayestreat.arrays import Array, Mask
 from bayestreat.inputs.panels import Panel
 from bayestreat.mcmc.modes import find_modes
 from bayestreat.mcmc.target import differences, stencil
@@ -165,7 +165,7 @@ def _moments(model: Model, psi: Parameters, slopes: Array, ranks: misfit.Ranks) 
     units = model.units
     index = model.split(psi.coefficients)[1] @ units.w
     errors = _errors(model, psi, index, slopes)
-    level, periods = _residuals(errors, units.seen.T)
+    level, periods = _residuals(errors, units.seen.T, units.d)
     moments = misfit.moments(misfit.Sample(units.d, index, slopes[-1], [level, periods]), ranks)
     if not model.prior.zeta.selected:
         spread = level.moment(level.value, 1) * np.where(units.d, 1, -1)
@@ -193,18 +193,24 @@ def _errors(model: Model, psi: Parameters, index: Array, slopes: Array) -> _Erro
     return _Errors(D, L, Pe, -slopes[:-1].T)
 
 
-def _residuals(errors: _Errors, seen: Array) -> tuple[misfit.Residual, misfit.Residual]:
+def _residuals(errors: _Errors, seen: Array, d: Mask) -> tuple[misfit.Residual, misfit.Residual]:
     """That of a unit's level, and that of each period given the others.
 
     A direction a has the residual a'Pe / sqrt(a'Pa). The level's direction is all ones.
+
+    Who stays in a panel may depend on their earlier outcomes. The likelihood's slope in the level
+    still has mean zero, but not once it is divided by a root that grows with the periods seen. So
+    each level counts in proportion to its root.
     """
     D, L, Pe, slope = errors
     root = np.sqrt(np.where(seen > 0, D - (L**2).sum(axis=2), 1))
     periods = misfit.Residual(Pe / root, slope / root, seen)
+
     root = np.sqrt(D.sum(axis=1) - (L.sum(axis=1) ** 2).sum(axis=1))[:, None]
     total = Pe.sum(axis=1, keepdims=True)
     by_level = slope.sum(axis=1, keepdims=True)
-    return misfit.Residual(total / root, by_level / root, np.ones_like(root)), periods
+    weight = root / np.where(d, root[d].mean(), root[~d].mean())[:, None]
+    return misfit.Residual(total / root, by_level / root, weight), periods
 
 
 def _between_periods(errors: _Errors) -> Array:

@@ -25,6 +25,8 @@ import numpy as np
 from scipy import special
 
 from bayestreat.arrays import Array
+from bayestreat.errors import InputError, listing
+from bayestreat.inputs.panels import Panel
 from bayestreat.models.law import Law
 
 
@@ -76,6 +78,27 @@ def _each_given_the_later(root: Array) -> tuple[Array, Array]:
     axes, triangle = np.linalg.qr(np.linalg.inv(root))
     diagonal = np.diagonal(triangle, axis1=-2, axis2=-1)
     return axes * np.sign(diagonal)[..., None, :], 1 / np.abs(diagonal[..., :1])
+
+
+def check_identified(panel: Panel) -> None:
+    """Refuse random effects whose covariance no amount of such data could reveal.
+
+    A unit shows G only through R G R'. A symmetric change H goes unseen if every R H R' is zero,
+    which is when the sum over units of A H A is zero, for A = R'R. The ball ties the correlations
+    to that unseen part of G, and the samplers cannot follow the resulting ridge.
+    """
+    assert panel.r is not None
+    r = panel.spread(panel.r.basis)
+    q = r.shape[1]
+    A = np.einsum("tan,tbn->nab", r, r)
+    on_any = np.einsum("nac,nbd->abcd", A, A)
+    on_symmetric = (on_any + on_any.swapaxes(2, 3)).reshape(q * q, q * q)
+    if np.linalg.matrix_rank(on_symmetric, rtol=1e-9) < q * (q + 1) // 2:
+        raise InputError(
+            f"The data cannot tell the random effects {listing(panel.r.names)} apart, as happens "
+            "when one is for a group that a unit never leaves. So they cannot show which of them "
+            "people select on. Use random='1', or fit each group on its own."
+        )
 
 
 @dataclass(frozen=True)
