@@ -138,7 +138,6 @@ def test_a_mass_is_told_from_rounding(seed, n, spread):
         (Design(nu=4), math.inf, "tails"),
         (Design(errors=designs.heteroskedastic), math.inf, "spread"),
         (Design(instrument=designs.distance, index=designs.logarithmic), math.inf, "choice"),
-        (Design(1500, designs.panel_independent, designs.rising, own_effect=0.8), 10, "intercepts"),
         (Design(1500, designs.panel_serial, nu=10), 10, "periods"),
     ],
 )
@@ -150,6 +149,17 @@ def test_selection_on_the_intercept_is_a_fault_only_in_the_papers_model():
     data = draw(Design(1500, designs.panel_independent, nu=10, own_effect=0.9))
     assert "instrument" in verdict(data, 10, independent=True).rejections
     assert verdict(data, 10).rejections == {}
+
+
+def test_a_lasting_gain_is_a_fault_only_in_the_papers_model():
+    data = draw(Design(1500, designs.panel_independent, designs.rising, own_effect=0.8))
+    assert "intercepts" in verdict(data, math.inf, independent=True).rejections
+    assert verdict(data, math.inf).rejections == {}
+
+
+def test_dropout_that_follows_earlier_outcomes_is_no_fault():
+    design = Design(6000, designs.panel_independent, own_effect=-0.6, dropout=designs.low_leave)
+    assert verdict(draw(design), math.inf).rejections == {}
 
 
 def test_a_curve_that_the_outcome_equation_lacks_is_found():
