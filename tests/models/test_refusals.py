@@ -200,10 +200,12 @@ def test_normal_errors_pass_for_student_t_until_the_difference_matters():
 
 @pytest.mark.slow
 def test_a_long_panel_passes_until_it_is_skewed():
-    data = panel_periods.simulate(periods=20, seed=1, confounding=0.6)
-    data = data.rename(columns={"id": "unit"})
-    assert verdict(data, 10).rejections == {}
-    assert "skewness" in verdict(data.assign(y=np.exp(data["y"] / 10)), 10).rejections
+    samples = [panel_periods.simulate(periods=20, seed=seed, confounding=0.6) for seed in range(10)]
+    samples = [data.rename(columns={"id": "unit"}) for data in samples]
+    refused = sum(bool(verdict(data, 10).rejections) for data in samples)
+    assert refused <= stats.binom.isf(RARE, len(samples), 0.02)
+    for data in samples[:2]:
+        assert "skewness" in verdict(data.assign(y=np.exp(data["y"] / 10)), 10).rejections
 
 
 @every_model
