@@ -32,8 +32,9 @@ MARGINAL = bt.RoyMarginalPrior(
     omega_variance=0.5,
 )
 G_DF, G_SCALE, LOG_SIGMA_SD, RHO_SD = 8, 3, 0.3, 0.3
+PANEL_LINES = bt.NormalPrior(mean=[1, 0.5, 1, 0.5, -0.6, 0.3, 1.2], sd=[1, 1, 1, 1, 0.4, 0.4, 0.4])
 PANEL = bt.PanelPrior(
-    bt.NormalPrior(mean=[1, 0.5, 1, 0.5, -0.6, 0.3, 1.2], sd=[1, 1, 1, 1, 0.4, 0.4, 0.4]),
+    PANEL_LINES,
     log_sigma_mean=0,
     log_sigma_sd=LOG_SIGMA_SD,
     rho_sd=RHO_SD,
@@ -80,7 +81,7 @@ def roy_marginal(rng: np.random.Generator) -> World:
 
 def roy_panel(rng: np.random.Generator) -> World:
     """The paper's unrestricted model with a random intercept, and a covariate that changes."""
-    truth = _draw(PANEL.coefficients, rng, _PANEL_TERMS)
+    truth = _draw(PANEL_LINES, rng, _PANEL_TERMS)
     truth["var:Intercept"] = G_SCALE / rng.chisquare(G_DF)
     sigma = rng.lognormal(0, LOG_SIGMA_SD, (2, PERIODS))
     rho = np.array([_inside_unit_ball(rng, RHO_SD) for _ in (0, 1)])
@@ -97,7 +98,7 @@ def roy_panel_selecting(rng: np.random.Generator) -> World:
     prior = PANEL.replace(rho_sd=None)
     periods = tuple(map(str, range(PERIODS)))
     layout = Layout(tuple(_PANEL_TERMS), ("Intercept",), periods, restricted=False)
-    named = prior.replace(coefficients=prior.coefficients.named(_PANEL_TERMS), layout=layout)
+    named = prior.replace(coefficients=PANEL_LINES.named(_PANEL_TERMS), layout=layout)
     truth = named.sample(1, rng).iloc[0].to_dict()
 
     # In each state the intercept comes last, after the periods' errors.
@@ -191,7 +192,7 @@ def _long(
 def _period_effects(
     truth: Values, data: pd.DataFrame, omega_gap: Sequence[float], indices: Array
 ) -> dict[str, float]:
-    found = {}
+    found: dict[str, float] = {}
     for t, rows in data.groupby("t"):
         effects = true_effects(_gain(truth, rows), omega_gap[t], rows["z"].to_numpy(), indices, NU)
         found |= {f"{name}[{t}]": effects[name] for name in ("ATE", "ATT")}
