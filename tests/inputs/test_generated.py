@@ -11,6 +11,8 @@ from hypothesis import strategies as st
 import bayestreat as bt
 from bayestreat.inputs.matrices.spans import residuals
 from bayestreat.inputs.selection import read_selection
+from bayestreat.models.panel.effects import Effects
+from bayestreat.models.panel.posterior import Posterior
 from tests.support.catalogue import MODELS, WITH_FORMULAS, fit, heard, people
 
 SOUND = ["x", "w", "g", "C(k)", "factor(k)", "I(x^2)", "log(w)", "f", "poly(w, 2)", "(x > 0)"]
@@ -157,33 +159,58 @@ def test_any_frame_is_fitted_or_refused(model, terms, damage, rows):
     fits_or_refuses(model, data, **options)
 
 
-def effects(model, data, terms):
-    """From a whole run, since a short chain's draws depend on the order of the rows."""
-    options = {"covariates": "g"} if model == "gp_mte" else {"x": terms}
+def whole_fit(model, data, terms):
+    """A whole run, since a short chain's draws depend on the order of the rows."""
+    options = {"covariates": "g"} if model == "gp_mte" else {"x": " + ".join(terms)}
     with warnings.catch_warnings(record=True):
         warnings.simplefilter("always", bt.FitWarning)
-        return fit(model, data, **options).effects()
+        return fit(model, data, **options)
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("model", MODELS)
-@settings(max_examples=4)
-@given(
+def shuffled_and_rescaled(data, factors, seed):
+    rng = np.random.default_rng(seed)
+    other = data.assign(**{name: data[name] * factor for name, factor in factors.items()})
+    return other.sample(frac=1, random_state=rng).sample(frac=1, axis=1, random_state=rng)
+
+
+rewritings = given(
     terms=st.lists(st.sampled_from([*SOUND, "x:g"]), min_size=1, max_size=3, unique=True),
     seed=st.integers(0, 2**32),
     units=st.lists(st.sampled_from([1e-4, 2.54, 1e6]), min_size=3, max_size=3),
 )
+
+
+@pytest.mark.slow
+@settings(max_examples=4)
+@rewritings
+def test_order_and_units_never_change_a_panels_posterior(terms, seed, units):
+    """Its proposal adapts for long enough to magnify rounding, so we compare at the same draws."""
+    factors = dict(zip("yxw", units, strict=True))
+    data = frame(seed)
+    first = whole_fit("roy_panel", data, terms)
+    second = whole_fit("roy_panel", shuffled_and_rescaled(data, factors, seed), terms)
+    psi = first._run.pooled
+    before, after = (Posterior(each._problem.model) for each in (first, second))
+    points = before.points(psi)
+    np.testing.assert_allclose(after(points), before(points), atol=1e-6, rtol=0)
+    found = Effects(second._problem, psi).averages()
+    for name, expected in first._effects.averages().items():
+        assert found[name] / factors["y"] == pytest.approx(expected, abs=1e-6 * expected.std())
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("model", [model for model in MODELS if model != "roy_panel"])
+@settings(max_examples=4)
+@rewritings
 def test_order_and_units_never_change_the_effects(model, terms, seed, units):
-    data, rng = frame(seed), np.random.default_rng(seed)
+    data = frame(seed)
     try:
-        expected = effects(model, data, " + ".join(terms))
+        expected = whole_fit(model, data, terms).effects()
     except bt.InputError:
         assume(model not in WITH_FORMULAS)
         raise
     factors = dict(zip("yxw", units, strict=True))
-    other = data.assign(**{name: data[name] * factor for name, factor in factors.items()})
-    other = other.sample(frac=1, random_state=rng).sample(frac=1, axis=1, random_state=rng)
-    found = effects(model, other, " + ".join(terms))
+    found = whole_fit(model, shuffled_and_rescaled(data, factors, seed), terms).effects()
     if model in ("probit", "logit"):  # per unit of each variable; a step of one is not comparable
         kept = [name for name in found.index if not name.endswith("+ 1")]
         found, expected = (
