@@ -153,7 +153,8 @@ def test_selection_on_the_intercept_is_a_fault_only_in_the_papers_model():
 
 def test_a_lasting_gain_is_a_fault_only_in_the_papers_model():
     data = draw(Design(1500, designs.panel_independent, designs.rising, own_effect=0.8))
-    assert "intercepts" in verdict(data, math.inf, independent=True).rejections
+    for nu in (10, math.inf):
+        assert "intercepts" in verdict(data, nu, independent=True).rejections
     assert verdict(data, math.inf).rejections == {}
 
 

@@ -72,6 +72,7 @@ def test_errors_with_no_mean_leave_only_the_ate(nu):
     assert means.drop("ATE").isna().all()
 
 
+@pytest.mark.slow
 def test_units_change_nothing_but_units(student):
     moved = DATA.eval("y = 10000 * y + 50000").eval("v1 = v1 / 100 + 3").eval("z = 7 * z")
     other = fit(moved, restricted=True)

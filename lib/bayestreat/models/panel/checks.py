@@ -209,7 +209,8 @@ def _residuals(errors: _Errors, seen: Array, d: Mask) -> tuple[misfit.Residual, 
     root = np.sqrt(D.sum(axis=1) - (L.sum(axis=1) ** 2).sum(axis=1))[:, None]
     total = Pe.sum(axis=1, keepdims=True)
     by_level = slope.sum(axis=1, keepdims=True)
-    weight = root / np.where(d, root[d].mean(), root[~d].mean())[:, None]
+    mean_in_arm = np.where(d, root[d].mean(), root[~d].mean())
+    weight = root / mean_in_arm[:, None]
     return misfit.Residual(total / root, by_level / root, weight), periods
 
 

@@ -209,11 +209,12 @@ class PanelFit(Fit):
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         averages, *correlations, naive = super()._tables().items()
+        gamma = {name: draws for name, draws in self.draws.items() if name.startswith("gamma")}
         if "selection0" in self.draws:  # the data then say little about each rho
             selection = {name: self.draws[name] for name in ("selection0", "selection1")}
             heading = "Correlation of a unit's level in each state with the treatment's error"
             correlations = [(heading, tables.describe(selection))]
-        elif gamma := {name: self.draws[name] for name in self.draws if name.startswith("gamma")}:
+        elif gamma:
             heading = "Correlation of the random effects in each state with the treatment's error"
             correlations.append((heading, tables.describe(gamma)))
         if "first_stage_f" not in self.diagnostics:  # no instrument, or stored without its F

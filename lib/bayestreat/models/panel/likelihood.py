@@ -106,8 +106,8 @@ class Likelihood:
         if not prior.selected:
             by_zeta = np.concatenate([by_log_sigma, by_rho], axis=-1) @ prior.tie.T
             return by_coefficients, by_zeta, by_root.sum(axis=1)
-        weights = Correlations(by_rho, by_loadings)
-        by_zeta, more_by_root = _through_correlations(prior, zeta, root, weights)
+        by_correlations = Correlations(by_rho, by_loadings)
+        by_zeta, more_by_root = _through_correlations(prior, zeta, root, by_correlations)
         by_zeta += by_log_sigma @ prior.tie[:, : prior.periods].T
         return by_coefficients, by_zeta, by_root + more_by_root
 
