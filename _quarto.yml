@@ -3,6 +3,7 @@ project:
   output-dir: _book
   pre-render: make.py pre-render # executes the pages, and fails if a result has moved
   post-render: make.py post-render
+  resources: theme/katex/
 
 engines:
   - path: tools/engine.js
@@ -10,6 +11,9 @@ engines:
 book:
   title: Bayesian Treatment Effects
   output-file: bayesian-treatment-effects
+  # The workflow fills in these two. The first links the source; notebooks link the second.
+  # repo-url:
+  # site-url:
   downloads: [pdf]
   chapters:
     - index.qmd
@@ -35,6 +39,7 @@ lang: en-GB
 bibliography: references.bib
 number-depth: 2
 toc-depth: 2
+fail-if-warnings: true
 
 filters:
   - theme/book.lua
@@ -46,12 +51,17 @@ format:
       dark: [default, theme/dark.scss]
     respect-user-color-scheme: true
     css: theme/book.css
-    include-after-body: [theme/narrow.html, theme/movable.html, theme/access.html]
-    html-math-method: mathml
-    toc-location: left # which leaves the margin to the tables
+    include-in-header: theme/search.html
+    include-after-body:
+      [theme/formulas.html, theme/tables.html, theme/movable.html, theme/access.html]
+    html-math-method:
+      method: katex
+      url: /theme/katex/ # which the pre-render step fills
+    lightbox: true
+    toc-location: left # which leaves the page's width to tables and code
     grid:
       sidebar-width: 260px
-      body-width: 900px
+      body-width: 1000px
       margin-width: 0px
   typst:
     citeproc: true

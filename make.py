@@ -17,9 +17,9 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent
 VENV = ROOT / ".venv"
 PYTHONS = ("3.11", "3.12", "3.13")
-QUARTO = "1.10.18"
 AXE = "axe-core@4.14.1"
-VARIABLES = ("C", "D", "S", "RENDERER", "FRESH", "REUSE")
+SWITCHES = ("FRESH", "REUSE", "SLIDES")
+VARIABLES = ("C", "D", "S", *SWITCHES)
 
 _BOOK = "tools.book {options}"
 _PYTEST = "pytest -q -n auto --dist loadscope"
@@ -34,10 +34,11 @@ TARGETS = {
     # The chapters go first, so that the appendices and the ledger's tests find their records.
     "test": [
         *_LINT,
+        "tools.book setup",
         f"{_NBVAL} {{chapters}} tests/book/test_students.py",
         f"{_NBVAL} --ignore-glob=tests/notebooks/[0-9]* --ignore=tests/book/test_students.py",
     ],
-    "quick": [*_LINT, f"{_PYTEST} -m not(slow)"],
+    "quick": [*_LINT, "tools.book setup", f"{_PYTEST} -m not(slow)"],
     "lint": _LINT,
     "accept": [f"{_BOOK} accept"],
     "chapter": [f"{_BOOK} draft"],
@@ -50,7 +51,7 @@ TARGETS = {
     "bench": ["benchmarks.speed"],
     "calibrate": ["benchmarks.calibration"],
     "wheel": ["tools.check_wheel"],
-    "setup": [],
+    "setup": ["tools.book setup"],
     "clean": [],
     "pre-render": ["tools.book prepare"],
     "post-render": ["tools.book attach"],
@@ -104,18 +105,6 @@ def setup() -> str:
     return str(python)
 
 
-def try_quarto(python: str) -> None:
-    """Quarto's package downloads its program while installing, which a closed network refuses.
-
-    One try is made. Delete the log to try again.
-    """
-    log = VENV / "quarto.log"
-    if VENV.exists() and not (log.exists() or shutil.which("quarto")):
-        with log.open("w") as file:
-            command = [python, "-m", "pip", "install", f"quarto-cli=={QUARTO}"]
-            subprocess.run(command, stdout=file, stderr=file, check=False)
-
-
 def install_axe() -> None:
     """The accessibility checker is a package of npm's, and goes in .venv with the rest."""
     if not (npm := shutil.which("npm")):
@@ -125,8 +114,7 @@ def install_axe() -> None:
 
 def commands(target: str, given: dict[str, str]) -> list[list[str]]:
     """Each of a target's steps, as a list of words."""
-    options = [f"--renderer={given.get('RENDERER') or 'auto'}"]
-    options += [f"--{name.lower()}" for name in ("FRESH", "REUSE") if given.get(name, "") > "0"]
+    options = [f"--{name.lower()}" for name in SWITCHES if given.get(name, "") > "0"]
     chapters = (f"tests/notebooks/{p.name}" for p in ROOT.glob("tests/notebooks/[0-9]*.ipynb"))
     fields = {"options": " ".join(options), "chapters": " ".join(sorted(chapters))}
     fields["studies"] = given.get("S", "").replace(",", " ")
@@ -146,13 +134,11 @@ def main(target: str = "book", *assignments: str) -> None:
         names = " ".join(f"[{name}=...]" for name in VARIABLES)
         sys.exit(f"Usage: python make.py TARGET {names}\nTargets: {', '.join(TARGETS)}")
     if target == "clean":
-        for name in ("_book", "_build", ".quarto", "chapters/figures"):
+        for name in ("_book", "_build", ".quarto", "theme/katex"):
             shutil.rmtree(ROOT / name, ignore_errors=True)
         return
     steps = commands(target, given)
     python = sys.executable if target != "setup" and is_ready() else setup()
-    if target == "slides" or (target == "book" and given.get("RENDERER") != "preview"):
-        try_quarto(python)
     if target == "test-browser":
         install_axe()
     # Pages and tests already run side by side, one to a core.

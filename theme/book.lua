@@ -1,4 +1,4 @@
--- For both renderers: solutions, links to notebooks, and formulas, tables and images that fit.
+-- Solutions, each chapter's downloads, and formulas, tables and images that fit.
 
 local typst = FORMAT == "typst"
 local WHEEL = "bayestreat-0.2.0-py3-none-any.whl" -- which lies beside the notebooks
@@ -82,7 +82,7 @@ local function Image(image)
   return image
 end
 
--- Pandoc sets these delimiters with the wrong size or spacing, unless they are paired.
+-- Pandoc gives Typst these delimiters with the wrong size or spacing, unless they are paired.
 local function pair(cell)
   local opened, opens = cell:gsub("\\lvert", "\\left|")
   local closed, closes = opened:gsub("\\rvert", "\\right|")
@@ -92,54 +92,37 @@ local function pair(cell)
 end
 
 local function Math(math)
+  if not typst then return nil end
   math.text = math.text:gsub("[^&]+", pair)
-  if typst then -- set letter by letter, a name such as ATE falls apart
-    math.text = math.text:gsub("\\mathrm({%u%u+})", "\\text%1")
-  else -- MathML leaves no space around a tilde that begins a cell, and sets an accent off centre
-    math.text = math.text:gsub("&%s*\\sim", "&{}\\sim"):gsub("\\tilde", "\\overset{\\sim}")
-    -- Nor does it part the name of a function from its neighbours.
-    math.text = math.text:gsub("\\log ([%w\\])", "\\log\\,%1"):gsub("([%w})]) ?\\(exp%f[%A])", "%1\\,\\%2")
-  end
+  math.text = math.text:gsub("\\mathrm({%u%u+})", "\\text%1") -- or a name such as ATE falls apart
   return math
 end
 
--- A browser would break the line between a formula and the punctuation after it.
-local function Inlines(inlines)
-  if typst then return nil end
-  for i = #inlines - 1, 1, -1 do
-    local this, after = inlines[i], inlines[i + 1]
-    if this.t == "Math" and this.mathtype == "InlineMath" and after.t == "Str" then
-      inlines[i] = pandoc.Span({ this, inlines:remove(i + 1) }, { class = "unbroken" })
-    end
+local function downloads(stem)
+  local link = '<a href="../notebooks/%s" download data-noresolveinput="true">%s</a>'
+  local words = ("Download %s, with self-checks in place of the solutions, %s and %s."):format(
+    link:format(stem .. ".ipynb", "this chapter as a notebook"),
+    link:format("problems-" .. stem .. ".ipynb", "its problem set"),
+    link:format(WHEEL, "the package that runs them")
+  )
+  if quarto.project.profile:includes("slides") then
+    words = words .. (' For a lecture, open <a href="../slides/%s.html">its slides</a>.'):format(stem)
   end
-  return inlines
+  return pandoc.RawBlock("html", '<p class="notebook-link">' .. words .. "</p>")
 end
 
-local function notebook_link(path)
-  local link = '<a href="%s" download data-noresolveinput="true">%s</a>'
-  local words = '<p class="notebook-link">Download %s, with self-checks in place of the solutions, %s and %s.</p>'
-  return pandoc.RawBlock("html", words:format(
-    link:format(path, "this chapter as a notebook"),
-    link:format(path:gsub("[^/]*$", "problems-%0", 1), "its problem set"),
-    link:format(path:gsub("[^/]*$", WHEEL, 1), "the package that runs them")
-  ))
+-- Quarto hides a list of references in each page, for the citations' pop-ups. Left at the end, it
+-- would be searched as a part of the last section.
+local function hidden_references()
+  return pandoc.Div({}, { id = "refs" })
 end
 
--- The preview sets the whole book at once and marks each chapter's heading.
-local function Header(header)
-  local path = header.attributes.notebook
-  header.attributes.notebook = nil
-  return path and not typst and { header, notebook_link(path) } or header
-end
-
--- Quarto sets one page at a time.
 local function Pandoc(doc)
-  local stem = quarto and not typst and quarto.doc.input_file:match("[/\\](%d%d%-[^/\\]*)%.qmd$")
-  if stem then doc.blocks:insert(1, notebook_link("../notebooks/" .. stem .. ".ipynb")) end
+  if typst then return nil end
+  local stem = pandoc.path.split_extension(pandoc.path.filename(quarto.doc.input_file))
+  if stem ~= "references" then doc.blocks:insert(1, hidden_references()) end
+  if stem:match("^%d%d%-") then doc.blocks:insert(1, downloads(stem)) end
   return doc
 end
 
-return {
-  { Div = Div, Para = Para, Math = Math, Table = Table, Image = Image, Header = Header },
-  { Inlines = Inlines, Pandoc = Pandoc },
-}
+return { { Div = Div, Para = Para, Math = Math, Table = Table, Image = Image }, { Pandoc = Pandoc } }

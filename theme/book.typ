@@ -1,4 +1,4 @@
-// The PDF's design, for both renderers. Names that Quarto's output calls keep Quarto's spelling.
+// The PDF's design. Names that Quarto's output calls keep Quarto's spelling.
 
 #let accent = rgb("#0b5c8a")
 #let in-appendix = state("appendix-state", none)

@@ -3,19 +3,16 @@
 import argparse
 import json
 import os
+import shutil
 import sys
-import tempfile
-from collections.abc import Mapping
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from nbformat import NotebookNode
+import nbformat
 
-from . import project, references, stored, students
+from . import katex, programs, project, qmd, references, stored, students
 from .cache import execute, execute_all
 from .project import BUILD, OUTPUT, ROOT, BuildError, name_of, read, write
-from .qmd import parse
-from .render import find_quarto, publish, render
+from .slides import build as slides
 from .verify import verify
 from .weave import weave
 
@@ -25,56 +22,57 @@ _ADVICE = (
 )
 
 
-def check(_: argparse.Namespace) -> None:
-    """Check every page's cell options, references and citations, without running it."""
-    if absent := [name_of(page) for page in project.pages() if not page.exists()]:
-        raise BuildError(f"_quarto.yml lists pages that do not exist: {', '.join(absent)}")
-    for page in project.pages():
-        parse(page)
-    references.check({name_of(page): read(page) for page in project.pages()})
+def setup(_: argparse.Namespace) -> None:
+    """Install KaTeX, and Quarto if it is not on PATH."""
+    programs.find_katex()
+    programs.find_quarto()
 
 
 def build(options: argparse.Namespace) -> None:
-    """Execute what has changed, and write HTML, PDF and students' notebooks to _book/."""
-    check(options)
-    _set(project.pages(), OUTPUT, options, alone=False)
+    """Write the HTML, the PDF and the students' notebooks to _book/."""
+    setup(options)
+    # Quarto empties _book/ before its own pre-render step, which would then find the same faults.
+    _check_references({})
+    _prepare(project.pages(), fresh=options.fresh, draft=False)
+    _render(*(["--profile", "slides"] if options.slides else []))
+    print("The book is in _book/: open index.html or the PDF.")
 
 
 def draft(options: argparse.Namespace) -> None:
-    """Build one page alone in _build/draft/, showing references that leave it as plain keys."""
+    """Write one page as HTML to _build/draft/, even if its results have moved."""
     page = project.find(options.page)
-    _set([page], BUILD / "draft" / page.stem, options, alone=True)
+    profiles = "draft,fresh" if options.fresh else "draft"
+    _render(name_of(page), "--to", "html", "--profile", profiles)
+    print(f"The draft is {name_of(BUILD / 'draft' / name_of(page.with_suffix('.html')))}.")
 
 
-def prepare(options: argparse.Namespace) -> None:
+def prepare(_: argparse.Namespace) -> None:
     """Before Quarto sets its pages: execute them, check them, and leave them for engine.js."""
-    check(options)
-    fresh = options.fresh or "fresh" in os.environ.get("QUARTO_PROFILE", "").split(",")
     listed = os.environ.get("QUARTO_PROJECT_INPUT_FILES", "").splitlines()
-    sources = {page: read(page) for page in [ROOT / name for name in listed] or project.pages()}
-    texts, moved = _woven(execute_all([*sources], fresh=fresh), ROOT)
-    if moved:
-        raise BuildError(moved)
-    references.check({name_of(page): read(page) for page in project.pages()} | texts)
-    for page, source in sources.items():
-        woven = {"source": source, "markdown": texts[name_of(page)]}
-        write(BUILD / "woven" / f"{page.stem}.json", json.dumps(woven))
+    is_draft = "draft" in _profiles()
+    if not is_draft:
+        _check_references({})
+    pages = [ROOT / name for name in listed] or project.pages()
+    _prepare(pages, fresh="fresh" in _profiles(), draft=is_draft)
+    katex.copy_to(ROOT / "theme" / "katex")
 
 
 def attach(_: argparse.Namespace) -> None:
-    """After Quarto has set its pages: add the students' notebooks of those that are HTML."""
+    """After Quarto has set its pages: add the notebooks of those that are HTML, and the decks."""
     listed = os.environ.get("QUARTO_PROJECT_OUTPUT_FILES", "").splitlines()
     pages = [page for page in project.chapters() if any(page.stem in name for name in listed)]
     output = Path(os.environ.get("QUARTO_PROJECT_OUTPUT_DIR", OUTPUT))
     students.write_all(execute_all(pages), output / "notebooks")
+    if "slides" in _profiles():
+        slides.build()
+        shutil.copytree(slides.OUTPUT, output / "slides", dirs_exist_ok=True)
 
 
 def accept(options: argparse.Namespace) -> None:
     """Rewrite the stored outputs of one page, or of all."""
     pages = [project.find(options.page)] if options.page else project.pages()
-    kept = {page: nb for page in pages if options.reuse and (nb := stored.load(page))}
-    executed = execute_all([page for page in pages if page not in kept], fresh=options.fresh)
-    for page, notebook in (kept | executed).items():
+    changed = [page for page in pages if not (options.reuse and stored.load(page))]
+    for page, notebook in execute_all(changed, fresh=options.fresh).items():
         if notebook.cells:
             stored.save(page, notebook)
             stored.save_readme_figure(page, notebook)
@@ -87,54 +85,61 @@ def notebooks(_: argparse.Namespace) -> None:
     print("The students' notebooks are in _book/notebooks/.")
 
 
+def check(_: argparse.Namespace) -> None:
+    """Check every page's references and citations, without running it."""
+    _check_references({})
+
+
 def run(options: argparse.Namespace) -> None:
     """Execute one page without the cache, which renews its record for the appendices."""
     execute(project.find(options.page))
 
 
-def _set(pages: list[Path], output: Path, options: argparse.Namespace, *, alone: bool) -> None:
-    quarto = find_quarto(options.renderer)
-    executed = execute_all(pages, fresh=options.fresh)
-    with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor() as pool:
-        stage, downloads = Path(folder, "stage"), Path(folder, "notebooks")
-        written = pool.submit(students.write_all, executed, downloads)
-        texts, moved = _woven(executed, stage)
-        if alone:
-            texts = {"index.qmd": "# Draft {.unnumbered}\n"} | {
-                name: _alone(text) for name, text in texts.items()
-            }
-            texts["chapters/references.qmd"] = read(project.find("references"))
-        references.check(texts)
-        finished = render(texts, stage, quarto)
-        written.result()
-        downloads.rename(finished / "notebooks")
-        publish(finished, output)
-    print(f"The book is in {name_of(output)}/: open index.html or the PDF.", flush=True)
-    if moved:
-        print(f"Warning: {moved}", file=sys.stderr)
+def _profiles() -> list[str]:
+    return os.environ.get("QUARTO_PROFILE", "").split(",")
 
 
-def _woven(executed: Mapping[Path, NotebookNode], stage: Path) -> tuple[dict[str, str], str]:
-    """Each page with its outputs and its last line, and a report if any result has moved."""
-    texts, moved = {}, []
-    for page, notebook in executed.items():
-        verdict = verify(page, notebook)
-        texts[name_of(page)] = weave(page, notebook, (stage / name_of(page)).parent, verdict.line)
+def _check_references(woven: dict[Path, str]) -> None:
+    """Check each page as it is written or, if it is among `woven`, with its outputs."""
+    texts = {name_of(page): woven.get(page) or qmd.text_of(page) for page in project.pages()}
+    references.check(texts)
+
+
+def _prepare(pages: list[Path], *, fresh: bool, draft: bool) -> None:
+    """Leave each page with its outputs in _build/woven/. A fault only warns in a draft."""
+    sources = {page: read(page) for page in pages}
+    texts = {}
+    moved = []
+    for page, executed in execute_all(pages, fresh=fresh).items():
+        verdict = verify(page, executed)
         moved += verdict.report
-    report = ["these results differ from their stored values.", *moved, _ADVICE]
-    return texts, "\n".join(report) if moved else ""
+        notebook = nbformat.writes(weave(page, executed, verdict.line))
+        woven = {"source": sources[page], "notebook": notebook}
+        write(BUILD / "woven" / f"{page.stem}.json", json.dumps(woven))
+        texts[page] = "\n\n".join([qmd.text_of(page), *_markdown_outputs(executed)])
+    try:
+        if moved:
+            report = ["these results differ from their stored values.", *moved, _ADVICE]
+            raise BuildError("\n".join(report))
+        _check_references(texts)
+    except BuildError as error:
+        if not draft:
+            raise
+        print(f"Warning: {error}", file=sys.stderr)
 
 
-def _alone(text: str) -> str:
-    outside = references.mentions(text) - {*references.labels(text), *references.citable()}
-    elsewhere = {label for p in project.all_sources() for label in references.labels(read(p))}
-    if unknown := sorted(outside - elsewhere):
-        print("Defined nowhere yet, which `make book` will refuse:", ", ".join(unknown))
-    return references.disarm(text, outside)
+def _markdown_outputs(executed: nbformat.NotebookNode) -> list[str]:
+    outputs = [output.get("data", {}) for cell in executed.cells for output in cell.outputs]
+    return [data["text/markdown"] for data in outputs if "text/markdown" in data]
+
+
+def _render(*arguments: str) -> None:
+    if programs.quarto("render", *arguments).returncode:
+        raise BuildError("Quarto failed")
 
 
 def main() -> None:
-    steps = (build, draft, accept, notebooks, check, run, prepare, attach)
+    steps = (setup, build, draft, accept, notebooks, check, run, prepare, attach)
     commands = {f.__name__: f for f in steps}
     parser = argparse.ArgumentParser(
         prog="python -m tools.book",
@@ -143,9 +148,9 @@ def main() -> None:
     )
     parser.add_argument("command", choices=commands)
     parser.add_argument("page", nargs="?", default="", help="a file name or its start, such as 08")
-    parser.add_argument("--renderer", choices=["auto", "quarto", "preview"], default="auto")
     parser.add_argument("--fresh", action="store_true", help="compute everything from nothing")
     parser.add_argument("--reuse", action="store_true", help="accept: run only pages with new code")
+    parser.add_argument("--slides", action="store_true", help="build: add the decks, and link them")
     options = parser.parse_args()
     try:
         commands[options.command](options)

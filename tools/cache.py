@@ -1,8 +1,6 @@
 """Execute each page once, and keep its outputs for as long as its stamp holds."""
 
-import os
 import shutil
-import sys
 import time
 from collections.abc import Sequence
 from pathlib import Path
@@ -11,9 +9,9 @@ import nbformat
 from joblib import Memory, Parallel, delayed
 from nbformat import NotebookNode
 
-from . import qmd, stamps
+from . import qmd, records, stamps
 from .execute import run
-from .project import BUILD, ROOT, BuildError, chapters, name_of, read, write
+from .project import BUILD, ROOT, BuildError, chapters, gathers, name_of, read, write
 
 _COMPILED = BUILD / "compiled"
 _LIMIT = "200M"
@@ -34,10 +32,10 @@ def execute_all(pages: Sequence[Path], *, fresh: bool = False) -> dict[Path, Not
         key = name_of(page), stamps.stamp(page)
         text, record = kept.call(*key)[0] if fresh else kept(*key)
         if record:
-            write(_record(page), record)
+            write(records.path(page), record)
         return nbformat.reads(text, 4)
 
-    last = [page for page in pages if stamps.gathers(page)]
+    last = [page for page in pages if gathers(page)]
     first = {*pages, *(chapters() if last else [])} - {*last}
     executed: dict[Path, NotebookNode] = {}
     for group in (sorted(first, key=_turn), last):
@@ -48,21 +46,21 @@ def execute_all(pages: Sequence[Path], *, fresh: bool = False) -> dict[Path, Not
 
 
 def execute(page: Path) -> NotebookNode:
-    """Run a page on this checkout's library, without the cache."""
+    """Run a page without the cache."""
     notebook, start = qmd.notebook(qmd.parse(page)), time.monotonic()
     if notebook.cells:
-        paths = [str(ROOT / "lib"), os.environ.get("PYTHONPATH")]
         variables = {
-            "PYTHONPATH": os.pathsep.join(filter(None, paths)),
             # numba's own cache misses a change to a function that is called from another file.
             "NUMBA_CACHE_DIR": str(_COMPILED / stamps.library()),
             # Pages already run side by side, so a fit starts no workers.
             "LOKY_MAX_CPU_COUNT": "1",
         }
+        notebook.cells.insert(0, qmd.opening(page))
         try:
-            run(notebook, ROOT, fork=sys.platform == "linux", **variables)
+            run(notebook, ROOT, **variables)
         except BuildError as error:
             raise BuildError(f"{page.name}: {error}") from None
+        del notebook.cells[0]
         print(f"Executed {page.name} in {time.monotonic() - start:.0f} s", flush=True)
     return notebook
 
@@ -70,15 +68,12 @@ def execute(page: Path) -> NotebookNode:
 def _compute(name: str, stamp: str) -> tuple[str, str]:
     """A page's executed notebook, and the record that it leaves for the appendices."""
     page = ROOT / name
-    _record(page).unlink(missing_ok=True)
+    record = records.path(page)
     notebook = execute(page)
     if stamps.stamp(page) != stamp:
+        record.unlink(missing_ok=True)
         raise BuildError(f"{page.name}: its code or data changed while it ran. Build again")
-    return nbformat.writes(notebook), read(_record(page)) if _record(page).exists() else ""
-
-
-def _record(page: Path) -> Path:
-    return BUILD / "records" / f"{page.stem}.json"
+    return nbformat.writes(notebook), read(record) if record.exists() else ""
 
 
 def _turn(page: Path) -> tuple[int, str]:

@@ -6,25 +6,24 @@ import tempfile
 from pathlib import Path
 
 from jupyter_client import AsyncKernelManager
+from jupyter_client.kernelspec import KernelSpecManager
 from nbclient import NotebookClient
 from nbclient.exceptions import CellExecutionError
 from nbformat import NotebookNode
 
-from .forking import Forked
 from .project import BuildError
 
 _COLOURS = re.compile(r"\x1b\[[\d;]*m")
 
 
-def run(notebook: NotebookNode, folder: Path, *, fork: bool = False, **variables: str) -> None:
+def run(notebook: NotebookNode, folder: Path, **variables: str) -> None:
     """Execute a notebook in place, in a kernel that works in `folder` with these `variables`."""
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
         os.environ.setdefault(name, "1")
     with tempfile.TemporaryDirectory() as sockets:
         local = {"transport": "ipc", "ip": f"{sockets}/kernel"} if os.name == "posix" else {}
         manager = AsyncKernelManager(**local)
-        if fork:
-            manager.provisioner = Forked(kernel_spec=manager.kernel_spec, parent=manager)
+        manager.kernel_spec_manager = KernelSpecManager(kernel_dirs=[])  # so that it is this Python
         client = NotebookClient(
             notebook,
             km=manager,
@@ -42,5 +41,5 @@ def _check(cell: NotebookNode) -> None:
     for output in cell.outputs:
         if output.get("name") == "stderr":
             raise BuildError(f"this cell warned:\n{cell.source}\n\n{output.text}")
-        if "text/html" in output.get("data", {}):
-            raise BuildError(f"this cell shows HTML; pass a frame to table():\n{cell.source}")
+        if 'class="dataframe"' in output.get("data", {}).get("text/html", ""):
+            raise BuildError(f"this cell shows a raw frame; pass it to table():\n{cell.source}")

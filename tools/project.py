@@ -21,13 +21,29 @@ def config() -> dict[str, Any]:
 
 
 def pages() -> list[Path]:
-    book = config()["book"]
-    return [ROOT / name for name in book["chapters"] + book.get("appendices", [])]
+    return _listed(config()["book"]["chapters"]) + appendices()
+
+
+def appendices() -> list[Path]:
+    return _listed(config()["book"].get("appendices", []))
+
+
+def _listed(entries: list[Any]) -> list[Path]:
+    """An entry is a file, a file with a title for the contents, or a part with its chapters."""
+    files = []
+    for entry in entries:
+        if isinstance(entry, str):
+            files.append(ROOT / entry)
+        else:
+            names = [entry.get(key, "") for key in ("part", "href", "file")]
+            files += [ROOT / name for name in names if name.endswith(".qmd")]
+            files += _listed(entry.get("chapters", []))
+    return files
 
 
 def all_sources() -> list[Path]:
     """Every page on disk, whether or not _quarto.yml lists it yet."""
-    return [*ROOT.glob("index.qmd"), *sorted(ROOT.glob("chapters/*.qmd"))]
+    return [*ROOT.glob("index.qmd"), *sorted(ROOT.glob("chapters/[!_]*.qmd"))]
 
 
 def is_chapter(page: Path) -> bool:
@@ -35,8 +51,13 @@ def is_chapter(page: Path) -> bool:
     return page.stem[:2].isdigit()
 
 
+def gathers(page: Path) -> bool:
+    """Whether the page reports on the chapters' records, and so must run after them."""
+    return page.stem in ("ledger", "errata")
+
+
 def chapters() -> list[Path]:
-    return [page for page in all_sources() if is_chapter(page)]
+    return [page for page in pages() if is_chapter(page)]
 
 
 def name_of(page: Path) -> str:
@@ -45,10 +66,11 @@ def name_of(page: Path) -> str:
 
 def find(name: str) -> Path:
     """The page with this file name, or the only one whose name starts so."""
-    found = [page for page in all_sources() if page.stem == name]
-    found = found or [page for page in all_sources() if name and page.stem.startswith(name)]
+    found = [page for page in pages() if page.stem == name]
+    found = found or [page for page in pages() if name and page.stem.startswith(name)]
     if len(found) != 1:
-        raise BuildError(f"{name!r} must name one of: {', '.join(p.stem for p in all_sources())}")
+        listed = ", ".join(page.stem for page in pages())
+        raise BuildError(f"{name!r} must name one of the pages in _quarto.yml: {listed}")
     return found[0]
 
 

@@ -1,6 +1,7 @@
 """Read a .qmd file as prose and code, and turn it into a notebook."""
 
 import re
+import textwrap
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -8,13 +9,16 @@ from typing import Any
 import yaml
 from nbformat import NotebookNode, v4
 
-from .project import BuildError, read
+from .project import ROOT, BuildError, read
 
-INLINE = re.compile(r"(?<!`)`\{python\}[ \t]([^`\n]+)`")
+INLINE = re.compile(r"(?<!`)`\{python\}[ \t]([^`]+)`")
 KERNEL = {"name": "python3", "display_name": "Python 3", "language": "python"}
-_CELL = re.compile(r"^```\{python\}[ \t]*\n(.*?)^```[ \t]*$", re.MULTILINE | re.DOTALL)
-_TEXT_OPTIONS = ("label", "tbl-cap", "fig-cap", "fig-alt")
-_SWITCHES = ("echo", "include", "output", "code-fold")
+FRONT_MATTER = re.compile(r"\A---\n(.*?)^---$", re.MULTILINE | re.DOTALL)
+_CELL = re.compile(
+    r"^(?P<indent> *)(?P<fence>`{3,}) *\{python\} *\n(?P<source>.*?)^(?P=indent)(?P=fence) *$",
+    re.MULTILINE | re.DOTALL,
+)
+_INCLUDE = re.compile(r"""^\{\{< *include +["']?(.+?)["']? *>\}\} *$""", re.MULTILINE)
 
 
 @dataclass(frozen=True)
@@ -24,14 +28,27 @@ class Prose:
     @property
     def code(self) -> str:
         """A cell that shows each inline expression, so that nbval checks them too."""
-        lines = "".join(f"    {expression.strip()},\n" for expression in INLINE.findall(self.text))
+        expressions = [expression.replace("\n", " ") for expression in INLINE.findall(self.text)]
+        lines = "".join(f"    {expression.strip()},\n" for expression in expressions)
         return f"display(\n{lines})" if lines else ""
 
 
 @dataclass(frozen=True)
 class Code:
-    code: str
+    text: str  # as the page has it, between its fences
+    indent: str  # of a cell inside a list
+    source: str  # with its lines of options
     options: dict[str, Any]
+
+    @property
+    def listing(self) -> str:
+        """The code alone."""
+        return re.sub(r"\A(#\|.*\n?)*", "", self.source).strip("\n")
+
+    @property
+    def code(self) -> str:
+        """What there is to run."""
+        return self.listing if self.options.get("eval", True) else ""
 
     @property
     def visible(self) -> bool:
@@ -41,33 +58,63 @@ class Code:
     @property
     def alt(self) -> str:
         """The figure's description, on one line and fit to go between double quotes."""
-        return " ".join(self.options.get("fig-alt", "").split()).replace('"', "'")
+        return " ".join(str(self.options.get("fig-alt", "")).split()).replace('"', "'")
 
 
 Block = Prose | Code
 
 
+def text_of(page: Path, within: tuple[Path, ...] = ()) -> str:
+    """The page with the files that it includes. As in Quarto, their paths start from the page."""
+    if page in within or not page.is_file():
+        raise BuildError(f"cannot read {page.name}: it does not exist, or it includes itself")
+    chain = (*within, page)
+
+    def included(match: re.Match[str]) -> str:
+        folder = ROOT if match[1].startswith("/") else chain[0].parent
+        return text_of((folder / match[1].lstrip("/")).resolve(), chain)
+
+    return _INCLUDE.sub(included, read(page))
+
+
 def parse(page: Path) -> list[Block]:
     try:
-        return split(read(page))
+        return split(text_of(page))
     except (BuildError, yaml.YAMLError) as error:
         raise BuildError(f"{page.name}: {error}") from None
 
 
 def split(text: str) -> list[Block]:
-    """Alternate prose and code, refusing what the preview renderer cannot show."""
-    if not text.startswith("# "):
-        raise BuildError("a page starts with its '# Title' line, and has no YAML header")
-    parts = _CELL.split(text)
-    return [_code(part) if i % 2 else _prose(part) for i, part in enumerate(parts)]
+    """Alternate prose and Python. All else is Quarto's to read, and counts here as prose."""
+    defaults = front_matter(text).get("execute", {})
+    blocks: list[Block] = []
+    position = 0
+    for cell in _CELL.finditer(text):
+        blocks.append(Prose(text[position : cell.start()]))
+        blocks.append(_code(cell, defaults))
+        position = cell.end()
+    return [*blocks, Prose(text[position:])]
+
+
+def front_matter(text: str) -> dict[str, Any]:
+    header = FRONT_MATTER.match(text)
+    return (header and yaml.safe_load(header[1])) or {}
+
+
+def sources(page: Path) -> list[str]:
+    """The code of each cell that the page runs."""
+    return [cell.source for cell in notebook(parse(page)).cells]
 
 
 def notebook(blocks: list[Block]) -> NotebookNode:
     """A notebook with one cell for each block that has something to run."""
-    # A closing semicolon hides a cell's value, but not under nbval; a closing None does.
-    sources = [re.sub(r";( +#.*)?\Z", "\nNone", block.code) for block in blocks if block.code]
-    cells = [v4.new_code_cell(source, id=f"cell-{i}") for i, source in enumerate(sources)]
+    cells = [_cell(block) for block in blocks if block.code]
     return v4.new_notebook(cells=cells, metadata={"kernelspec": KERNEL})
+
+
+def opening(page: Path) -> NotebookNode:
+    """The cell that runs before a page's own, in the build and under nbval."""
+    return v4.new_code_cell(f'import tools.records\ntools.records.begin("{page.stem}")')
 
 
 def with_outputs(blocks: list[Block], executed: NotebookNode) -> list[tuple[Block, list[Any]]]:
@@ -76,27 +123,21 @@ def with_outputs(blocks: list[Block], executed: NotebookNode) -> list[tuple[Bloc
     return [(block, next(cells).outputs if block.code else []) for block in blocks]
 
 
-def _prose(text: str) -> Prose:
-    if stray := re.search(r"`\{(python|r|ojs|mermaid|dot)\b.*|\{\{<.*", INLINE.sub("", text)):
-        raise BuildError(
-            f"cannot run {stray[0]!r}. Cells start in the first column, an inline expression "
-            "stays on one line, and other languages and shortcodes are not supported"
-        )
-    return Prose(text)
-
-
-def _code(source: str) -> Code:
-    lines = source.splitlines()
-    count = next((i for i, line in enumerate(lines) if not line.startswith("#|")), len(lines))
-    options = yaml.safe_load("\n".join(line[3:] for line in lines[:count])) or {}
+def _code(cell: re.Match[str], defaults: dict[str, Any]) -> Code:
+    source = textwrap.dedent(cell["source"]).strip("\n")
+    lines = re.findall(r"\A(?:#\|.*\n?)*", source)[0].splitlines()
+    options = yaml.safe_load("\n".join(line[2:] for line in lines)) or {}
+    if not isinstance(options, dict):
+        raise BuildError(f"cannot read these options as `#| name: value`: {lines}")
     for key, value in options.items():
-        expected = str if key in _TEXT_OPTIONS else bool if key in _SWITCHES else type(None)
-        if not isinstance(value, expected) and (key, value) != ("output", "asis"):
-            raise BuildError(f"the cell option '{key}: {value}' is not supported")
         if "`{python}" in str(value):
-            raise BuildError(f"{key} cannot hold an inline expression: {value}")
-    label = options.get("label", "")
-    for prefix, needs in {"tbl-": {"tbl-cap"}, "fig-": {"fig-cap", "fig-alt"}}.items():
-        if needs & options.keys() != (needs if label.startswith(prefix) else set()):
-            raise BuildError(f"a {prefix} label goes with {sorted(needs)}: see {options}")
-    return Code("\n".join(lines[count:]).strip("\n"), options)
+            raise BuildError(f"Quarto runs no inline expression in an option: {key}: {value}")
+    return Code(cell[0], cell["indent"], source, defaults | options)
+
+
+def _cell(block: Block) -> NotebookNode:
+    # A closing semicolon hides a cell's value, but not under nbval; a closing None does.
+    cell = v4.new_code_cell(re.sub(r";( +#.*)?\Z", "\nNone", block.code))
+    if isinstance(block, Code) and block.options.get("error"):
+        cell.metadata.tags = ["raises-exception"]
+    return cell

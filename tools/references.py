@@ -2,43 +2,35 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 
-from .project import BIBLIOGRAPHY, BuildError, is_chapter, read
+from . import qmd
+from .project import BIBLIOGRAPHY, BuildError, read
 
-_WORDS = {"eq": "Equation", "fig": "Figure", "tbl": "Table", "exr": "Exercise"}
-_KINDS = r"(?:sec|eq|fig|tbl|exr)-"
-_LABEL = re.compile(rf"(?:\{{[^{{}}\n]*#|^#\| label: *)({_KINDS}[\w-]+)", re.MULTILINE)
-_CODE = r"^(?P<fence>`{3,}).*?^(?P=fence)[ \t]*$|`[^`\n]+`"
-_MENTION = re.compile(rf"{_CODE}|(?<![\w\\])@(?P<key>\w+(?:[-:]\w+)*)", re.MULTILINE | re.DOTALL)
-_SWALLOWED = re.compile(rf"@{_KINDS}[\w-]+\s+\[@[^\]]*\]")
+# A label is an identifier with a kind before its dash: in braces, or as an option of any cell.
+_LABEL = re.compile(
+    r"""(?:\{[^{}\n]*#|^ *(?:#|//|%%)\| *(?:lst-)?label: *["']?)([a-z]+-[\w-]+)""", re.MULTILINE
+)
+_NOT_PROSE = r"^ *(?P<fence>`{3,}).*?^ *(?P=fence)[ \t]*$|`[^`\n]+`|<!--.*?-->|\{\{<.*?>\}\}"
+_MENTION = re.compile(
+    rf"{_NOT_PROSE}|(?<![\w\\/])@(?P<key>\w+(?:[-:]\w+)*)", re.MULTILINE | re.DOTALL
+)
+_SWALLOWED = re.compile(r"@(?:sec|eq|fig|tbl|exr)-[\w-]+\s+\[@[^\]]*\]")
 
 
 def labels(text: str) -> list[str]:
     return _LABEL.findall(text)
 
 
+def label_of(page: Path) -> str:
+    """The label of the whole page, which is its first."""
+    return next(iter(labels(qmd.text_of(page))), "")
+
+
 def mentions(text: str) -> set[str]:
     """The references and citations outside code."""
     return {match["key"] for match in _MENTION.finditer(text) if match["key"]}
-
-
-def names(page: Path) -> dict[str, str]:
-    """What each of a page's labels is called in words, for a page read outside the book."""
-    text, counts, found = read(page), Counter[str](), {}
-    chapter = int(page.stem[:2]) if is_chapter(page) else None
-    for label in labels(text):
-        kind = label.partition("-")[0]
-        counts[kind] += 1
-        if kind == "sec":
-            title = re.findall(rf"^#+ (.*?) *\{{[^}}]*#{label}[ }}]", text, re.MULTILINE)[0]
-            found[label] = f"Chapter {chapter}" if chapter and counts[kind] == 1 else f"“{title}”"
-        elif chapter is None:
-            found[label] = f"the {_WORDS[kind].lower()} in the book"
-        else:
-            found[label] = f"{_WORDS[kind]} {chapter}.{counts[kind]}"
-    return found
 
 
 def citable() -> set[str]:
@@ -51,13 +43,13 @@ def check(texts: Mapping[str, str]) -> None:
     known = defined.keys() | citable()
     problems = [f"#{label} is defined {n} times" for label, n in defined.items() if n > 1]
     for name, text in texts.items():
-        problems += [f"{name}: @{key} is unresolved" for key in sorted(mentions(text) - known)]
+        unresolved = sorted(key for key in mentions(text) if not {key, _target(key)} & known)
+        problems += [f"{name}: @{key} is unresolved" for key in unresolved]
         problems += [f"{name}: {m!r} would lose its citation" for m in _SWALLOWED.findall(text)]
     if problems:
         raise BuildError("\n".join(problems))
 
 
-def disarm(text: str, keys: Iterable[str]) -> str:
-    """Show these mentions as plain keys, for a draft that lacks their targets."""
-    absent = set(keys)
-    return _MENTION.sub(lambda m: f"⟨{m['key']}⟩" if m["key"] in absent else m[0], text)
+def _target(key: str) -> str:
+    """Quarto lets a reference start with a capital, and end in the number of a figure's part."""
+    return re.sub(r"-\d+$", "", key[0].lower() + key[1:])

@@ -8,15 +8,15 @@ from importlib import import_module
 import pandas as pd
 from joblib import Parallel, delayed
 
-from chapters.support.repeats import Study
+from bayestreat_book.repeats import Study
 
 from .project import ROOT, write
 
 
 def studies() -> dict[str, Study]:
     """Every study that a chapter's `repeats.py` declares, by name."""
-    files = sorted(ROOT.glob("chapters/support/*/repeats.py"))
-    modules = [import_module(f"chapters.support.{path.parent.name}.repeats") for path in files]
+    files = sorted(ROOT.glob("lib/bayestreat_book/*/repeats.py"))
+    modules = [import_module(f"bayestreat_book.{path.parent.name}.repeats") for path in files]
     return {s.name: s for module in modules for s in vars(module).values() if isinstance(s, Study)}
 
 

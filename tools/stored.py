@@ -2,7 +2,6 @@
 
 import base64
 import copy
-import hashlib
 from pathlib import Path
 
 import nbformat
@@ -22,9 +21,9 @@ def path(page: Path) -> Path:
 def save(page: Path, executed: NotebookNode) -> None:
     """Store the outputs without their images and frames, which have a fingerprint as their text."""
     notebook = copy.deepcopy(executed)
-    notebook.metadata = {"kernelspec": qmd.KERNEL, "source": _digest(page)}
+    notebook.metadata = {"kernelspec": qmd.KERNEL}
     # nbval starts the kernel beside the notebook, but cells run in the root.
-    notebook.cells.insert(0, v4.new_code_cell("%cd -q ../.."))
+    notebook.cells.insert(0, v4.new_code_cell(f"%cd -q ../..\n{qmd.opening(page).source}"))
     for cell in notebook.cells:
         # Without ids and running counts, adding a cell changes no other.
         cell.execution_count = 1
@@ -32,6 +31,8 @@ def save(page: Path, executed: NotebookNode) -> None:
             for part in ("data", "metadata"):
                 output.get(part, {}).pop("image/png", None)
             output.get("metadata", {}).pop("movable", None)
+            if "traceback" in output:  # which names the files of one machine
+                output.traceback = []
             if "execution_count" in output:
                 output.execution_count = 1
         cell.pop("id", None)
@@ -50,8 +51,8 @@ def save_readme_figure(page: Path, executed: NotebookNode) -> None:
 
 def load(page: Path) -> NotebookNode | None:
     """The stored outputs, provided that the page's code has not changed since."""
-    notebook, now = _opened(page), qmd.notebook(qmd.parse(page))
-    if notebook and [cell.source for cell in notebook.cells] == [cell.source for cell in now.cells]:
+    notebook = _opened(page)
+    if notebook and [cell.source for cell in notebook.cells] == qmd.sources(page):
         return notebook
     return None
 
@@ -62,11 +63,8 @@ def cells(page: Path) -> list[NotebookNode]:
 
 
 def is_accepted(page: Path) -> bool:
-    """Whether the page is as it was at the last `make accept`, or has nothing to run."""
-    if not any(block.code for block in qmd.parse(page)):
-        return True
-    notebook = load(page)
-    return notebook is not None and notebook.metadata.source == _digest(page)
+    """Whether the page's code is as it was at the last `make accept`, or it has none."""
+    return not qmd.sources(page) or load(page) is not None
 
 
 def _opened(page: Path) -> NotebookNode | None:
@@ -75,7 +73,3 @@ def _opened(page: Path) -> NotebookNode | None:
     notebook = nbformat.reads(read(path(page)), nbformat.NO_CONVERT)
     del notebook.cells[0]
     return notebook
-
-
-def _digest(page: Path) -> str:
-    return hashlib.sha256(read(page).encode()).hexdigest()[:16]

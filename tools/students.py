@@ -1,6 +1,6 @@
 """A notebook for each chapter, with self-checks in place of its solutions, and its problem set.
 
-Each needs only Jupyter and the wheel, which installs the support code as `bayestreat_book`.
+Each needs only Jupyter and the wheel.
 """
 
 import re
@@ -9,19 +9,16 @@ from pathlib import Path
 from typing import Any
 
 import nbformat
-from hatchling.builders.wheel import WheelBuilder
 from nbformat import NotebookNode, v4
 
-from chapters.support.exercises import seal
+from bayestreat_book.exercises import seal
 
-from . import qmd, references
-from .pandoc import pandoc
-from .project import BIBLIOGRAPHY, ROOT, all_sources, is_chapter, write
+from . import jupyter_markdown, numbering, qmd, wheel
+from .project import ROOT, is_chapter, write
 from .weave import fill
 
-WHEEL = f"bayestreat-{WheelBuilder(str(ROOT)).metadata.version}-py3-none-any.whl"
+WHEEL = wheel.NAME
 _FOLDED = {"jupyter": {"source_hidden": True}}
-_BREAK = "\n\nCELLBREAK\n\n"
 _INTRODUCTION = f"""\
 *A notebook of one chapter of* Bayesian Treatment Effects. *Download `{WHEEL}`, which
 the chapter's web page links, and run `pip install {WHEEL} jupyterlab`. In the book's source folder,
@@ -40,12 +37,12 @@ def write_all(executed: Mapping[Path, NotebookNode], folder: Path) -> None:
             write(folder / f"{page.stem}.ipynb", nbformat.writes(notebook(page, outputs)))
             if problems := problem_notebook(page):
                 write(folder / f"problems-{page.stem}.ipynb", nbformat.writes(problems))
-    list(WheelBuilder(str(ROOT)).build(directory=str(folder), versions=["standard"]))
+    wheel.write_to(folder)
 
 
 def notebook(page: Path, executed: NotebookNode) -> NotebookNode:
     """The student's notebook, taking the prose's numbers and the answers from `executed`."""
-    names = {k: v for source in all_sources() for k, v in references.names(source).items()}
+    names = numbering.names()
     cells = [
         v4.new_markdown_cell(_INTRODUCTION),
         v4.new_code_cell("from bayestreat_book.exercises import check as self_check"),
@@ -53,7 +50,8 @@ def notebook(page: Path, executed: NotebookNode) -> NotebookNode:
         v4.new_markdown_cell("## References"),
     ]
     prose = [cell for cell in cells if cell.cell_type == "markdown"]
-    for cell, text in zip(prose, _plain([cell.source for cell in prose], names), strict=True):
+    converted = jupyter_markdown.convert([cell.source for cell in prose], page)
+    for cell, text in zip(prose, converted, strict=True):
         cell.source = text
     kept = [cell for cell in cells if cell.source]
     return v4.new_notebook(cells=kept, metadata={"kernelspec": qmd.KERNEL})
@@ -83,10 +81,18 @@ def _cells(
             keys = [o.metadata.answer for o in outputs if "answer" in o.get("metadata", {})]
             yield from map(_self_check, keys)
         else:
-            code = re.sub(r"\bchapters\.support\b", "bayestreat_book", block.code)
-            yield v4.new_code_cell(code, metadata={} if block.visible else _FOLDED)
-            if caption := block.options.get("tbl-cap") or block.options.get("fig-cap"):
-                yield v4.new_markdown_cell(f"**{names[block.options['label']]}.** {caption}")
+            yield _listing(block)
+            label = block.options.get("label", "")
+            caption = block.options.get("tbl-cap") or block.options.get("fig-cap")
+            if caption and label in names:
+                yield v4.new_markdown_cell(f"**{names[label]}.** {caption}")
+
+
+def _listing(block: qmd.Code) -> NotebookNode:
+    """A cell to run, unless the book does not run it either, or runs it to show an error."""
+    if not block.code or block.options.get("error"):
+        return v4.new_markdown_cell(f"```python\n{block.listing}\n```" if block.visible else "")
+    return v4.new_code_cell(block.code, metadata={} if block.visible else _FOLDED)
 
 
 def _unsolved(text: str, divs: list[str]) -> Iterator[str]:
@@ -113,20 +119,3 @@ def _self_check(key: dict[str, Any]) -> NotebookNode:
         f"# Self-check: {wanted}, to within {key['tolerance']:g}.\n"
         f'my_answer = ...\nself_check(my_answer, "{seal(key)}")'
     )
-
-
-def _plain(texts: list[str], names: Mapping[str, str]) -> list[str]:
-    """Rewrite Quarto's labels, references and citations as Markdown that Jupyter can show."""
-    text = _BREAK.join(texts)
-    for pattern, replacement in [
-        (r"^:::.*#(exr-[\w-]+).*\s+(#+ (.*))?", lambda m: f"### {names[m[1]]}. {m[3] or ''}\n\n"),
-        (r'^:::(.*title="([^"]*)")?.*', lambda m: f"**{m[2]}**\n" if m[2] else ""),
-        (r"\$\$\s*\{#(eq-[\w-]+)\}", lambda m: rf"\tag{{{names[m[1]].split()[-1]}}}$$"),
-        (r"^: ((?:.+\n)*?.*)\{#(tbl-[\w-]+)\}", lambda m: f"**{names[m[2]]}.** {m[1]}"),
-        (r"(?<![\w\\])@((?:sec|eq|fig|tbl|exr)-[\w-]*\w)", lambda m: names.get(m[1], m[1])),
-    ]:
-        text = re.sub(pattern, replacement, text, flags=re.MULTILINE)
-    options = [f"--bibliography={BIBLIOGRAPHY}", "--citeproc", "--wrap=none", "--quiet"]
-    target = "gfm-tex_math_gfm-raw_html-footnotes"
-    converted = pandoc("--from=markdown", f"--to={target}", *options, text=text)
-    return [part.strip() for part in converted.split(_BREAK.strip())]

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from nbformat import NotebookNode
 
 from . import qmd, stored
-from .project import name_of, read
+from .project import name_of
 
 _KINDS = ("table", "figure", "value in the text", "other output")
 _NUMBER = re.compile(r"[−-]?\d+(?:,\d{3})*(?:\.\d+)?(?:e[+-]?\d+)?")
@@ -74,18 +74,17 @@ def verify(page: Path, executed: NotebookNode) -> Verdict:
 
 def _results(page: Path, executed: NotebookNode) -> Iterator[Result]:
     """Each output, with the line of the page that it comes from."""
-    source, position = read(page), 0
+    source = qmd.text_of(page)
+    position = 0
     for block, outputs in qmd.with_outputs(qmd.parse(page), executed):
         if isinstance(block, qmd.Prose):
-            start = source.index(block.text, position)
-            position = start + len(block.text)
-            places = [(start + m.start(), f"`{m[1]}`") for m in qmd.INLINE.finditer(block.text)]
+            places = [(position + m.start(), f"`{m[1]}`") for m in qmd.INLINE.finditer(block.text)]
             kind = _KINDS[2]
         else:
             label = block.options.get("label", "")
             places = [(position, label or "the cell")] * len(outputs)
             kind = {"tbl": _KINDS[0], "fig": _KINDS[1]}.get(label[:3], _KINDS[3])
-            position = source.index("\n```", position) + len("\n```")
+        position += len(block.text)
         for (offset, name), output in zip(places, outputs, strict=False):
             line = source.count("\n", 0, offset) + 1
             yield Result(kind, f"{name_of(page)}:{line}, {name}", _text(output))
@@ -93,6 +92,8 @@ def _results(page: Path, executed: NotebookNode) -> Iterator[Result]:
 
 def _text(output: Any) -> str:
     """What the reader sees, or for a figure its fingerprint."""
+    if output.output_type == "error":
+        return f"{output.ename}: {output.evalue}"
     data = output.get("data") or {"text/plain": output.text}
     return data.get("text/markdown", data["text/plain"])
 

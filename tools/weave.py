@@ -1,27 +1,29 @@
-"""Put a page's outputs back into its text, giving Markdown that either renderer can set."""
+"""Put a page's outputs back among its text, as the notebook that engine.js hands to Quarto."""
 
-import base64
-import html
 import json
 import re
 from pathlib import Path
 from typing import Any
 
-from nbformat import NotebookNode
+from nbformat import NotebookNode, v4
 
 from . import qmd
-from .project import BuildError, write
+from .project import BuildError
 
 
-def weave(page: Path, executed: NotebookNode, folder: Path, last_line: str) -> str:
-    """The page as Markdown with nothing left to run. Its images are saved under `folder`."""
-    parts = []
-    for index, (block, outputs) in enumerate(qmd.with_outputs(qmd.parse(page), executed)):
+def weave(page: Path, executed: NotebookNode, last_line: str) -> NotebookNode:
+    """The whole page with nothing left to run. Quarto applies the cells' options."""
+    cells = []
+    for block, outputs in qmd.with_outputs(qmd.parse(page), executed):
         if isinstance(block, qmd.Prose):
-            parts.append(fill(block, outputs))
-        elif block.options.get("include", True):
-            parts.append(_cell(block, outputs, folder / "figures" / f"{page.stem}-{index}"))
-    return "".join([*parts, "\n", _div(".checked", last_line)])
+            cells.append(v4.new_markdown_cell(fill(block, outputs)))
+        else:
+            cells.append(_code_cell(block, outputs))
+            cells += [_frames(o.metadata.movable) for o in outputs if _is_movable(o)]
+    cells.append(v4.new_markdown_cell(f"::: {{.checked}}\n{last_line}\n:::"))
+    for number, cell in enumerate(cells):
+        cell.id = f"cell-{page.stem}-{number}"
+    return v4.new_notebook(cells=cells, metadata={"kernelspec": qmd.KERNEL})
 
 
 def fill(prose: qmd.Prose, outputs: list[Any]) -> str:
@@ -43,40 +45,17 @@ def _inline(expression: str, data: dict[str, str]) -> str:
     raise BuildError(f"the inline expression `{expression}` gives {text}; pass it to num()")
 
 
-def _cell(block: qmd.Code, outputs: list[Any], image: Path) -> str:
-    options = block.options
-    shown = [_output(o, block.alt, f"{image}-{i}.png") for i, o in enumerate(outputs)]
-    shown = shown if options.get("output", True) else []
-    if options.get("output") == "asis":
-        return "\n\n".join(["", *shown, ""])
-    if caption := options.get("tbl-cap") or options.get("fig-cap"):
-        label = options["label"]
-        start = "|" if label.startswith("tbl-") else "![]"
-        if len(shown) != 1 or not shown[0].startswith(start):
-            found = [text[:60] for text in shown]
-            raise BuildError(f"{label} must show one table or figure and nothing else: {found}")
-        shown = [_div(f"#{label}", shown[0], caption.strip())]
-    if block.visible:
-        fold = ' code-fold="true"' if options.get("code-fold") else ""
-        shown.insert(0, f"````{{.python .cell-code{fold}}}\n{block.code}\n````")
-    return _div(".cell", *shown) if shown else ""
+def _code_cell(block: qmd.Code, outputs: list[Any]) -> NotebookNode:
+    metadata = {"md-indent": block.indent} if block.indent else {}
+    return v4.new_code_cell(block.source, outputs=outputs, metadata=metadata)
 
 
-def _output(output: Any, alt: str, image: str) -> str:
-    data = output.get("data") or {"text/plain": output.text}
-    if "image/png" in data:
-        path = Path(image)
-        write(path, base64.b64decode(data["image/png"]))
-        width = output.metadata["image/png"]["width"]
-        attributes = f'fig-alt="{alt}" width={width}'
-        if frames := output.metadata.get("movable"):  # for theme/movable.html
-            packed = json.dumps(frames, separators=(",", ":"), ensure_ascii=False, allow_nan=False)
-            attributes += f' data-movable="{html.escape(packed)}"'
-        return f"![](figures/{path.name}){{{attributes}}}"
-    if "text/markdown" in data:
-        return data["text/markdown"]
-    return _div(".cell-output .cell-output-stdout", f"````\n{data['text/plain'].rstrip()}\n````")
+def _is_movable(output: Any) -> bool:
+    return "movable" in output.get("metadata", {})
 
 
-def _div(attributes: str, *blocks: str) -> str:
-    return "\n\n".join([f"\n::: {{{attributes}}}", *blocks, ":::\n"])
+def _frames(frames: dict[str, Any]) -> NotebookNode:
+    """The frames of the figure just above, for theme/movable.html."""
+    packed = json.dumps(frames, separators=(",", ":"), allow_nan=False).replace("<", r"\u003c")
+    script = f'<script type="application/json" class="frames">{packed}</script>'
+    return v4.new_markdown_cell(f"```{{=html}}\n{script}\n```")

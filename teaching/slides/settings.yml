@@ -1,4 +1,4 @@
-# Quarto's settings for every deck. The build copies this folder, theme/ and references.bib to a
+# Quarto's settings for every deck. The build copies this folder, KaTeX and references.bib to a
 # project of their own, with this file as its _quarto.yml.
 project:
   type: default
@@ -8,14 +8,16 @@ bibliography: references.bib
 link-citations: false
 
 filters:
-  - theme/book.lua
+  - notes.lua
 
 format:
   revealjs:
     theme: [default, slides.scss]
-    css: theme/book.css # for its mathematics
     embed-resources: true
-    html-math-method: mathml
+    self-contained-math: true
+    html-math-method:
+      method: katex
+      url: katex/
     width: 1280
     height: 720
     margin: 0.1

@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 import bayestreat as bt
-from chapters.support.appendices import reference
+from bayestreat_book.appendices import reference
 
 LOADERS = ("bt.load_fit", "bt.load_pickle")  # which return whatever was stored
 MODULES = [module.name for module in pkgutil.walk_packages(bt.__path__, "bayestreat.")]

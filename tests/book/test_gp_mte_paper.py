@@ -4,8 +4,8 @@ import numpy as np
 
 import bayestreat as bt
 from bayestreat.textbook import gp_mte
-from chapters.support.gp_mte import printed, studies, variants
-from chapters.support.gp_mte.paper import Algorithm
+from bayestreat_book.gp_mte import printed, studies, variants
+from bayestreat_book.gp_mte.paper import Algorithm
 
 OREGON = bt.load("oregon")
 

@@ -6,8 +6,8 @@ from collections import Counter, defaultdict
 
 import pytest
 
-from chapters.support.appendices import findings
-from chapters.support.appendices.verdicts import VERDICTS
+from bayestreat_book.appendices import findings
+from bayestreat_book.appendices.verdicts import VERDICTS
 from tools import project, stored
 
 PUBLISHED = project.ROOT / "data" / "published"

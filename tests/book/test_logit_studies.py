@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.stats import multivariate_normal
 
-from chapters.support.logit import studies
+from bayestreat_book.logit import studies
 
 SDS = np.array([0.35, 0.24, 0.41, 0.32, 0.31])
 TRIALS = 20_000

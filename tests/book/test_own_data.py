@@ -8,7 +8,7 @@ import pytest
 
 import bayestreat as bt
 from bayestreat.inputs.selection import read_choices, read_selection
-from chapters.support.own_data import studies
+from bayestreat_book.own_data import studies
 from tests.models.gp.examples import oregon, people
 from tests.support import catalogue
 from tools.project import ROOT, read

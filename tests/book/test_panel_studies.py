@@ -3,7 +3,7 @@
 import pandas as pd
 
 from bayestreat.simulate import chib_jacobi
-from chapters.support.panel import studies
+from bayestreat_book.panel import studies
 
 
 def test_the_quick_ate_is_the_one_that_effects_reports():

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from chapters.support.repeats import FOLDER
+from bayestreat_book.repeats import FOLDER
 from tools.repeats import studies
 
 STUDIES = studies()

@@ -7,7 +7,7 @@ from scipy import stats
 
 from bayestreat import simulate
 from bayestreat.textbook import roy_marginal
-from chapters.support.roy_marginal import printed, variants
+from bayestreat_book.roy_marginal import printed, variants
 
 MODEL = printed.model(simulate.prototypical(400, seed=1, binary_instrument=True))
 

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from chapters.support import rule
+from bayestreat_book import rule
 
 
 def skewed_tables(rng, count, entries):

@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 
 import bayestreat as bt
 from bayestreat.simulate import prototypical
-from chapters.support.movable import Frame, Mark, Movable, Panel, Slider
-from chapters.support.roy_joint import sliders
-from chapters.support.text import MINUS
+from bayestreat_book.movable import Frame, Mark, Movable, Panel, Slider
+from bayestreat_book.roy_joint import sliders
+from bayestreat_book.text import MINUS
 
 
 def slopes(limits=(0, 1), last=3.0):

@@ -133,7 +133,7 @@ def test_the_notebooks_import_only_what_comes_with_the_package_and_jupyter():
     needs = tomllib.loads(read(ROOT / "pyproject.toml"))["project"]["dependencies"]
     allowed = {re.match(r"[\w-]+", need)[0].replace("-", "_") for need in needs}
     allowed |= {"bayestreat", "bayestreat_book", *COME_WITH_JUPYTER, *sys.stdlib_module_names}
-    sources = {str(path): read(path) for path in ROOT.glob("chapters/support/**/*.py")}
+    sources = {str(path): read(path) for path in ROOT.glob("lib/bayestreat_book/**/*.py")}
     sources |= {page.name: "\n".join(code_of(page)) for page in CHAPTERS}
     used = {(name, package) for name, code in sources.items() for package in packages(code)}
     only_in_the_book = {(str(ROOT / "chapters" / "support" / "records.py"), "tools")}

@@ -11,10 +11,10 @@ from hypothesis import strategies as st
 from matplotlib.figure import Figure
 
 from bayestreat import FitWarning
-from chapters.support.appendices import reference
-from chapters.support.fingerprint import fingerprint
-from chapters.support.session import expect_warning
-from chapters.support.text import MINUS, num, table
+from bayestreat_book.appendices import reference
+from bayestreat_book.fingerprint import fingerprint
+from bayestreat_book.session import expect_warning
+from bayestreat_book.text import MINUS, num, table
 
 
 @given(st.floats(-1e6, 1e6), st.integers(0, 5))

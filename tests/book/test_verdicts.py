@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from chapters.support import ledger, records
-from chapters.support.appendices import findings
+from bayestreat_book import ledger, records
+from bayestreat_book.appendices import findings
 
 reproduce, sampled, described = (
     partial(call, see="tbl-here") for call in (ledger.reproduce, ledger.sampled, ledger.described)

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import bayestreat as bt
-from chapters.support.text import num
+from bayestreat_book.text import num
 from tools import project, stored
 
 LABELS = {"01": "fig-chains-step", "04": "fig-joint-gains", "08": "fig-gp-band"}

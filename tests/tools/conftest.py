@@ -16,7 +16,7 @@ class SampleBook:
     def __init__(self, root):
         self.root = root
         shutil.copytree(Path(__file__).parent / "sample", root, dirs_exist_ok=True)
-        for name in ("tools", "theme", "lib", "chapters/support"):
+        for name in ("tools", "theme", "lib", "lib/bayestreat_book"):
             shutil.copytree(ROOT / name, root / name, ignore=shutil.ignore_patterns("*.nb[ic]"))
         appendices = ["chapters/ledger.qmd", "chapters/errata.qmd"]
         package = ["make.py", "pyproject.toml", "requirements.txt", "README.md"]

@@ -85,7 +85,7 @@ def test_the_appendices_report_the_chapter(built):
 def test_the_ledger_reruns_a_chapter_only_when_its_record_is_stale(rebuilt):
     sample = rebuilt
     record = sample.root / "_build" / "records" / "01-sample.json"
-    gather = "from chapters.support.appendices.findings import assess, gather\n"
+    gather = "from bayestreat_book.appendices.findings import assess, gather\n"
     gather += "print(*assess(gather()).verdict)"
     before = record.stat().st_mtime_ns
     sample.edit("A callout.", "A longer callout.")

@@ -22,8 +22,8 @@ import pathlib
 import time
 
 import planted
-from chapters.support import shared
-from chapters.support.own import VALUE
+from bayestreat_book import shared
+from bayestreat_book.own import VALUE
 
 number = int(pathlib.Path("data/number.csv").read_text())
 while pathlib.Path("hold").exists():
@@ -36,10 +36,10 @@ Some prose, and `{python} 10 * number`.
 """,
     "lib/planted.py": "VALUE = 1\n",
     "data/number.csv": "1\n",
-    "chapters/support/shared.py": "VALUE = 1\n",
-    "chapters/support/own/__init__.py": "from ..borrowed import VALUE\n",
-    "chapters/support/borrowed/__init__.py": "VALUE = 1\n",
-    "chapters/support/unrelated/__init__.py": "VALUE = 1\n",
+    "lib/bayestreat_book/shared.py": "VALUE = 1\n",
+    "lib/bayestreat_book/own/__init__.py": "from ..borrowed import VALUE\n",
+    "lib/bayestreat_book/borrowed/__init__.py": "VALUE = 1\n",
+    "lib/bayestreat_book/unrelated/__init__.py": "VALUE = 1\n",
 }
 SHOW = """
 import json, sys
@@ -81,8 +81,8 @@ def test_every_input_reaches_the_page(book):
     for name, old, new, expected in [
         ("lib/planted.py", "1", "22", "22 1 1 1 1 10"),
         ("data/number.csv", "1", "3", "22 3 1 1 1 30"),
-        ("chapters/support/shared.py", "1", "44", "22 3 44 1 1 30"),
-        ("chapters/support/borrowed/__init__.py", "1", "55", "22 3 44 55 1 30"),
+        ("lib/bayestreat_book/shared.py", "1", "44", "22 3 44 1 1 30"),
+        ("lib/bayestreat_book/borrowed/__init__.py", "1", "55", "22 3 44 55 1 30"),
         (PAGE, "VALUE, 1)", "VALUE, 6)", "22 3 44 55 6 30"),
         (PAGE, "10 * number", "20 * number", "22 3 44 55 6 60"),
         ("requirements.txt", "numpy==", "numpy==0.", "22 3 44 55 6 60"),
@@ -101,7 +101,7 @@ def test_prose_options_and_other_chapters_cost_nothing_unless_fresh(book):
     shown(book, "fresh")
     book.edit("Some prose", "Other prose")
     book.edit("echo: false", "echo: true")
-    book.edit("1", "22", "chapters/support/unrelated/__init__.py")
+    book.edit("1", "22", "lib/bayestreat_book/unrelated/__init__.py")
     assert shown(book) == (False, "1 1 1 1 1 10")
     assert shown(book, "fresh") == (True, "1 1 1 1 1 10")
 

@@ -9,7 +9,7 @@ from typing import Any
 
 from nbformat import NotebookNode
 
-from .. import qmd, references
+from .. import numbering, qmd
 from ..project import ROOT, BuildError, read
 from ..weave import fill
 from .listings import statements
@@ -26,8 +26,8 @@ class Chapter:
     """Each public method gives Markdown, and each but `value` is a shortcode of the decks."""
 
     def __init__(self, page: Path, executed: NotebookNode) -> None:
-        self._names = references.names(page)
-        text = read(page).partition(_SOLUTION)[0]
+        self._names = numbering.names_in(page)
+        text = qmd.text_of(page).partition(_SOLUTION)[0]
         self._equations = {label: maths for maths, label in _EQUATION.findall(text)}
         self._tables = {label: rows for rows, label in _WORDY_TABLE.findall(text)}
         self._figures: dict[str, tuple[str, str]] = {}

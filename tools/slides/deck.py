@@ -4,7 +4,7 @@ import inspect
 import re
 from pathlib import Path
 
-from .. import project, qmd, references
+from .. import numbering, qmd, references
 from ..project import ROOT, BuildError, read
 from .chapter import Chapter
 
@@ -26,7 +26,7 @@ def decks() -> list[Path]:
 def fill(deck: Path, chapter: Chapter) -> str:
     """The deck's text with every loan made. The error lists each that cannot be, by its line."""
     text, problems, citable = read(deck), [], references.citable()
-    names = {k: v for page in project.pages() for k, v in references.names(page).items()}
+    names = numbering.names()
 
     def borrow(match: re.Match[str]) -> str:
         if match["stray"]:

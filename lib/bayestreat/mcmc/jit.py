@@ -1,6 +1,5 @@
 """Compile with numba: cached on disk where possible, and never in silence."""
 
-import sys
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, TypeVar, cast
@@ -50,7 +49,7 @@ class _Notice(event.Listener):
         ours = str(started.data["dispatcher"].py_func.__module__).startswith("bayestreat.")
         if ours and not self.said and progress.wanted():
             self.said = True
-            print("bayestreat: compiling the sampler; later fits reuse it.", file=sys.stderr)
+            print("bayestreat: compiling the sampler; later fits reuse it.", file=progress.stream())
 
     def on_end(self, ended: event.Event) -> None:
         pass

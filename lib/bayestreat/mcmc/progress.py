@@ -2,6 +2,7 @@
 
 import os
 import sys
+from typing import TextIO
 
 from tqdm import tqdm
 
@@ -13,9 +14,26 @@ def wanted() -> bool:
     return os.environ.get("BAYESTREAT_QUIET", "0") in ("", "0")
 
 
+def stream() -> TextIO:
+    """Standard error, except in a notebook, which would show it in the red of a failure."""
+    return sys.stdout if _in_notebook() else sys.stderr
+
+
 def bar(total: int | None, label: str, progress: bool | None) -> tqdm:
     """A bar that shows always (True), never (False), or on long interactive runs (None)."""
-    interactive = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+    interactive = _in_notebook() or (sys.stderr is not None and sys.stderr.isatty())
     shown = (interactive and wanted()) if progress is None else progress
     delay = 0 if progress else _PATIENCE
-    return tqdm(total=total, desc=label, unit=" draws", disable=not shown, delay=delay, leave=False)
+    return tqdm(
+        total=total,
+        desc=label,
+        unit=" draws",
+        file=stream(),
+        disable=not shown,
+        delay=delay,
+        leave=False,
+    )
+
+
+def _in_notebook() -> bool:
+    return type(sys.stderr).__module__.startswith("ipykernel.")

@@ -2,8 +2,6 @@
 
 import math
 import re
-import subprocess
-import sys
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
@@ -11,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from .. import ledger, records
+from .. import ledger
 from ..ledger import Cell, Entry
 from ..records import Record
 from ..text import Markdown, table
@@ -26,13 +24,9 @@ SOURCES = {
 }
 
 
-def gather() -> list[Record]:
-    """Every chapter's record. A chapter is run again only if its record is absent or stale."""
-    return [_fresh(path.stem) for path in sorted(records.ROOT.glob("chapters/[0-9][0-9]-*.qmd"))]
-
-
 def assess(runs: Sequence[Record]) -> pd.DataFrame:
     """The inventory, with each item's verdict and the evidence for it."""
+    sections = {run.chapter: run.section for run in runs}
     entries = defaultdict(list)
     for run in runs:
         for entry in map(_entry, run.entries):
@@ -47,10 +41,11 @@ def assess(runs: Sequence[Record]) -> pd.DataFrame:
                 "or a stand-in there and a reason in the inventory's `unavailable` column"
             )
         verdict, evidence = judge(stated, [e for e in made if e.variant], item["unavailable"])
-        rows.append(item | {"verdict": verdict, "evidence": evidence})
+        section = sections[item["chapter"]]
+        rows.append(item | {"section": section, "verdict": verdict, "evidence": evidence})
     if entries:
         raise ValueError(f"The inventory gives these items to another chapter: {list(entries)}")
-    return pd.DataFrame(rows, columns=[*ledger.inventory(), "verdict", "evidence"])
+    return pd.DataFrame(rows, columns=[*ledger.inventory(), "section", "verdict", "evidence"])
 
 
 def tally(items: pd.DataFrame) -> Markdown:
@@ -63,7 +58,7 @@ def tally(items: pd.DataFrame) -> Markdown:
 def rows_of(items: pd.DataFrame, source: str) -> Markdown:
     rows = [
         (
-            f"**{row['item']}.** {sentence(row['title'])} {_reference(row['chapter'])}.",
+            f"**{row['item']}.** {sentence(row['title'])} @{row['section']}.",
             f"**{row['verdict'].capitalize()}.** {row['evidence']}",
         )
         for row in items[items["source"] == source].to_dict("records")
@@ -75,7 +70,7 @@ def errata_of(runs: Sequence[Record], source: str) -> Markdown:
     found = [(run, e) for run in runs for e in run.errata if e["source"] == source]
     paragraphs = [
         f"**{sentence(e['where'])}** {sentence(e['correction'])} "
-        f"*Evidence, from {_reference(run.chapter)}.* {sentence(e['evidence'])}"
+        f"*Evidence, from @{run.section}.* {sentence(e['evidence'])}"
         for run, e in sorted(found, key=lambda pair: _section(pair[1]["where"]))
     ]
     return Markdown("\n\n".join(paragraphs) or "No chapter confirms an error in this source.")
@@ -87,24 +82,5 @@ def _section(where: str) -> list[float]:
     return [int(part) for part in number[1].split(".")] if number else [math.inf]
 
 
-def _fresh(chapter: str) -> Record:
-    record = records.saved(chapter)
-    if record and record.stamp == records.stamp(chapter):
-        return record
-    command = [sys.executable, "-m", "tools.book", "run", chapter]
-    done = subprocess.run(command, cwd=records.ROOT, capture_output=True, text=True, check=False)
-    if done.returncode:
-        raise RuntimeError(done.stderr)
-    renewed = records.saved(chapter)
-    if renewed is None or (record and renewed.stamp == record.stamp):
-        raise RuntimeError(f'{chapter} must start with setup("{chapter}") and end with finish()')
-    return renewed
-
-
 def _entry(fields: dict[str, Any]) -> Entry:
     return replace(Entry(**fields), cells=[Cell(**cell) for cell in fields["cells"]])
-
-
-def _reference(chapter: str) -> str:
-    title = (records.ROOT / "chapters" / f"{chapter}.qmd").read_text(encoding="utf-8")
-    return "@" + re.findall(r"#(sec-[\w-]+)", title)[0]

@@ -11,10 +11,12 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
+from bayestreat.inputs import datasets
+
 from . import records, rule
 from .text import Markdown, num, table
 
-PUBLISHED = records.ROOT / "data" / "published"
+PUBLISHED = datasets.FOLDER / "published"
 
 Values: TypeAlias = pd.DataFrame | pd.Series | Mapping[Any, float]
 #: A function that departs from the source's text. The first paragraph of its docstring says how.
@@ -213,7 +215,7 @@ def erratum(source: str, where: str, correction: str, *, evidence: str, confirme
     """List an error of a source in the errata, provided that the chapter's computation shows it."""
     if not (PUBLISHED / source).is_dir():
         raise ValueError(f"There is no source {source!r} in data/published")
-    if records.IN_BOOK and not confirmed:
+    if records.current.in_book and not confirmed:
         raise AssertionError(f"The computation does not confirm the erratum on {source}, {where}")
     records.current.errata.append(
         {"source": source, "where": where, "correction": correction, "evidence": evidence}

@@ -9,9 +9,9 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from .records import ROOT
+from bayestreat.inputs import datasets
 
-FOLDER = ROOT / "data" / "repeats"
+FOLDER = datasets.FOLDER / "repeats"
 
 Repeat: TypeAlias = Callable[[np.random.Generator], Mapping[str, pd.DataFrame]]
 

@@ -25,23 +25,21 @@ from .text import Markdown, escape
 def setup(chapter: str) -> None:
     """Start the chapter with this file name: figure style, checked figures, strict warnings."""
     _prepare_figures()
-    if not records.IN_BOOK:
-        return
-    if not (records.ROOT / "chapters" / f"{chapter}.qmd").exists():
-        raise ValueError(f"setup() takes the chapter's file name: chapters/{chapter}.qmd is absent")
     records.current.begin(chapter)
-    os.environ["BAYESTREAT_QUIET"] = "1"
-    warnings.filterwarnings("error", append=True)
+    if records.current.in_book:
+        os.environ["BAYESTREAT_QUIET"] = "1"
+        warnings.filterwarnings("error", append=True)
 
 
 def finish() -> None:
     """End the chapter, handing its ledger entries and errata to the appendices."""
-    if not records.IN_BOOK:
+    record = records.current
+    if record.file is None:
         return
-    entered = Counter((e["source"], e["item"], e["code"]) for e in records.current.entries)
+    entered = Counter((e["source"], e["item"], e["code"]) for e in record.entries)
     if repeated := [item for item, count in entered.items() if count > 1]:
         raise ValueError(f"Entered in the ledger twice: {repeated}. Name a variant with variant=")
-    records.current.save()
+    record.save(record.file)
 
 
 @contextmanager

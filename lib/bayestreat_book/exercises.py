@@ -34,9 +34,14 @@ def check(attempt: Any, sealed: str) -> None:
         print("Not attempted yet: replace the three dots with your answer.")
         return
     tolerance, *expected = np.frombuffer(bytes.fromhex(sealed), dtype="<f8")
-    given = np.ravel(np.asarray(attempt, dtype=float))
+    try:
+        given = np.ravel(np.asarray(attempt, dtype=float))
+    except (TypeError, ValueError):
+        print("Not yet: give a number, or a list of numbers.")
+        return
     if given.size != len(expected):
-        raise AssertionError(f"Expected {len(expected)} number(s), but got {given.size}.")
-    if not (np.abs(given - expected) <= tolerance).all():
-        raise AssertionError(f"Not yet: that is further than {tolerance:g} from the answer.")
-    print("Correct.")
+        print(f"Not yet: the answer has {len(expected)} number(s), and yours has {given.size}.")
+    elif (np.abs(given - expected) <= tolerance).all():
+        print("Correct.")
+    else:
+        print(f"Not yet: that is further than {tolerance:g} from the answer.")

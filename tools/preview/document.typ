@@ -1,4 +1,0 @@
-#import "theme/book.typ": *
-#show: book.with(title: [$title$])
-
-$body$
