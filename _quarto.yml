@@ -53,14 +53,20 @@ format:
     css: theme/book.css
     include-in-header: theme/search.html
     include-after-body:
-      [theme/formulas.html, theme/tables.html, theme/movable.html, theme/access.html]
+      - theme/formulas.html
+      - theme/tables.html
+      - theme/movable.html
+      - theme/phone.html
+      - theme/access.html
     html-math-method:
       method: katex
       url: /theme/katex/ # which the pre-render step fills
     lightbox: true
+    toc-title: On this page
     toc-location: left # which leaves the page's width to tables and code
     grid:
       sidebar-width: 260px
+      gutter-width: 1.1em
       body-width: 1000px
       margin-width: 0px
   typst:

@@ -43,8 +43,9 @@ def _hints(
     answers, hints = answers_of(submission, problems, limits), []
     for question in problems.questions:
         if question.name in answers.given:
-            given = answers.given[question.name]
-            hints.append(fault(problems, question, submission.identifier, given))
+            versions = answers.given[question.name]
+            faults = [fault(problems, question, submission.identifier, each) for each in versions]
+            hints.append(faults[-1] if all(faults) else "")
         elif (why := answers.missing[question.name]).startswith("raised NotImplementedError"):
             hints.append("Not attempted, or a `raise NotImplementedError` was left in.")
         else:

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 
-def ask(names: dict[str, Any], name: str, folder: str) -> None:
+def ask(names: dict[str, Any], name: str, stem: str) -> None:
     if not callable(names.get(name)):
         raise NameError(f"{name} is not defined")
     answers = []
-    for call in pickle.loads(Path(folder, f"{name}.pickle").read_bytes()):
+    for call in pickle.loads(Path(f"{stem}.pickle").read_bytes()):
         answer = names[name](**call)
         if answer is None:
             raise TypeError(f"{name} returns nothing")
         answers.append(np.array(answer, dtype=float))
-    np.savez(Path(folder, f"{name}.npz"), *answers)
+    np.savez(f"{stem}.npz", *answers)

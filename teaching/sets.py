@@ -40,9 +40,9 @@ Type your identifier in the next cell. It seeds your simulated data, so yours di
 else's. Capitals and spaces do not matter.
 
 Each question asks for one function and carries one mark. Keep the function's name and arguments.
-The marker runs this notebook from the top, without its outputs, and then calls each function with
-its own copy of the data. You may add cells and helpers, but keep each cell to a few seconds, and
-read no files. Do not round your answers.
+The marker runs this notebook from the top, without its outputs. Where the notebook checks a
+function, the marker calls it with its own copy of the data. You may add cells and helpers, but keep
+each cell to a few seconds, and read no files. Do not round your answers.
 
 Take random numbers from the argument `rng`. Draws are right if their means, variances and
 covariances agree with the posterior's to within Monte Carlo error, so any seed and any correct
@@ -130,6 +130,10 @@ def opening() -> str:
 
 def defines(source: str, question: Question) -> bool:
     return bool(re.search(rf"^[ \t]*def +{question.name}\b", source, re.MULTILINE))
+
+
+def checks(source: str, question: Question) -> bool:
+    return bool(re.search(rf"^[^#\n]*\bcheck_form\(\s*{question.name}\b", source, re.MULTILINE))
 
 
 def _cells(module: ModuleType) -> list[str]:

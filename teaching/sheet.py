@@ -9,12 +9,28 @@ from pathlib import Path
 from typing import TextIO
 
 Row = Sequence[str | int | None]
-# Of texts that start with a letter, these could be read as truth values, or as dates like Dec-25.
-_VALUE = re.compile(
-    r"true|false|wahr|falsch|vrai|faux|verdader[oa]|verdadeiro|falso|vero|waar|onwaar"
-    r"|([^\W\d_]{3,10}\W+)?[^\W\d_]{3,10}\W*(\d\d?|\d{4})(\W+\d+)*( ?[ap]m)?",
-    re.IGNORECASE,
+# The months in English, German, French, Spanish, Portuguese, Italian and Dutch, short and whole.
+_MONTH = "|".join(
+    [
+        "jan(v|uary?|uari|vier|eiro)?|jän(ner)?|ene(ro)?|gen(naio)?",
+        "feb(ruary?|ruari|rero|braio)?|f[eé]v(r|rier|ereiro)?",
+        "mar(s|ch|zo|ço)?|märz?|mrz|mrt|maart",
+        "a[pbv]r(il|ile)?",
+        "ma[iy]o?|mag(gio)?|mei",
+        "jun[eio]?|jun[ih]o|juin|giu(gno)?",
+        "jul[iy]?|jul[ih]o|juil(let)?|lug(lio)?",
+        "aug(ust|ustus)?|ao[uû]t?|ago(sto)?",
+        "sep(t|tember|tembre|tiembre)?|set(embro|tembre)?",
+        "o[ck]t(ober|obre|ubre)?|out(ubro)?|ott(obre)?",
+        "nov(ember|embre|iembre|embro)?",
+        "de[cz](ember|embro)?|déc(embre)?|dic(iembre|embre)?",
+    ]
 )
+_TRUTH = "true|false|wahr|falsch|vrai|faux|verdader[oa]|verdadeiro|falso|vero|waar|onwaar"
+_WEEKDAY = r"[^\W\d_]{3,10},?\s+"
+_DAY_OR_YEAR = r"\W*(\d\d?|\d{4})(\W+\d+)*( ?[ap]m)?"
+# Of texts that start with a letter, these could be read as truth values, or as dates like Dec-25.
+_VALUE = re.compile(f"{_TRUTH}|({_WEEKDAY})?({_MONTH}){_DAY_OR_YEAR}", re.IGNORECASE)
 
 
 def create(path: Path) -> TextIO:

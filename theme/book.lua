@@ -98,6 +98,18 @@ local function Math(math)
   return math
 end
 
+-- A browser would break the line between a formula and the punctuation after it.
+local function Inlines(inlines)
+  if typst then return nil end
+  for i = #inlines - 1, 1, -1 do
+    local this, after = inlines[i], inlines[i + 1]
+    if this.t == "Math" and this.mathtype == "InlineMath" and after.t == "Str" then
+      inlines[i] = pandoc.Span({ this, inlines:remove(i + 1) }, { class = "unbroken" })
+    end
+  end
+  return inlines
+end
+
 local function downloads(stem)
   local link = '<a href="../notebooks/%s" download data-noresolveinput="true">%s</a>'
   local words = ("Download %s, with self-checks in place of the solutions, %s and %s."):format(
@@ -113,16 +125,21 @@ end
 
 -- Quarto hides a list of references in each page, for the citations' pop-ups. Left at the end, it
 -- would be searched as a part of the last section.
-local function hidden_references()
-  return pandoc.Div({}, { id = "refs" })
+local function place_references(doc)
+  local placed = false
+  doc:walk({ Div = function(div) placed = placed or div.identifier == "refs" end })
+  if not placed then doc.blocks:insert(1, pandoc.Div({}, { id = "refs" })) end
 end
 
 local function Pandoc(doc)
   if typst then return nil end
   local stem = pandoc.path.split_extension(pandoc.path.filename(quarto.doc.input_file))
-  if stem ~= "references" then doc.blocks:insert(1, hidden_references()) end
+  place_references(doc)
   if stem:match("^%d%d%-") then doc.blocks:insert(1, downloads(stem)) end
   return doc
 end
 
-return { { Div = Div, Para = Para, Math = Math, Table = Table, Image = Image }, { Pandoc = Pandoc } }
+return {
+  { Div = Div, Para = Para, Math = Math, Table = Table, Image = Image },
+  { Inlines = Inlines, Pandoc = Pandoc },
+}

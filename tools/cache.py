@@ -9,7 +9,7 @@ import nbformat
 from joblib import Memory, Parallel, delayed
 from nbformat import NotebookNode
 
-from . import qmd, records, stamps
+from . import cells, qmd, records, stamps
 from .execute import run
 from .project import BUILD, ROOT, BuildError, chapters, gathers, name_of, read, write
 
@@ -47,7 +47,7 @@ def execute_all(pages: Sequence[Path], *, fresh: bool = False) -> dict[Path, Not
 
 def execute(page: Path) -> NotebookNode:
     """Run a page without the cache."""
-    notebook, start = qmd.notebook(qmd.parse(page)), time.monotonic()
+    notebook, start = cells.notebook(qmd.parse(page)), time.monotonic()
     if notebook.cells:
         variables = {
             # numba's own cache misses a change to a function that is called from another file.
@@ -55,7 +55,7 @@ def execute(page: Path) -> NotebookNode:
             # Pages already run side by side, so a fit starts no workers.
             "LOKY_MAX_CPU_COUNT": "1",
         }
-        notebook.cells.insert(0, qmd.opening(page))
+        notebook.cells.insert(0, nbformat.v4.new_code_cell(cells.opening(page)))
         try:
             run(notebook, ROOT, **variables)
         except BuildError as error:

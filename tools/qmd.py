@@ -1,18 +1,17 @@
-"""Read a .qmd file as prose and code, and turn it into a notebook."""
+"""Read a .qmd file as prose and code."""
 
 import re
 import textwrap
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import yaml
-from nbformat import NotebookNode, v4
 
 from .project import ROOT, BuildError, read
 
 INLINE = re.compile(r"(?<!`)`\{python\}[ \t]([^`]+)`")
-KERNEL = {"name": "python3", "display_name": "Python 3", "language": "python"}
 FRONT_MATTER = re.compile(r"\A---\n(.*?)^---$", re.MULTILINE | re.DOTALL)
 _CELL = re.compile(
     r"^(?P<indent> *)(?P<fence>`{3,}) *\{python\} *\n(?P<source>.*?)^(?P=indent)(?P=fence) *$",
@@ -64,6 +63,11 @@ class Code:
 Block = Prose | Code
 
 
+class Runnable(NamedTuple):
+    source: str
+    may_fail: bool
+
+
 def text_of(page: Path, within: tuple[Path, ...] = ()) -> str:
     """The page with the files that it includes. As in Quarto, their paths start from the page."""
     if page in within or not page.is_file():
@@ -84,6 +88,7 @@ def parse(page: Path) -> list[Block]:
         raise BuildError(f"{page.name}: {error}") from None
 
 
+@cache
 def split(text: str) -> list[Block]:
     """Alternate prose and Python. All else is Quarto's to read, and counts here as prose."""
     defaults = front_matter(text).get("execute", {})
@@ -101,26 +106,16 @@ def front_matter(text: str) -> dict[str, Any]:
     return (header and yaml.safe_load(header[1])) or {}
 
 
-def sources(page: Path) -> list[str]:
-    """The code of each cell that the page runs."""
-    return [cell.source for cell in notebook(parse(page)).cells]
-
-
-def notebook(blocks: list[Block]) -> NotebookNode:
-    """A notebook with one cell for each block that has something to run."""
-    cells = [_cell(block) for block in blocks if block.code]
-    return v4.new_notebook(cells=cells, metadata={"kernelspec": KERNEL})
-
-
-def opening(page: Path) -> NotebookNode:
-    """The cell that runs before a page's own, in the build and under nbval."""
-    return v4.new_code_cell(f'import tools.records\ntools.records.begin("{page.stem}")')
-
-
-def with_outputs(blocks: list[Block], executed: NotebookNode) -> list[tuple[Block, list[Any]]]:
-    """Pair each block with what its cell showed."""
-    cells = iter(executed.cells)
-    return [(block, next(cells).outputs if block.code else []) for block in blocks]
+def runnable(blocks: list[Block]) -> list[Runnable]:
+    """What each block gives a kernel to run, if anything."""
+    found = []
+    for block in blocks:
+        # A closing semicolon hides a cell's value, but not under nbval; a closing None does.
+        source = re.sub(r";( +#.*)?\Z", "\nNone", block.code)
+        may_fail = isinstance(block, Code) and bool(block.options.get("error"))
+        if source:
+            found.append(Runnable(source, may_fail))
+    return found
 
 
 def _code(cell: re.Match[str], defaults: dict[str, Any]) -> Code:
@@ -133,11 +128,3 @@ def _code(cell: re.Match[str], defaults: dict[str, Any]) -> Code:
         if "`{python}" in str(value):
             raise BuildError(f"Quarto runs no inline expression in an option: {key}: {value}")
     return Code(cell[0], cell["indent"], source, defaults | options)
-
-
-def _cell(block: Block) -> NotebookNode:
-    # A closing semicolon hides a cell's value, but not under nbval; a closing None does.
-    cell = v4.new_code_cell(re.sub(r";( +#.*)?\Z", "\nNone", block.code))
-    if isinstance(block, Code) and block.options.get("error"):
-        cell.metadata.tags = ["raises-exception"]
-    return cell

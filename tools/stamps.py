@@ -10,7 +10,7 @@ from pathlib import Path
 from . import qmd, references
 from .project import ROOT, chapters, gathers, is_chapter, read
 
-_RUNNERS = ("tools/qmd.py", "tools/execute.py", "tools/cache.py")
+_RUNNERS = ("tools/cells.py", "tools/execute.py", "tools/cache.py")
 _FOR_APPENDICES = ("benchmarks", "tools")  # which a chapter cannot import, since students lack them
 
 
@@ -21,8 +21,7 @@ def library() -> str:
 
 def stamp(page: Path) -> str:
     """The stamp of the page's code, and of all the code and data that it may use."""
-    cells = qmd.notebook(qmd.parse(page)).cells
-    texts = [library(), *(f"{cell.metadata}{cell.source}" for cell in cells)]
+    texts = [library(), repr(qmd.runnable(qmd.parse(page)))]
     files = [*_files(ROOT / "data"), *(ROOT / name for name in _RUNNERS)]
     if not is_chapter(page):
         files += [file for name in _FOR_APPENDICES for file in _files(ROOT / name)]

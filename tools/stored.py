@@ -8,6 +8,7 @@ import nbformat
 from nbformat import NotebookNode, v4
 
 from . import qmd
+from .cells import KERNEL, opening, with_outputs
 from .project import ROOT, read, write
 
 FOLDER = ROOT / "tests" / "notebooks"
@@ -21,9 +22,9 @@ def path(page: Path) -> Path:
 def save(page: Path, executed: NotebookNode) -> None:
     """Store the outputs without their images and frames, which have a fingerprint as their text."""
     notebook = copy.deepcopy(executed)
-    notebook.metadata = {"kernelspec": qmd.KERNEL}
+    notebook.metadata = {"kernelspec": KERNEL}
     # nbval starts the kernel beside the notebook, but cells run in the root.
-    notebook.cells.insert(0, v4.new_code_cell(f"%cd -q ../..\n{qmd.opening(page).source}"))
+    notebook.cells.insert(0, v4.new_code_cell(f"%cd -q ../..\n{opening(page)}"))
     for cell in notebook.cells:
         # Without ids and running counts, adding a cell changes no other.
         cell.execution_count = 1
@@ -43,7 +44,7 @@ def save(page: Path, executed: NotebookNode) -> None:
 def save_readme_figure(page: Path, executed: NotebookNode) -> None:
     """Renew the figure that the README shows, if this page has just drawn it."""
     label, file = _README_FIGURE
-    for block, outputs in qmd.with_outputs(qmd.parse(page), executed):
+    for block, outputs in with_outputs(qmd.parse(page), executed):
         wanted = isinstance(block, qmd.Code) and block.options.get("label") == label
         if wanted and (image := outputs[0].data.get("image/png")):
             write(file, base64.b64decode(image))
@@ -52,7 +53,8 @@ def save_readme_figure(page: Path, executed: NotebookNode) -> None:
 def load(page: Path) -> NotebookNode | None:
     """The stored outputs, provided that the page's code has not changed since."""
     notebook = _opened(page)
-    if notebook and [cell.source for cell in notebook.cells] == qmd.sources(page):
+    sources = [cell.source for cell in qmd.runnable(qmd.parse(page))]
+    if notebook and [cell.source for cell in notebook.cells] == sources:
         return notebook
     return None
 
@@ -64,7 +66,7 @@ def cells(page: Path) -> list[NotebookNode]:
 
 def is_accepted(page: Path) -> bool:
     """Whether the page's code is as it was at the last `make accept`, or it has none."""
-    return not qmd.sources(page) or load(page) is not None
+    return not qmd.runnable(qmd.parse(page)) or load(page) is not None
 
 
 def _opened(page: Path) -> NotebookNode | None:

@@ -14,6 +14,7 @@ from nbformat import NotebookNode, v4
 from bayestreat_book.exercises import seal
 
 from . import jupyter_markdown, numbering, qmd, wheel
+from .cells import KERNEL, with_outputs
 from .project import ROOT, is_chapter, write
 from .weave import fill
 
@@ -46,7 +47,7 @@ def notebook(page: Path, executed: NotebookNode) -> NotebookNode:
     cells = [
         v4.new_markdown_cell(_INTRODUCTION),
         v4.new_code_cell("from bayestreat_book.exercises import check as self_check"),
-        *_cells(qmd.with_outputs(qmd.parse(page), executed), names),
+        *_cells(with_outputs(qmd.parse(page), executed), names),
         v4.new_markdown_cell("## References"),
     ]
     prose = [cell for cell in cells if cell.cell_type == "markdown"]
@@ -54,7 +55,7 @@ def notebook(page: Path, executed: NotebookNode) -> NotebookNode:
     for cell, text in zip(prose, converted, strict=True):
         cell.source = text
     kept = [cell for cell in cells if cell.source]
-    return v4.new_notebook(cells=kept, metadata={"kernelspec": qmd.KERNEL})
+    return v4.new_notebook(cells=kept, metadata={"kernelspec": KERNEL})
 
 
 def problem_notebook(page: Path) -> NotebookNode | None:
@@ -66,7 +67,10 @@ def problem_notebook(page: Path) -> NotebookNode | None:
     if page.stem not in problem_sets():
         return None
     problems = problem_sets()[page.stem].notebook(_INSTALLATION)
-    problems.metadata.kernelspec = qmd.KERNEL
+    problems.metadata.kernelspec = KERNEL
+    for cell in problems.cells:
+        if cell.cell_type == "markdown":
+            cell.source = jupyter_markdown.keep_dollars(cell.source)
     return problems
 
 

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 from nbformat import NotebookNode
 
 from . import qmd, stored
+from .cells import with_outputs
 from .project import name_of
 
 _KINDS = ("table", "figure", "value in the text", "other output")
@@ -76,7 +77,7 @@ def _results(page: Path, executed: NotebookNode) -> Iterator[Result]:
     """Each output, with the line of the page that it comes from."""
     source = qmd.text_of(page)
     position = 0
-    for block, outputs in qmd.with_outputs(qmd.parse(page), executed):
+    for block, outputs in with_outputs(qmd.parse(page), executed):
         if isinstance(block, qmd.Prose):
             places = [(position + m.start(), f"`{m[1]}`") for m in qmd.INLINE.finditer(block.text)]
             kind = _KINDS[2]

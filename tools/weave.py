@@ -8,13 +8,14 @@ from typing import Any
 from nbformat import NotebookNode, v4
 
 from . import qmd
+from .cells import KERNEL, with_outputs
 from .project import BuildError
 
 
 def weave(page: Path, executed: NotebookNode, last_line: str) -> NotebookNode:
     """The whole page with nothing left to run. Quarto applies the cells' options."""
     cells = []
-    for block, outputs in qmd.with_outputs(qmd.parse(page), executed):
+    for block, outputs in with_outputs(qmd.parse(page), executed):
         if isinstance(block, qmd.Prose):
             cells.append(v4.new_markdown_cell(fill(block, outputs)))
         else:
@@ -23,7 +24,7 @@ def weave(page: Path, executed: NotebookNode, last_line: str) -> NotebookNode:
     cells.append(v4.new_markdown_cell(f"::: {{.checked}}\n{last_line}\n:::"))
     for number, cell in enumerate(cells):
         cell.id = f"cell-{page.stem}-{number}"
-    return v4.new_notebook(cells=cells, metadata={"kernelspec": qmd.KERNEL})
+    return v4.new_notebook(cells=cells, metadata={"kernelspec": KERNEL})
 
 
 def fill(prose: qmd.Prose, outputs: list[Any]) -> str:

@@ -16,14 +16,11 @@ jobs:
       matrix:
         python: ["3.11", "3.12", "3.13"]
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
+      - uses: actions/checkout@v6
+      - uses: actions/setup-python@v6
         with:
           python-version: ${{ matrix.python }}
           cache: pip
-      - uses: quarto-dev/quarto-actions/setup@v2
-        with:
-          version: 1.10.18
       - run: .ci/run
         env:
           EVERY_NOTEBOOK: "1"
@@ -31,18 +28,18 @@ jobs:
   render:
     runs-on: ubuntu-latest
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
+      - uses: actions/checkout@v6
+      - uses: actions/setup-python@v6
         with:
           python-version: "3.11"
           cache: pip
-      - uses: quarto-dev/quarto-actions/setup@v2
-        with:
-          version: 1.10.18
-      - run: quarto render --profile fresh
-      - run: make slides test-browser
-      - run: cp -r _build/slides _book/slides
-      - uses: actions/upload-pages-artifact@v3
+      - name: Fill in the addresses
+        run: |
+          sed -i "s|# repo-url:|repo-url: $GITHUB_SERVER_URL/$GITHUB_REPOSITORY|" _quarto.yml
+          sed -i "s|# site-url:|site-url: https://$GITHUB_REPOSITORY_OWNER.github.io/${GITHUB_REPOSITORY#*/}|" _quarto.yml
+      - run: make book FRESH=1 SLIDES=1
+      - run: make test-browser
+      - uses: actions/upload-pages-artifact@v5
         with:
           path: _book
 
@@ -60,4 +57,4 @@ jobs:
       url: ${{ steps.deploy.outputs.page_url }}
     steps:
       - id: deploy
-        uses: actions/deploy-pages@v4
+        uses: actions/deploy-pages@v5

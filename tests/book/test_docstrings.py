@@ -6,12 +6,13 @@ import inspect
 import pkgutil
 import re
 from contextlib import nullcontext
+from functools import cached_property
 
 import pandas as pd
 import pytest
 
 import bayestreat as bt
-from bayestreat_book.appendices import reference
+from tools import docstrings, reference
 
 LOADERS = ("bt.load_fit", "bt.load_pickle")  # which return whatever was stored
 MODULES = [module.name for module in pkgutil.walk_packages(bt.__path__, "bayestreat.")]
@@ -37,19 +38,67 @@ def test_every_public_function_has_an_example(name):
     assert ">>>" in reference.functions()[name].__doc__
 
 
-def test_every_public_method_is_documented():
+def is_call(member):
+    return inspect.isfunction(member) or isinstance(member, property | cached_property)
+
+
+def test_every_public_method_and_property_is_documented():
     undocumented = [
         f"{title}.{name}"
         for title, kind in (reference.classes() | reference.fits()).items()
-        for name, method in inspect.getmembers(kind, inspect.isfunction)
-        if name[0] != "_" and not inspect.getdoc(method)
+        for name, member in inspect.getmembers(kind, is_call)
+        if name[0] != "_" and not inspect.getdoc(member)
     ]
     assert undocumented == []
 
 
 def test_the_appendix_has_a_section_for_every_public_name():
-    text = reference.entries(reference.functions() | reference.classes())
-    assert sorted(re.findall(r"^### `bt\.(\w+)`", text, re.MULTILINE)) == sorted(bt.__all__)
+    sections = re.findall(r"^## `bt\.(\w+)`", reference.entries(), re.MULTILINE)
+    assert sorted(sections) == sorted(bt.__all__)
+
+
+@pytest.mark.parametrize("kind", reference.fits().values(), ids=list(reference.fits()))
+def test_the_appendix_has_every_method_and_property_of_a_fit(kind):
+    listed = re.findall(r"^### `(\w+)\.(\w+)`", reference.entries(), re.MULTILINE)
+    family = {base.__name__ for base in kind.__mro__}
+    public = {name for name, _ in inspect.getmembers(kind, is_call) if name[0] != "_"}
+    assert {name for owner, name in listed if owner in family} == public
+
+
+def test_a_docstring_becomes_markdown_and_its_example_loses_its_prompts():
+    docstring = """Costs $5 when ``x_i`` > 0.
+
+    Parameters
+    ----------
+    a, b
+        Two
+        lines.
+
+    Examples
+    --------
+    >>> total = sum(
+    ...     [1, 1])
+    >>> total
+    2
+    """
+    assert docstrings.markdown(docstring).split("\n\n") == [
+        r"Costs \$5 when ``x_i`` \> 0.",
+        "*Parameters*",
+        "`a, b`",
+        ":   Two\n    lines.",
+        "*Examples*",
+        "```python\ntotal = sum(\n    [1, 1])\ntotal\n```",
+        "::: {.cell-output}\n```\n2\n```\n:::",
+    ]
+
+
+@pytest.mark.parametrize("name", reference.functions() | reference.classes() | reference.fits())
+def test_no_word_of_a_docstring_is_lost(name):
+    item = (reference.functions() | reference.classes() | reference.fits())[name]
+    members = reference.members(item).values() if inspect.isclass(item) else []
+    for docstring in (each.__doc__ or "" for each in (item, *members)):
+        shown = docstrings.markdown(docstring).replace("\\", "")
+        assert set(re.findall(r"\w+", docstring)) <= set(re.findall(r"\w+", shown))
 
 
 @pytest.mark.parametrize("name", reference.functions())

@@ -8,7 +8,7 @@ import pytest
 
 from bayestreat_book.appendices import findings
 from bayestreat_book.appendices.verdicts import VERDICTS
-from tools import project, stored
+from tools import project, records, stored
 
 PUBLISHED = project.ROOT / "data" / "published"
 # The sources that number their tables and figures, with how many of each they have.
@@ -87,7 +87,7 @@ def test_the_inventory_has_every_numbered_table_and_figure(source):
 @pytest.mark.slow
 def test_no_verdict_claims_more_than_the_numbers_show():
     entries = defaultdict(list)
-    for entry in (entry for run in findings.gather() for entry in run.entries):
+    for entry in (entry for run in records.gather() for entry in run.entries):
         entries[entry["source"], entry["item"]].append(entry)
     for source in findings.SOURCES:
         values = printed(source)

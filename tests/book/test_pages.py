@@ -41,7 +41,7 @@ def test_every_reference_and_citation_resolves():
 
 
 @each(PAGES)
-def test_the_stored_outputs_belong_to_the_page_as_it_is(page):
+def test_the_stored_outputs_belong_to_the_pages_code(page):
     assert stored.is_accepted(page), f"Run `make accept C={page.stem}` and read the diff"
 
 
@@ -56,6 +56,14 @@ def test_a_page_imports_by_name_exactly_what_it_uses(page):
         encoding="utf-8",
     )
     assert done.returncode == 0, done.stdout + done.stderr
+
+
+@each(PAGES)
+def test_every_table_has_a_caption_and_every_figure_a_description_too(page):
+    needs = {"tbl": {"tbl-cap"}, "fig": {"fig-cap", "fig-alt"}}
+    for cell in cells(page):
+        kind = cell.options.get("label", "").partition("-")[0]
+        assert needs.get(kind, set()) <= cell.options.keys(), cell.options
 
 
 @each(CHAPTERS)

@@ -10,6 +10,8 @@ from benchmarks import panel_periods
 from tools.project import ROOT, read
 
 README = read(ROOT / "README.md")
+MANUAL = [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md"), *ROOT.glob("benchmarks/*.md")]
+MANUAL += ROOT.glob("data/**/*.md")
 CALLS = re.findall(r"`(bt\.\w+\([^`]*data=df[^`]*)`", README)
 
 
@@ -30,9 +32,19 @@ def test_each_call_in_the_table_fits(call):
     assert len(eval(seeded, {"bt": bt, "df": df}).effects()) > 0
 
 
-@pytest.mark.parametrize(
-    "page", [ROOT / "README.md", *(ROOT / "docs").glob("*.md")], ids=lambda p: p.name
-)
-def test_links_lead_to_files(page):
-    targets = re.findall(r"\]\(([^)#]+)\)", read(page))
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+def anchors(page):
+    """The headings of a Markdown file, as GitHub names them in links."""
+    prose = re.sub(r"^(`{3,}).*?^\1", "", read(page), flags=re.MULTILINE | re.DOTALL)
+    headings = re.findall(r"^#+ (.*)", prose, re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("page", MANUAL, ids=lambda page: page.relative_to(ROOT).as_posix())
+def test_links_lead_to_files_and_their_headings(page):
+    broken = []
+    for link in re.findall(r"\]\((?!https?:)([^)]+)\)", read(page)):
+        name, _, anchor = link.partition("#")
+        target = page.parent / name if name else page
+        if not target.exists() or (anchor and anchor not in anchors(target)):
+            broken.append(link)
+    assert broken == []

@@ -12,13 +12,15 @@ import numpy as np
 import pytest
 from nbformat import v4
 
-from tools import project, qmd, stored, students
+from bayestreat_book.exercises import check, seal
+from tools import jupyter_markdown, numbering, project, qmd, references, stored, students
 from tools.execute import run
 from tools.project import ROOT, read
 
 CHAPTERS = project.chapters()
 # nbval already runs every chapter's code once, which is most of the suite's time.
-RUN_WHOLE = CHAPTERS if os.environ.get("EVERY_NOTEBOOK") else CHAPTERS[:1]
+RUN_WHOLE = CHAPTERS if os.environ.get("EVERY_NOTEBOOK") else [*CHAPTERS[:2], CHAPTERS[9]]
+SITE = project.config()["book"].get("site-url", "..")
 COME_WITH_JUPYTER = {"IPython", "matplotlib_inline"}
 
 
@@ -33,9 +35,16 @@ def outputs_of(page):
 
 
 @cache
+def cells_of(page):
+    return students.notebook(page, outputs_of(page)).cells
+
+
 def code_of(page):
-    cells = students.notebook(page, outputs_of(page)).cells
-    return [cell.source for cell in cells if cell.cell_type == "code"]
+    return [cell.source for cell in cells_of(page) if cell.cell_type == "code"]
+
+
+def prose_of(page):
+    return "\n\n".join(cell.source for cell in cells_of(page) if cell.cell_type == "markdown")
 
 
 def imports(code):
@@ -62,8 +71,7 @@ def solutions(page):
 
 def attempt(blank, numbers):
     """A cell that fills in a self-check and prints the verdict."""
-    filled = blank.replace("my_answer = ...", f"my_answer = {numbers.tolist()}")
-    return f"try:\n    exec({filled!r})\nexcept AssertionError as error:\n    print(error)\n"
+    return blank.replace("my_answer = ...", f"my_answer = {numbers.tolist()}") + "\n"
 
 
 @pytest.mark.slow
@@ -80,7 +88,7 @@ def test_elsewhere_self_checks_pass_the_solutions_and_fail_wrong_answers(tmp_pat
             attempts += [attempt(blank, numbers) for numbers in (right, *(right + misses))]
             expected += ["Correct"] + ["Not yet"] * len(misses)
         cells.append("".join(attempts))
-    cells.append("import bayestreat_book.records as r; assert not r.IN_BOOK, r.__file__")
+    cells.append("from bayestreat_book.records import current; assert not current.in_book")
     notebook = v4.new_notebook(cells=list(map(v4.new_code_cell, cells)))
     run(notebook, tmp_path)
     said = "".join(output.text for cell in notebook.cells for output in cell.outputs)
@@ -89,11 +97,62 @@ def test_elsewhere_self_checks_pass_the_solutions_and_fail_wrong_answers(tmp_pat
 
 @pytest.mark.slow
 @each(RUN_WHOLE)
-def test_a_notebook_runs_outside_the_checkout(page, tmp_path):
-    notebook = students.notebook(page, outputs_of(page))
+def test_a_notebook_runs_elsewhere_and_any_cell_then_gives_the_same_again(page, tmp_path):
+    def shown(cell):
+        return [output.get("text") or output.data for output in cell.outputs]
+
+    code = code_of(page)
+    notebook = v4.new_notebook(cells=[v4.new_code_cell(source) for source in code + code[::-1]])
     run(notebook, tmp_path)
-    checks = [cell for cell in notebook.cells if cell.source.startswith("# Self-check")]
+    first, again = notebook.cells[: len(code)], notebook.cells[len(code) :][::-1]
+    assert [a.source for a, b in zip(first, again, strict=True) if shown(a) != shown(b)] == []
+    checks = [cell for cell in first if cell.source.startswith("# Self-check")]
     assert {cell.outputs[0].text[:13] for cell in checks} == {"Not attempted"}
+
+
+@each(CHAPTERS)
+def test_no_cell_draws_from_the_generator_of_another(page):
+    for source in code_of(page):
+        outside_functions = re.sub(r"^def .*?^(?=\S)", "", f"{source}\n#", flags=re.M | re.S)
+        if re.search(r"\brng\b(?!=)", outside_functions):
+            assert "rng = np.random.default_rng(" in source
+
+
+@pytest.mark.slow
+def test_a_first_fit_and_its_progress_show_nothing_in_red(tmp_path):
+    fit = 'bt.probit("inlf ~ age", bt.load("mroz"), seed=1, progress=True);'
+    notebook = v4.new_notebook(cells=[v4.new_code_cell(f"import bayestreat as bt\n{fit}")])
+    run(notebook, tmp_path, BAYESTREAT_QUIET="0", NUMBA_CACHE_DIR=str(tmp_path))
+    assert {output.name for output in notebook.cells[0].outputs} == {"stdout"}
+    assert "compiling the sampler" in notebook.cells[0].outputs[0].text
+
+
+@pytest.mark.parametrize("answer", [2.0, [1, 2], "one", None, {"a": 1}, [[1], [1, 2]], np.nan])
+def test_a_wrong_answer_of_any_kind_gets_a_plain_message(answer, capsys):
+    check(answer, seal({"value": [1.0], "tolerance": 0.1}))
+    assert capsys.readouterr().out.startswith("Not yet: ")
+
+
+@each(CHAPTERS)
+def test_a_reference_to_another_page_has_its_number_and_a_link(page):
+    before_solutions = read(page).partition("{.worked-solution}")[0]
+    prose = "".join(b.text for b in qmd.split(before_solutions) if isinstance(b, qmd.Prose))
+    elsewhere = numbering.names().keys() - numbering.names_in(page).keys()
+    for label in references.mentions(prose) & elsewhere:
+        link = rf"\[\w+ [A-Z\d][\d.]*\]\(\.\./chapters/[\w-]+\.html#{label}\)"
+        assert re.search(link, prose_of(page).replace(SITE, "..")), label
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        (r"\$3 to \$4", r"<span>\$</span>3 to <span>\$</span>4"),
+        (r"$x$ at \$3, $y$", r"$x$ at <span>\$</span>3, $y$"),
+        (r"$\$3$ and `\$` and $$\$$$", r"$\$3$ and `\$` and $$\$$$"),
+    ],
+)
+def test_a_price_cannot_be_taken_for_mathematics(text, expected):
+    assert jupyter_markdown.keep_dollars(text) == expected
 
 
 def test_the_preface_and_the_pages_name_the_wheel_that_is_built():
@@ -108,7 +167,7 @@ def test_the_first_cell_is_one_import(page):
 
 @each(CHAPTERS)
 def test_no_solution_reaches_the_notebook(page):
-    cells = students.notebook(page, outputs_of(page)).cells[2:]
+    cells = cells_of(page)[2:]
     text = "\n".join(cell.source for cell in cells)
     assert not re.search(r"^answer\(|worked-solution|^:::|`\{python\}", text, re.MULTILINE)
     for block in qmd.parse(page):
@@ -136,5 +195,4 @@ def test_the_notebooks_import_only_what_comes_with_the_package_and_jupyter():
     sources = {str(path): read(path) for path in ROOT.glob("lib/bayestreat_book/**/*.py")}
     sources |= {page.name: "\n".join(code_of(page)) for page in CHAPTERS}
     used = {(name, package) for name, code in sources.items() for package in packages(code)}
-    only_in_the_book = {(str(ROOT / "chapters" / "support" / "records.py"), "tools")}
-    assert {(name, package) for name, package in used if package not in allowed} == only_in_the_book
+    assert {(name, package) for name, package in used if package not in allowed} == set()

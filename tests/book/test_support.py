@@ -11,7 +11,6 @@ from hypothesis import strategies as st
 from matplotlib.figure import Figure
 
 from bayestreat import FitWarning
-from bayestreat_book.appendices import reference
 from bayestreat_book.fingerprint import fingerprint
 from bayestreat_book.session import expect_warning
 from bayestreat_book.text import MINUS, num, table
@@ -75,27 +74,3 @@ def test_an_expected_warning_does_not_excuse_another_kind():
     with pytest.raises(RuntimeWarning), expect_warning():
         warnings.warn("A weak instrument", FitWarning, stacklevel=1)
         np.log(np.zeros(1))
-
-
-def test_a_docstring_becomes_markdown():
-    docstring = """Costs $5 when ``x_i`` > 0.
-
-    Parameters
-    ----------
-    a, b
-        Two
-        lines.
-
-    Examples
-    --------
-    >>> 1 + 1
-    2
-    """
-    assert reference.markdown(docstring).split("\n\n") == [
-        r"Costs \$5 when ``x_i`` \> 0.",
-        "*Parameters*",
-        "`a, b`",
-        ":   Two\n    lines.",
-        "*Examples*",
-        "```python\n>>> 1 + 1\n2\n```",
-    ]

@@ -8,6 +8,7 @@ import pytest
 
 from bayestreat_book import ledger, records
 from bayestreat_book.appendices import findings
+from tools.project import ROOT
 
 reproduce, sampled, described = (
     partial(call, see="tbl-here") for call in (ledger.reproduce, ledger.sampled, ledger.described)
@@ -16,7 +17,7 @@ reproduce, sampled, described = (
 
 @pytest.fixture
 def source(monkeypatch):
-    folder = records.ROOT / "tests" / "tools" / "sample" / "data" / "published"
+    folder = ROOT / "tests" / "tools" / "sample" / "data" / "published"
     monkeypatch.setattr(ledger, "PUBLISHED", folder)
     monkeypatch.setattr(records, "current", records.Record("01-sample"))
 

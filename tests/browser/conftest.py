@@ -47,8 +47,8 @@ def visit(browser):
             faults.append(route.request.url)
             route.abort()
 
-    def opened(path, width=1300, served=False, **settings):
-        size = {"width": width, "height": 900}
+    def opened(path, width=1300, height=900, served=False, **settings):
+        size = {"width": width, "height": height}
         contexts.append(browser.new_context(offline=True, viewport=size, **settings))
         page = contexts[-1].new_page()
         page.on("pageerror", faults.append)

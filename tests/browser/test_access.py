@@ -4,24 +4,9 @@ import re
 
 import pytest
 
-from make import VENV
+from tests.browser.pages import CHAPTERS, PAGES, serious_findings
 from tools.project import OUTPUT
-
-PAGES = sorted([*OUTPUT.glob("*.html"), *OUTPUT.glob("chapters/*.html")])
-AXE = VENV / "node_modules" / "axe-core" / "axe.min.js"
-SERIOUS = """async () => {
-  for (const folded of document.querySelectorAll("details")) folded.open = true;
-  await new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)));
-  const { violations } = await axe.run({ resultTypes: ["violations"], preload: false });
-  return violations
-    .filter(({ impact }) => impact === "serious" || impact === "critical")
-    .map(({ id, nodes }) => `${id}, ${nodes.length} times: ${nodes[0].html.slice(0, 200)}`);
-}"""
-
-
-def serious_findings(page):
-    page.add_script_tag(path=AXE)
-    return page.evaluate(SERIOUS)
+from tools.students import WHEEL
 
 
 def brightness(page, selector, part="backgroundColor"):
@@ -30,12 +15,11 @@ def brightness(page, selector, part="backgroundColor"):
 
 
 def first_chapter():
-    (path,) = [page for page in PAGES if page.stem in ("01-markov-chains", "sec-chains")]
-    return path
+    return OUTPUT / "chapters" / "01-markov-chains.html"
 
 
 def test_there_is_a_book():
-    assert len(PAGES) > 10, "Run `make book` first"
+    assert all(page.exists() for page in PAGES), "Run `make book` first"
 
 
 @pytest.mark.parametrize("scheme", ["light", "dark"])
@@ -49,11 +33,14 @@ def test_nor_has_a_chapter_on_a_phone(visit, scheme):
     assert serious_findings(visit(first_chapter(), width=375, color_scheme=scheme)) == []
 
 
-def test_a_chapter_links_the_three_files_that_a_student_needs(visit):
-    path = first_chapter()
+@pytest.mark.parametrize("path", CHAPTERS, ids=lambda path: path.stem)
+def test_a_chapter_links_its_notebooks_and_any_published_deck(visit, path):
     links = visit(path).locator(".notebook-link a").all()
     files = [path.parent / link.get_attribute("href") for link in links]
-    assert [file.name[:10] for file in files] == ["01-markov-", "problems-0", "bayestreat"]
+    expected = [f"{path.stem}.ipynb", f"problems-{path.stem}.ipynb", WHEEL]
+    if (OUTPUT / "slides").exists():
+        expected.append(path.name)
+    assert [file.name for file in files] == expected
     assert all(file.is_file() for file in files)
 
 
@@ -74,52 +61,6 @@ def test_the_theme_follows_the_system_and_figures_keep_a_light_ground(visit, sch
 def test_quartos_switch_changes_the_theme_from_the_keyboard(visit):
     page = visit(first_chapter(), color_scheme="light")
     switch = page.locator(".quarto-color-scheme-toggle")
-    if not switch.count():
-        pytest.skip("The preview has no switch")
     switch.first.press("Enter")
     page.wait_for_function("getComputedStyle(document.body).color.startsWith('rgb(2')")
     assert brightness(page, ".movable .ink", "stroke") > 0.8
-
-
-@pytest.fixture
-def search(visit):
-    """The first page, after each of some searches in turn has shown its results."""
-
-    def searched(*queries, **settings):
-        page = visit(OUTPUT / "index.html", served=True, **settings)
-        if not page.locator("#quarto-search").count():
-            pytest.skip("The preview has no search")
-        if not page.locator("#quarto-search input").is_visible():  # as on a phone
-            page.locator(".quarto-search-button").click()
-        for query in queries:
-            page.locator(".aa-Input").fill(query)
-            page.locator(".aa-Item mark", has_text=query).first.wait_for()
-        return page
-
-    return searched
-
-
-@pytest.mark.parametrize("width", [1300, 375])
-@pytest.mark.parametrize("scheme", ["light", "dark"])
-def test_quartos_search_results_have_no_serious_finding(search, scheme, width):
-    assert serious_findings(search("resistance", color_scheme=scheme, width=width)) == []
-
-
-@pytest.mark.parametrize("way", ["keys", "click"])
-def test_a_result_of_the_latest_search_opens_its_page(search, way):
-    page = search("resistance", "Metropolis")
-    title = page.locator(".aa-Item .search-result-title").first
-    wanted = " ".join(title.inner_text().split()[1:])  # without the chapter's number
-    with page.expect_navigation() as arrival:
-        page.keyboard.press("Enter") if way == "keys" else title.click()
-    assert "q=Metropolis" in arrival.value.url
-    assert wanted in page.locator("h1.title").last.inner_text()
-
-
-@pytest.mark.parametrize("how", [{"button": "middle"}, {"modifiers": ["ControlOrMeta"]}], ids=str)
-def test_a_result_can_open_in_a_new_tab(search, how):
-    page = search("resistance")
-    with page.context.expect_page() as tab:
-        page.locator(".aa-Item .search-result-title").first.click(**how)
-    tab.value.wait_for_url(re.compile("/chapters/"))
-    assert page.url.endswith("/index.html")

@@ -5,7 +5,7 @@ import shutil
 import pytest
 
 from tools.project import read
-from tools.slides.__main__ import OUTPUT
+from tools.slides.build import OUTPUT
 from tools.slides.deck import decks
 
 pytestmark = [
@@ -16,7 +16,8 @@ pytestmark = [
 # What is wrong with the slide in view. Sizes are in the slide's own pixels, 1280 by 720.
 FAULTS = r"""() => {
   const slide = Reveal.getCurrentSlide(), frame = slide.getBoundingClientRect(), faults = [];
-  for (const part of slide.querySelectorAll(":not(aside, aside *, math *)")) {
+  const unseen = "aside, aside *, .katex-mathml, .katex-mathml *, .katex-html > * *";
+  for (const part of slide.querySelectorAll(`:not(${unseen})`)) {
     const box = part.getBoundingClientRect();
     const outside = box.bottom > frame.bottom + 1 || box.right > frame.right + 1;
     const scrolls = part.clientWidth && part.scrollWidth > part.clientWidth + 1;
@@ -32,8 +33,9 @@ FAULTS = r"""() => {
   for (const text of slide.querySelectorAll("p, li, td, pre")) {
     if (parseFloat(getComputedStyle(text).fontSize) < 20) faults.push("small type");
   }
+  if (slide.querySelector(".math:not(:has(.katex-html))")) faults.push("a formula is not set");
   const words = slide.cloneNode(true);
-  words.querySelectorAll("math, code, style").forEach(part => part.remove());
+  words.querySelectorAll(".math, math, code, style").forEach(part => part.remove());
   const markup = words.textContent.match(/\\[a-z]+|\*\*|:::|\{\{|`|@\w|\$[^\d]|\| /);
   if (markup) faults.push(`raw markup: ${markup[0]}`);
   return faults.map(fault => `${slide.id}: ${fault}`);
@@ -62,6 +64,7 @@ def opened(browser, tmp_path):
 
 def faults(page):
     page.wait_for_function("[...document.images].every(image => image.complete)")
+    page.evaluate("document.fonts.ready")
     return page.evaluate(FAULTS)
 
 
@@ -74,6 +77,7 @@ def test_every_slide_fits_and_needs_nothing_from_outside(opened, deck):
         page.evaluate("index => Reveal.slide(index)", index)
         found += faults(page)
     assert found == []
+    assert page.locator(".fragment aside.notes").count() == 0  # which would wait for their pause
     assert events == []
 
 
@@ -81,7 +85,7 @@ def test_every_slide_fits_and_needs_nothing_from_outside(opened, deck):
     ("planted", "fault"),
     [
         ("<p>A line</p>" * 12, "overflow in p"),
-        (f'<math display="block">{"<mi>x</mi><mo>+</mo>" * 40}</math>', "overflow in math"),
+        (f'<p><span class="katex">{"x" * 200}</span></p>', "overflow in span"),
         ('<img src="data:," alt="Broken">', "no image"),
         (r"<p>$\alpha$</p>", "raw markup"),
     ],
@@ -110,6 +114,18 @@ def test_the_speaker_sees_the_notes(opened):
     page.evaluate("Reveal.slide(2)")
     notes.get_by_text("weighs the gain").wait_for()
     assert notes.locator("math").count() > 0
+
+
+def test_the_notes_do_not_wait_for_a_pause(opened):
+    page, _ = opened("02-probit")
+    index = next(i for i, slide in enumerate(read(decks()[1]).split("\n## ")) if "\n. . ." in slide)
+    with page.expect_popup() as popup:
+        page.keyboard.press("s")
+    notes = popup.value.locator(".speaker-controls-notes")
+    notes.get_by_text("minutes").wait_for()
+    page.evaluate("index => Reveal.slide(index)", index)
+    opening = page.locator("section.present aside.notes").text_content().split()[:2]
+    notes.get_by_text(" ".join(opening)).wait_for()
 
 
 def test_printing_gives_a_page_to_each_slide(opened):

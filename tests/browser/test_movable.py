@@ -27,7 +27,7 @@ def figure(visit):
 
 
 def data(shown):
-    return json.loads(shown.locator("img").get_attribute("data-movable"))
+    return json.loads(shown.page.locator("script.frames").text_content())
 
 
 def move(shown, positions):
@@ -113,6 +113,17 @@ def test_print_and_a_browser_without_scripts_get_the_still(figure, chapter):
     for plain in (shown, figure(chapter, java_script_enabled=False)):
         assert plain.locator("img").is_visible()
         assert not plain.locator(".movable").is_visible()
+
+
+def test_after_going_back_the_thumb_and_the_numbers_agree(figure):
+    shown = figure("01")
+    slider = shown.get_by_role("slider")
+    slider.press("End")
+    shown.page.goto(path_of("04").as_uri())
+    shown.page.go_back()
+    shown.page.wait_for_timeout(300)  # Chromium restores a form a moment after the page has loaded
+    position = int(slider.input_value())
+    assert shown.locator("label b").inner_text() == data(shown)["sliders"][0]["values"][position]
 
 
 @each

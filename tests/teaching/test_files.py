@@ -3,6 +3,8 @@
 import csv
 import json
 import re
+import shutil
+import subprocess
 import sys
 
 import pytest
@@ -11,6 +13,7 @@ from hypothesis import strategies as st
 
 from teaching import mark, sheet
 from teaching.submissions import read, read_all
+from tools.project import ROOT
 
 
 def saved(folder, *sources):
@@ -106,7 +109,13 @@ def test_what_a_spreadsheet_would_convert_goes_behind_an_apostrophe(text):
     assert sheet.as_text(text) == sheet.as_text(f"\t{text}") == f"'{text}"
 
 
-@pytest.mark.parametrize("text", ["s001", "abc123", "é001", "学生1", "problems-02-probit", ""])
+@pytest.mark.parametrize(
+    "text",
+    [
+        *["s001", "abc123", "é001", "学生1", "problems-02-probit", ""],
+        *["jsmith12", "abc1234", "mary2024", "mark7", "janet01", "j.smith-2", "li.may3", "ann_12"],
+    ],
+)
 def test_other_text_is_left_alone(text):
     assert sheet.as_text(text) == text
 
@@ -122,6 +131,13 @@ def test_no_text_starts_a_formula_or_breaks_a_row(tmp_path_factory, texts):
     assert (len(cells), total) == (len(texts), 3)
     assert all(cell[:1] in ("", "'") or cell[0].isalpha() for cell in cells)
     assert not re.search(r';[\s"]*[-=+@]', line)
+
+
+@pytest.mark.parametrize("name", ["submissions/a.ipynb", "week1/marks-2.csv", "week2.csv"])
+def test_git_ignores_submissions_and_marks(name, tmp_path):
+    shutil.copy(ROOT / ".gitignore", tmp_path)
+    subprocess.run(["git", "init", "-q"], cwd=tmp_path, check=True)
+    assert subprocess.run(["git", "check-ignore", "-q", name], cwd=tmp_path).returncode == 0
 
 
 def test_an_existing_sheet_is_never_replaced(tmp_path):

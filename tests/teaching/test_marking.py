@@ -124,6 +124,24 @@ def test_cells_may_be_deleted_or_reordered_and_the_notebooks_own_data_do_not_cou
 
 
 @slow
+def test_what_later_cells_do_to_a_functions_names_costs_nothing(tmp_path, hand_in):
+    later = 'mte = bt.mte("nettfa ~ inc", "p401k ~ inc + e401k", bt.load("401k"))\nnp = stats = 1'
+    hand_in("a.ipynb", stem="09-mte", after=[later])
+    [row] = marked(tmp_path).values()
+    assert (marks(row), row["notes"]) == ("111", "")
+
+
+@slow
+def test_a_function_may_be_mended_or_spoilt_later_or_come_before_its_helper(tmp_path, hand_in):
+    wrong = [FIRST.cell(question, question.mistakes[:1]) for question in FIRST.questions]
+    forwarding = sampler("return helper(rng=rng, y=y, t=t, draws=draws)")
+    helper = RIGHT[1].replace("def sample_clinics(", "def helper(")
+    hand_in("a.ipynb", cells={0: wrong[0], 1: forwarding}, after=[RIGHT[0], helper, wrong[2]])
+    [row] = marked(tmp_path).values()
+    assert marks(row) == "111"
+
+
+@slow
 def test_a_notebook_that_keeps_crashing_is_given_up_and_the_next_is_marked(
     tmp_path, hand_in, monkeypatch
 ):

@@ -2,22 +2,19 @@
 
 import json
 import re
-import shutil
-import subprocess
 from functools import cache
 
 import pytest
 from nbformat import v4
 
-from tools import project, qmd, stored
+from tools import cells, programs, project, qmd, stored
 from tools.project import ROOT, BuildError, read
-from tools.slides import __main__ as command
+from tools.slides import build as command
 from tools.slides.chapter import Chapter
 from tools.slides.deck import decks, fill
 from tools.slides.tables import Table
 
 every_deck = pytest.mark.parametrize("deck", decks(), ids=lambda deck: deck.stem)
-needs_quarto = pytest.mark.skipif(not shutil.which("quarto"), reason="Quarto is not on PATH")
 PIXEL = (
     "iVBORw0KGgoAAAANSUhEUgAAAAEAAAABCAAAAAA6fptVAAAACklEQVR4nGNgAAAAAgABSK+kcQAAAABJRU5ErkJggg=="
 )
@@ -97,7 +94,7 @@ def borrow(tmp_path):
     """Fills a deck whose third line is the given text, from the sample chapter."""
     page, deck = tmp_path / "03-sample.qmd", tmp_path / "deck.qmd"
     page.write_text(PAGE, encoding="utf-8")
-    executed = qmd.notebook(qmd.parse(page))
+    executed = cells.notebook(qmd.parse(page))
     outputs = [
         [],
         [v4.new_output("stream", text="2\n")],
@@ -255,15 +252,7 @@ def test_an_unknown_deck_is_refused_with_the_list():
         command.build("99")
 
 
-def test_a_missing_renderer_is_reported_before_anything_runs(monkeypatch):
-    monkeypatch.setattr(shutil, "which", lambda *_, **__: None)
-    monkeypatch.delattr(command, "execute_all")
-    with pytest.raises(BuildError, match="Quarto is not on PATH, and the slides need it"):
-        command.build()
-
-
 @pytest.mark.slow
-@needs_quarto
 def test_quarto_sets_a_deck_as_one_file(monkeypatch, tmp_path):
     asked = []
 
@@ -282,15 +271,14 @@ def test_quarto_sets_a_deck_as_one_file(monkeypatch, tmp_path):
     assert re.findall('href="(.*?)"', read(command.OUTPUT / "index.html")) == ["02-probit.html"]
     page = read(command.OUTPUT / "02-probit.html")
     slides = page[page.index('<div class="slides">') : page.rindex("</section>")]
-    assert 'alt="Left, a normal curve' in slides and "<math" in slides and "\u0302" not in slides
+    assert 'alt="Left, a normal curve' in slides and 'class="math display"' in slides
     assert "Siddhartha" in slides and "notebook-link" not in slides
     assert not re.search(r'<(script|link)\b[^>]* (src|href)="(?!data:)', page)
 
 
 @pytest.mark.slow
-@needs_quarto
 def test_quarto_leaves_the_decks_out_of_the_book():
-    done = subprocess.run(["quarto", "inspect"], cwd=ROOT, capture_output=True, check=True)
+    done = programs.quarto("inspect", capture_output=True)
     inputs = json.loads(done.stdout)["files"]["input"]
     assert len(inputs) == len(project.pages())
     assert not any("teaching" in name.removeprefix(str(ROOT)) for name in inputs)

@@ -1,56 +1,8 @@
-import os
 import shutil
-import subprocess
-import sys
-from pathlib import Path
 
 import pytest
-import yaml
 
-from tools.project import ROOT, config, read, write
-
-
-class SampleBook:
-    """A copy of the project's machinery around the small book in sample/."""
-
-    def __init__(self, root):
-        self.root = root
-        shutil.copytree(Path(__file__).parent / "sample", root, dirs_exist_ok=True)
-        for name in ("tools", "theme", "lib", "lib/bayestreat_book"):
-            shutil.copytree(ROOT / name, root / name, ignore=shutil.ignore_patterns("*.nb[ic]"))
-        appendices = ["chapters/ledger.qmd", "chapters/errata.qmd"]
-        package = ["make.py", "pyproject.toml", "requirements.txt", "README.md"]
-        for name in ("references.bib", "chapters/references.qmd", *appendices, *package):
-            shutil.copy(ROOT / name, root / name)
-        settings = config()
-        chapters = ["index.qmd", "chapters/01-sample.qmd", "chapters/references.qmd"]
-        settings["book"] |= {"chapters": chapters, "appendices": appendices}
-        (root / "_quarto.yml").write_text(yaml.safe_dump(settings))
-
-        self.env = os.environ | {"PYTHONPATH": str(root / "lib"), "QUARTO_PYTHON": sys.executable}
-
-    def run(self, *command):
-        return subprocess.run(
-            command, cwd=self.root, env=self.env, capture_output=True, encoding="utf-8"
-        )
-
-    def python(self, *arguments):
-        return self.run(sys.executable, *arguments)
-
-    def make(self, *arguments):
-        done = self.python("-m", "tools.book", *arguments)
-        assert done.returncode == 0, done.stdout + done.stderr
-        return done.stdout
-
-    def edit(self, old, new, name="chapters/01-sample.qmd"):
-        text = read(self.root / name)
-        assert old in text
-        write(self.root / name, text.replace(old, new))
-
-    def plant_a_fault(self):
-        """Make the library's third a hundredth too large."""
-        with (self.root / "lib" / "bayestreat" / "models" / "priors.py").open("a") as library:
-            library.write("NormalPrior.scaled = lambda p, f: p.replace(sd=p.sd * f * 1.01)\n")
+from tests.support.sample_book import SampleBook
 
 
 @pytest.fixture
@@ -62,7 +14,7 @@ def sample(tmp_path):
 def built(tmp_path_factory):
     book = SampleBook(tmp_path_factory.mktemp("book"))
     book.make("accept")
-    book.make("build", "--renderer=preview")
+    book.make("build")
     return book
 
 

@@ -39,7 +39,6 @@ Some prose, and `{python} 10 * number`.
     "lib/bayestreat_book/shared.py": "VALUE = 1\n",
     "lib/bayestreat_book/own/__init__.py": "from ..borrowed import VALUE\n",
     "lib/bayestreat_book/borrowed/__init__.py": "VALUE = 1\n",
-    "lib/bayestreat_book/unrelated/__init__.py": "VALUE = 1\n",
 }
 SHOW = """
 import json, sys
@@ -97,11 +96,10 @@ def test_a_package_that_leaves_its_pin_is_noticed(book):
     assert shown(book)[0]
 
 
-def test_prose_options_and_other_chapters_cost_nothing_unless_fresh(book):
+def test_prose_and_options_cost_nothing_unless_fresh(book):
     shown(book, "fresh")
     book.edit("Some prose", "Other prose")
     book.edit("echo: false", "echo: true")
-    book.edit("1", "22", "lib/bayestreat_book/unrelated/__init__.py")
     assert shown(book) == (False, "1 1 1 1 1 10")
     assert shown(book, "fresh") == (True, "1 1 1 1 1 10")
 
@@ -157,17 +155,6 @@ def test_the_ledger_follows_a_chapter_there_and_back(rebuilt):
     assert tally() == (0, 2)
     rebuilt.edit("{#sec-sample}", "{#sec-renamed}")
     assert tally() == (1, 2)
-
-
-def test_a_build_that_fails_while_it_is_set_leaves_the_last_book_whole(rebuilt):
-    def contents():
-        return {p: p.read_bytes() for p in (rebuilt.root / "_book").rglob("*") if p.is_file()}
-
-    before = contents()
-    rebuilt.edit("A callout.", r"$\nosuchmacro{x}$")
-    assert rebuilt.python("-m", "tools.book", "build", "--renderer=preview").returncode == 1
-    assert before
-    assert contents() == before
 
 
 def test_a_copy_of_a_package_that_would_not_be_imported_changes_nothing(tmp_path, monkeypatch):

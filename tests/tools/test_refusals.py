@@ -1,13 +1,11 @@
 """What the tools refuse in a page."""
 
-import shutil
-
 import pytest
 from nbformat import v4
 
-from tools import preview, qmd, references, weave
+from tools import cells, qmd, references, weave
 from tools.execute import run
-from tools.project import BIBLIOGRAPHY, ROOT, BuildError, config, write
+from tools.project import BuildError, write
 
 
 def cell(*lines):
@@ -20,25 +18,18 @@ def shown(data):
 
 def test_cells_and_inline_expressions_run_in_order():
     text = cell("#| echo: false", "x = 1") + "So `{python} x` and `{python} f(x)`.\n"
-    notebook = qmd.notebook(qmd.split(text))
+    notebook = cells.notebook(qmd.split(text))
     assert [c.source for c in notebook.cells] == ["x = 1", "display(\n    x,\n    f(x),\n)"]
 
 
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("---\ntitle: A\n---\n", "no YAML header"),
-        (cell("#| warning: false"), "warning: False' is not supported"),
-        (cell("#| echo: fenced"), "not supported"),
-        (cell("#| label: fig-a", "#| fig-cap: A"), "fig-alt"),
-        (cell("#| tbl-cap: A"), "a tbl- label"),
         (cell("#| label: tbl-a", "#| tbl-cap: 'At `{python} x`'"), "inline expression"),
-        ("# Title\n`{python} f(\nx)`", "stays on one line"),
-        ("# Title\n```{r}\n1\n```", "other languages"),
-        ("# Title\n{{< include a.qmd >}}", "shortcodes"),
+        (cell("#| echo=false"), "cannot read these options"),
     ],
 )
-def test_unsupported_source_is_refused(text, message):
+def test_options_that_quarto_would_misread_are_refused(text, message):
     with pytest.raises(BuildError, match=message):
         qmd.split(text)
 
@@ -70,24 +61,24 @@ def test_code_and_addresses_are_not_references():
     assert references.mentions(text) == {"eq-a", "chib1995"}
 
 
-@pytest.mark.parametrize(
-    ("text", "message"),
-    [
-        ("::: {.panel-tabset}\nText\n:::", "does not support the div"),
-        ("<b>Raw</b>", "raw markup"),
-        ("::: {.cell}\nNever closed", "without its pair|unclosed"),
-        (r"$\nosuchmacro{x}$", "Could not convert TeX math"),
-        ("As @nobody1999 says.", "nobody1999 not found"),
-    ],
-)
-def test_the_preview_refuses_what_it_cannot_set(tmp_path, text, message):
-    settings = config()
-    settings["book"] |= {"chapters": ["index.qmd"], "appendices": []}
-    write(tmp_path / "index.qmd", f"# Title\n\n{text}\n")
-    shutil.copytree(ROOT / "theme", tmp_path / "theme")
-    shutil.copy(BIBLIOGRAPHY, tmp_path)
-    with pytest.raises(BuildError, match=message):
-        preview.render(tmp_path, settings)
+def test_any_kind_of_label_may_be_referred_to():
+    text = (
+        "::: {#lem-a}\n:::\n```{dot}\n//| label: fig-b\n```\n@lem-a, @Fig-b, @fig-b-2 <!-- @c -->"
+    )
+    assert references.labels(text) == ["lem-a", "fig-b"]
+    references.check({"page": text})
+
+
+def test_front_matter_sets_the_cells_defaults():
+    text = "---\nexecute:\n  eval: false\n---\n" + cell("a") + cell("#| eval: true", "b")
+    assert [cell.source for cell in qmd.runnable(qmd.split(text))] == ["b"]
+
+
+@pytest.mark.parametrize("included", ["absent.qmd", "page.qmd"])
+def test_a_page_cannot_include_itself_or_nothing(tmp_path, included):
+    write(tmp_path / "page.qmd", f"{{{{< include {included} >}}}}\n")
+    with pytest.raises(BuildError, match=f"cannot read {included}"):
+        qmd.parse(tmp_path / "page.qmd")
 
 
 @pytest.mark.slow
@@ -96,9 +87,9 @@ def test_the_preview_refuses_what_it_cannot_set(tmp_path, text, message):
     [
         ("1 / 0", "ZeroDivisionError"),
         ("import warnings; warnings.warn('Mind')", "this cell warned"),
-        ("from IPython.display import HTML; HTML('<p>')", "shows HTML"),
+        ("import pandas; pandas.DataFrame([1])", "shows a raw frame"),
     ],
 )
-def test_a_cell_that_fails_warns_or_shows_html_stops_the_run(tmp_path, code, message):
+def test_a_cell_that_fails_warns_or_shows_a_raw_frame_stops_the_run(tmp_path, code, message):
     with pytest.raises(BuildError, match=message):
-        run(qmd.notebook(qmd.split(cell(code))), tmp_path)
+        run(cells.notebook(qmd.split(cell(code))), tmp_path)

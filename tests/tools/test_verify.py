@@ -2,31 +2,18 @@
 
 import copy
 import re
-import shutil
+import sys
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tools import project, stored
+from tools import programs, project, stored
 from tools.project import read
 from tools.verify import verify
 
 PAGE = project.find("02")
 STORED = stored.load(PAGE)
-QUARTO = shutil.which("quarto")
-# Quarto runs the first of these before it sets a page. The tests use Quarto too, if it is there.
-RENDERS = pytest.mark.parametrize(
-    "render",
-    [
-        pytest.param(lambda book: book.python("make.py", "pre-render"), id="pre-render"),
-        pytest.param(
-            lambda book: book.run(QUARTO, "render"),
-            id="quarto",
-            marks=pytest.mark.skipif(not QUARTO, reason="Quarto is not on PATH"),
-        ),
-    ],
-)
 
 
 def shown(notebook):
@@ -71,27 +58,43 @@ def test_a_lost_or_an_added_output_is_one_difference():
 
 
 @pytest.mark.slow
-@RENDERS
-def test_a_planted_change_fails_the_render_with_its_page_and_number(rebuilt, render):
-    rebuilt.edit("A callout.", "A longer callout.")
-    done = render(rebuilt)
-    assert done.returncode == 0, done.stderr
-    assert "Executed" not in done.stdout
+def test_a_planted_change_fails_make_book_and_quarto_with_its_page_and_number(rebuilt):
+    def contents():
+        return {p: p.read_bytes() for p in (rebuilt.root / "_book").rglob("*") if p.is_file()}
+
+    before = contents()
     rebuilt.plant_a_fault()
-    done = render(rebuilt)
-    assert done.returncode == 1
-    assert "chapters/01-sample.qmd:25, `num(third)`: stored 0.333, computed 0.337\n" in done.stderr
-    assert "tbl-sample-wide: stored −0.333, computed −0.337, in " in done.stderr
-    assert "fig-sample-line: stored " in done.stderr
+    rebuilt.env["QUARTO_PYTHON"] = sys.executable
+    made = rebuilt.python("make.py", "book")
+    assert contents() == before != {}
+    for done in (made, rebuilt.run(programs.find_quarto(), "render")):
+        assert done.returncode == 1
+        assert "01-sample.qmd:25, `num(third)`: stored 0.333, computed 0.337\n" in done.stderr
+        assert "tbl-sample-wide: stored −0.333, computed −0.337, in " in done.stderr
+        assert "fig-sample-line: stored " in done.stderr
 
 
 @pytest.mark.slow
-def test_make_book_warns_of_a_changed_result_and_marks_its_page(rebuilt):
+def test_a_change_of_prose_executes_nothing_and_a_formula_that_cannot_be_set_fails(rebuilt):
+    rebuilt.edit("A callout.", r"$\nosuchmacro{x}$")
+    done = rebuilt.python("make.py", "book")
+    assert "Executed" not in done.stdout
+    assert done.returncode == 1
+    assert "Could not convert TeX math" in done.stderr
+
+
+@pytest.mark.slow
+def test_a_draft_shows_a_changed_result_and_marks_its_page(rebuilt):
+    before = read(rebuilt.root / "_book/chapters/01-sample.html")
     rebuilt.edit("scaled(1 / 3)", "scaled(1 / 4)")
-    done = rebuilt.python("-m", "tools.book", "build", "--renderer=preview")
-    assert done.returncode == 0
+    rebuilt.edit("A callout.", "See @sec-unwritten.")
+    done = rebuilt.python("make.py", "chapter", "C=01")
+    assert done.returncode == 0, done.stderr
     assert "stored 0.333, computed 0.250" in done.stderr
-    assert re.search(r"<strong>4\s+differ.</strong>", read(rebuilt.root / "_book/sec-sample.html"))
+    draft = read(rebuilt.root / "_build/draft/chapters/01-sample.html")
+    assert "A third is 0.250" in draft
+    assert re.search(r"<strong>4\s+differ.</strong>", draft)
+    assert read(rebuilt.root / "_book/chapters/01-sample.html") == before
 
 
 @pytest.mark.slow

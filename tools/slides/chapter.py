@@ -10,6 +10,7 @@ from typing import Any
 from nbformat import NotebookNode
 
 from .. import numbering, qmd
+from ..cells import with_outputs
 from ..project import ROOT, BuildError, read
 from ..weave import fill
 from .listings import statements
@@ -33,7 +34,7 @@ class Chapter:
         self._figures: dict[str, tuple[str, str]] = {}
         self._values: dict[str, set[str]] = defaultdict(set)
         self._visible: dict[str, str] = {}  # each cell's code, and what it printed
-        for block, outputs in qmd.with_outputs(qmd.parse(page), executed):
+        for block, outputs in with_outputs(qmd.parse(page), executed):
             if isinstance(block, qmd.Code):
                 self._add_cell(block, outputs)
                 continue
