@@ -131,9 +131,13 @@ local function place_references(doc)
   if not placed then doc.blocks:insert(1, pandoc.Div({}, { id = "refs" })) end
 end
 
+-- Quarto's search takes the title and paragraphs out of a page's first section. This one has none.
+local EMPTY_SECTION = pandoc.RawBlock("html", "<section hidden></section>")
+
 local function Pandoc(doc)
   if typst then return nil end
   local stem = pandoc.path.split_extension(pandoc.path.filename(quarto.doc.input_file))
+  doc.blocks:insert(1, EMPTY_SECTION)
   place_references(doc)
   if stem:match("^%d%d%-") then doc.blocks:insert(1, downloads(stem)) end
   return doc

@@ -40,11 +40,12 @@ def _blocks(section: griffe.DocstringSection) -> Iterator[str]:
 
 
 def _definitions(items: list[Any]) -> Iterator[str]:
-    """Names that share a description share an entry. An exception is known by its type."""
-    for description, group in groupby(items, key=lambda item: item.description):
-        names = ", ".join(getattr(item, "name", "") or str(item.annotation) for item in group)
+    """Names that share a type and a description share an entry. An exception has only a type."""
+    for (kind, description), group in groupby(items, lambda i: (i.annotation, i.description)):
+        names = ", ".join(getattr(item, "name", "") for item in group)
+        term = " : ".join(part for part in (names, kind) if part)
         body = textwrap.indent(_paragraphs(description), "    ")
-        yield f"`{names}`\n\n:   {body.lstrip()}"
+        yield f"`{term}`\n\n:   {body.lstrip()}"
 
 
 def _example(text: str) -> Iterator[str]:

@@ -23,6 +23,8 @@ def quarto(*arguments: str | Path, **options: Any) -> subprocess.CompletedProces
     """Run Quarto, by default in the project's root. `options` are those of `subprocess.run`."""
     options.setdefault("cwd", ROOT)
     variables = os.environ | {"QUARTO_PYTHON": sys.executable}
+    if chromium := shutil.which("chromium"):  # for diagrams; Quarto knows only its other names
+        variables.setdefault("QUARTO_CHROMIUM", chromium)
     command = [find_quarto(), *arguments]
     return subprocess.run(command, env=variables, encoding="utf-8", check=False, **options)
 

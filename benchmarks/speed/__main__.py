@@ -13,7 +13,9 @@ from benchmarks.speed import environment, report
 from benchmarks.speed.names import BINARY, CASES, MODELS, ROOT, WITH_R, Row
 from tools import wheel_trials
 
-RESULTS, PAGE = ROOT / "benchmarks/speed.json", ROOT / "docs/benchmarks.md"
+RESULTS = ROOT / "benchmarks/speed.json"
+SUMMARY = ROOT / "docs/benchmarks.md"
+DETAIL = ROOT / "benchmarks/results.md"
 
 _STUDIES: dict[str, tuple[str, ...]] = dict.fromkeys(CASES, MODELS) | {
     "scaling": MODELS,
@@ -61,7 +63,7 @@ def main(arguments: list[str] | None = None) -> None:
         _save({f"{study} {model}": record})
         print(f"{study} {model}: {record['cpu']:.0f} CPU seconds", flush=True)
         faults += report.faults(f"{study} {model}", record["rows"])
-    print(f"\n{_save({})}\n\nThe full tables are in {PAGE}.")
+    print(f"\n{_save({})}\n\nThe full tables are in {DETAIL}.")
     if faults:
         raise SystemExit("\n".join(faults))
 
@@ -88,9 +90,10 @@ def _save(records: dict[str, Row]) -> str:
         results |= json.loads(json.dumps(records), parse_float=lambda x: float(f"{float(x):.5g}"))
         lines = (f"{json.dumps(part)}: {json.dumps(results[part])}" for part in sorted(results))
         RESULTS.write_text("{\n" + ",\n".join(lines) + "\n}\n")
-        tables = report.tables(results)
-        PAGE.write_text(report.rewritten(PAGE.read_text(), tables))
-    return tables["summary"]
+        summary = report.summary(results)
+        SUMMARY.write_text(report.rewritten(SUMMARY.read_text(), summary))
+        DETAIL.write_text(report.rewritten(DETAIL.read_text(), report.detail(results)))
+    return summary["summary"]
 
 
 if __name__ == "__main__":

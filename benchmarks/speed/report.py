@@ -1,4 +1,4 @@
-"""From the results file to the tables of docs/benchmarks.md."""
+"""From the results file to the tables of docs/benchmarks.md and benchmarks/results.md."""
 
 import re
 from collections.abc import Iterator
@@ -10,10 +10,14 @@ from benchmarks.speed.names import CASES, DEFAULT, MODELS, OURS, PEERS, SOURCE, 
 Results = dict[str, Row]
 
 
-def tables(results: Results) -> dict[str, str]:
-    """Markdown for each marked place in the page."""
+def summary(results: Results) -> dict[str, str]:
+    """Markdown for each marked place in the manual's page."""
+    return {"summary": _markdown(_summary(results)), "machine": _machine(results)}
+
+
+def detail(results: Results) -> dict[str, str]:
+    """The same for the page of full tables."""
     return {
-        "summary": _markdown(_summary(results)),
         "side_by_side": _markdown(_side_by_side(results)),
         "sweeps": _markdown(_sweeps(results)),
         "cases": _markdown(_cases(results)),
@@ -21,7 +25,6 @@ def tables(results: Results) -> dict[str, str]:
         "first": _markdown(_first(results)),
         "gp": _printed(results, "gp gp_mte"),
         "mte": _printed(results, "gp mte"),
-        "machine": _machine(results),
     }
 
 

@@ -98,7 +98,8 @@ def test_no_word_of_a_docstring_is_lost(name):
     members = reference.members(item).values() if inspect.isclass(item) else []
     for docstring in (each.__doc__ or "" for each in (item, *members)):
         shown = docstrings.markdown(docstring).replace("\\", "")
-        assert set(re.findall(r"\w+", docstring)) <= set(re.findall(r"\w+", shown))
+        lost = set(re.findall(r"\w+", docstring)) - set(re.findall(r"\w+", shown))
+        assert lost <= {"default", "optional"}  # which the signature shows
 
 
 @pytest.mark.parametrize("name", reference.functions())

@@ -115,7 +115,7 @@ def test_no_cell_draws_from_the_generator_of_another(page):
     for source in code_of(page):
         outside_functions = re.sub(r"^def .*?^(?=\S)", "", f"{source}\n#", flags=re.M | re.S)
         if re.search(r"\brng\b(?!=)", outside_functions):
-            assert "rng = np.random.default_rng(" in source
+            assert re.search(r"\brng\b.* = np\.random\.default_rng\(", source), source
 
 
 @pytest.mark.slow

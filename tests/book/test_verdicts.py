@@ -16,10 +16,10 @@ reproduce, sampled, described = (
 
 
 @pytest.fixture
-def source(monkeypatch):
+def source(monkeypatch, tmp_path):
     folder = ROOT / "tests" / "tools" / "sample" / "data" / "published"
     monkeypatch.setattr(ledger, "PUBLISHED", folder)
-    monkeypatch.setattr(records, "current", records.Record("01-sample"))
+    monkeypatch.setattr(records, "current", records.Record("01-sample", file=tmp_path / "record"))
 
 
 @pytest.mark.parametrize(

@@ -20,7 +20,8 @@ FAULTS = r"""() => {
   for (const part of slide.querySelectorAll(`:not(${unseen})`)) {
     const box = part.getBoundingClientRect();
     const outside = box.bottom > frame.bottom + 1 || box.right > frame.right + 1;
-    const scrolls = part.clientWidth && part.scrollWidth > part.clientWidth + 1;
+    const formula = part.matches(".base"); // whose subscripts overhang it by design
+    const scrolls = !formula && part.clientWidth && part.scrollWidth > part.clientWidth + 1;
     if (outside || scrolls) faults.push(`overflow in ${part.localName}`);
   }
   for (const image of slide.querySelectorAll("img")) {

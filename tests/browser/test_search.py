@@ -60,7 +60,7 @@ def test_a_result_can_open_in_a_new_tab(search, how):
         "Pareto",  # far down a section
         "Langevin",  # in an exercise
         "chisquare",  # in code, and in a closed solution
-        "Econometrica",  # in the list of references
+        "Econometrica",  # in the list of references, and nearly elsewhere
         "lambda_i",  # in formulas
         "policy_effect",  # in the reference
     ],
