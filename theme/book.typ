@@ -24,6 +24,8 @@
   options.pos().last()
 }
 
+#let part(title) = heading(level: 1, numbering: none, supplement: [Part], title)
+
 #let titled(title, body, ..style) = block(width: 100%, ..style, {
   block(sticky: true, below: 0.8em, strong(title))
   body
@@ -79,7 +81,9 @@
   show heading.where(level: 1): set heading(supplement: [Chapter])
   show heading.where(level: 1): it => {
     pagebreak(weak: true)
-    if it.body == [Appendices] { return page(header: none, align(horizon, text(26pt, accent, it))) }
+    if it.body == [Appendices] or it.supplement == [Part] {
+      return page(header: none, align(horizon, text(26pt, accent, it)))
+    }
     for kind in (..floats, "book-exercise") { counter(figure.where(kind: kind)).update(0) }
     counter(math.equation).update(0)
     block(inset: (top: 2em), below: 1.6em, text(22pt, accent, it))
@@ -120,6 +124,7 @@
     ruled(it)
   }
 
+  set image(fit: "contain") // Quarto gives a diagram a height too, to which it would be cropped
   set figure(numbering: by-chapter)
   show figure: set block(breakable: true)
   show figure.where(kind: floats.last()): set figure.caption(position: top)
@@ -133,6 +138,10 @@
   // A figure stays whole. A table decides for itself, and its caption sticks to it.
   show figure: it => if it.kind not in floats { it } else {
     block(width: 100%, breakable: it.kind == floats.last(), inset: (y: 0.5em), it)
+  }
+  // Quarto's own rule for a numbered callout takes its own kind of callout apart, and ours differs.
+  show figure: it => if not repr(it.kind).contains("quarto-callout") { it } else {
+    align(left, titled(text(accent)[#it.supplement #context it.counter.display(it.numbering)], it.body))
   }
 
   page(numbering: none, align(horizon, text(30pt, accent, strong(title))))

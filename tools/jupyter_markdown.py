@@ -1,44 +1,33 @@
 """Rewrite Quarto's labels, references and citations as Markdown that Jupyter can show."""
 
+import itertools
 import re
 from pathlib import Path
 
-from . import numbering, programs, project, qmd
+from . import numbering, programs, project, qmd, references
 from .project import BIBLIOGRAPHY, BuildError, name_of
 
 _BREAK = "CELLBREAK"
 _GITHUB_MARKDOWN = "gfm-tex_math_gfm-raw_html-footnotes"
+_DIV = re.compile(r"^:::(?P<attributes>.*)(\s+#+ (?P<heading>.*))?", re.MULTILINE)
+_SECTION = re.compile(r"^## (?!.*\.unnumbered)", re.MULTILINE)
+_EQUATION_END = re.compile(r"\$\$\s*\{#(?P<label>eq-[\w-]+)[^}]*\}")
+_TABLE_CAPTION = re.compile(
+    r"^: (?P<caption>(?:.+\n)*?.*)\{#(?P<label>tbl-[\w-]+)[^}]*\}", re.MULTILINE
+)
+_REFERENCE = re.compile(r"(?<![\w\\])@([A-Za-z]+-[\w-]*\w)")
 
 
 def convert(texts: list[str], page: Path) -> list[str]:
     """The texts of a page's cells. They go through pandoc together, for one list of references."""
     names = numbering.names()
-    links = _links(page)
-
-    def statement(div: re.Match[str]) -> str:
-        """An exercise or a theorem, with its title if it has one."""
-        if div["label"] not in names:
-            return div[0]
-        return f"### {names[div['label']]}. {div['title'] or ''}\n\n"
-
-    def reference(mention: re.Match[str]) -> str:
-        label = mention[1].lower()
-        if label in links:
-            return f"[{names[label]}]({links[label]})"
-        return names.get(label, mention[0])
-
-    titled = [qmd.FRONT_MATTER.sub(_title, text) for text in texts]
-    joined = f"\n\n{_BREAK}\n\n".join(titled)
-    for pattern, replacement in [
-        (r"^:::.*#(?P<label>[a-z]+-[\w-]+).*\s+(#+ (?P<title>.*))?", statement),
-        (r'^:::(.*title="([^"]*)")?.*', lambda m: f"**{m[2]}**\n" if m[2] else ""),
-        (r"\$\$\s*\{#(eq-[\w-]+)[^}]*\}", lambda m: rf"\tag{{{names[m[1]].split()[-1]}}}$$"),
-        (r"^: ((?:.+\n)*?.*)\{#(tbl-[\w-]+)[^}]*\}", lambda m: f"**{names[m[2]]}.** {m[1]}"),
-        (r"(?<![\w\\])@([A-Za-z]+-[\w-]*\w)", reference),
-        (r"^```\{(\w+)\}", lambda m: f"```{m[1]}"),  # a diagram
-    ]:
-        joined = re.sub(pattern, replacement, joined, flags=re.MULTILINE)
-    return [keep_dollars(part.strip()) for part in _pandoc(joined).split(_BREAK)]
+    text = f"\n\n{_BREAK}\n\n".join(qmd.FRONT_MATTER.sub(_title, text) for text in texts)
+    text = _divs_as_titles(text, names)
+    text = _number_sections(text, page)
+    text = _number_equations_and_tables(text, names)
+    text = _name_references(text, names, _links(page))
+    text = re.sub(r"^```\{(dot|mermaid)\}", r"```\1", text, flags=re.MULTILINE)
+    return [keep_dollars(part.strip()) for part in _pandoc(text).split(_BREAK)]
 
 
 def keep_dollars(text: str) -> str:
@@ -54,6 +43,40 @@ def keep_dollars(text: str) -> str:
 def _title(header: re.Match[str]) -> str:
     title = qmd.front_matter(header[0]).get("title")
     return f"# {title}" if title else ""
+
+
+def _divs_as_titles(text: str, names: dict[str, str]) -> str:
+    """An exercise or a theorem gets a heading, and a callout its title in bold."""
+
+    def title(div: re.Match[str]) -> str:
+        words = div["heading"] or "".join(re.findall(r'title="([^"]*)"', div["attributes"]))
+        label = "".join(references.labels(div["attributes"]))
+        if label in names:
+            return f"### {names[label]}. {words}\n"
+        return f"**{words}**\n" if words else ""
+
+    return _DIV.sub(title, text)
+
+
+def _number_sections(text: str, page: Path) -> str:
+    chapter = int(page.stem[:2])
+    count = itertools.count(1)
+    return _SECTION.sub(lambda _: f"## {chapter}.{next(count)} ", text)
+
+
+def _number_equations_and_tables(text: str, names: dict[str, str]) -> str:
+    text = _EQUATION_END.sub(lambda m: rf"\tag{{{names[m['label']].split()[-1]}}}$$", text)
+    return _TABLE_CAPTION.sub(lambda m: f"**{names[m['label']]}.** {m['caption']}", text)
+
+
+def _name_references(text: str, names: dict[str, str], links: dict[str, str]) -> str:
+    def name(mention: re.Match[str]) -> str:
+        label = mention[1].lower()
+        if label in links:
+            return f"[{names[label]}]({links[label]})"
+        return names.get(label, mention[0])
+
+    return _REFERENCE.sub(name, text)
 
 
 def _links(page: Path) -> dict[str, str]:

@@ -48,7 +48,7 @@ def notebook(page: Path, executed: NotebookNode) -> NotebookNode:
         v4.new_markdown_cell(_INTRODUCTION),
         v4.new_code_cell("from bayestreat_book.exercises import check as self_check"),
         *_cells(with_outputs(qmd.parse(page), executed), names),
-        v4.new_markdown_cell("## References"),
+        v4.new_markdown_cell("## References {.unnumbered}"),
     ]
     prose = [cell for cell in cells if cell.cell_type == "markdown"]
     converted = jupyter_markdown.convert([cell.source for cell in prose], page)

@@ -24,6 +24,10 @@ def normal_run(seed, mean=0.0, sd=1.0, repeats=1, sampler="peer", cpu=1.0):
     )
 
 
+def tables(results):
+    return report.summary(results) | report.detail(results)
+
+
 def results_with(*peers, study="side_by_side"):
     long = normal_run(0, sampler=LONG)
     rows = [compared(normal_run(1, sampler=DEFAULT), long), long.figures()]
@@ -65,8 +69,8 @@ def test_a_lead_is_shown_only_after_agreement():
     right = results_with(normal_run(1, sampler=LOW_RANK, cpu=12))
     wrong = results_with(normal_run(1, mean=0.5, sampler=LOW_RANK, cpu=12))
     for table in ("summary", "side_by_side"):
-        assert "12.0×" in report.tables(right)[table]
-        assert "×" not in report.tables(wrong)[table]
+        assert "12.0×" in tables(right)[table]
+        assert "×" not in tables(wrong)[table]
     assert not report.faults("roy_joint", right["side_by_side roy_joint"]["rows"])
     assert LOW_RANK in report.faults("roy_joint", wrong["side_by_side roy_joint"]["rows"])[0]
 
@@ -74,7 +78,7 @@ def test_a_lead_is_shown_only_after_agreement():
 def test_the_summary_takes_the_fastest_peer_of_each_case():
     slow, fast = normal_run(1, sampler=LOW_RANK, cpu=12), normal_run(1, sampler=INFORMED, cpu=3)
     results = results_with(slow) | results_with(slow, fast, study="factor")
-    cells = report.tables(results)["summary"].splitlines()[-1].split("|")[2:-1]
+    cells = tables(results)["summary"].splitlines()[-1].split("|")[2:-1]
     assert [cell.strip() for cell in cells] == ["12.0×", "", "", "3.0×", ""]
 
 
@@ -83,7 +87,7 @@ def test_a_peer_that_has_not_mixed_is_shown_as_such_and_is_no_fault():
     results = results_with(drifting, study="wide")
     assert not report.faults("wide", results["wide roy_joint"]["rows"])
     for table in ("summary", "cases"):
-        assert "not mixed" in report.tables(results)[table]
+        assert "not mixed" in tables(results)[table]
     assert report.faults("wide", [compared(drifting, normal_run(0))]), "ours must mix"
 
 
@@ -104,9 +108,10 @@ def test_rewriting_keeps_the_prose():
 
 
 def test_the_page_shows_the_stored_figures():
-    page, results = command.PAGE.read_text(), json.loads(command.RESULTS.read_text())
+    results = json.loads(command.RESULTS.read_text())
     assert set(results) == {" ".join(part) for part in command.chosen([])}
-    assert report.rewritten(page, report.tables(results)) == page
+    for page, parts in [(command.SUMMARY, report.summary), (command.DETAIL, report.detail)]:
+        assert report.rewritten(page.read_text(), parts(results)) == page.read_text()
 
 
 def test_the_halves_make_the_whole():
@@ -122,13 +127,13 @@ def test_an_empty_choice_is_refused(capsys):
 
 
 def test_without_r_the_command_says_so_and_runs_the_rest(monkeypatch, tmp_path, capsys):
-    page = tmp_path / "page.md"
-    page.write_text(command.PAGE.read_text())
+    for name in ("SUMMARY", "DETAIL"):
+        (tmp_path / name).write_text(getattr(command, name).read_text())
+        monkeypatch.setattr(command, name, tmp_path / name)
     record = results_with(normal_run(1, sampler=LOW_RANK))["side_by_side roy_joint"]
     monkeypatch.setattr("os.environ", {"PATH": str(tmp_path)})
     monkeypatch.setattr(environment, "install_nutpie", dict)
     monkeypatch.setattr(command, "_measure", lambda study, model: record)
-    monkeypatch.setattr(command, "PAGE", page)
     monkeypatch.setattr(command, "RESULTS", tmp_path / "speed.json")
     with pytest.raises(SystemExit, match="for want of R"):
         command.main(["--studies", "side_by_side", "--models", "probit", "roy_joint"])

@@ -143,6 +143,13 @@ def test_a_reference_to_another_page_has_its_number_and_a_link(page):
         assert re.search(link, prose_of(page).replace(SITE, "..")), label
 
 
+@each(CHAPTERS)
+def test_the_notebooks_sections_have_the_numbers_that_its_text_gives_them(page):
+    names = numbering.names_in(page)
+    for title, label in re.findall(r"^## (\w+).*\{#(sec-[\w-]+)\}", read(page), re.MULTILINE):
+        assert f"## {names[label].removeprefix('Section ')} {title}" in prose_of(page)
+
+
 @pytest.mark.parametrize(
     ("text", "expected"),
     [

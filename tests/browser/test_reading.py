@@ -30,6 +30,13 @@ FORMULA_FAULTS = """() => {
       if (width && (left < page.left - 1 || right > page.right + 1)) note("cut");
     }
   }
+  for (const span of document.querySelectorAll("main .unbroken")) {
+    const after = new Range(), end = [...span.querySelectorAll(".base")].at(-1);
+    after.selectNode(span.lastChild);
+    if (after.getBoundingClientRect().left < end.getBoundingClientRect().left) {
+      faults.push(`a line starts with "${span.lastChild.data}"`);
+    }
+  }
   return faults;
 }"""
 SIDEWAYS = """(selector) => [...document.querySelectorAll(selector)]
@@ -154,4 +161,4 @@ def test_a_diagram_is_set_in_both_formats(visit, tmp_path):
     page = visit(path)
     expect(page.locator("#fig-dot svg")).to_contain_text("Y")
     expect(page.locator("svg.flowchart")).to_contain_text("D")
-    expect(page.locator("a[href='#fig-dot']")).to_have_text("Figure 1.3")
+    expect(page.locator(".quarto-xref[href='#fig-dot']")).to_have_text("Figure 1.3")

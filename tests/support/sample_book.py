@@ -24,7 +24,8 @@ class SampleBook:
         for name in ("references.bib", "chapters/references.qmd", *appendices, *package):
             shutil.copy(ROOT / name, root / name)
         settings = config()
-        chapters = ["index.qmd", "chapters/01-sample.qmd", "chapters/references.qmd"]
+        part = {"part": "A part", "chapters": ["chapters/01-sample.qmd"]}
+        chapters = ["index.qmd", part, "chapters/references.qmd"]
         settings["book"] |= {"chapters": chapters, "appendices": appendices}
         (root / "_quarto.yml").write_text(yaml.safe_dump(settings))
 

@@ -41,6 +41,7 @@ def test_an_author_may_use_quartos_own_features(built):
     text = words(built.root / CHAPTER)
     assert "Theorem 1.1 (Thirds) Three thirds make one" in text
     assert "Theorem 1.1 has its source in Appendix A, and Figure 1.2 (b) shows it." in text
+    assert "Note 1.1: Take care" in text
     assert "An included page computes 42." in text
     assert "never_defined()" in text and "NameError" not in text
     assert "ValueError: invalid literal" in text

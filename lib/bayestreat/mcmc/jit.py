@@ -49,7 +49,7 @@ class _Notice(event.Listener):
         ours = str(started.data["dispatcher"].py_func.__module__).startswith("bayestreat.")
         if ours and not self.said and progress.wanted():
             self.said = True
-            print("bayestreat: compiling the sampler; later fits reuse it.", file=progress.stream())
+            progress.say("bayestreat: compiling the sampler; later fits reuse it.")
 
     def on_end(self, ended: event.Event) -> None:
         pass

@@ -14,9 +14,9 @@ def wanted() -> bool:
     return os.environ.get("BAYESTREAT_QUIET", "0") in ("", "0")
 
 
-def stream() -> TextIO:
-    """Standard error, except in a notebook, which would show it in the red of a failure."""
-    return sys.stdout if _in_notebook() else sys.stderr
+def say(message: str) -> None:
+    """Print a line, above any bar."""
+    tqdm.write(message, file=_stream())
 
 
 def bar(total: int | None, label: str, progress: bool | None) -> tqdm:
@@ -28,11 +28,16 @@ def bar(total: int | None, label: str, progress: bool | None) -> tqdm:
         total=total,
         desc=label,
         unit=" draws",
-        file=stream(),
+        file=_stream(),
         disable=not shown,
         delay=delay,
         leave=False,
     )
+
+
+def _stream() -> TextIO:
+    """Standard error, except in a notebook, which would show it in the red of a failure."""
+    return sys.stdout if _in_notebook() else sys.stderr
 
 
 def _in_notebook() -> bool:
