@@ -2,8 +2,7 @@ project:
   type: book
   output-dir: _book
   pre-render: make.py pre-render # executes the pages, and fails if a result has moved
-  post-render: make.py post-render
-  resources: theme/katex/
+  resources: /theme/katex/
 
 engines:
   - path: tools/engine.js

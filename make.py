@@ -45,7 +45,7 @@ TARGETS = {
     "notebooks": [f"{_BOOK} notebooks"],
     "slides": ["tools.slides"],
     "mark": [_GRADER, "teaching.mark"],
-    "test-mark": [_GRADER, f"{_PYTEST} tests/teaching/test_marking.py"],
+    "test-mark": [_GRADER, "pytest -q -n auto tests/teaching/test_marking.py"],
     "test-browser": [f"{_PIP} tests/browser/requirements.txt", "pytest -q -n auto tests/browser"],
     "repeats": ["tools.repeats {studies}"],
     "bench": ["benchmarks.speed"],
@@ -54,7 +54,6 @@ TARGETS = {
     "setup": ["tools.book setup"],
     "clean": [],
     "pre-render": ["tools.book prepare"],
-    "post-render": ["tools.book attach"],
 }
 
 

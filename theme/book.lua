@@ -70,13 +70,13 @@ end
 
 -- A paragraph that is all in italics is a label, and stays on the page of what it labels.
 local function Para(para)
-  if not (typst and #para.content == 1 and para.content[1].t == "Emph") then return nil end
+  if not (#para.content == 1 and para.content[1].t == "Emph") then return nil end
   return { pandoc.RawBlock("typst", "#block(sticky: true)["), para, pandoc.RawBlock("typst", "]") }
 end
 
 local function Image(image)
   local pixels = tonumber(image.attributes.width)
-  if not (typst and pixels) then return nil end
+  if not pixels then return nil end
   image.attributes.width = ("%.0f%%"):format(100 * math.min(1, 0.92 * pixels / TEXT_WIDTH))
   image.attributes.height = nil
   return image
@@ -92,7 +92,6 @@ local function pair(cell)
 end
 
 local function Math(math)
-  if not typst then return nil end
   math.text = math.text:gsub("[^&]+", pair)
   math.text = math.text:gsub("\\mathrm({%u%u+})", "\\text%1") -- or a name such as ATE falls apart
   return math
@@ -100,7 +99,6 @@ end
 
 -- A browser would break the line between a formula and the punctuation after it.
 local function Inlines(inlines)
-  if typst then return nil end
   for i = #inlines - 1, 1, -1 do
     local this, after = inlines[i], inlines[i + 1]
     if this.t == "Math" and this.mathtype == "InlineMath" and after.t == "Str" then
@@ -135,7 +133,6 @@ end
 local EMPTY_SECTION = pandoc.RawBlock("html", "<section hidden></section>")
 
 local function Pandoc(doc)
-  if typst then return nil end
   local stem = pandoc.path.split_extension(pandoc.path.filename(quarto.doc.input_file))
   doc.blocks:insert(1, EMPTY_SECTION)
   place_references(doc)
@@ -143,7 +140,5 @@ local function Pandoc(doc)
   return doc
 end
 
-return {
-  { Div = Div, Para = Para, Math = Math, Table = Table, Image = Image },
-  { Inlines = Inlines, Pandoc = Pandoc },
-}
+if typst then return { { Div = Div, Para = Para, Math = Math, Table = Table, Image = Image } } end
+return { { Div = Div, Table = Table, Inlines = Inlines, Pandoc = Pandoc } }

@@ -8,6 +8,7 @@ import sys
 from pathlib import Path
 
 import nbformat
+from nbformat import NotebookNode
 
 from . import katex, programs, project, qmd, references, stored, students
 from .cache import execute, execute_all
@@ -32,8 +33,7 @@ def build(options: argparse.Namespace) -> None:
     """Write the HTML, the PDF and the students' notebooks to _book/."""
     setup(options)
     # Quarto empties _book/ before its own pre-render step, which would then find the same faults.
-    _check_references({})
-    _prepare(project.pages(), fresh=options.fresh, draft=False)
+    _checked(project.pages(), fresh=options.fresh, draft=False)
     _render(*(["--profile", "slides"] if options.slides else []))
     print("The book is in _book/: open index.html or the PDF.")
 
@@ -47,23 +47,22 @@ def draft(options: argparse.Namespace) -> None:
 
 
 def prepare(_: argparse.Namespace) -> None:
-    """Before Quarto sets its pages: execute them, check them, and leave them for engine.js."""
+    """Quarto's pre-render step: execute and check its pages, and write what they link to."""
     listed = os.environ.get("QUARTO_PROJECT_INPUT_FILES", "").splitlines()
-    is_draft = "draft" in _profiles()
-    if not is_draft:
-        _check_references({})
     pages = [ROOT / name for name in listed] or project.pages()
-    _prepare(pages, fresh="fresh" in _profiles(), draft=is_draft)
-    katex.copy_to(ROOT / "theme" / "katex")
-
-
-def attach(_: argparse.Namespace) -> None:
-    """After Quarto has set its pages: add the notebooks of those that are HTML, and the decks."""
-    listed = os.environ.get("QUARTO_PROJECT_OUTPUT_FILES", "").splitlines()
-    pages = [page for page in project.chapters() if any(page.stem in name for name in listed)]
     output = Path(os.environ.get("QUARTO_PROJECT_OUTPUT_DIR", OUTPUT))
-    students.write_all(execute_all(pages), output / "notebooks")
-    if "slides" in _profiles():
+    profiles = os.environ.get("QUARTO_PROFILE", "").split(",")
+
+    sources = {page: read(page) for page in pages}
+    executed = _checked(pages, fresh="fresh" in profiles, draft="draft" in profiles)
+    for page, notebook in executed.items():
+        woven = weave(page, notebook, verify(page, notebook).line)
+        for_engine = {"source": sources[page], "notebook": nbformat.writes(woven)}
+        write(BUILD / "woven" / f"{page.stem}.json", json.dumps(for_engine))
+
+    katex.copy_to(ROOT / "theme" / "katex")
+    students.write_all(executed, output / "notebooks")
+    if "slides" in profiles:
         slides.build()
         shutil.copytree(slides.OUTPUT, output / "slides", dirs_exist_ok=True)
 
@@ -95,40 +94,37 @@ def run(options: argparse.Namespace) -> None:
     execute(project.find(options.page))
 
 
-def _profiles() -> list[str]:
-    return os.environ.get("QUARTO_PROFILE", "").split(",")
-
-
-def _check_references(woven: dict[Path, str]) -> None:
-    """Check each page as it is written or, if it is among `woven`, with its outputs."""
-    texts = {name_of(page): woven.get(page) or qmd.text_of(page) for page in project.pages()}
-    references.check(texts)
-
-
-def _prepare(pages: list[Path], *, fresh: bool, draft: bool) -> None:
-    """Leave each page with its outputs in _build/woven/. A fault only warns in a draft."""
-    sources = {page: read(page) for page in pages}
-    texts = {}
-    moved = []
-    for page, executed in execute_all(pages, fresh=fresh).items():
-        verdict = verify(page, executed)
-        moved += verdict.report
-        notebook = nbformat.writes(weave(page, executed, verdict.line))
-        woven = {"source": sources[page], "notebook": notebook}
-        write(BUILD / "woven" / f"{page.stem}.json", json.dumps(woven))
-        texts[page] = "\n\n".join([qmd.text_of(page), *_markdown_outputs(executed)])
+def _checked(pages: list[Path], *, fresh: bool, draft: bool) -> dict[Path, NotebookNode]:
+    """Execute pages. A moved result or a loose reference is an error, or in a draft a warning."""
+    if not draft:
+        _check_references({})
+    executed = execute_all(pages, fresh=fresh)
     try:
-        if moved:
-            report = ["these results differ from their stored values.", *moved, _ADVICE]
-            raise BuildError("\n".join(report))
-        _check_references(texts)
+        _check_results(executed)
+        _check_references(executed)
     except BuildError as error:
         if not draft:
             raise
         print(f"Warning: {error}", file=sys.stderr)
+    return executed
 
 
-def _markdown_outputs(executed: nbformat.NotebookNode) -> list[str]:
+def _check_results(executed: dict[Path, NotebookNode]) -> None:
+    moved = [line for page, notebook in executed.items() for line in verify(page, notebook).report]
+    if moved:
+        report = ["these results differ from their stored values.", *moved, _ADVICE]
+        raise BuildError("\n".join(report))
+
+
+def _check_references(executed: dict[Path, NotebookNode]) -> None:
+    """Check every page as it is written, and the outputs of those that have been executed."""
+    texts = {name_of(page): qmd.text_of(page) for page in project.pages()}
+    for page, notebook in executed.items():
+        texts[name_of(page)] += "\n\n".join(["", *_markdown_outputs(notebook)])
+    references.check(texts)
+
+
+def _markdown_outputs(executed: NotebookNode) -> list[str]:
     outputs = [output.get("data", {}) for cell in executed.cells for output in cell.outputs]
     return [data["text/markdown"] for data in outputs if "text/markdown" in data]
 
@@ -139,7 +135,7 @@ def _render(*arguments: str) -> None:
 
 
 def main() -> None:
-    steps = (setup, build, draft, accept, notebooks, check, run, prepare, attach)
+    steps = (setup, build, draft, accept, notebooks, check, run, prepare)
     commands = {f.__name__: f for f in steps}
     parser = argparse.ArgumentParser(
         prog="python -m tools.book",

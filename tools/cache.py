@@ -15,7 +15,14 @@ from .project import BUILD, ROOT, BuildError, chapters, gathers, name_of, read, 
 
 _COMPILED = BUILD / "compiled"
 _LIMIT = "200M"
-_SLOWEST = ("07", "05", "04", "06")  # these start first, so that the cores finish together
+_SLOWEST = (
+    "07",
+    "06",
+    "04",
+    "05",
+    "08",
+    "03",
+)  # these start first, so that the cores finish together
 
 
 def execute_all(pages: Sequence[Path], *, fresh: bool = False) -> dict[Path, NotebookNode]:

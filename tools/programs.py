@@ -54,8 +54,7 @@ def launcher(program: str) -> Path:
         script = prefix / "launch"
         activation = activate(prefix, variables, Shell.bash).script
         text = f'#!/usr/bin/env bash\n{activation}\nexec {program} "$@"\n'
-    write(script, text)
-    script.chmod(0o755)
+    write(script, text, executable=True)
     return script
 
 

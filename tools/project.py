@@ -1,6 +1,7 @@
 """The book's pages, as _quarto.yml lists them."""
 
-import os
+import uuid
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,12 @@ class BuildError(Exception):
 
 
 def config() -> dict[str, Any]:
-    return yaml.safe_load(read(ROOT / "_quarto.yml"))
+    return _parsed(read(ROOT / "_quarto.yml"))
+
+
+@cache
+def _parsed(text: str) -> dict[str, Any]:
+    return yaml.safe_load(text)
 
 
 def pages() -> list[Path]:
@@ -78,12 +84,14 @@ def read(path: Path) -> str:
     return path.read_text(encoding="utf-8")
 
 
-def write(path: Path, content: str | bytes) -> None:
+def write(path: Path, content: str | bytes, *, executable: bool = False) -> None:
     """Write in one step, so that nobody reads half a file, and leave an identical one alone."""
     data = content.encode() if isinstance(content, str) else content
     if path.exists() and path.read_bytes() == data:
         return
     path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
+    partial = path.with_name(f".{path.name}.{uuid.uuid4().hex}.partial")
     partial.write_bytes(data)
+    if executable:
+        partial.chmod(0o755)
     partial.replace(path)

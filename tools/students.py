@@ -5,6 +5,7 @@ Each needs only Jupyter and the wheel.
 
 import re
 from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -33,11 +34,13 @@ links, and run `pip install {WHEEL} jupyterlab`. On Colab, upload that file and 
 
 def write_all(executed: Mapping[Path, NotebookNode], folder: Path) -> None:
     """Write the chapters' notebooks, and beside them the wheel that they run on."""
-    for page, outputs in executed.items():
-        if is_chapter(page):
-            write(folder / f"{page.stem}.ipynb", nbformat.writes(notebook(page, outputs)))
-            if problems := problem_notebook(page):
-                write(folder / f"problems-{page.stem}.ipynb", nbformat.writes(problems))
+    pages = [page for page in executed if is_chapter(page)]
+    with ThreadPoolExecutor() as pool:  # most of the time goes on waiting for pandoc
+        notebooks = pool.map(notebook, pages, [executed[page] for page in pages])
+    for page, made in zip(pages, notebooks, strict=True):
+        write(folder / f"{page.stem}.ipynb", nbformat.writes(made))
+        if problems := problem_notebook(page):
+            write(folder / f"problems-{page.stem}.ipynb", nbformat.writes(problems))
     wheel.write_to(folder)
 
 

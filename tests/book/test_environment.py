@@ -64,7 +64,7 @@ def test_the_wheel_lists_every_file_that_the_book_reads_from_data():
 def test_make_and_make_py_have_the_same_targets_and_variables():
     text = read(ROOT / "Makefile")
     targets = re.findall(r"^TARGETS := (.*)", text, re.MULTILINE)[0].split()
-    assert {*targets, "pre-render", "post-render"} == make.TARGETS.keys()
+    assert {*targets, "pre-render"} == make.TARGETS.keys()
     assert tuple(re.findall(r'"(\w+)=\$\(\1\)"', text)) == make.VARIABLES
     documented = read(ROOT / "docs" / "reproducibility.md")
     assert [name for name in targets if f"`make {name}" not in documented] == []

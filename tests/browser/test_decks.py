@@ -34,7 +34,8 @@ FAULTS = r"""() => {
   for (const text of slide.querySelectorAll("p, li, td, pre")) {
     if (parseFloat(getComputedStyle(text).fontSize) < 20) faults.push("small type");
   }
-  if (slide.querySelector(".math:not(:has(.katex-html))")) faults.push("a formula is not set");
+  const unset = ".math:not(:has(.katex-html)), .math [style*='204, 0, 0']"; // KaTeX's red
+  if (slide.querySelector(unset)) faults.push("a formula is not set");
   const words = slide.cloneNode(true);
   words.querySelectorAll(".math, math, code, style").forEach(part => part.remove());
   const markup = words.textContent.match(/\\[a-z]+|\*\*|:::|\{\{|`|@\w|\$[^\d]|\| /);

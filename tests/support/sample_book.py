@@ -1,5 +1,6 @@
 """A small book on a copy of the project's machinery."""
 
+import copy
 import os
 import shutil
 import subprocess
@@ -23,7 +24,7 @@ class SampleBook:
         package += ["_quarto-draft.yml", ".gitignore"]
         for name in ("references.bib", "chapters/references.qmd", *appendices, *package):
             shutil.copy(ROOT / name, root / name)
-        settings = config()
+        settings = copy.deepcopy(config())
         part = {"part": "A part", "chapters": ["chapters/01-sample.qmd"]}
         chapters = ["index.qmd", part, "chapters/references.qmd"]
         settings["book"] |= {"chapters": chapters, "appendices": appendices}
