@@ -36,7 +36,7 @@ def run(notebook: NotebookNode, folder: Path, **variables: str) -> None:
         except CellExecutionError as error:
             raise BuildError(_COLOURS.sub("", str(error))) from None
     # An error that a cell may raise is shown, and the PDF would print its colours' codes.
-    for output in (output for cell in notebook.cells for output in cell.outputs):
+    for output in (output for cell in notebook.cells for output in cell.get("outputs", [])):
         if "traceback" in output:
             output.traceback = [_COLOURS.sub("", line) for line in output.traceback]
 

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 DATA = ("mroz", "vaso", "pima", "card", "401k", "star", "oregon", "oregon_portland")
-BOOK_ONLY = ("IPython", "jupyter_core", "ipykernel", "quarto_cli", "pypandoc", "arviz", "dask")
+BOOK_ONLY = ("IPython", "jupyter_core", "ipykernel", "rattler", "griffe", "arviz", "dask")
 _NOT_USED = ("to_arviz", "sensitivity")  # one has its own trial, and the other only fits again
 _BINARY = "inlf ~ educ + age + kidslt6"
 _ROY = ("lwage ~ exper + black", "college ~ exper + black + nearc4")

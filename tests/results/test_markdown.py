@@ -5,7 +5,6 @@ import re
 import string
 from functools import cache
 
-import pypandoc
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -13,6 +12,7 @@ from markdown_it import MarkdownIt
 
 import bayestreat as bt
 from tests.support.catalogue import fit, people
+from tools import programs
 
 NAMES = ["p|q", "<b>", "a*b*c", "_x_", "`k`", "[a](b)", "$5 or $6", "&amp;", "a\\|b", "@key", "007"]
 
@@ -44,7 +44,7 @@ def test_any_name_stays_text(name):
 
 def test_names_stay_text_in_pandoc_too():
     text = bt.table(dict.fromkeys(NAMES, fitted())).to_markdown()
-    page = pypandoc.convert_text(text, "html", format="markdown", extra_args=["--wrap=none"])
+    page = programs.quarto("pandoc", "--wrap=none", input=text, capture_output=True).stdout
     assert "<b>" not in page
     assert cells(page, "th") == ["", *NAMES]
 
