@@ -81,6 +81,7 @@ def _verbatim(message: str) -> str:
 
 def _prepare_figures() -> None:
     plt.switch_backend("module://matplotlib_inline.backend_inline")
+    plt.uninstall_repl_displayhook()  # which would draw each figure once more, unseen
     style.use()
     plt.rcParams["figure.dpi"] = 96
     set_matplotlib_formats("retina")

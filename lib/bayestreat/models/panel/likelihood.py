@@ -248,7 +248,8 @@ class Group:
         _products(values.rho, self.seen, e, values.F, self.r, spare, gram)
         gram[:, 1, 0] += values.utility @ self.w
         gram[:, 0, 0] += np.square(values.loadings).sum(axis=1, keepdims=True)
-        gram[:, size] = np.pad(values.loadings, [(0, 0), (2, 0)])[..., None]
+        gram[:, size, :2] = 0
+        gram[:, size, 2:] = values.loadings[..., None]
         return e, gram, spare
 
     def _integrated(self, gram: Array, spare: Array) -> Array:
