@@ -60,7 +60,7 @@ COLUMNS = {
 def test_a_spelling_gives_the_right_columns(terms):
     found = read_choices(f"d ~ {terms}", frame())
     np.testing.assert_allclose(found.w.matrix[:, 1:], np.transpose(COLUMNS[terms]), atol=1e-12)
-    assert found.rows.doubts == ()
+    assert found.rows.warnings == ()
 
 
 @every_model

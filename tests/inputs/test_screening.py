@@ -170,7 +170,7 @@ def test_dates_as_text_warn_and_still_give_their_dummies(model):
     ["%d/%m/%Y", "%m/%d/%y", "%d.%m.%Y", "%d%b%Y", "%B %d, %Y", "%b-%y", "%Y-%m", "%Ym%m", "%F %T"],
 )
 def test_dates_are_known_in_any_style(style):
-    assert "parse_dates" in read_choices("d ~ day", dated(style)).rows.doubts[0]
+    assert "parse_dates" in read_choices("d ~ day", dated(style)).rows.warnings[0]
     with pytest.raises(bt.InputError, match="parse_dates"):
         read_choices("d ~ day", dated(style, 280))
     with pytest.raises(bt.InputError, match="parse_dates"):
@@ -199,7 +199,7 @@ def test_a_design_that_fails_for_such_a_column_asks_too():
 )
 def test_ordinary_categories_raise_no_alarm(levels):
     data = people().assign(g=lambda f: pd.Categorical.from_codes(f["id"] % len(levels), levels))
-    assert read_choices("d ~ g", data).rows.doubts == ()
+    assert read_choices("d ~ g", data).rows.warnings == ()
 
 
 @pytest.mark.parametrize("model", MODELS)

@@ -41,8 +41,8 @@ def test_chains_stuck_apart_are_doubted_and_a_constant_is_not():
     noise = np.random.default_rng(0).normal(size=(4, 1000))
     table = tables.mixing({"fine": noise, "fixed": 0 * noise, "stuck": 0 * noise + np.c_[:4]})
     assert table.loc["fixed"].isna().all()
-    assert tables.mixing_doubts(table.drop("stuck"), "auto") == []
-    (doubt,) = tables.mixing_doubts(table, "gibbs")
+    assert tables.mixing_warnings(table.drop("stuck"), "auto") == []
+    (doubt,) = tables.mixing_warnings(table, "gibbs")
     assert "'stuck'" in doubt
     assert "method='auto'" in doubt
 

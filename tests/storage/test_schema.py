@@ -20,7 +20,7 @@ FILES = sorted(FOLDER.glob("cfcd4d2/*.zip"))
 # Private fields and classes at every depth: of the fits, and of dataclasses and tuples inside them.
 RENAMED = (
     "_choices _posterior _run _problem _study _psi _log_evidence _rough_fit _compliers "
-    "on_c weighted_by level_owner imputed doubts Design Selection Conditioned"
+    "on_c weighted_by level_owner imputed warn_of Design Selection Conditioned"
 )
 PRINT_ALL = """
 import sys, bayestreat as bt

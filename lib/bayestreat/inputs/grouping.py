@@ -12,8 +12,8 @@ from bayestreat.arrays import Array, Mask
 from bayestreat.errors import InputError, listing
 from bayestreat.inputs.cells import Cells, Records
 from bayestreat.inputs.checks import clusters, counts, rank, responses
+from bayestreat.inputs.messages import Accept, Messages, Rows, reading
 from bayestreat.inputs.options import whole
-from bayestreat.inputs.remarks import Accept, Remarks, Rows, reading
 from bayestreat.inputs.rows import categories, codes, columns, complete, constants
 from bayestreat.inputs.rows.tables import Table
 
@@ -44,8 +44,8 @@ def read_cells(
     accept: Accept = None,
 ) -> tuple[Cells, Rows]:
     """Check the columns, and collapse the complete rows to cells."""
-    with reading(accept) as remarks:
-        table = Table(data, remarks)
+    with reading(accept) as messages:
+        table = Table(data, messages)
         _check_roles(table, roles)
         frame = _columns(table, roles, treated)
         keep = frame.notna().all(axis="columns").to_numpy()
@@ -57,19 +57,19 @@ def read_cells(
         frame = frame[count > 0]
         count = count[count > 0]
 
-        _screen(frame, roles, table, remarks)
+        _screen(frame, roles, table, messages)
         constant = [name for name in roles.covariates if frame[name].nunique() == 1]
-        remarks.notes += [constants.left_out(frame[name]) for name in constant]
+        messages.notes += [constants.left_out(frame[name]) for name in constant]
         varying = tuple(name for name in roles.covariates if name not in constant)
-        cells = _cells(frame, count, replace(roles, covariates=varying), bins, remarks)
+        cells = _cells(frame, count, replace(roles, covariates=varying), bins, messages)
         if roles.counts is not None:
             values = [table.headers.header(name) for name in (roles.outcome, roles.counts)]
             keys = table.frame.drop(columns=values).loc[frame.index]
             is_treated = cells.treated[cells.rows.cell]
-            counts.check_not_means(cells.rows, is_treated, roles.outcome, keys, remarks)
+            counts.check_not_means(cells.rows, is_treated, roles.outcome, keys, messages)
     if cells.known:
-        remarks.notes.append(str(cells.known))
-    return cells, remarks.rows(int(keep.sum()), int((~keep).sum()))
+        messages.notes.append(str(cells.known))
+    return cells, messages.rows(int(keep.sum()), int((~keep).sum()))
 
 
 def names_of(covariates: Any) -> tuple[Any, ...]:
@@ -97,23 +97,23 @@ def _check_roles(table: Table, roles: Roles) -> None:
             )
 
 
-def _screen(frame: pd.DataFrame, roles: Roles, table: Table, remarks: Remarks) -> None:
+def _screen(frame: pd.DataFrame, roles: Roles, table: Table, messages: Messages) -> None:
     """Every covariate is a category here, so a column of that type is taken as meant."""
-    codes.check_amounts(frame[roles.outcome], remarks)
+    codes.check_amounts(frame[roles.outcome], messages)
     if not columns.is_labels(frame[roles.instrument]):
-        codes.check_amounts(frame[roles.instrument], remarks)
+        codes.check_amounts(frame[roles.instrument], messages)
     others = frame[[roles.instrument, *roles.covariates]]
     responses.check_outcome_is_not_copied(frame[roles.outcome].to_numpy(), roles.outcome, others)
     for name in others:
         if columns.is_labels(frame[name]) and roles.counts is None:
-            remarks.warnings += categories.stray_levels(frame[name])
+            messages.warnings += categories.stray_levels(frame[name])
             if not columns.is_labels(table.column(name)):
                 declare = "use astype('category')"
-                remarks.warnings += categories.false_categories(frame[name], declare)
+                messages.warnings += categories.false_categories(frame[name], declare)
 
 
 def _cells(
-    frame: pd.DataFrame, count: Array, roles: Roles, bins: int | None, remarks: Remarks
+    frame: pd.DataFrame, count: Array, roles: Roles, bins: int | None, messages: Messages
 ) -> Cells:
     # Rows with a count of zero may have been all of one arm.
     arm = columns.binary(frame[roles.treatment]).to_numpy().astype(int)
@@ -122,16 +122,16 @@ def _cells(
         instrument = _binned(instrument, count, whole("bins", bins, 2))
     factors = [_coded(frame[name], count, f"Group them, {_OR_MTE}") for name in roles.covariates]
     factors.append(_coded(instrument, count, f"Pass bins=10, say, to group them, {_OR_MTE}"))
-    cluster = None if roles.cluster is None else clusters.numbered(frame[roles.cluster], remarks)
+    cluster = None if roles.cluster is None else clusters.numbered(frame[roles.cluster], messages)
     cells = _collapse(factors, arm, frame[roles.outcome].to_numpy(), count, cluster)
     _check_design(cells, roles)
     _check_variation(cells, roles)
     if np.isin(cells.propensity, (0, 1)).all():
-        responses.reproduces([roles.instrument], roles.treatment, remarks)
+        responses.reproduces([roles.instrument], roles.treatment, messages)
     return cells
 
 
-def cell_doubts(cells: Cells) -> list[str]:
+def cell_warnings(cells: Cells) -> list[str]:
     """Reasons to distrust the normal approximation to the cell means."""
     names = np.array(cells.names, dtype=object)
     uncertain = cells.treated != (cells.known.arm if cells.known else -1)

@@ -10,8 +10,8 @@ import pandas as pd
 
 from bayestreat.arrays import Array, Mask
 from bayestreat.errors import InputError, listing
+from bayestreat.inputs.messages import Accept, Messages, waivers
 from bayestreat.inputs.options import finite
-from bayestreat.inputs.remarks import Accept, Remarks, waivers
 from bayestreat.inputs.rows import columns
 from bayestreat.inputs.selection import Selection
 from bayestreat.inputs.terms.headers import among
@@ -138,7 +138,7 @@ def _basis_at(selection: Selection, name: str, values: Any) -> Array:
 
 def _requested(selection: Selection, name: str, values: Any, accept: Accept) -> Any:
     """The caller's values of an instrument, in the order of the rows, and within its range."""
-    remarks = Remarks([*selection.rows.accepted, *waivers(accept)])
+    messages = Messages([*selection.rows.accepted, *waivers(accept)])
     if isinstance(values, pd.Series) and selection.rows.labels is not None:
         values = _aligned(values, selection.rows.labels, name)
     if selection.w.is_category(name) or np.ndim(values) > 1:
@@ -152,7 +152,7 @@ def _requested(selection: Selection, name: str, values: Any, accept: Accept) -> 
     far = (asked < seen.min() - width) | (asked > seen.max() + width)
     if beyond.mean() > _MOST_BEYOND or far.any():
         farthest = asked[(asked - seen.mean()).abs().idxmax()]
-        remarks.refuse_unless(
+        messages.refuse_unless(
             "extrapolation",
             f"{name!r} runs from {seen.min():.4g} to {seen.max():.4g} in the data, and this takes "
             f"{beyond.mean():.1%} of the rows beyond that, as far as {farthest:.4g}.",

@@ -12,7 +12,7 @@ from bayestreat.errors import InputError, listing
 from bayestreat.inputs import steps
 from bayestreat.inputs.checks import rank, responses
 from bayestreat.inputs.matrices.designs import Design
-from bayestreat.inputs.remarks import Accept, Remarks, reading
+from bayestreat.inputs.messages import Accept, Messages, reading
 from bayestreat.inputs.rows import codes, columns, complete, periods, screening, variables
 from bayestreat.inputs.rows.tables import Table
 from bayestreat.inputs.selection import Selection
@@ -83,16 +83,16 @@ def read_panel(
     accept: Accept = None,
 ) -> Panel:
     """Check the inputs of the panel model. The order of the rows never matters."""
-    with reading(accept) as remarks:
-        table = Table(data, remarks)
-        choice, result = steps.parse_both(outcome, treatment, table, remarks)
+    with reading(accept) as messages:
+        table = Table(data, messages)
+        choice, result = steps.parse_both(outcome, treatment, table, messages)
         by_period = [result]
         if not (isinstance(random, str) and random.strip() == "0"):
-            by_period.append(formulas.parse(random, "random", table.headers, remarks))
+            by_period.append(formulas.parse(random, "random", table.headers, messages))
         formulas.refuse_circularity(choice, *by_period)
 
         frame = variables.read(table, choice, *by_period)
-        frame = _by_unit_and_period(frame, table, unit, time, choice, remarks)
+        frame = _by_unit_and_period(frame, table, unit, time, choice, messages)
         people, late = _baseline(frame, choice, treated)
         rows = _outcome_rows(frame, people, choice, by_period)
         position, units = pd.factorize(rows.index.get_level_values(0), sort=True)
@@ -100,8 +100,8 @@ def read_panel(
         _check_periods(time, len(times))
         people = people.loc[units].reset_index(drop=True)
         rows = rows.reset_index(drop=True)
-        screening.screen(rows, by_period, remarks)
-        screening.screen(people, [choice], remarks)
+        screening.screen(rows, by_period, messages)
+        screening.screen(people, [choice], messages)
         _refuse_mixing_units(choice, people, frame, unit)
         in_used_unit = frame.index.get_level_values(0).isin(units)
         has_gaps = len(rows) < in_used_unit.sum()
@@ -112,19 +112,19 @@ def read_panel(
         y = steps.outcome_values(result, rows)
         r = None
         if len(by_period) > 1:
-            r = steps.design(by_period[1], rows, remarks)
+            r = steps.design(by_period[1], rows, messages)
             rank.check(r)
-        x = steps.design(result, rows, remarks)
-        w = steps.design(choice, people, remarks)
+        x = steps.design(result, rows, messages)
+        w = steps.design(choice, people, messages)
         first = np.unique(position, return_index=True)[1]
-        w = steps.with_own_terms(w, x, people, remarks, first)
-        found = steps.checked_instruments(choice, result, w, x, d, y, remarks, position)
+        w = steps.with_own_terms(w, x, people, messages, first)
+        found = steps.checked_instruments(choice, result, w, x, d, y, messages, position)
         responses.check_varies_in_each_arm(y, d[position], result.left.code)
     panel = Panel(
         d=d,
         w=w,
         treatment=choice.left.code,
-        rows=remarks.rows(len(rows), len(table) - len(rows)),
+        rows=messages.rows(len(rows), len(table) - len(rows)),
         y=y,
         x=x,
         outcome=result.left.code,
@@ -155,15 +155,15 @@ def check_every_period(panel: Panel) -> None:
 
 
 def _by_unit_and_period(
-    frame: pd.DataFrame, table: Table, unit: str, time: str, choice: Equation, remarks: Remarks
+    frame: pd.DataFrame, table: Table, unit: str, time: str, choice: Equation, messages: Messages
 ) -> pd.DataFrame:
     """Index and sort the rows by unit and period, leaving out those that hold nothing."""
     who = columns.labels(table.column(unit))
     when = columns.labels(table.column(time))
     if who.name == when.name:
         raise InputError(f"unit= and time= are both {unit!r}. They must name different columns.")
-    codes.check_identifiers(who, remarks)
-    codes.check_identifiers(when, remarks, signed=True)
+    codes.check_identifiers(who, messages)
+    codes.check_identifiers(when, messages, signed=True)
     when, in_order = periods.in_time_order(when)
     values = frame.drop(columns=[who.name, when.name], errors="ignore")
     keep = (who.notna() & when.notna() & values.notna().any(axis=1)).to_numpy()

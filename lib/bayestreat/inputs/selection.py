@@ -11,7 +11,7 @@ from bayestreat.inputs.matrices import first_stage, instruments
 from bayestreat.inputs.matrices.designs import Design
 from bayestreat.inputs.matrices.first_stage import FirstStage
 from bayestreat.inputs.matrices.instruments import Instruments
-from bayestreat.inputs.remarks import Accept, Rows, reading
+from bayestreat.inputs.messages import Accept, Rows, reading
 from bayestreat.inputs.rows import variables
 from bayestreat.inputs.rows.tables import Table
 from bayestreat.inputs.terms import formulas
@@ -56,35 +56,35 @@ def read_choices(
     formula: str, data: Any, treated: Hashable | None = None, accept: Accept = None
 ) -> Choices:
     """Check the inputs of a probit or a logit."""
-    with reading(accept) as remarks:
-        table = Table(data, remarks)
-        choice = formulas.parse(formula, "choice", table.headers, remarks)
+    with reading(accept) as messages:
+        table = Table(data, messages)
+        choice = formulas.parse(formula, "choice", table.headers, messages)
         formulas.refuse_circularity(choice, None)
         frame = variables.read(table, choice)
         keep = steps.complete_rows(frame, choice)
-        frame = steps.used_rows(frame, keep, [choice], remarks)
+        frame = steps.used_rows(frame, keep, [choice], messages)
         d = steps.treatment_values(choice, frame, treated)
-        w = steps.design(choice, frame, remarks)
+        w = steps.design(choice, frame, messages)
         rank.check(w)
-    return Choices(d, w, choice.left.code, steps.counted(table, keep, remarks))
+    return Choices(d, w, choice.left.code, steps.counted(table, keep, messages))
 
 
 def read_selection(
     outcome: str, treatment: str, data: Any, treated: Hashable | None = None, accept: Accept = None
 ) -> Selection:
     """Check the inputs of a model with a choice equation and an outcome equation per arm."""
-    with reading(accept) as remarks:
-        table = Table(data, remarks)
-        choice, result = steps.parse_both(outcome, treatment, table, remarks)
+    with reading(accept) as messages:
+        table = Table(data, messages)
+        choice, result = steps.parse_both(outcome, treatment, table, messages)
         frame = variables.read(table, choice, result)
         keep = steps.complete_rows(frame, choice, result)
-        frame = steps.used_rows(frame, keep, [result, choice], remarks)
+        frame = steps.used_rows(frame, keep, [result, choice], messages)
         d = steps.treatment_values(choice, frame, treated)
         y = steps.outcome_values(result, frame)
-        x = steps.design(result, frame, remarks)
-        w = steps.design(choice, frame, remarks)
-        w = steps.with_own_terms(w, x, frame, remarks)
-        found = steps.checked_instruments(choice, result, w, x, d, y, remarks)
+        x = steps.design(result, frame, messages)
+        w = steps.design(choice, frame, messages)
+        w = steps.with_own_terms(w, x, frame, messages)
+        found = steps.checked_instruments(choice, result, w, x, d, y, messages)
         responses.check_varies_in_each_arm(y, d, result.left.code)
-    rows = steps.counted(table, keep, remarks)
+    rows = steps.counted(table, keep, messages)
     return Selection(d, w, choice.left.code, rows, y, x, result.left.code, found)

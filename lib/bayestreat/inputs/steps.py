@@ -12,7 +12,7 @@ from bayestreat.inputs.matrices import controls, designs, instruments
 from bayestreat.inputs.matrices.coding import WORKING_COPIES
 from bayestreat.inputs.matrices.designs import Design
 from bayestreat.inputs.matrices.instruments import Instruments
-from bayestreat.inputs.remarks import Remarks, Rows
+from bayestreat.inputs.messages import Messages, Rows
 from bayestreat.inputs.rows import columns, complete, constants, screening
 from bayestreat.inputs.rows.tables import Table
 from bayestreat.inputs.rows.values import Values
@@ -22,11 +22,11 @@ from bayestreat.memory import check_peak
 
 
 def parse_both(
-    outcome: str, treatment: str, table: Table, remarks: Remarks
+    outcome: str, treatment: str, table: Table, messages: Messages
 ) -> tuple[Equation, Equation]:
     """The treatment's equation, and then the outcome's."""
-    result = formulas.parse(outcome, "outcome", table.headers, remarks)
-    choice = formulas.parse(treatment, "treatment", table.headers, remarks)
+    result = formulas.parse(outcome, "outcome", table.headers, messages)
+    choice = formulas.parse(treatment, "treatment", table.headers, messages)
     formulas.refuse_circularity(choice, result)
     return choice, result
 
@@ -56,11 +56,11 @@ def require_both_arms(frame: pd.DataFrame, keep: Mask, choice: Equation, *others
 
 
 def used_rows(
-    frame: pd.DataFrame, keep: Mask, equations: Sequence[Equation], remarks: Remarks
+    frame: pd.DataFrame, keep: Mask, equations: Sequence[Equation], messages: Messages
 ) -> pd.DataFrame:
     """The rows that are kept, once their variables have been looked over."""
     frame = complete.taken(frame, keep)
-    screening.screen(frame, equations, remarks)
+    screening.screen(frame, equations, messages)
     if not keep.all():
         backwards = np.arange(len(frame))[::-1]
         for equation in equations:
@@ -68,8 +68,8 @@ def used_rows(
     return frame
 
 
-def counted(table: Table, keep: Mask, remarks: Remarks) -> Rows:
-    return remarks.rows(int(keep.sum()), int((~keep).sum()), table.labels[keep])
+def counted(table: Table, keep: Mask, messages: Messages) -> Rows:
+    return messages.rows(int(keep.sum()), int((~keep).sum()), table.labels[keep])
 
 
 def treatment_values(choice: Equation, frame: pd.DataFrame, treated: Hashable | None) -> Mask:
@@ -81,19 +81,23 @@ def outcome_values(result: Equation, frame: pd.DataFrame) -> Array:
     return columns.numeric(_defined(result, frame)).to_numpy(copy=True)
 
 
-def design(equation: Equation, frame: pd.DataFrame, remarks: Remarks) -> Design:
+def design(equation: Equation, frame: pd.DataFrame, messages: Messages) -> Design:
     """A right side's columns on complete rows, if its spelling has one meaning there."""
     ambiguity.check(equation, frame)
-    return designs.build(constants.without_constants(equation, frame, remarks), frame)
+    return designs.build(constants.without_constants(equation, frame, messages), frame)
 
 
 def with_own_terms(
-    w: Design, x: Design, frame: pd.DataFrame, remarks: Remarks, first: Array | slice = slice(None)
+    w: Design,
+    x: Design,
+    frame: pd.DataFrame,
+    messages: Messages,
+    first: Array | slice = slice(None),
 ) -> Design:
     """The treatment's design, with a control's own term beside its product with an instrument."""
     w, added = controls.with_controls(w, controls.own_terms(w, x, first), frame)
     if added:
-        remarks.notes.append(
+        messages.notes.append(
             f"The treatment equation also has {listing(map(str, added))}, since it has the "
             "product with an instrument."
         )
@@ -107,7 +111,7 @@ def checked_instruments(
     x: Design,
     d: Mask,
     y: Array,
-    remarks: Remarks,
+    messages: Messages,
     person: Array | None = None,
 ) -> Instruments:
     """Check both designs, and find the instruments. ``person`` is each outcome's row of ``w``."""
@@ -127,16 +131,16 @@ def checked_instruments(
         )
     for name in stated:
         if name not in constant and name not in found.names:
-            remarks.notes.append(f"{name!r} follows from the controls, so it is no instrument.")
+            messages.notes.append(f"{name!r} follows from the controls, so it is no instrument.")
     for name in instruments.passed_over(w, x, found):
-        remarks.notes.append(
+        messages.notes.append(
             f"{name} is taken as a control, since there is another instrument. To make it one too, "
             "compute it as a column."
         )
 
     responses.check_outcome_is_not_copied(y, result.left.code, x.frame)
     responses.check_outcome_is_not_copied(y[first], result.left.code, w.frame)
-    responses.check_treatment_is_not_copied(d, choice.left.code, w, found, remarks)
+    responses.check_treatment_is_not_copied(d, choice.left.code, w, found, messages)
     return found
 
 

@@ -16,7 +16,7 @@ from bayestreat.inputs.cells import Known, Records
 from bayestreat.inputs.checks import clusters, responses
 from bayestreat.inputs.checks import counts as head_counts
 from bayestreat.inputs.matrices import controls
-from bayestreat.inputs.remarks import Accept, reading
+from bayestreat.inputs.messages import Accept, reading
 from bayestreat.inputs.rows import codes, columns, variables
 from bayestreat.inputs.rows.tables import Table
 from bayestreat.inputs.selection import Selection
@@ -89,9 +89,9 @@ def read_survey(
     A row that lacks its weight, its count or its cluster is incomplete.
     """
     cluster = clusters.one_name(cluster)
-    with reading(accept) as remarks:
-        table = Table(data, remarks)
-        as_written = steps.parse_both(outcome, treatment, table, remarks)
+    with reading(accept) as messages:
+        table = Table(data, messages)
+        as_written = steps.parse_both(outcome, treatment, table, messages)
         choice, result = map(_with_constant, as_written)
         frame = variables.read(table, choice, result)
         sampling = _sampling_columns(table, weights, counts, cluster)
@@ -103,19 +103,19 @@ def read_survey(
             zero = " or ".join(repr(name) for name in (weights, counts) if name is not None)
             raise InputError(f"There is nothing to fit: {zero} is zero in every complete row.")
         count = count[keep]
-        frame = steps.used_rows(frame, keep, [result, choice], remarks)
+        frame = steps.used_rows(frame, keep, [result, choice], messages)
         if weights is not None:
-            codes.check_amounts(sampling["weights"][is_complete], remarks)
+            codes.check_amounts(sampling["weights"][is_complete], messages)
         numbers = np.arange(len(frame))
         if cluster is not None:
-            numbers = clusters.numbered(sampling["cluster"][keep], remarks)
+            numbers = clusters.numbered(sampling["cluster"][keep], messages)
 
         d = steps.treatment_values(choice, frame, treated)
         y = steps.outcome_values(result, frame)
-        x = steps.design(result, frame, remarks)
-        w = steps.design(choice, frame, remarks)
+        x = steps.design(result, frame, messages)
+        w = steps.design(choice, frame, messages)
         w, added = controls.with_controls(w, list(x.equation.terms), frame)
-        found = steps.checked_instruments(choice, result, w, x, d, y, remarks)
+        found = steps.checked_instruments(choice, result, w, x, d, y, messages)
         if np.ptp(y[d]) == np.ptp(y[~d]) == 0:
             raise responses.never_varies(result.left.code)
         if counts is not None:
@@ -123,9 +123,9 @@ def read_survey(
             records = Records(cell, y, count, None if cluster is None else numbers)
             values = [table.headers.header(name) for name in (*result.left.variables, counts)]
             keys = table.frame.drop(columns=values)[keep]
-            head_counts.check_not_means(records, d, result.left.code, keys, remarks)
+            head_counts.check_not_means(records, d, result.left.code, keys, messages)
 
-    rows = replace(steps.counted(table, keep, remarks), dropped=int((~is_complete).sum()))
+    rows = replace(steps.counted(table, keep, messages), dropped=int((~is_complete).sum()))
     relative = weight[keep] / weight[keep].max()  # so that the mean cannot overflow
     return Survey(
         selection=Selection(d, w, choice.left.code, rows, y, x, result.left.code, found),

@@ -6,8 +6,8 @@ from typing import TypeVar
 
 import numpy as np
 
+from bayestreat.inputs.messages import Messages
 from bayestreat.inputs.panels import Panel
-from bayestreat.inputs.remarks import Remarks
 from bayestreat.inputs.selection import Selection
 from bayestreat.mcmc.chains import one_thread
 from bayestreat.models import classical, misfit
@@ -36,10 +36,10 @@ def checked(
 
     Only a new call comes here. A refit has the same data, and so keeps the same notes.
     """
-    remarks = Remarks(data.rows.accepted)
+    messages = Messages(data.rows.accepted)
     if request.confounded and not data.instruments.columns:
         call = _mte_call(data, replace(request, treatment=f"{request.treatment} + instrument"))
-        remarks.refuse_unless(
+        messages.refuse_unless(
             "no_instrument",
             classical.NO_INSTRUMENT,
             f"Add a variable that moves {data.treatment!r} and has no effect of its own on "
@@ -54,8 +54,8 @@ def checked(
         if judgement.normal_passes:
             remedy = f"Normal errors pass the same tests, so try nu=math.inf. {remedy}"
     for cause in causes:
-        remarks.refuse_unless("misfit", cause, remedy)
-    notes = dict.fromkeys([*data.rows.notes, *remarks.notes])
+        messages.refuse_unless("misfit", cause, remedy)
+    notes = dict.fromkeys([*data.rows.notes, *messages.notes])
     return replace(data, rows=replace(data.rows, notes=tuple(notes)))
 
 

@@ -11,7 +11,7 @@ import pandas as pd
 from bayestreat.arrays import Array
 from bayestreat.errors import FitWarning, InputError, listing, warn
 from bayestreat.inputs import options
-from bayestreat.inputs.remarks import Rows
+from bayestreat.inputs.messages import Rows
 from bayestreat.mcmc.chains import Settings
 from bayestreat.mcmc.evidence import Evidence
 from bayestreat.memory import check_memory
@@ -45,15 +45,15 @@ class Fit(Savable):
     observed: dict[str, Array]  # the responses, whose density the likelihood is
     diagnostics: dict[str, float] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
-    doubts: InitVar[Sequence[str]] = ()
+    warn_of: InitVar[Sequence[str]] = ()
     warnings: list[FitWarning] = field(default_factory=list)
     _log_evidence: Evidence | None = None  # until it is asked for, unless the sampler gave it
     _is_new: InitVar[bool] = True  # a stored fit has its notes and warnings already
 
-    def __post_init__(self, doubts: Sequence[str], _is_new: bool) -> None:
+    def __post_init__(self, warn_of: Sequence[str], _is_new: bool) -> None:
         if _is_new:
             self.notes = [*self.rows.notes, *self.notes]
-            self.warnings = [*map(warn, (*self.rows.doubts, *doubts, *self._mixing_doubts()))]
+            self.warnings = [*map(warn, (*self.rows.warnings, *warn_of, *self._mixing_warnings()))]
 
     def __repr__(self) -> str:
         heading = [f"{self.title}, on {self.rows}.", self._sampling()]
@@ -173,7 +173,7 @@ class Fit(Savable):
 
     def _quotes_data(self, warning: str) -> bool:
         """Whether a warning can give one person's value, as those from reading the rows can."""
-        return warning in self.rows.doubts
+        return warning in self.rows.warnings
 
     def _pointwise(self) -> export.Pointwise:
         observations = min(len(values) for values in self.observed.values())
@@ -192,8 +192,8 @@ class Fit(Savable):
         chains, length = next(iter(self.draws.values())).shape
         return f"{chains} x {length:,} draws by {self.method}."
 
-    def _mixing_doubts(self) -> list[str]:
-        return tables.mixing_doubts(self._mixing, self.settings.method)
+    def _mixing_warnings(self) -> list[str]:
+        return tables.mixing_warnings(self._mixing, self.settings.method)
 
     def _all_clear(self) -> str:
         r_hat, ess = self._mixing["r_hat"].max(), self._mixing["ess"].min()

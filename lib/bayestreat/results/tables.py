@@ -127,7 +127,7 @@ def _normal_scores(chains: Array) -> Array:
     return scores.reshape(2, *chains.shape)
 
 
-def mixing_doubts(table: pd.DataFrame, method: str) -> list[str]:
+def mixing_warnings(table: pd.DataFrame, method: str) -> list[str]:
     """A warning, if the result of `mixing` falls short of Vehtari and others' (2021) limits."""
     remedy = "Ask for more draws" + ("." if method == "auto" else ", or use method='auto'.")
     ess, r_hat = table["ess"], table["r_hat"]

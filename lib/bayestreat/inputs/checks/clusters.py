@@ -7,7 +7,7 @@ import pandas as pd
 
 from bayestreat.arrays import Array
 from bayestreat.errors import InputError, listing
-from bayestreat.inputs.remarks import Remarks
+from bayestreat.inputs.messages import Messages
 from bayestreat.inputs.rows import codes
 
 LEAST_CLUSTERS = 5
@@ -29,9 +29,9 @@ def one_name(cluster: Any) -> Any:
     return given[0]
 
 
-def numbered(labels: pd.Series, remarks: Remarks) -> Array:
+def numbered(labels: pd.Series, messages: Messages) -> Array:
     """Each row's cluster, numbered from 0 in the order in which they appear."""
-    codes.check_identifiers(labels, remarks)
+    codes.check_identifiers(labels, messages)
     numbers, clusters = pd.factorize(labels)
     if len(clusters) < LEAST_CLUSTERS:
         raise InputError(

@@ -6,7 +6,7 @@ import pandas as pd
 from bayestreat.arrays import Mask
 from bayestreat.errors import InputError
 from bayestreat.inputs.cells import Records
-from bayestreat.inputs.remarks import Remarks
+from bayestreat.inputs.messages import Messages
 from bayestreat.inputs.rows import columns
 
 _FEW_VALUES = 12  # as on a rating scale
@@ -26,14 +26,14 @@ def read(series: pd.Series) -> pd.Series:
 
 
 def check_not_means(
-    rows: Records, treated: Mask, outcome: str, keys: pd.DataFrame, remarks: Remarks
+    rows: Records, treated: Mask, outcome: str, keys: pd.DataFrame, messages: Messages
 ) -> None:
     """``keys`` has the table's other columns, whether or not the model uses them."""
     if rows.count.mean() < _MANY_ALIKE or len(np.unique(rows.outcome)) <= 2:
         return
     if _keeps_the_spread(rows) or (_is_discrete(rows, treated) and not _one_row_each(keys)):
         return
-    remarks.refuse_unless(
+    messages.refuse_unless(
         "counts",
         f"{outcome!r} looks like each row's mean, but counts= says that everybody in a row had "
         "just that outcome. The spread within rows would be lost, and the intervals too narrow.",

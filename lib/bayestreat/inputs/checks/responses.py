@@ -9,7 +9,7 @@ from bayestreat.inputs.checks.rank import arms
 from bayestreat.inputs.matrices import relations, spans
 from bayestreat.inputs.matrices.designs import Design
 from bayestreat.inputs.matrices.instruments import Instruments
-from bayestreat.inputs.remarks import Remarks
+from bayestreat.inputs.messages import Messages
 
 _LEAST_PER_ARM = 10  # rows; with fewer, a column could sort the arms by chance
 _LEAST_VALUES = 10  # of a column; fewer could be groups whose outcomes lie far apart
@@ -52,7 +52,7 @@ def check_outcome_is_not_copied(y: Array, outcome: str, variables: pd.DataFrame)
 
 
 def check_treatment_is_not_copied(
-    d: Mask, treatment: str, w: Design, instruments: Instruments, remarks: Remarks
+    d: Mask, treatment: str, w: Design, instruments: Instruments, messages: Messages
 ) -> None:
     """An instrument must leave somebody's choice open, or it only compares the two arms."""
     if not instruments.columns or min(d.sum(), (~d).sum()) < _LEAST_PER_ARM:
@@ -61,11 +61,11 @@ def check_treatment_is_not_copied(
     if not guilty and _fits_exactly(d, w):
         guilty = list(instruments.names)
     if guilty:
-        reproduces(guilty, treatment, remarks)
+        reproduces(guilty, treatment, messages)
 
 
-def reproduces(instruments: list[str], treatment: str, remarks: Remarks) -> None:
-    remarks.refuse_unless(
+def reproduces(instruments: list[str], treatment: str, messages: Messages) -> None:
+    messages.refuse_unless(
         "compliance",
         f"The instrument {listing(instruments)} reproduces the treatment {treatment!r} in every "
         "row, so the result would only compare the treated with the untreated, as OLS does.",

@@ -9,7 +9,7 @@ from pandas.api import types
 
 from bayestreat.arrays import Array
 from bayestreat.errors import listing, row_count
-from bayestreat.inputs.remarks import Remarks
+from bayestreat.inputs.messages import Messages
 from bayestreat.inputs.rows import columns
 
 _FEW_LEVELS = 10
@@ -19,7 +19,7 @@ _STATAS_MISSING = r"\.[a-z]"
 _LEAST_LARGE_CODE = 90  # in size; a label such as 9 is too often honest
 
 
-def check_amounts(series: pd.Series, remarks: Remarks, handled: Container[float] = ()) -> None:
+def check_amounts(series: pd.Series, messages: Messages, handled: Container[float] = ()) -> None:
     """``handled`` are the numbers that the formula itself mentions, and so deals with."""
     codes = [code for code in missing_codes(series) if code not in handled]
     if not codes:
@@ -27,7 +27,7 @@ def check_amounts(series: pd.Series, remarks: Remarks, handled: Container[float]
     rest = series[~series.isin(codes)]
     spelt = [f"{code:.10g}" for code in codes]
     counted = (f"{code:.10g} in {row_count((series == code).sum())}" for code in codes)
-    remarks.refuse_unless(
+    messages.refuse_unless(
         "codes",
         f"{series.name!r} is {' and '.join(counted)}, unlike the rest, which run from "
         f"{rest.min():.7g} to {rest.max():.7g}.",
@@ -36,7 +36,7 @@ def check_amounts(series: pd.Series, remarks: Remarks, handled: Container[float]
     )
 
 
-def check_identifiers(series: pd.Series, remarks: Remarks, *, signed: bool = False) -> None:
+def check_identifiers(series: pd.Series, messages: Messages, *, signed: bool = False) -> None:
     """Rows that lack a cluster, a unit or a period must not become one of their own.
 
     Unless the labels are ``signed``, as times are, a few negative ones among many are codes. No
@@ -60,7 +60,7 @@ def check_identifiers(series: pd.Series, remarks: Remarks, *, signed: bool = Fal
     count = series.isin(levels[marked]).sum()
     if count > 1:
         marks = listing(levels[marked])
-        remarks.refuse_unless(
+        messages.refuse_unless(
             "codes",
             f"{series.name!r} is {marks} in {row_count(count)}, which would count as a real label.",
             f"If that marks a missing value, set it to missing, with na_values=[{marks}] in "

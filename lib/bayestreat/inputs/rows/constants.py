@@ -3,19 +3,19 @@
 import pandas as pd
 
 from bayestreat.errors import listing
-from bayestreat.inputs.remarks import Remarks
+from bayestreat.inputs.messages import Messages
 from bayestreat.inputs.rows import columns
 from bayestreat.inputs.terms.factors import CONSTANT, LOOKUP, Equation, Factor, Term
 
 
-def without_constants(equation: Equation, frame: pd.DataFrame, remarks: Remarks) -> Equation:
+def without_constants(equation: Equation, frame: pd.DataFrame, messages: Messages) -> Equation:
     for name in equation.variables:
         if _varies(frame[name]):
             continue
         terms = _without(equation, frame[name])
         if terms != list(equation.terms):
             equation = equation.with_terms(terms or [CONSTANT])
-            remarks.notes.append(left_out(frame[name]))
+            messages.notes.append(left_out(frame[name]))
     return equation
 
 

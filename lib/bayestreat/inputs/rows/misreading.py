@@ -9,13 +9,13 @@ import pandas as pd
 from pandas.api import types
 
 from bayestreat.errors import listing
-from bayestreat.inputs.remarks import Remarks
+from bayestreat.inputs.messages import Messages
 
 _SEPARATORS = {";": "';'", "\t": r"'\t'", ",": "','", "|": "'|'", " ": r"r'\s+'"}
 _MISREAD = {"ÿþ|þÿ|\0": "utf-16", "ï»¿|[ÃÂÅÄÐÑ][^\0-\x7f]|â[€\x80]": "utf-8", "\ufffd": "cp1252"}
 
 
-def check_shift(frame: pd.DataFrame, remarks: Remarks) -> None:
+def check_shift(frame: pd.DataFrame, messages: Messages) -> None:
     """If each row of a file ends with a separator, pandas takes its first column as the index.
 
     Every other column then has its left neighbour's name, and the last is empty.
@@ -28,9 +28,9 @@ def check_shift(frame: pd.DataFrame, remarks: Remarks) -> None:
     cause = f"The last column, {last!r}, is empty, so the columns may have shifted."
     remedy = "If the file's rows end with a separator, pass index_col=False to pandas.read_csv."
     if _is_data(frame.index):
-        remarks.refuse_unless("shifted", cause, remedy)
+        messages.refuse_unless("shifted", cause, remedy)
     else:
-        remarks.hints.append(f"{cause} {remedy}")
+        messages.hints.append(f"{cause} {remedy}")
 
 
 def _is_data(index: pd.Index) -> bool:

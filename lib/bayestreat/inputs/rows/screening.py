@@ -4,14 +4,14 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from bayestreat.inputs.remarks import Remarks
+from bayestreat.inputs.messages import Messages
 from bayestreat.inputs.rows import categories, codes, columns, variables
 from bayestreat.inputs.terms import factors as terms
 from bayestreat.inputs.terms import names
 from bayestreat.inputs.terms.factors import LOOKUP, Equation, Factor
 
 
-def screen(frame: pd.DataFrame, equations: Sequence[Equation], remarks: Remarks) -> None:
+def screen(frame: pd.DataFrame, equations: Sequence[Equation], messages: Messages) -> None:
     """A treatment that is a plain column is left to the check that it takes two values."""
     factors = [factor for equation in equations for factor in equation.factors]
     for equation in equations:
@@ -20,16 +20,16 @@ def screen(frame: pd.DataFrame, equations: Sequence[Equation], remarks: Remarks)
     for name in terms.variables(factors):
         uses = [factor for factor in factors if name in factor.variables]
         if columns.is_labels(frame[name]):
-            _screen_labels(frame[name].dropna(), uses, remarks)
+            _screen_labels(frame[name].dropna(), uses, messages)
         elif not all(factor.is_declared and factor.column for factor in uses):
-            codes.check_amounts(frame[name], remarks, _handled(uses))
+            codes.check_amounts(frame[name], messages, _handled(uses))
 
 
-def _screen_labels(labels: pd.Series, uses: list[Factor], remarks: Remarks) -> None:
+def _screen_labels(labels: pd.Series, uses: list[Factor], messages: Messages) -> None:
     name = str(labels.name)
-    remarks.warnings += categories.stray_levels(labels)
+    messages.warnings += categories.stray_levels(labels)
     if Factor(name, LOOKUP) in uses:
-        remarks.warnings += categories.false_categories(labels, f"write C({names.spelt(name)})")
+        messages.warnings += categories.false_categories(labels, f"write C({names.spelt(name)})")
     if not any(factor.is_declared and factor.column for factor in uses):
         categories.refuse_case_twins(labels)
 

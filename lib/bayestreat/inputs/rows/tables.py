@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from bayestreat.errors import InputError, listing
-from bayestreat.inputs.remarks import Remarks
+from bayestreat.inputs.messages import Messages
 from bayestreat.inputs.rows import misreading
 from bayestreat.inputs.terms.headers import Headers
 
@@ -17,14 +17,14 @@ class Table:
     A pandas, polars or Arrow table will do, or a mapping of arrays. Named index levels are columns.
     """
 
-    def __init__(self, data: Any, remarks: Remarks) -> None:
+    def __init__(self, data: Any, messages: Messages) -> None:
         given = _as_frame(data)
-        misreading.check_shift(given, remarks)
+        misreading.check_shift(given, messages)
         named = given.index.names
         levels = [n for n in named if n is not None and n not in given and named.count(n) == 1]
         self.frame = (given.reset_index(levels) if levels else given).reset_index(drop=True)
         self.labels = given.index
-        self.headers = Headers(self.frame.columns, remarks)
+        self.headers = Headers(self.frame.columns, messages)
 
     def __len__(self) -> int:
         return len(self.frame)

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from formulaic.errors import FormulaParsingError, FormulaSyntaxError
 
 from bayestreat.errors import InputError, listing
-from bayestreat.inputs.remarks import Remarks
+from bayestreat.inputs.messages import Messages
 from bayestreat.inputs.terms import algebra, names, scope, spellings
 from bayestreat.inputs.terms.factors import LOOKUP, PYTHON, Ambiguity, Equation, Factor
 from bayestreat.inputs.terms.headers import Headers
@@ -22,7 +22,7 @@ _OPERAND = re.compile(r"(?<![\w.%])[\w.]+")
 _ALGEBRA = re.compile(r"([\w.]++|%in%|[-+*/:^() ])*+")
 
 
-def parse(text: str, role: str, headers: Headers, remarks: Remarks) -> Equation:
+def parse(text: str, role: str, headers: Headers, messages: Messages) -> Equation:
     """Parse ``"y ~ x1 + x2"``. A ``"random"`` formula has no left side."""
     if not isinstance(text, str):
         raise _wrong_shape(text, role)
@@ -31,7 +31,7 @@ def parse(text: str, role: str, headers: Headers, remarks: Remarks) -> Equation:
             f"The {role} formula has {len(text):,} characters; the limit is {MOST_CHARACTERS:,}."
         )
     try:
-        return _equation(text, role, headers, remarks)
+        return _equation(text, role, headers, messages)
     except (SyntaxError, FormulaParsingError) as error:
         remedy = _remedy(text, error)
         raise InputError(f"Cannot read the {role} formula {text!r}. {remedy}") from None
@@ -68,7 +68,7 @@ def refuse_circularity(choice: Equation, result: Equation | None, *others: Equat
             )
 
 
-def _equation(text: str, role: str, headers: Headers, remarks: Remarks) -> Equation:
+def _equation(text: str, role: str, headers: Headers, messages: Messages) -> Equation:
     one_sided = role == "random"
     hidden = names.hide(text, headers)
     algebra.check_count(hidden.count("+"))
@@ -80,10 +80,10 @@ def _equation(text: str, role: str, headers: Headers, remarks: Remarks) -> Equat
     if bool(left) == one_sided or "~" in right:
         raise _wrong_shape(text, role)
 
-    response = None if one_sided else _response(left, headers, remarks)
+    response = None if one_sided else _response(left, headers, messages)
     modelled = [] if response is None else response.variables
-    right = _without_dot(right.strip() or "1", role, headers, modelled, remarks)
-    right, operands = _with_keys(right, headers, remarks)
+    right = _without_dot(right.strip() or "1", role, headers, modelled, messages)
+    right, operands = _with_keys(right, headers, messages)
     terms, ambiguities = algebra.expand(right, operands, modelled)
     if not terms:
         raise _wrong_shape(text, role)
@@ -134,7 +134,7 @@ def _closing(text: str, position: int) -> int:
     return position
 
 
-def _response(skeleton: str, headers: Headers, remarks: Remarks) -> Factor:
+def _response(skeleton: str, headers: Headers, messages: Messages) -> Factor:
     """As in R, the left side is arithmetic. But a sum could be several outcomes."""
     while re.fullmatch(r"\([^()]*\)", skeleton):
         skeleton = skeleton[1:-1].strip()
@@ -145,14 +145,14 @@ def _response(skeleton: str, headers: Headers, remarks: Remarks) -> Factor:
     if not re.fullmatch(r"[\w.]+", skeleton):
         arithmetic = names.hide(f"I({names.show(skeleton)})", headers)
         skeleton = _hide_code(arithmetic, headers)
-    factor = _factor(skeleton, headers, [], remarks)
+    factor = _factor(skeleton, headers, [], messages)
     if factor.column is not None and "," not in factor.code:
         return Factor(factor.column, LOOKUP)
     return factor
 
 
 def _without_dot(
-    right: str, role: str, headers: Headers, modelled: Sequence[str], remarks: Remarks
+    right: str, role: str, headers: Headers, modelled: Sequence[str], messages: Messages
 ) -> str:
     if not re.search(_DOT, right):
         return right
@@ -164,12 +164,12 @@ def _without_dot(
     responses = {headers.header(name) for name in modelled}
     others = [str(label) for label in headers.labels if label not in responses]
     algebra.check_count(len(others))
-    remarks.notes.append(f"The dot stands for {listing(others, 12)}.")
+    messages.notes.append(f"The dot stands for {listing(others, 12)}.")
     terms = " + ".join(names.stand_in(names.COLUMN, name) for name in others) or "1"
     return re.sub(_DOT, f"({terms})", right)
 
 
-def _with_keys(right: str, headers: Headers, remarks: Remarks) -> tuple[str, dict[str, Factor]]:
+def _with_keys(right: str, headers: Headers, messages: Messages) -> tuple[str, dict[str, Factor]]:
     """Give each distinct factor a short key, which no parser can misread."""
     if not _ALGEBRA.fullmatch(right):
         raise FormulaSyntaxError("only terms and their operators may stand outside a call")
@@ -177,7 +177,7 @@ def _with_keys(right: str, headers: Headers, remarks: Remarks) -> tuple[str, dic
     words = [word for word in _OPERAND.findall(right) if not _NUMBER.fullmatch(word)]
     algebra.check_count(len(set(words)))
     plain = set(words)
-    factors = {word: _factor(word, headers, plain, remarks) for word in dict.fromkeys(words)}
+    factors = {word: _factor(word, headers, plain, messages) for word in dict.fromkeys(words)}
     keys = {factor: f"f{i}" for i, factor in enumerate(dict.fromkeys(factors.values()))}
 
     def key(match: re.Match[str]) -> str:
@@ -187,7 +187,7 @@ def _with_keys(right: str, headers: Headers, remarks: Remarks) -> tuple[str, dic
 
 
 def _factor(
-    word: str, headers: Headers, plain: Sequence[str] | set[str], remarks: Remarks
+    word: str, headers: Headers, plain: Sequence[str] | set[str], messages: Messages
 ) -> Factor:
     kind, text = names.meaning(word)
     if kind == names.TEXT:
@@ -195,7 +195,7 @@ def _factor(
     if not text:
         raise FormulaSyntaxError("a name is empty")
     if kind == names.CODE:
-        return scope.resolve(text, headers, plain, remarks)
+        return scope.resolve(text, headers, plain, messages)
     if text == word and names.show(word) != word:
         raise FormulaSyntaxError("a term is joined to a word without an operator")
     return Factor(headers.spelling(text), LOOKUP)

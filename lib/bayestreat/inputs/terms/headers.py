@@ -4,15 +4,15 @@ import unicodedata
 from collections.abc import Hashable, Iterable
 
 from bayestreat.errors import InputError
-from bayestreat.inputs.remarks import Remarks
+from bayestreat.inputs.messages import Messages
 
 
 class Headers:
     """A name means the header that it equals, or else the only one that it nearly equals."""
 
-    def __init__(self, labels: Iterable[Hashable], remarks: Remarks) -> None:
+    def __init__(self, labels: Iterable[Hashable], messages: Messages) -> None:
         self.labels = list(labels)
-        self._remarks = remarks
+        self._messages = messages
         self._exact = set(self.labels)
         self._by_key: dict[str, list[str]] = {}
         self._spellings: dict[str, str] = {}
@@ -44,13 +44,13 @@ class Headers:
         if header is None:
             return name
         if header != name:
-            self._remarks.notes.append(f"{name!r} is read from the column {header!r}.")
+            self._messages.notes.append(f"{name!r} is read from the column {header!r}.")
         return self._spellings.setdefault(header, name)
 
 
 def among(name: object, known: Iterable[str]) -> str | None:
     """The one of a fit's variables that a name means, by the rule of `Headers`."""
-    return Headers(known, Remarks()).header(name) if isinstance(name, str) else None
+    return Headers(known, Messages()).header(name) if isinstance(name, str) else None
 
 
 def _key(name: str) -> str:

@@ -15,7 +15,7 @@ import pandas as pd
 from formulaic.transforms import TRANSFORMS
 
 from bayestreat.errors import InputError
-from bayestreat.inputs.remarks import Remarks
+from bayestreat.inputs.messages import Messages
 from bayestreat.inputs.terms import factors, names, spellings
 from bayestreat.inputs.terms.factors import PYTHON, Factor
 from bayestreat.inputs.terms.functions import FUNCTIONS
@@ -25,19 +25,19 @@ _ALWAYS_OURS = {*TRANSFORMS, *vars(builtins)}
 _OUR_VALUES = {"pi": np.pi, "int": int, "float": float, "bool": bool, "str": str}
 
 
-def resolve(code: str, headers: Headers, plain: Container[str], remarks: Remarks) -> Factor:
+def resolve(code: str, headers: Headers, plain: Container[str], messages: Messages) -> Factor:
     """The factor, with what it needs of the caller's. The ``plain`` names are known as columns."""
-    factor = _Resolver(code, headers, plain, remarks).factor()
+    factor = _Resolver(code, headers, plain, messages).factor()
     if not factor.variables:
         as_columns = [name for name in factor.own if name.isidentifier()]
-        factor = _Resolver(code, headers, as_columns, remarks).factor()
+        factor = _Resolver(code, headers, as_columns, messages).factor()
     if not factor.variables:
         if borrowed := [name for name in factor.own if not name.endswith("()")]:
             raise not_a_column(borrowed[0])
         raise InputError(f"The term {code} uses no column of the data. Remove it.")
     for name, value in factor.own.items():
         if isinstance(value, int | float | str):
-            remarks.notes.append(f"In the formulas, {name} is {value!r}.")
+            messages.notes.append(f"In the formulas, {name} is {value!r}.")
     return factor
 
 
@@ -45,12 +45,12 @@ class _Resolver(ast.NodeTransformer):
     """Collects the caller's objects, and gives each column its one spelling."""
 
     def __init__(
-        self, code: str, headers: Headers, plain: Container[str], remarks: Remarks
+        self, code: str, headers: Headers, plain: Container[str], messages: Messages
     ) -> None:
         self.written = Factor(code, PYTHON)
         self.headers = headers
         self.plain = plain
-        self.remarks = remarks
+        self.messages = messages
         self.callers = _callers_names()
         self.own: dict[str, Any] = {}
 
@@ -105,7 +105,7 @@ class _Resolver(ast.NodeTransformer):
         if name in _ALWAYS_OURS:
             if written_by_caller:
                 cause = f"{name}() in a formula is the library's own, and not the one you wrote."
-                self.remarks.refuse_unless("function", cause, "To use yours, rename it.")
+                self.messages.refuse_unless("function", cause, "To use yours, rename it.")
         elif callable(theirs) and (written_by_caller or name not in FUNCTIONS):
             self.own[f"{name}()"] = theirs
         elif name not in FUNCTIONS:

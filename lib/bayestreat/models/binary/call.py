@@ -5,8 +5,8 @@ from typing import Any
 
 from bayestreat.errors import InputError
 from bayestreat.inputs import options
+from bayestreat.inputs.messages import Accept
 from bayestreat.inputs.options import Seed
-from bayestreat.inputs.remarks import Accept
 from bayestreat.inputs.selection import read_choices
 from bayestreat.models.binary.fit import BinaryFit
 from bayestreat.models.binary.posterior import LOGIT, PROBIT

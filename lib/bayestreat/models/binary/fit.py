@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayestreat.arrays import Array, blocks
-from bayestreat.inputs.remarks import reading
+from bayestreat.inputs.messages import reading
 from bayestreat.inputs.rows.tables import Table
 from bayestreat.inputs.selection import Choices
 from bayestreat.mcmc import engine
@@ -82,7 +82,7 @@ class BinaryFit(Fit):
             observed={choices.treatment: d},
             diagnostics=figures,
             notes=ready_made(w).notes,
-            doubts=classical.separation(w, d, ml),
+            warn_of=classical.separation(w, d, ml),
             _choices=choices,
             _link=link,
             _ml=ml,
@@ -108,8 +108,8 @@ class BinaryFit(Fit):
         matrix = self._choices.w.matrix
         labels = self.rows.labels
         if data is not None:
-            with reading(self.rows.accepted) as remarks:
-                new = Table(data, remarks)
+            with reading(self.rows.accepted) as messages:
+                new = Table(data, messages)
                 matrix = self._choices.w.on(new)
             labels = new.labels
         if not len(matrix):

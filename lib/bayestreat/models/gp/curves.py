@@ -109,7 +109,7 @@ class CurveFit(Fit):
     def _sampling(self) -> str:
         return self.method
 
-    def _mixing_doubts(self) -> list[str]:
+    def _mixing_warnings(self) -> list[str]:
         return []
 
     def _all_clear(self) -> str:

@@ -6,9 +6,9 @@ from typing import Any
 from bayestreat.errors import InputError
 from bayestreat.inputs import options
 from bayestreat.inputs.checks import clusters
-from bayestreat.inputs.grouping import Roles, cell_doubts, names_of, read_cells
+from bayestreat.inputs.grouping import Roles, cell_warnings, names_of, read_cells
+from bayestreat.inputs.messages import Accept
 from bayestreat.inputs.options import Seed
-from bayestreat.inputs.remarks import Accept
 from bayestreat.models.gp.hyperparameters import Model
 from bayestreat.models.gp.priors import Hyper, HyperPrior
 from bayestreat.models.gp.process import named_kernel
@@ -137,7 +137,7 @@ def gp_mte(
     filled = (stated or HyperPrior()).following(cells.outcome_mean, cells.outcome_sd)
     people = survey.as_survey(survey.merged(cells), roles, rows)
     f = checks.strength(people)
-    doubts = cell_doubts(cells) + checks.weak_instrument(people, f)
+    doubts = cell_warnings(cells) + checks.weak_instrument(people, f)
     return GPFit.of(
         Request(roles, rows, settings, empirical), Model(cells, chosen, filled), f, doubts
     )

@@ -9,8 +9,8 @@ import pandas as pd
 from bayestreat.arrays import Array, distinct
 from bayestreat.inputs.cells import Cells, mean_covariance
 from bayestreat.inputs.grouping import Roles
+from bayestreat.inputs.messages import Rows
 from bayestreat.inputs.options import whole
-from bayestreat.inputs.remarks import Rows
 from bayestreat.mcmc.chains import Settings
 from bayestreat.memory import check_memory
 from bayestreat.models.gp.effects import EFFECTS

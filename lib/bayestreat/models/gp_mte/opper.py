@@ -59,7 +59,7 @@ class GPFit(CellTables):
             observed={f"cell means of {roles.outcome}": model.cells.mean},
             diagnostics={"first_stage_f": f},
             notes=solving.notes(model, names, f),
-            doubts=[*doubts, *solving.doubts(model, posterior)],
+            warn_of=[*doubts, *solving.conflicts(model, posterior)],
             _log_evidence=posterior.evidence,
             _cells=model.cells,
             _roles=roles,

@@ -6,7 +6,7 @@ import numpy as np
 
 from bayestreat.arrays import Array
 from bayestreat.inputs.grouping import Roles
-from bayestreat.inputs.remarks import Rows
+from bayestreat.inputs.messages import Rows
 from bayestreat.mcmc.chains import Settings
 from bayestreat.models.gp import effects, hyperparameters
 from bayestreat.models.gp.hyperparameters import Model
@@ -67,7 +67,7 @@ _DECISIVE = 3.0  # a log Bayes factor; about 20 to 1
 _COUNTERFACTUALS = ("the treated without treatment", "the untreated with treatment")
 
 
-def doubts(model: Model, posterior: Posterior) -> list[str]:
+def conflicts(model: Model, posterior: Posterior) -> list[str]:
     """Where the data conflict with the model that was asked for."""
     return _interaction(model) + _misfit(model, posterior) + _out_of_range(model, posterior)
 

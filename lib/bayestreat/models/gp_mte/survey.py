@@ -11,7 +11,7 @@ from bayestreat.inputs.grouping import Roles
 from bayestreat.inputs.matrices import designs, spans
 from bayestreat.inputs.matrices.designs import Design
 from bayestreat.inputs.matrices.instruments import Instruments
-from bayestreat.inputs.remarks import Rows
+from bayestreat.inputs.messages import Rows
 from bayestreat.inputs.selection import Selection
 from bayestreat.inputs.surveys import Survey, outcome_limits
 from bayestreat.inputs.terms.factors import CONSTANT, LOOKUP, Equation, Factor, Term

@@ -4,8 +4,8 @@ from collections.abc import Hashable
 from typing import Any
 
 from bayestreat.inputs import options
+from bayestreat.inputs.messages import Accept
 from bayestreat.inputs.options import Seed
-from bayestreat.inputs.remarks import Accept
 from bayestreat.inputs.surveys import read_survey
 from bayestreat.models.gp.priors import Hyper, HyperPrior
 from bayestreat.models.gp.process import named_kernel

@@ -93,7 +93,7 @@ def weak_instrument(survey: Survey, f: float) -> list[str]:
     ]
 
 
-def data_doubts(study: Study, f: float) -> list[str]:
+def data_warnings(study: Study, f: float) -> list[str]:
     """Instruments that are weak one by one, or in a straight line, may make a strong score."""
     survey = study.survey
     s = survey.selection

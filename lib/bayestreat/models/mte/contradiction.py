@@ -10,7 +10,7 @@ import numpy as np
 from scipy import linalg, special
 
 from bayestreat.arrays import Array
-from bayestreat.inputs.remarks import Remarks
+from bayestreat.inputs.messages import Messages
 from bayestreat.models.classical import naive_effects
 from bayestreat.models.gp.posterior import Posterior
 from bayestreat.models.mte import flexible
@@ -30,7 +30,7 @@ _FLAT = 100.0  # the prior variance of the two levels, in outcome variances
 _MOST_QUOTED = 4  # instruments whose own estimates are given
 
 
-def among_instruments(study: Study, remarks: Remarks) -> None:
+def among_instruments(study: Study, messages: Messages) -> None:
     """Refuse if an instrument, or one of its levels, moves the outcome by some other route."""
     columns = _tested_columns(study)
     if len(columns) < 2:
@@ -40,7 +40,7 @@ def among_instruments(study: Study, remarks: Remarks) -> None:
     if 2 * special.ndtr(-z_scores[worst]) * len(columns) > _FALSE_ALARM:
         return
     s = study.survey.selection
-    remarks.refuse_unless(
+    messages.refuse_unless(
         "misfit",
         f"The instruments contradict one another. At equal propensity scores, {s.outcome!r} still "
         f"differs with {s.w.names[columns[worst]]!r}, by {z_scores[worst]:.1f} standard "
@@ -50,7 +50,7 @@ def among_instruments(study: Study, remarks: Remarks) -> None:
     )
 
 
-def with_limits(study: Study, posterior: Posterior, late: Target, remarks: Remarks) -> None:
+def with_limits(study: Study, posterior: Posterior, late: Target, messages: Messages) -> None:
     """Refuse if the compliers, whom the data do show, would need an impossible mean outcome."""
     if study.survey.limits is None or not late.means:
         return
@@ -61,7 +61,7 @@ def with_limits(study: Study, posterior: Posterior, late: Target, remarks: Remar
     tolerance = -special.ndtri(_FALSE_ALARM / 4) * means.sd + 1e-4 * study.outcome[1]
     for state, mean, slack in zip(("without", "with"), means.mean, tolerance, strict=True):
         if not low - slack <= mean <= high + slack:
-            remarks.refuse_unless(
+            messages.refuse_unless(
                 "misfit",
                 f"The instrument contradicts the outcome's limits of {low:g} and {high:g}: it "
                 f"gives the compliers a mean outcome of {mean:.3g} {state} treatment.",

@@ -10,8 +10,8 @@ import pandas as pd
 
 from bayestreat.arrays import Array
 from bayestreat.errors import InputError, warn
+from bayestreat.inputs.messages import Accept, Messages
 from bayestreat.inputs.moves import subgroups, under_policy
-from bayestreat.inputs.remarks import Accept, Remarks
 from bayestreat.inputs.surveys import Survey
 from bayestreat.mcmc.chains import Settings
 from bayestreat.models.classical import naive_estimates
@@ -63,12 +63,12 @@ class MTEFit(CurveFit):
         f = checks.strength(survey)
         stage = first_stage.fit(survey)
         study = Study.of(survey, stage)
-        remarks = Remarks([word for word in survey.selection.rows.accepted if word == "misfit"])
-        contradiction.among_instruments(study, remarks)
+        messages = Messages([word for word in survey.selection.rows.accepted if word == "misfit"])
+        contradiction.among_instruments(study, messages)
         averages = cls._average_effects(study)
         prior = filled(stated, kernel, *study.outcome)
         posterior = solve(Curves(study.moments, kernel, prior, survey.known), empirical)
-        contradiction.with_limits(study, posterior, averages[cls._NAMES.index("LATE")], remarks)
+        contradiction.with_limits(study, posterior, averages[cls._NAMES.index("LATE")], messages)
 
         s = survey.selection
         fit = cls(
@@ -86,8 +86,8 @@ class MTEFit(CurveFit):
                 "their variances": study.moments.Sigma.diagonal().copy(),
             },
             diagnostics={"first_stage_f": f, "reach": study.reach},
-            notes=[*remarks.notes, *checks.notes(study, stage.added, f, cls._late_note(study))],
-            doubts=[*checks.misfit(posterior), *checks.data_doubts(study, f)],
+            notes=[*messages.notes, *checks.notes(study, stage.added, f, cls._late_note(study))],
+            warn_of=[*checks.misfit(posterior), *checks.data_warnings(study, f)],
             _log_evidence=posterior.evidence,
             _posterior=posterior,
             _study=study,
@@ -290,7 +290,7 @@ class MTEFit(CurveFit):
             **_drawn(study, posterior, self._averages, parameters, self.settings),
             prior=prior,
             notes=[],
-            doubts=checks.misfit(posterior),
+            warn_of=checks.misfit(posterior),
             _log_evidence=posterior.evidence,
             _posterior=posterior,
             _is_new=True,

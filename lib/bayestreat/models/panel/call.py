@@ -5,9 +5,9 @@ from functools import partial
 from typing import Any
 
 from bayestreat.inputs import options
+from bayestreat.inputs.messages import Accept
 from bayestreat.inputs.options import Seed
 from bayestreat.inputs.panels import check_every_period, read_panel
-from bayestreat.inputs.remarks import Accept
 from bayestreat.models.panel import checks, selection
 from bayestreat.models.panel.fit import PanelFit
 from bayestreat.models.panel.priors import NEARLY_FLAT, PanelPrior

@@ -77,7 +77,7 @@ class PanelFit(Fit):
             observed={panel.outcome: panel.y, panel.treatment: panel.d},
             diagnostics=strength | run.diagnostics,
             notes=_coverage(panel) + notes[::-1] + run.notes,
-            doubts=concerns + checks.near_the_limit(problem, run.pooled),
+            warn_of=concerns + checks.near_the_limit(problem, run.pooled),
             _log_evidence=None if run.evidence is None else _in_data_units(run.evidence, problem),
             _problem=problem,
             _run=run,

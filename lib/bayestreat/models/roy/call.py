@@ -5,8 +5,8 @@ from collections.abc import Hashable
 from typing import Any
 
 from bayestreat.errors import InputError
+from bayestreat.inputs.messages import Accept
 from bayestreat.inputs.options import Seed, check_settings, flag, positive
-from bayestreat.inputs.remarks import Accept
 from bayestreat.inputs.selection import read_selection
 from bayestreat.mcmc.chains import Settings
 from bayestreat.models.law import Law

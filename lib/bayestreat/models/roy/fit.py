@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 from bayestreat.arrays import Array
 from bayestreat.errors import InputError
 from bayestreat.inputs import options
+from bayestreat.inputs.messages import Accept
 from bayestreat.inputs.moves import contrast, under_policy
-from bayestreat.inputs.remarks import Accept
 from bayestreat.mcmc.chains import Settings, one_thread
 from bayestreat.mcmc.evidence import Evidence
 from bayestreat.models import classical
@@ -71,7 +71,7 @@ class RoyFit(Fit):
             observed={s.outcome: s.y, s.treatment: s.d},
             diagnostics=strength | (run.sampled.diagnostics if run.sampled else {}),
             notes=notes + (run.sampled.notes if run.sampled else []),
-            doubts=concerns + [_NOT_A_POSTERIOR] * restricted,
+            warn_of=concerns + [_NOT_A_POSTERIOR] * restricted,
             _log_evidence=run.sampled.evidence if run.sampled else None,
             _posterior=posterior,
             _run=run,
@@ -320,9 +320,9 @@ class RoyFit(Fit):
             {heading: averages} | classical.beside(self.classical(), predicted) | dict(others[:-1])
         )
 
-    def _mixing_doubts(self) -> list[str]:
+    def _mixing_warnings(self) -> list[str]:
         method = "auto" if self._restricted else self.settings.method
-        return tables.mixing_doubts(self._mixing, method)
+        return tables.mixing_warnings(self._mixing, method)
 
 
 def _by_value(name: str, grid: Array, draws: Array, level: float) -> pd.DataFrame:

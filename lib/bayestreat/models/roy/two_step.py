@@ -13,7 +13,7 @@ from bayestreat.arrays import Array
 from bayestreat.errors import FitWarning, InputError, warn
 from bayestreat.inputs import options
 from bayestreat.inputs.matrices.spans import residuals
-from bayestreat.inputs.remarks import Accept, Rows
+from bayestreat.inputs.messages import Accept, Rows
 from bayestreat.inputs.selection import Selection, read_selection
 from bayestreat.models import classical
 from bayestreat.models.law import Law
@@ -92,7 +92,7 @@ class HeckmanFit(Savable):
         return cls(
             rows=selection.rows,
             notes=[*selection.rows.notes, *found.notes],
-            warnings=[warn(message) for message in (*selection.rows.doubts, *found.warnings)],
+            warnings=[warn(message) for message in (*selection.rows.warnings, *found.warnings)],
             _selection=selection,
             _psi=psi,
             _population=Population(selection, Law(), psi.theta),

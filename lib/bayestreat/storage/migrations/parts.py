@@ -28,9 +28,9 @@ def pairs(mapping: Mapping[Any, Any]) -> list[list[Any]]:
 def report(fit: Node) -> Record:
     """The earliest fits kept no warnings or notes with their rows."""
     rows = fit["rows"]
-    remarks = {"warnings": list(rows.get("doubts", ())), "notes": list(rows.get("notes", ()))}
+    messages = {"warnings": list(rows.get("doubts", ())), "notes": list(rows.get("notes", ()))}
     return {
-        "rows": pick(rows, "used", "dropped") | remarks,
+        "rows": pick(rows, "used", "dropped") | messages,
         "notes": list(fit["notes"]),
         "warnings": [str(warning) for warning in fit["warnings"]],
     }

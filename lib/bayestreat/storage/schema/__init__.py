@@ -7,7 +7,7 @@ states. When a class changes, change the two functions here, and leave the keys 
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from bayestreat.inputs.remarks import Rows
+from bayestreat.inputs.messages import Rows
 from bayestreat.mcmc.chains import Settings
 from bayestreat.mcmc.evidence import Evidence
 from bayestreat.models.binary.fit import BinaryFit

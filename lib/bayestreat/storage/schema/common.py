@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 import pandas as pd
 
 from bayestreat.errors import FitWarning
-from bayestreat.inputs.remarks import Rows
+from bayestreat.inputs.messages import Rows
 from bayestreat.mcmc.chains import Settings
 from bayestreat.mcmc.evidence import Evidence
 from bayestreat.results.fit import Fit
@@ -28,7 +28,7 @@ def read_rows(record: Record) -> Rows:
     return Rows(
         used=rows["used"],
         dropped=rows["dropped"],
-        doubts=tuple(rows["warnings"]),
+        warnings=tuple(rows["warnings"]),
         notes=tuple(rows["notes"]),
         accepted=tuple(rows.get("accepted", ())),
         labels=_read_labels(rows["labels"]) if "labels" in rows else None,
@@ -39,7 +39,7 @@ def _write_rows(rows: Rows) -> Record:
     record: Record = {
         "used": rows.used,
         "dropped": rows.dropped,
-        "warnings": list(rows.doubts),
+        "warnings": list(rows.warnings),
         "notes": list(rows.notes),
     }
     if rows.accepted:

@@ -33,7 +33,7 @@ class Rows:
 
     used: int
     dropped: int = 0
-    doubts: tuple[str, ...] = field(default=(), repr=False, compare=False)
+    warnings: tuple[str, ...] = field(default=(), repr=False, compare=False)
     notes: tuple[str, ...] = field(default=(), repr=False, compare=False)
     accepted: tuple[str, ...] = field(default=(), repr=False, compare=False)
     labels: pd.Index | None = field(default=None, repr=False, compare=False)
@@ -43,7 +43,7 @@ class Rows:
         return f"{self.used:,} rows{dropped}"
 
 
-class Remarks:
+class Messages:
     """Collects what each stage has to tell, and knows which refusals the caller waives."""
 
     def __init__(self, accept: Accept = None) -> None:
@@ -69,13 +69,13 @@ class Remarks:
 
 
 @contextmanager
-def reading(accept: Accept) -> Iterator[Remarks]:
+def reading(accept: Accept) -> Iterator[Messages]:
     """A refusal inside this block also gives the warnings so far, as its likely causes."""
-    remarks = Remarks(accept)
+    messages = Messages(accept)
     try:
-        yield remarks
+        yield messages
     except InputError as error:
-        sentences = dict.fromkeys([str(error), *remarks.warnings, *remarks.hints])
+        sentences = dict.fromkeys([str(error), *messages.warnings, *messages.hints])
         raise InputError(" ".join(sentences)) from error.__cause__
 
 
