@@ -1,4 +1,4 @@
-"""The classical estimates that are printed beside a posterior, and the doubts that they raise."""
+"""The classical estimates that are reported beside a posterior, and the warnings they raise."""
 
 import math
 from collections.abc import Callable
@@ -18,9 +18,27 @@ from bayestreat.inputs.selection import Selection
 #: Maps signed indices to the first derivative of log F and minus the second.
 Slopes = Callable[[Array], tuple[Array, Array]]
 
+WEAK_F = 10.0  # the rule of thumb of Staiger and Stock (1997)
+_RESTS = "so the effects rest largely on the assumed distribution of the errors."
+NO_INSTRUMENT = f"No instrument is excluded from the outcome equation, {_RESTS}"
+
+# Newton's method works on an orthonormal basis, so these do not depend on the data's units.
+_MAX_NEWTON_STEPS = 100
+_CONVERGED_STEP = 1e-7
+_MIN_INFORMATION = 1e-8  # in any direction; with less, the data are separated
+_MIN_SEPARATING_SHARE = 0.05  # of the largest part of that direction, for a column to be named
+
+# Anything smaller is rounding error.
+_MIN_SUM_OF_SQUARES = 1e-12  # of what the instruments explain of the treatment
+_MIN_SINGULAR_VALUE = 1e-11  # of instruments of unit length, net of the controls
+
+# One value of an outcome is a point mass if it has this many rows, and this share of them.
+_MIN_MASS_ROWS = 5
+_MIN_MASS_SHARE = 0.05
+
 
 class Estimate(NamedTuple):
-    """Coefficients and their covariance. If ``exists`` is false, they only point to infinity."""
+    """Coefficients and their covariance. If ``exists`` is false, they are only a direction."""
 
     coefficients: Array
     covariance: Array
@@ -49,18 +67,19 @@ def binary_ml(design: Design, d: Mask, slopes: Slopes = probit_slopes) -> Estima
     """
     signed = design.basis
     signed *= np.where(d, 1.0, -1.0)[:, None]
-    back, point = design.inverse_root, np.zeros(signed.shape[1])
-    step = point
-    for _ in range(100):
+    to_units = design.inverse_root
+    point = np.zeros(signed.shape[1])
+    step = np.zeros_like(point)
+    for _ in range(_MAX_NEWTON_STEPS):
         score, curvature = slopes(signed @ point)
         information = cross_products(signed, curvature.clip(min=0))
-        if np.linalg.eigvalsh(information)[0] < 1e-8:
+        if np.linalg.eigvalsh(information)[0] < _MIN_INFORMATION:
             break
         step = np.linalg.solve(information, score @ signed)
         point = point + step
-        if np.abs(step).max() < 1e-7:
-            return Estimate(back @ point, back @ np.linalg.solve(information, back.T))
-    return Estimate(back @ step, np.full((len(point), len(point)), math.nan), exists=False)
+        if np.abs(step).max() < _CONVERGED_STEP:
+            return Estimate(to_units @ point, to_units @ np.linalg.solve(information, to_units.T))
+    return Estimate(to_units @ step, np.full((len(point), len(point)), math.nan), exists=False)
 
 
 def naive_effects(
@@ -83,37 +102,40 @@ def naive_effects(
     people = count.sum()
     units = people if cluster is None else cluster.max() + 1
     x = x * root[:, None]
-    left = residuals(np.column_stack([y, d, z]) * root[:, None], x)
-    outcome = left[:, 0]
-    treatment = left[:, 1]
-    instruments = _beyond_rounding(left[:, 2:], z * root[:, None])
-    fitted = treatment - residuals(treatment, instruments)
+    partialled = residuals(np.column_stack([y, d, z]) * root[:, None], x)
+    outcome = partialled[:, 0]
+    treatment = partialled[:, 1]
+    fitted = _first_stage_fit(treatment, partialled[:, 2:], z * root[:, None])
     correction = (people - 1) / max(1, people - x.shape[1] - 1) * (1 + 1 / max(1, units - 1))
     rows = {}
-    for name, lever in (("OLS", treatment), ("2SLS", fitted)):
-        if lever @ lever > 1e-12:
-            effect = lever @ outcome / (lever @ treatment)
-            scores = lever * (outcome - effect * treatment)
+    for name, instrument in (("OLS", treatment), ("2SLS", fitted)):
+        if instrument @ instrument > _MIN_SUM_OF_SQUARES:
+            relevance = instrument @ treatment
+            effect = instrument @ outcome / relevance
+            scores = instrument * (outcome - effect * treatment)
             scores = scores / np.sqrt(count) if cluster is None else np.bincount(cluster, scores)
-            rows[name] = effect, math.sqrt(correction * scores @ scores) / (lever @ treatment)
+            rows[name] = effect, math.sqrt(correction * scores @ scores) / relevance
     return pd.DataFrame.from_dict(rows, orient="index", columns=["estimate", "se"])
 
 
 def instrument_weights(d: Mask, x: Array, z: Array) -> Array:
     """The weights h, of unit mean square, for which 2SLS is h'y / h'd; zeros if there are none."""
-    left = residuals(np.column_stack([d, z]), x)
-    treatment = left[:, 0]
-    fitted = treatment - residuals(treatment, _beyond_rounding(left[:, 1:], z))
-    if fitted @ fitted <= 1e-12:
+    partialled = residuals(np.column_stack([d, z]), x)
+    fitted = _first_stage_fit(partialled[:, 0], partialled[:, 1:], z)
+    if fitted @ fitted <= _MIN_SUM_OF_SQUARES:
         return np.zeros(len(d))
     return fitted / np.sqrt(np.mean(fitted**2))
 
 
-def _beyond_rounding(left: Array, z: Array) -> Array:
-    """Independent directions in what the controls ``left`` of the instruments ``z``."""
-    lengths = np.linalg.norm(z, axis=0)
-    directions, sizes, _ = np.linalg.svd(left / np.where(lengths > 0, lengths, 1), False)
-    return directions[:, sizes > 1e-11]
+def _first_stage_fit(treatment: Array, instruments: Array, z: Array) -> Array:
+    """The ``treatment``'s fitted values on the ``instruments``, both net of the controls.
+
+    ``z`` holds the original instruments, whose size says what is only rounding error.
+    """
+    norms = np.linalg.norm(z, axis=0)
+    scaled = instruments / np.where(norms > 0, norms, 1)
+    directions, singular_values, _ = np.linalg.svd(scaled, full_matrices=False)
+    return treatment - residuals(treatment, directions[:, singular_values > _MIN_SINGULAR_VALUE])
 
 
 def beside(classical: pd.DataFrame, predicted: pd.DataFrame) -> dict[str, pd.DataFrame]:
@@ -133,23 +155,20 @@ def naive_estimates(
     return naive_effects(s.y, s.d, s.x.basis, s.excluded, weight, cluster, count)
 
 
-WEAK_F = 10.0  # the rule of thumb of Staiger and Stock (1997)
-_LEAST_PILE, _LEAST_SHARE = 5, 0.05  # of the rows, for one value to count as a mass
-_RESTS = "so the effects rest largely on the assumed distribution of the errors."
-NO_INSTRUMENT = f"No instrument is excluded from the outcome equation, {_RESTS}"
-
-
 def separation(w: Design, d: Mask, ml: Estimate) -> list[str]:
     """Name the columns that predict the choice perfectly, given the result of `binary_ml`."""
     if ml.exists:
         return []
     spread = w.matrix.std(axis=0)
-    yes, no = w.matrix[d], w.matrix[~d]
-    guilty = (spread > 0) & ((yes.min(0) >= no.max(0)) | (no.min(0) >= yes.max(0)))
-    if not guilty.any():
-        pull = np.abs(ml.coefficients) * spread
-        guilty = pull > 0.05 * pull.max()
-    names = [name for name, named in zip(w.names, guilty, strict=True) if named]
+    treated = w.matrix[d]
+    untreated = w.matrix[~d]
+    treated_are_above = treated.min(axis=0) >= untreated.max(axis=0)
+    treated_are_below = treated.max(axis=0) <= untreated.min(axis=0)
+    separates = (spread > 0) & (treated_are_above | treated_are_below)
+    if not separates.any():  # only a combination of columns does
+        contribution = np.abs(ml.coefficients) * spread
+        separates = contribution > _MIN_SEPARATING_SHARE * contribution.max()
+    names = [name for name, is_named in zip(w.names, separates, strict=True) if is_named]
     return [
         f"Separation: {listing(names)} predicts the choice perfectly for some rows. The maximum "
         "likelihood estimate does not exist, and only the prior keeps those coefficients finite."
@@ -157,21 +176,22 @@ def separation(w: Design, d: Mask, ml: Estimate) -> list[str]:
 
 
 def outcome_shape(y: Array, name: str) -> list[str]:
-    """An outcome that is binary, or piles up at one value, has no smooth density."""
+    """An outcome that is binary, or has a point mass, has no smooth density."""
     values, counts = np.unique(y, return_counts=True)
     contradicts = "which contradicts the model's continuous errors."
     if len(values) == 2:
         return [f"{name!r} is binary, {contradicts}"]
     neighbours = np.maximum(np.append(0, counts[:-1]), np.append(counts[1:], 0))
-    # A pile is expected at zero or at an end. Elsewhere it takes twice the evidence, since
-    # rounding offers many values a chance.
+    # A mass is expected at zero or at an end. Elsewhere it takes twice as many rows, since any
+    # value of a rounded outcome could be frequent by chance.
     is_natural = (values == 0) | (values == values[0]) | (values == values[-1])
-    least = np.where(is_natural, 1, 2) * np.maximum(_LEAST_PILE, 2 * neighbours)
-    piles = np.where((counts >= least) & (counts >= _LEAST_SHARE * len(y)), counts, 0)
-    if not piles.any():
+    min_rows = np.where(is_natural, 1, 2) * np.maximum(_MIN_MASS_ROWS, 2 * neighbours)
+    is_mass = (counts >= min_rows) & (counts >= _MIN_MASS_SHARE * len(y))
+    if not is_mass.any():
         return []
-    share = piles.max() / len(y)
-    return [f"{name!r} has a mass at {values[piles.argmax()]:zg} ({share:.0%}), {contradicts}"]
+    largest = np.where(is_mass, counts, 0).argmax()
+    share = counts[largest] / len(y)
+    return [f"{name!r} has a mass at {values[largest]:zg} ({share:.0%}), {contradicts}"]
 
 
 class Findings(NamedTuple):
@@ -183,9 +203,10 @@ class Findings(NamedTuple):
 
 
 def findings(s: Selection, confounded: bool = True) -> Findings:
-    """A waived refusal is already among the notes of ``s.rows``, and so gives no warning.
+    """Check the data for separation, weak instruments and an outcome that is not continuous.
 
-    A model that is not ``confounded`` has no need of an instrument.
+    A waived refusal is already among the notes of ``s.rows``, and so gives no warning. A model that
+    is not ``confounded`` needs no instrument.
     """
     warnings = separation(s.w, s.d, binary_ml(s.w, s.d))
     notes = []

@@ -49,15 +49,17 @@ class Law:
         if self.nu <= 1:
             return np.full(np.shape(index), np.nan)
         density = np.exp(self.log_pdf(index))
-        return density if self.is_normal else density * (self.nu + index**2) / (self.nu - 1)
+        if self.is_normal:
+            return density
+        return density * (self.nu + index**2) / (self.nu - 1)
 
     def cdf_and_tail_moment(self, index: Array) -> tuple[Array, Array]:
-        """Both from tables, since average effects need them for many rows and draws."""
+        """Both by interpolation, since average effects need them for many rows and draws."""
         cdf, moment = _tables(self)
         return cdf(index), moment(index)
 
     def draw_scales(self, rng: np.random.Generator, size: int) -> Array:
-        """lambda ~ Gamma(nu/2, rate nu/2), which makes N(0, 1/lambda) this distribution."""
+        """lambda ~ Gamma(nu/2, rate nu/2), for the scale mixture of normals N(0, 1/lambda)."""
         return np.ones(size) if self.is_normal else rng.chisquare(self.nu, size) / self.nu
 
 

@@ -30,20 +30,21 @@ class Test(NamedTuple):
 
 
 _SKEWED = "the errors are more skewed than selection explains"
-_AT_ODDS = "the instrument and the model imply different amounts of selection"
+_INSTRUMENT_DISAGREES = "the instrument and the model imply different amounts of selection"
 
 #: A test of both arms together has more power when they err alike, as they usually do.
 TESTS = {
     "skewness": Test(_SKEWED),
     "skewness by arm": Test(_SKEWED),
-    "instrument": Test(_AT_ODDS),
-    "instrument by arm": Test(_AT_ODDS),
+    "instrument": Test(_INSTRUMENT_DISAGREES),
+    "instrument by arm": Test(_INSTRUMENT_DISAGREES),
     "tails": Test("the errors' tails are too heavy or too light"),
     "spread": Test("the errors' spread changes with the covariates or the instrument"),
     "intercepts": Test("the units' own effects are more spread out in one arm than in the other"),
     "periods": Test("a unit's errors are correlated over time, beyond its random effects"),
     "mean": Test("the mean outcome bends with the covariates or the instrument"),
-    # Where a choice is all but certain, no simulated unit may make the other, and give a variance.
+    # Where one choice is almost certain, perhaps no simulated unit makes the other. The simulated
+    # variance is then too small.
     "choice": Test("the treatment equation has the wrong shape", slack=0.25),
 }
 
@@ -51,15 +52,17 @@ TESTS = {
 Levels = dict[str, float]
 
 SEED = 0  # of the simulated units, so that a refusal does not depend on the caller's seed
-_IN_EACH_ARM = 4000  # simulated units, which give a variance to about 5%
-_PER_PARAMETER = 20  # simulated units, at least
-_MOST_SCORES = 2e7  # numbers held at once
+_UNITS_IN_EACH_ARM = 4000  # simulated units, which give a variance to about 5%
+_MIN_UNITS_PER_PARAMETER = 20  # simulated, so that the scores' covariance is well estimated
+_MAX_SCORES = 2e7  # numbers held at once
 _BEND = 2.0  # the residual beyond which h grows only linearly, so no one unit decides a test
 # Where the parameters absorb nearly all of a moment, what is left is not close to normal. This
 # share of its whole variance is therefore added back.
-_FLOOR = 0.002
+_VARIANCE_FLOOR = 0.002
 # A bias of this many standard errors makes a 95% interval miss one time in eight.
 _HARMLESS_SHIFT = 0.8
+_MIN_RELATIVE_VARIANCE = 1e-9  # of a combination of moments; any less is rounding error
+_RANK_DECIMALS = 8  # values of about unit size that agree to this many are tied
 
 
 class Residual(NamedTuple):
@@ -78,7 +81,7 @@ class Residual(NamedTuple):
 
 
 class Sample(NamedTuple):
-    """Real or simulated units, seen through the model at its mode.
+    """Real or simulated units, with their residuals at the posterior mode.
 
     ``residuals`` begins with the one that a change in all of a unit's outcomes would move.
     """
@@ -102,8 +105,13 @@ class Ranks(NamedTuple):
         """``theta`` is on the treatment equation's basis."""
         index = selection.w.basis @ theta
         coefficients = selection.w.inverse_root @ theta
-        moved = selection.excluded @ coefficients[list(selection.instruments.columns)]
-        return cls(*map(_centred_ranks, (index, moved, index - moved, fitted)))
+        instruments_part = selection.excluded @ coefficients[list(selection.instruments.columns)]
+        return cls(
+            choice=_centred_ranks(index),
+            instrument=_centred_ranks(instruments_part),
+            controls=_centred_ranks(index - instruments_part),
+            outcome=_centred_ranks(fitted),
+        )
 
     def among(self, units: Array) -> "Ranks":
         return Ranks(*(ranks[units] for ranks in self))
@@ -161,18 +169,21 @@ def judge(verdict_at: Callable[[float], Verdict], nu: float) -> Judgement:
     normal = verdict_at(math.inf)
     if normal.rejections:
         return Judgement(chosen.rejections)
-    return Judgement({} if chosen.agrees_with(normal) else chosen.rejections, normal_passes=True)
+    if chosen.agrees_with(normal):
+        return Judgement({}, normal_passes=True)
+    return Judgement(chosen.rejections, normal_passes=True)
 
 
 def units_to_simulate(d: Mask, parameters: int) -> Array:
-    """Whose covariates the simulated units take: everybody's equally, as near as may be."""
-    wanted = _IN_EACH_ARM / min(d.mean(), 1 - d.mean())
-    count = int(max(min(wanted, _MOST_SCORES / parameters), _PER_PARAMETER * parameters))
+    """For each simulated unit, the real unit whose covariates it takes. All are used evenly."""
+    smaller_arm_share = min(d.mean(), 1 - d.mean())
+    wanted = min(_UNITS_IN_EACH_ARM / smaller_arm_share, _MAX_SCORES / parameters)
+    count = int(max(wanted, _MIN_UNITS_PER_PARAMETER * parameters))
     return np.arange(count) * len(d) // count
 
 
 def mills_ratio(law: Law, d: Mask, index: Array) -> Array:
-    """E[V_D | D]. A Student-t without a mean borrows the normal's, which serves a test as well."""
+    """E[V_D | D]. If the Student-t has no mean, the normal's ratio makes as valid a test."""
     sign = np.where(d, 1, -1)
     if law.is_normal or law.nu <= 1:
         return sign * math.sqrt(2 / math.pi) / special.erfcx(-sign * index / math.sqrt(2))
@@ -186,21 +197,27 @@ def moments(sample: Sample, ranks: Ranks) -> dict[str, Array]:
     selection = mills_ratio(Law(), sample.d, sample.choice_index)
     curves = ranks.instrument, ranks.choice**2, ranks.outcome**2
     trends = ranks.instrument, ranks.controls, ranks.outcome
-    skews, tails, spreads = [], [], []
+    skews = []
+    tails = []
+    spreads = []
     for residual in sample.residuals:
         u = residual.value
         root = np.hypot(_BEND, u)
         skews.append(residual.moment(root - _BEND, u / root))
         tails.append(residual.moment(u - _BEND * u / root, 1 - (_BEND / root) ** 3))
         spreads.append(residual.moment(u, 1))
+
+    def by_arm(columns: list[Array]) -> list[Array]:
+        return [column * arm for column in columns for arm in arms]
+
     found = {
         "skewness": skews,
-        "skewness by arm": [skew * arm for skew in skews for arm in arms],
+        "skewness by arm": by_arm(skews),
         "instrument": [level * selection],
-        "instrument by arm": [level * selection * arm for arm in arms],
-        "tails": [tail * arm for tail in tails for arm in arms],
-        "spread": [sum(spreads) * trend * arm for trend in trends for arm in arms],
-        "mean": [level * curve * arm for curve in curves for arm in arms],
+        "instrument by arm": by_arm([level * selection]),
+        "tails": by_arm(tails),
+        "spread": by_arm([sum(spreads) * trend for trend in trends]),
+        "mean": by_arm([level * curve for curve in curves]),
         "choice": [sample.index_slope * shape for shape in _choice_shapes(ranks)],
     }
     return {name: np.column_stack(columns) for name, columns in found.items()}
@@ -220,23 +237,26 @@ def verdict(
     plus the prior's precision. The prior moves their total by about C A times the data's score,
     which is taken off. What remains has a covariance of at most V - C A C'.
 
-    The instrument's tests keep the prior's pull. It is how a bound on the correlations acts, and
-    a posterior that is held away from the instrument's estimate is what they look for.
+    The instrument's tests leave that term in. A bound on the correlations acts through it, and can
+    hold the posterior away from the instrument's estimate, which is what those tests look for.
     """
     count, parameters = scores.shape
     share = len(observed["tails"]) / count
     A = np.linalg.inv(share * scores.T @ scores + mode.prior_precision)
-    totals, p_values = {}, {}
+    totals = {}
+    p_values = {}
     for name, values in simulated.items():
         V = share * values.T @ values
         C = share * values.T @ scores
         totals[name] = observed[name].sum(axis=0)
         if not name.startswith("instrument"):
             totals[name] -= C @ A @ mode.score
-        left = (V - C @ A @ C.T) * count / (count - parameters)
-        p_values[name] = _p_value(totals[name], left + _FLOOR * V, TESTS[name].slack)
+        remaining = (V - C @ A @ C.T) * count / (count - parameters)
+        covariance = remaining + _VARIANCE_FLOOR * V
+        p_values[name] = _p_value(totals[name], covariance, TESTS[name].slack)
     errors = np.sqrt((mode.slopes @ A * mode.slopes).sum(axis=-1))
-    return Verdict(p_values, levels, bool(totals["tails"].sum() > 0), mode.means, errors)
+    has_light_tails = bool(totals["tails"].sum() > 0)
+    return Verdict(p_values, levels, has_light_tails, mode.means, errors)
 
 
 def _choice_shapes(ranks: Ranks) -> list[Array]:
@@ -248,7 +268,7 @@ def _choice_shapes(ranks: Ranks) -> list[Array]:
 def _p_value(total: Array, covariance: Array, slack: float) -> float:
     """A chi-square test. Moments that repeat others, or are zero, add no degree of freedom."""
     variances, axes = np.linalg.eigh(covariance)
-    kept = variances > 1e-9 * variances.max()
+    kept = variances > _MIN_RELATIVE_VARIANCE * variances.max()
     if not kept.any():
         return 1.0
     statistic = ((total @ axes[:, kept]) ** 2 / (variances[kept] + slack)).sum()
@@ -256,6 +276,7 @@ def _p_value(total: Array, covariance: Array, slack: float) -> float:
 
 
 def _centred_ranks(values: Array) -> Array:
-    """Ties share a rank, and so do values of about unit size that differ only by rounding."""
-    _, position, counts = np.unique(values.round(8), return_inverse=True, return_counts=True)
+    """Ranks on a scale from -1 to 1. Values that differ only by rounding error share one."""
+    rounded = values.round(_RANK_DECIMALS)
+    _, position, counts = np.unique(rounded, return_inverse=True, return_counts=True)
     return (2 * counts.cumsum() - counts)[position] / len(values) - 1

@@ -9,7 +9,7 @@ covariates, with the errors integrated out. In a panel each has one more axis, f
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
@@ -20,13 +20,28 @@ from bayestreat.inputs.selection import Selection
 from bayestreat.models.averaging import Average, Terms
 from bayestreat.models.law import Law
 
+_SAME_SHIFT = 1e-10  # on an orthonormal basis; two shifts that are closer differ only by rounding
+
+
+class Gaps(Protocol):
+    """What an effect needs of a model's parameters, by draw."""
+
+    @property
+    def beta_gap(self) -> Array:
+        """beta1 - beta0."""
+
+    @property
+    def omega_gap(self) -> Array:
+        """omega1 - omega0."""
+
+
+#: `Gaps`, together with whatever else a subclass of `Population` reads of its own model.
+ModelGaps: TypeAlias = Any
+
 
 @dataclass(frozen=True)
 class Group:
-    """Part of the population, by draw: E[G], E[G x] and E[G V_D] for its indicator G.
-
-    The methods take any ``parameters`` that have a ``beta_gap`` and an ``omega_gap``.
-    """
+    """Part of the population, by draw: E[G], E[G x] and E[G V_D] for its indicator G."""
 
     share: Array
     x: Array
@@ -35,19 +50,19 @@ class Group:
     def __sub__(self, other: "Group") -> "Group":
         return Group(self.share - other.share, self.x - other.x, self.v - other.v)
 
-    def total_gain(self, parameters: Any) -> Array:
+    def total_gain(self, parameters: Gaps) -> Array:
         """E[G (Y1 - Y0)]."""
         return (self.x * parameters.beta_gap).sum(-1) + parameters.omega_gap * self.v
 
-    def effect(self, parameters: Any) -> Array:
+    def effect(self, parameters: Gaps) -> Array:
         """E[Y1 - Y0 | G = 1]."""
         return self.per_member(self.total_gain(parameters))
 
     def per_member(self, total: Array) -> Array:
-        """From E[G a] to E[a | G = 1], which an empty group lacks."""
+        """From E[G a] to E[a | G = 1], which is NaN for an empty group."""
         return total / np.where(self.share == 0, np.nan, self.share)
 
-    def mte(self, parameters: Any, v: Array) -> Array:
+    def mte(self, parameters: Gaps, v: Array) -> Array:
         """E[Y1 - Y0 | V_D = v] at the group's mean covariates, with ``v`` along a last axis."""
         level = (self.x * parameters.beta_gap).sum(-1) / self.share
         return level[..., None] + parameters.omega_gap[..., None] * v
@@ -61,12 +76,14 @@ class Population:
     law: Law
     theta: Array
     among: Mask | Array | None = None  # the outcome's rows that count, or their weights
-    parameters: Any = None  # those that go with theta; without them no average is approximated
+    parameters: ModelGaps = None  # the draws that go with theta; None makes every average exact
 
     @property
     def names(self) -> list[str]:
         """The effects; there is no LATE without an instrument."""
-        return ["ATE", "ATT", "ATUT", "LATE"][: 4 if self.selection.instruments.columns else 3]
+        if self.selection.instruments.columns:
+            return ["ATE", "ATT", "ATUT", "LATE"]
+        return ["ATE", "ATT", "ATUT"]
 
     @property
     def moved(self) -> tuple[Array, ...]:
@@ -74,18 +91,18 @@ class Population:
         s = self.selection
         return contrast(s).designs(s) if s.instruments.columns else ()
 
-    def effect(self, name: str, parameters: Any) -> Array:
+    def effect(self, name: str, parameters: ModelGaps) -> Array:
         return self.group(name).effect(parameters)
 
-    def effects(self, parameters: Any) -> dict[str, Array]:
+    def effects(self, parameters: Gaps) -> dict[str, Array]:
         return {name: self.effect(name, parameters) for name in self.names}
 
-    def effects_by(self, by: str, parameters: Any) -> dict[Hashable, dict[str, Array]]:
+    def effects_by(self, by: str, parameters: Gaps) -> dict[Hashable, dict[str, Array]]:
         """The effects at each value of a control."""
         parts = subgroups(self.selection, by).items()
         return {level: replace(self, among=rows).effects(parameters) for level, rows in parts}
 
-    def iv_effect(self, weights: Array, parameters: Any) -> Array:
+    def iv_effect(self, weights: Array, parameters: Gaps) -> Array:
         """What 2SLS estimates if the model is true, given its weight on each of the outcome's rows.
 
         The weights are orthogonal to x, so Y_0 drops out of h'E[y] / h'E[d], and leaves an ATT.
@@ -98,7 +115,9 @@ class Population:
             return self._compliers
         if name == "ATT":
             return self._treated
-        return self._everybody if name == "ATE" else self._everybody - self._treated
+        if name == "ATE":
+            return self._everybody
+        return self._everybody - self._treated
 
     def takers(self, w: Array, other: Array | None = None) -> Group:
         """Those treated when the treatment equation's basis is ``w``.
@@ -109,46 +128,61 @@ class Population:
         if other is None:
             return self._group(self.law.cdf_and_tail_moment, w)
         gap = w[0] - other[0]
-        if any(np.abs(w[r] - other[r] - gap).max() > 1e-10 for r in blocks(*w.shape)):
+        deviations = (np.abs(w[rows] - other[rows] - gap).max() for rows in blocks(*w.shape))
+        if any(deviation > _SAME_SHIFT for deviation in deviations):
             return self._group(self._either_way, w, other)
-        # Every index moves by one amount. Per unit of it, the group has no kink and is never empty.
-        return self._group(self._secant, w, other, scale=np.abs(self.theta @ gap)[:, None])
+        # Every index moves by the same amount. Per unit of that amount, the group is smooth in
+        # theta and never empty, so its averages are easier to approximate.
+        shift = np.abs(self.theta @ gap)
+        return self._group(self._secant, w, other, scale=shift[:, None])
 
     def net_takers(self, w: Array, other: Array) -> Group:
         """Those treated at the basis ``w``, less those treated at the ``other``."""
         return self._group(self._net, w, other)
 
     def _net(self, index: Array, other: Array) -> list[Array]:
-        above = self.law.cdf_and_tail_moment
-        return [a - b for a, b in zip(above(index), above(other), strict=True)]
+        """E[G] and E[G V_D] for those treated at ``index``, less those at the ``other``."""
+        chance, moment = self.law.cdf_and_tail_moment(index)
+        other_chance, other_moment = self.law.cdf_and_tail_moment(other)
+        return [chance - other_chance, moment - other_moment]
 
     def _either_way(self, index: Array, other: Array) -> list[Array]:
+        """As `_net`, but a switch in either direction adds to the group."""
         chance, moment = self._net(index, other)
         return [np.abs(chance), np.sign(chance) * moment]
 
     def _secant(self, index: Array, other: Array) -> list[Array]:
+        """As `_net`, per unit of the change in the index."""
         step = np.where(index == other, 1, index - other)
         return [change / step for change in self._net(index, other)]
 
     def _group(self, terms: Terms, *designs: Array, scale: Array | float = 1) -> Group:
         """The group for which ``terms`` gives a unit's E[G] and E[G V_D], from its indices."""
-        covariates, psi = self._covariates(), self.parameters
-        flat, seen = (a.reshape(len(a), -1) for a in (covariates, covariates[..., 0].copy()))
-        average, counted = Average(terms, designs, (flat, seen)), np.flatnonzero(seen.any(axis=1))
-        if 0 < len(counted) < len(seen):
+        covariates = self._covariates()
+        units = len(covariates)
+        chance_weights = covariates.reshape(units, -1)  # these give E[G] and E[G x]
+        moment_weights = covariates[..., 0].copy().reshape(units, -1)  # these give E[G V_D]
+        average = Average(terms, designs, (chance_weights, moment_weights))
+        counted = np.flatnonzero(moment_weights.any(axis=1))
+        if 0 < len(counted) < units:
             average = average.among(counted)
 
-        def group(table: Array) -> Group:
-            means, v = np.hsplit(table * scale * len(counted) / len(seen), [flat.shape[1]])
+        def as_group(table: Array) -> Group:
+            over_all_units = table * scale * len(counted) / units
+            means, v = np.hsplit(over_all_units, [chance_weights.shape[1]])
             means = means.reshape(-1, *covariates.shape[1:])
-            return Group(means[..., 0], means[..., 1:], v.reshape(means.shape[:-1]))
+            return Group(share=means[..., 0], x=means[..., 1:], v=v.reshape(means.shape[:-1]))
 
-        def reported(table: Array) -> Array:
-            g = group(table)
-            level = replace(g, v=0 * g.v).effect(psi)
-            return np.column_stack([g.share, g.total_gain(psi), g.effect(psi), level])
+        if self.parameters is None:
+            return as_group(average.exact(self.theta))
+        return as_group(average.at(self.theta, lambda table: self._reported(as_group(table))))
 
-        return group(average.exact(self.theta) if psi is None else average.at(self.theta, reported))
+    def _reported(self, group: Group) -> Array:
+        """All that a fit reports of a group, and so all that must be accurate."""
+        psi = self.parameters
+        effect_through_x = replace(group, v=np.zeros_like(group.v)).effect(psi)
+        columns = [group.share, group.total_gain(psi), group.effect(psi), effect_through_x]
+        return np.column_stack(columns)
 
     def _covariates(self) -> Array:
         """For each unit, a one and then its x; or zeros, in a period that it misses."""
@@ -161,7 +195,8 @@ class Population:
     @cached_property
     def _everybody(self) -> Group:
         mean = self._covariates().mean(axis=0, keepdims=True)
-        return Group(mean[..., 0], mean[..., 1:], 0 * mean[..., 0])
+        share = mean[..., 0]
+        return Group(share, x=mean[..., 1:], v=np.zeros_like(share))
 
     @cached_property
     def _treated(self) -> Group:

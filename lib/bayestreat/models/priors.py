@@ -7,7 +7,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -25,10 +25,11 @@ from bayestreat.inputs.options import Seed
 class Prior(ABC):
     """A prior prints itself, makes changed copies of itself, and can be simulated from."""
 
-    def replace(self, **changes: Any) -> Self:
+    def replace(self, **changes: object) -> Self:
         """A copy with some settings changed."""
         known = [field.name for field in dataclasses.fields(self)]
-        if unknown := set(changes) - set(known):
+        unknown = set(changes) - set(known)
+        if unknown:
             raise InputError(f"This prior has no {listing(unknown)}; it has {listing(known, 12)}.")
         return dataclasses.replace(self, **changes)
 
@@ -38,7 +39,8 @@ class Prior(ABC):
 
     def sample(self, n: int = 1000, seed: Seed = None) -> pd.DataFrame:
         """Independent draws, a column for each parameter."""
-        return pd.DataFrame(self._draw(options.generator(seed), options.whole("n", n, 1)))
+        rng = options.generator(seed)
+        return pd.DataFrame(self._draw(rng, options.whole("n", n, 1)))
 
     def _draw(self, rng: np.random.Generator, n: int) -> dict[str, Array]:
         raise NotImplementedError
@@ -65,10 +67,11 @@ class Gaussian:
 
     def log_density(self, points: Array) -> Array:
         """The normalised log density; the last axis of ``points`` runs over coefficients."""
-        return self._log_constant - (((points - self.mean) @ self._whitener.T) ** 2).sum(-1) / 2
+        standardised = (points - self.mean) @ self._whitener.T
+        return self._log_constant - (standardised**2).sum(axis=-1) / 2
 
     def gradient(self, points: Array) -> Array:
-        """That of `log_density`."""
+        """The gradient of `log_density`."""
         return (self.mean - points) @ self.precision
 
     def draw(self, rng: np.random.Generator, count: int) -> Array:
@@ -83,7 +86,9 @@ class Gaussian:
 def side_by_side(*priors: "NormalPrior") -> Gaussian:
     """The joint distribution of several equations' independent coefficients."""
     parts = [prior.gaussian() for prior in priors]
-    return Gaussian(np.concatenate([p.mean for p in parts]), block_diag(*(p.factor for p in parts)))
+    mean = np.concatenate([part.mean for part in parts])
+    factor = block_diag(*(part.factor for part in parts))
+    return Gaussian(mean, factor)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -121,20 +126,14 @@ class NormalPrior(Prior):
         self._take_labels()
         for name, value in (("mean", self.mean), ("sd", self.sd)):
             options.numbers(f"The prior's {name}", value)
-            if (values := np.array(value, dtype=float)).ndim > 1:
+            values = np.array(value, dtype=float)
+            if values.ndim > 1:
                 raise InputError(f"The prior's {name} must be a number or a vector, not {value!r}.")
             object.__setattr__(self, name, values if values.ndim else float(values))
         if np.any(np.asarray(self.sd) <= 0):
             raise InputError(f"The prior's sd must be positive, not {self.sd}.")
         self._check_size(self._names)
-        if self.correlation_root is not None:
-            root, k = np.asarray(self.correlation_root, dtype=float), len(self._names)
-            unit_rows = root.shape == (k, k) and np.allclose((root**2).sum(axis=1), 1)
-            if not unit_rows or np.linalg.slogdet(root)[0] == 0:
-                raise InputError(
-                    f"correlation_root must be an invertible {k} by {k} matrix with rows of "
-                    "length one, such as the Cholesky factor of a correlation matrix."
-                )
+        self._check_correlation_root()
 
     @classmethod
     def from_gaussian(cls, gaussian: Gaussian, names: Sequence[str]) -> Self:
@@ -144,10 +143,10 @@ class NormalPrior(Prior):
 
     @classmethod
     def following(cls, design: Design, sd: float, level: float = 0.0) -> Self:
-        """The prior N(·, sd² (X'X / n)⁻¹), centred where every fitted value is ``level``.
+        """Zellner's g-prior N(·, sd² (X'X / n)⁻¹), centred where every fitted value is ``level``.
 
-        It speaks only of fitted values, so no change of a covariate's units or origin, or of
-        a factor's reference level, alters it.
+        It is a statement about the fitted values, so it does not depend on a covariate's units or
+        origin, or on a factor's reference level.
         """
         centre = level * design.matrix.mean(axis=0) @ design.inverse_root
         on_basis = Gaussian(centre, sd * np.eye(len(centre)))
@@ -192,7 +191,8 @@ class NormalPrior(Prior):
 
     def __repr__(self) -> str:
         if self.names is None and self.correlation_root is None:
-            mean, sd = np.asarray(self.mean).tolist(), np.asarray(self.sd).tolist()
+            mean = np.asarray(self.mean).tolist()
+            sd = np.asarray(self.sd).tolist()
             return f"NormalPrior(mean={mean}, sd={sd})"
         table = pd.DataFrame({"mean": self.mean, "sd": self.sd}, index=list(self._names))
         kind = "independent" if self.correlation_root is None else "correlated"
@@ -216,6 +216,18 @@ class NormalPrior(Prior):
                     object.__setattr__(self, "names", tuple(map(str, value.index)))
                 in_order = options.aligned(f"The prior's {name}", value.rename(str), self._names)
                 object.__setattr__(self, name, in_order.to_numpy())
+
+    def _check_correlation_root(self) -> None:
+        if self.correlation_root is None:
+            return
+        root = np.asarray(self.correlation_root, dtype=float)
+        k = len(self._names)
+        has_unit_rows = root.shape == (k, k) and np.allclose((root**2).sum(axis=1), 1)
+        if not has_unit_rows or np.linalg.slogdet(root).sign == 0:
+            raise InputError(
+                f"correlation_root must be an invertible {k} by {k} matrix with rows of "
+                "length one, such as the Cholesky factor of a correlation matrix."
+            )
 
     def _check_size(self, names: Sequence[str]) -> None:
         for label, values in (("mean", self.mean), ("sd", self.sd)):

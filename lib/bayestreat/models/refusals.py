@@ -15,7 +15,7 @@ from bayestreat.models.law import Law
 
 Data = TypeVar("Data", bound=Selection)
 
-_LEAST_P = 1e-6  # the tests' approximations mean little further out
+_MIN_P_VALUE = 1e-6  # the tests' approximations mean little further out
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class Request:
 def checked(
     data: Data, request: Request, verdict_at: Callable[[Data, float], misfit.Verdict]
 ) -> Data:
-    """Refuse data that the model cannot answer for, or note each refusal that was waived.
+    """Refuse data that do not suit the model, or note each refusal that was waived.
 
     Only a new call comes here. A refit has the same data, and so keeps the same notes.
     """
@@ -50,7 +50,7 @@ def checked(
     if not causes:
         with one_thread():
             judgement = misfit.judge(lambda nu: verdict_at(data, nu), request.nu)
-        causes = _evidence(judgement.rejections, data.outcome, Law(request.nu))
+        causes = _describe_rejections(judgement.rejections, data.outcome, Law(request.nu))
         if judgement.normal_passes:
             remedy = f"Normal errors pass the same tests, so try nu=math.inf. {remedy}"
     for cause in causes:
@@ -59,27 +59,28 @@ def checked(
     return replace(data, rows=replace(data.rows, notes=tuple(notes)))
 
 
-def _evidence(rejections: dict[str, float], outcome: str, law: Law) -> list[str]:
+def _describe_rejections(rejections: dict[str, float], outcome: str, law: Law) -> list[str]:
     if not rejections:
         return []
-    least: dict[str, float] = {}
+    smallest_p: dict[str, float] = {}
     for name, p in rejections.items():
         finding = misfit.TESTS[name].finding
-        least[finding] = min(p, least.get(finding, 1.0))
-    listed = "; ".join(f"{finding} ({_chance(p)})" for finding, p in least.items())
+        smallest_p[finding] = min(p, smallest_p.get(finding, 1.0))
+    listed = "; ".join(f"{finding} ({_format_p_value(p)})" for finding, p in smallest_p.items())
     model = f"this model of {outcome!r}, with {law.describe(confounded=True)}"
     return [f"The data reject {model}: {listed}."]
 
 
-def _chance(p: float) -> str:
-    if p < _LEAST_P:
-        return f"p < {_LEAST_P:f}"
+def _format_p_value(p: float) -> str:
+    if p < _MIN_P_VALUE:
+        return f"p < {_MIN_P_VALUE:f}"
     return f"p = {np.format_float_positional(p, precision=1, fractional=False)}"
 
 
 def _remedy(data: Selection, request: Request) -> str:
-    danger = "The model reads such misfit as selection, so its effects could be far off."
-    if not request.confounded:
+    if request.confounded:
+        danger = "The model reads such misfit as selection, so its effects could be far off."
+    else:
         danger = "The model's intervals and predictions rest on that shape."
     if not data.instruments.columns:
         return f"{danger} Transform the outcome, or find an instrument and use bt.mte."
@@ -94,7 +95,8 @@ def _mte_call(data: Selection, request: Request) -> str:
     options = ""
     if request.treated is not None:
         options += f", treated={request.treated!r}"
-    if waived := [word for word in data.rows.accepted if word not in ("misfit", "no_instrument")]:
+    waived = [word for word in data.rows.accepted if word not in ("misfit", "no_instrument")]
+    if waived:
         options += f", accept={waived!r}"
     formulas = f"{request.outcome!r}, {request.treatment!r}"
     if not isinstance(data, Panel):

@@ -18,7 +18,7 @@ from bayestreat.models.gp.process import correlated
 from bayestreat.results import tables
 from bayestreat.results.fit import Fit
 
-_VALUES_PER_POINT = 10_000  # of a curve: a few for each node of a usual grid
+_VALUES_PER_POINT = 10_000  # held for one point of a curve: a few for each node of a usual grid
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -44,19 +44,21 @@ class CurveFit(Fit):
         if not (isinstance(lower, Real) and isinstance(upper, Real) and 0 <= lower < upper <= 1):
             raise InputError(f"Give 0 <= lower < upper <= 1, not {lower!r} and {upper!r}.")
         wanted = self._gains(np.array([lower], float), np.array([upper], float))
-        return self._describe(wanted, pd.Index([f"{lower:g} < u < {upper:g}"]), level).iloc[0]
+        label = f"{lower:g} < u < {upper:g}"
+        return self._describe(wanted, pd.Index([label]), level).iloc[0]
 
     def uncertainty(self, u: ArrayLike | None = None) -> pd.DataFrame:
         """Standard deviations by source, for the effects or for the MTE at resistances ``u``.
 
         The squares of three columns add up to that of ``total``. ``extrapolation`` would remain
         if the observed means were exact, and ``statistical`` would go. ``hyperparameter`` is the
-        spread of the posterior mean over the scale, the length and any uncertain propensities.
-        ``frequentist`` is the posterior mean's standard error, with those held fixed.
+        spread of the posterior mean over the scale, the length-scale and any uncertain propensity
+        scores. ``frequentist`` is the posterior mean's standard error, with those held fixed.
         """
         if u is None:
             names, wanted = self._effects()
-            return pd.DataFrame(self._variance_parts(wanted), names).reindex(self._NAMES) ** 0.5
+            variances = pd.DataFrame(self._variance_parts(wanted), names)
+            return variances.reindex(self._NAMES) ** 0.5
 
         def tabulate(part: Array) -> pd.DataFrame:
             variances = self._variance_parts(self._gains(part, part))
@@ -81,9 +83,14 @@ class CurveFit(Fit):
         raise NotImplementedError
 
     def _describe(self, wanted: AnyTargets, index: pd.Index, level: float) -> pd.DataFrame:
-        tail, mixture = (1 - fraction("level", level)) / 2, self._posterior.mixture(wanted)
-        lower, upper = mixture.quantile(tail), mixture.quantile(1 - tail)
-        columns = {"mean": mixture.mean, "sd": mixture.sd, "lower": lower, "upper": upper}
+        tail = (1 - fraction("level", level)) / 2
+        mixture = self._posterior.mixture(wanted)
+        columns = {
+            "mean": mixture.mean,
+            "sd": mixture.sd,
+            "lower": mixture.quantile(tail),
+            "upper": mixture.quantile(1 - tail),
+        }
         return pd.DataFrame(columns, index)
 
     def _along(self, curve: Callable[[Array], AnyTargets], u: Array, level: float) -> pd.DataFrame:
@@ -96,14 +103,16 @@ class CurveFit(Fit):
 
     def _replicated(self, replicates: int) -> Array:
         """The observed means of experiments simulated from the posterior, a row for each."""
-        rng, n = self.settings.rng("predictive"), whole("replicates", replicates, 1)
+        rng = self.settings.rng("predictive")
+        n = whole("replicates", replicates, 1)
         given = self._posterior.conditioned
         means = self._posterior.sample(given.observed, n, rng).values
         return means + correlated(np.linalg.cholesky(given.noise), n, rng)
 
     def _effect_draws(self) -> dict[str, Array]:
-        drawn = dict(zip(self._effects()[0], self._sample.values.T, strict=False))
-        missing = drawn["ATE"] * np.nan
+        defined, _ = self._effects()
+        drawn = dict(zip(defined, self._sample.values.T, strict=False))
+        missing = np.full_like(drawn["ATE"], np.nan)
         return {name: self._by_chain(drawn.get(name, missing)) for name in self._NAMES}
 
     def _sampling(self) -> str:

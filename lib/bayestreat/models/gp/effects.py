@@ -1,14 +1,14 @@
 """What the model observes and reports, as weighted averages of its two curves.
 
 ``mu(u)`` is the mean untreated outcome at resistance ``u`` and ``tau(u)`` the marginal treatment
-effect. Propensities have shape (slices, groups): one row when they are taken as known, and one
-row per draw when they are not.
+effect. Propensity scores have shape (slices, groups): one row when they are taken as known, and
+one row per draw when they are not.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from numbers import Real
-from typing import Any, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -20,7 +20,11 @@ EFFECTS = ["ATE", "ATT", "ATUT", "LATE", "ATATE", "NTATE"]
 
 #: `Targets`, or whatever else a process understands, with ``at``, ``join`` and ``weighing``.
 AnyTargets: TypeAlias = Any
+#: A policy: a number to add to every propensity score, or a function from the old ones to the new.
 Shift: TypeAlias = float | Callable[[Array], Array]
+CurveName: TypeAlias = Literal["mu", "tau", "mu + tau"]
+
+_MIN_CHANGE_IN_TAKE_UP = 1e-12  # any less is rounding error
 
 
 @dataclass(frozen=True)
@@ -39,6 +43,7 @@ class Targets:
         return rows if self.weights is None else self.weights @ rows
 
     def weighing(self, mu: Array, tau: Array) -> "Targets":
+        """The same pieces, with other multiples of the two curves."""
         return replace(self, mu=mu, tau=tau)
 
     def at(self, i: int) -> "Targets":
@@ -49,21 +54,23 @@ class Targets:
 
     def join(self, other: "Targets") -> "Targets":
         """These targets followed by the other's."""
-        slices, pair = max(len(self.lower), len(other.lower)), (self, other)
-        mine = len(self.mu)
-        identity = np.eye(mine + len(other.mu))
-        weights = [self.combine(identity[None, :mine]), other.combine(identity[None, mine:])]
+        slices = max(len(self.lower), len(other.lower))
 
-        def stack(parts: list[Array]) -> Array:
-            return np.concatenate([np.repeat(x, slices // len(x), axis=0) for x in parts], axis=1)
+        def side_by_side(*parts: Array) -> Array:
+            in_every_slice = [np.repeat(part, slices // len(part), axis=0) for part in parts]
+            return np.concatenate(in_every_slice, axis=1)
 
+        own_pieces = len(self.mu)
+        identity = np.eye(own_pieces + len(other.mu))
+        own_weights = self.combine(identity[None, :own_pieces])
+        other_weights = other.combine(identity[None, own_pieces:])
         return Targets(
-            stack([t.lower for t in pair]),
-            stack([t.upper for t in pair]),
-            np.concatenate([t.mu for t in pair]),
-            np.concatenate([t.tau for t in pair]),
-            np.concatenate([t.covariates for t in pair]),
-            stack(weights),
+            lower=side_by_side(self.lower, other.lower),
+            upper=side_by_side(self.upper, other.upper),
+            mu=np.concatenate([self.mu, other.mu]),
+            tau=np.concatenate([self.tau, other.tau]),
+            covariates=np.concatenate([self.covariates, other.covariates]),
+            weights=side_by_side(own_weights, other_weights),
         )
 
     def design(self, features: Array | None = None) -> Array:
@@ -78,8 +85,9 @@ class Targets:
 
 
 def cell_means(cells: Cells, propensity: Array) -> Targets:
-    """The treated average ``mu + tau`` below their propensity, the untreated ``mu`` above it."""
-    p, treated = propensity[:, cells.group], cells.treated
+    """The treated average ``mu + tau`` over u < p, and the untreated ``mu`` over u > p."""
+    p = propensity[:, cells.group]
+    treated = cells.treated
     return Targets(
         lower=np.where(treated, 0.0, p),
         upper=np.where(treated, p, 1.0),
@@ -89,12 +97,15 @@ def cell_means(cells: Cells, propensity: Array) -> Targets:
     )
 
 
-def curve(cells: Cells, name: str, lower: Array, upper: Array) -> Targets:
-    """Averages of ``"mu"``, ``"tau"`` or ``"mu + tau"`` at the sample's mean covariates."""
-    ones = np.ones(len(lower))
-    covariates = np.zeros((len(lower), cells.dummies.shape[1]))
+def curve(cells: Cells, name: CurveName, lower: Array, upper: Array) -> Targets:
+    """A curve's average over each interval, at the sample's mean covariates."""
+    count = len(lower)
     return Targets(
-        lower[None], upper[None], ones * ("mu" in name), ones * ("tau" in name), covariates
+        lower=lower[None],
+        upper=upper[None],
+        mu=np.zeros(count) if name == "tau" else np.ones(count),
+        tau=np.zeros(count) if name == "mu" else np.ones(count),
+        covariates=np.zeros((count, cells.dummies.shape[1])),
     )
 
 
@@ -103,48 +114,71 @@ def shifts(cells: Cells) -> Targets:
     contrasts = np.vstack([np.zeros(cells.dummies.shape[1]), cells.level_dummies])
     k = len(contrasts)
     against_mean = np.hstack([-np.ones((k - 1, 1)), np.eye(k - 1)])
-    middle, is_mu = np.full((1, 2 * k), 0.5), np.repeat([1.0, 0.0], k)
-    weights = np.kron(np.eye(2), against_mean)[None]
-    return Targets(middle, middle, is_mu, 1 - is_mu, np.tile(contrasts, (2, 1)), weights)
+    middle = np.full((1, 2 * k), 0.5)  # a shift is the same at every resistance
+    is_mu = np.repeat([1.0, 0.0], k)
+    return Targets(
+        lower=middle,
+        upper=middle,
+        mu=is_mu,
+        tau=1 - is_mu,
+        covariates=np.tile(contrasts, (2, 1)),
+        weights=np.kron(np.eye(2), against_mean)[None],
+    )
+
+
+class _Population(NamedTuple):
+    """People in pieces. Each piece is an interval of resistance within part of a stratum."""
+
+    lower: Array  # (slices, pieces)
+    upper: Array
+    stratum: Array  # (pieces,)
+    share: Array  # of the sample, at all resistances
+
+    @property
+    def is_never_empty(self) -> bool:
+        """Whether it has some people in every slice."""
+        return bool((self.upper > self.lower).any(axis=1).all())
 
 
 def averages(cells: Cells, propensity: Array) -> tuple[list[str], Targets]:
     """The average effects whose groups are not empty, with their names."""
     strata = np.arange(len(cells.dummies))
-    least = np.stack([propensity[:, cells.stratum == s].min(axis=1) for s in strata], axis=1)
-    most = np.stack([propensity[:, cells.stratum == s].max(axis=1) for s in strata], axis=1)
-    by_stratum = strata, np.bincount(cells.stratum, cells.share)
-    by_group = cells.stratum, cells.share
+    stratum_share = np.bincount(cells.stratum, cells.share)
+    in_each_stratum = [propensity[:, cells.stratum == stratum] for stratum in strata]
+    lowest = np.stack([p.min(axis=1) for p in in_each_stratum], axis=1)
+    highest = np.stack([p.max(axis=1) for p in in_each_stratum], axis=1)
     populations = {
-        "ATE": (np.zeros_like(least), np.ones_like(least), *by_stratum),
-        "ATT": (np.zeros_like(propensity), propensity, *by_group),
-        "ATUT": (propensity, np.ones_like(propensity), *by_group),
-        "LATE": (least, most, *by_stratum),
-        "ATATE": (np.zeros_like(least), least, *by_stratum),
-        "NTATE": (most, np.ones_like(most), *by_stratum),
+        "ATE": _Population(np.zeros_like(lowest), np.ones_like(lowest), strata, stratum_share),
+        "ATT": _Population(np.zeros_like(propensity), propensity, cells.stratum, cells.share),
+        "ATUT": _Population(propensity, np.ones_like(propensity), cells.stratum, cells.share),
+        "LATE": _Population(lowest, highest, strata, stratum_share),
+        "ATATE": _Population(np.zeros_like(lowest), lowest, strata, stratum_share),
+        "NTATE": _Population(highest, np.ones_like(highest), strata, stratum_share),
     }
-    defined = {name: p for name, p in populations.items() if (p[1] > p[0]).any(axis=1).all()}
+    defined = {name: people for name, people in populations.items() if people.is_never_empty}
     return list(defined), _population_averages(cells, list(defined.values()))
 
 
 def counterfactual_means(cells: Cells, propensity: Array) -> Targets:
-    """The mean outcome of the treated had they gone without, then of the untreated had they not."""
+    """E[Y0 | D = 1], and then E[Y1 | D = 0]."""
     seen = cell_means(cells, propensity)
-    share = np.stack([cells.treated, ~cells.treated]) * cells.size
-    weights = np.tile(share / share.sum(axis=1, keepdims=True), (len(propensity), 1, 1))
+    sizes = np.where([cells.treated, ~cells.treated], cells.size, 0)
+    weights = np.tile(sizes / sizes.sum(axis=1, keepdims=True), (len(propensity), 1, 1))
     return replace(seen, tau=1 - seen.tau, weights=weights)
 
 
 def take_up(shift: Shift, now: Array, share: Array) -> Array:
-    """The propensities under a policy. ``share`` weights their last axis."""
+    """The propensity scores under a policy. ``share`` weights their last axis."""
     if not (callable(shift) or (isinstance(shift, Real) and -1 <= shift <= 1)):
         raise InputError(f"shift must be a function, or lie between -1 and 1; not {shift!r}.")
     new = shift(now.copy()) if callable(shift) else now + shift
     try:
         new = np.broadcast_to(np.asarray(new, dtype=float), now.shape).clip(0, 1)
     except (TypeError, ValueError):
-        raise InputError("shift must return a number for each propensity given to it.") from None
-    if not (np.abs((new - now) @ share) > 1e-12).all():
+        raise InputError(
+            "shift must return a number for each propensity score given to it."
+        ) from None
+    if not (np.abs((new - now) @ share) > _MIN_CHANGE_IN_TAKE_UP).all():
         raise InputError("This policy leaves overall take-up unchanged or undefined.")
     return new
 
@@ -153,17 +187,21 @@ def policy(cells: Cells, propensity: Array, new: Array) -> Targets:
     """The effect of moving take-up to ``new``: per net person moved, then per head."""
     moved = cells.share * (new - propensity)
     weights = np.stack([moved / moved.sum(axis=1, keepdims=True), moved], axis=1)
-    ends = np.minimum(propensity, new), np.maximum(propensity, new)
-    return _effect_pieces(*ends, cells.dummies[cells.stratum], weights)
+    lower = np.minimum(propensity, new)
+    upper = np.maximum(propensity, new)
+    return _effect_pieces(lower, upper, cells.dummies[cells.stratum], weights)
 
 
-def _population_averages(cells: Cells, populations: list[tuple]) -> Targets:
-    """Average ``tau`` over each population, given as (lower, upper, stratum, share) pieces."""
-    lower, upper, stratum, share = (
-        np.concatenate(part, axis=-1) for part in zip(*populations, strict=True)
-    )
-    owner = np.repeat(np.arange(len(populations)), [len(p[2]) for p in populations])
-    mass = (share * (upper - lower))[:, None, :] * (owner == np.arange(len(populations))[:, None])
+def _population_averages(cells: Cells, populations: list[_Population]) -> Targets:
+    """The average of ``tau`` over each population."""
+    lower = np.hstack([people.lower for people in populations])
+    upper = np.hstack([people.upper for people in populations])
+    stratum = np.concatenate([people.stratum for people in populations])
+    share = np.concatenate([people.share for people in populations])
+    numbers = np.arange(len(populations))
+    owner = np.repeat(numbers, [len(people.stratum) for people in populations])
+    piece_mass = share * (upper - lower)
+    mass = np.where(owner == numbers[:, None], piece_mass[:, None, :], 0)
     weights = mass / mass.sum(axis=-1, keepdims=True)
     return _effect_pieces(lower, upper, cells.dummies[stratum], weights)
 

@@ -1,12 +1,13 @@
-"""Integrate over the scale and the length, or maximise over them.
+"""Integrate over the scale and the length-scale, or maximise over them.
 
 Both work in ``z``, the log of a hyperparameter standardised by its hyperprior, so that a change
-of units changes nothing. The trapezoid rule converges exponentially on a smooth bump, provided
-that the grid covers the bump; ``full_bayes`` moves the grid until it does.
+of units changes nothing. The trapezoid rule converges exponentially on a smooth density, provided
+that the grid covers its mass; ``full_bayes`` moves the grid until it does.
 """
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import logsumexp
@@ -20,9 +21,17 @@ from bayestreat.models.gp.posterior import Posterior
 from bayestreat.models.gp.priors import Hyper, HyperPrior
 from bayestreat.models.gp.process import Conditioned, Kernel, OneArm, Process
 
-_NODES = 41  # the least number along each axis
-_STEP = 0.2  # the longest step, in the log of a hyperparameter
-_DEPTH = 20.0  # the grid covers everything within this many log points of the peak
+_MIN_NODES = 41  # along each axis
+_MAX_STEP = 0.2  # between nodes, in the log of a hyperparameter
+_DEPTH = 20.0  # the grid covers every point whose log density is within this of the mode's
+_FIRST_SPAN = (-8.0, 8.0)  # of z, which holds all of the hyperprior's mass
+_MAX_GRIDS = 20  # tried before giving up
+_MAX_LOG_RATIO = 100  # of a hyperparameter to its prior median; beyond it, its powers overflow
+
+# Newton's method for the mode, in z.
+_MAX_NEWTON_STEPS = 50
+_CONVERGED_STEP = 1e-7
+_DIFFERENCE_STEP = 2e-3
 
 
 class Hierarchy:
@@ -36,20 +45,19 @@ class Hierarchy:
 
     @property
     def propensity(self) -> Array:
-        """The propensities that the targets need: (1, groups)."""
+        """The propensity scores that the targets need: (1, groups)."""
         return np.empty((1, 0))
 
     @property
-    def spreads(self) -> Array:
-        """Of the log length and the log scale: the order of the grid's axes."""
-        prior = self.prior
-        return np.array([prior.length_spread * self.kernel.has_length, prior.scale_spread])
+    def length_spread(self) -> float:
+        """The prior standard deviation of the log length-scale; zero if the kernel has none."""
+        return self.prior.length_spread if self.kernel.has_length else 0.0
 
     def lengths(self, z: Array) -> Array:
-        return self.prior.length * np.exp(self.spreads[0] * z)
+        return self.prior.length * np.exp(self.length_spread * z)
 
     def scales(self, z: Array) -> Array:
-        return self.prior.stated("scale") * np.exp(self.spreads[1] * z)
+        return self.prior.stated("scale") * np.exp(self.prior.scale_spread * z)
 
     def log_posterior(self, z_length: Array, z_scale: Array) -> Array:
         """Equation (19) on a grid, up to a constant."""
@@ -59,7 +67,7 @@ class Hierarchy:
     def prior_sample(self, wanted: effects.AnyTargets, n: int, rng: np.random.Generator) -> Array:
         """Joint prior draws of the targets, a row for each.
 
-        Log lengths are rounded to a fine grid, so that many draws share one factorisation.
+        Log length-scales are rounded to a fine grid, so that many draws share one factorisation.
         """
         z_length, z_scale = rng.standard_normal((2, n))
         lengths, slices = np.unique(self.lengths(z_length.round(1)), return_inverse=True)
@@ -88,11 +96,26 @@ class Model(Hierarchy):
         return self.cells.propensity[None]
 
     def condition(self, lengths: Array, propensity: Array | None = None) -> Conditioned:
-        cells, levels = self.cells, map(self.prior.stated, ("level", "level_sd", "covariate_sd"))
-        propensity = self.propensity if propensity is None else propensity
+        cells = self.cells
+        if propensity is None:
+            propensity = self.propensity
         observed = effects.cell_means(cells, propensity)
-        process = OneArm.around(Process(self.kernel, *levels), cells.known)
+        both_arms = Process(
+            self.kernel,
+            level=self.prior.stated("level"),
+            level_sd=self.prior.stated("level_sd"),
+            covariate_sd=self.prior.stated("covariate_sd"),
+        )
+        process = OneArm.around(both_arms, cells.known)
         return Conditioned(process, observed, cells.mean, self.noise, lengths)
+
+
+class _Grid(NamedTuple):
+    """The nodes along each axis, and the log posterior at each pair: (length-scales, scales)."""
+
+    z_length: Array
+    z_scale: Array
+    log_posterior: Array
 
 
 def solve(model: Hierarchy, empirical: bool) -> Posterior:
@@ -101,7 +124,7 @@ def solve(model: Hierarchy, empirical: bool) -> Posterior:
     if not empirical:
         return posterior
     at_mode = replace(model, prior=posterior_mode(model))  # type: ignore[type-var]
-    # The likelihood at a fitted mode flatters the model, so keep the integrated evidence.
+    # The likelihood at a fitted mode overstates the evidence, so keep the integrated one.
     return replace(full_bayes(at_mode), evidence=posterior.evidence)
 
 
@@ -116,46 +139,53 @@ def fixed_values(posterior: Posterior, prior: HyperPrior) -> Hyper | None:
 
 def full_bayes(model: Hierarchy) -> Posterior:
     """Weight each node of the grid by its posterior density."""
-    axes, log_posterior = _covering_grid(model)
-    log_cell = sum(np.log((z[1] - z[0]) / np.sqrt(2 * np.pi)) for z in axes if len(z) > 1)
-    total = logsumexp(log_posterior)
+    z_length, z_scale, log_posterior = _covering_grid(model)
+    steps = [z[1] - z[0] for z in (z_length, z_scale) if len(z) > 1]
+    log_cell = sum(np.log(step / np.sqrt(2 * np.pi)) for step in steps)
+    log_total = logsumexp(log_posterior)
     return Posterior(
-        model.condition(model.lengths(axes[0])),
-        model.propensity,
-        model.scales(axes[1]),
-        np.exp(log_posterior - total),
-        Evidence(float(total + log_cell)),
+        conditioned=model.condition(model.lengths(z_length)),
+        propensity=model.propensity,
+        scales=model.scales(z_scale),
+        weights=np.exp(log_posterior - log_total),
+        evidence=Evidence(float(log_total + log_cell)),
     )
 
 
 def posterior_mode(model: Hierarchy) -> HyperPrior:
-    """Empirical Bayes: the hyperprior collapsed on the mode of (log scale, log length)."""
-    axes, log_posterior = _covering_grid(model)
-    peak = np.unravel_index(log_posterior.argmax(), log_posterior.shape)
-    z = np.array([axis[i] for axis, i in zip(axes, peak, strict=True)])
-    reach = max(np.diff(axis).max(initial=0) for axis in axes)
-    for _ in range(50):
-        step = _newton_step(model, z).clip(-reach, reach)
+    """Empirical Bayes: the hyperprior collapsed on the mode of the two hyperparameters' logs."""
+    z_length, z_scale, log_posterior = _covering_grid(model)
+    i, j = np.unravel_index(log_posterior.argmax(), log_posterior.shape)
+    z = np.array([z_length[i], z_scale[j]])
+    max_step = max(np.diff(axis).max(initial=0) for axis in (z_length, z_scale))
+    for _ in range(_MAX_NEWTON_STEPS):
+        step = _newton_step(model, z).clip(-max_step, max_step)
         z += step
-        if np.abs(step).max() < 1e-7:
+        if np.abs(step).max() < _CONVERGED_STEP:
             break
-    length, scale = float(model.lengths(z[0])), float(model.scales(z[1]))
+    length = float(model.lengths(z[0]))
+    scale = float(model.scales(z[1]))
     return model.prior.replace(scale=scale, scale_spread=0, length=length, length_spread=0)
 
 
-def _covering_grid(model: Hierarchy) -> tuple[list[Array], Array]:
+def _covering_grid(model: Hierarchy) -> _Grid:
     """Start from the hyperprior's range, then widen or narrow each axis to fit the posterior."""
-    spans = [(-8.0, 8.0), (-8.0, 8.0)]
-    for _ in range(20):
-        axes = [_axis(span, spread) for span, spread in zip(spans, model.spreads, strict=True)]
-        if max(np.abs(z).max() * s for z, s in zip(axes, model.spreads, strict=True)) > 100:
+    length_span = _FIRST_SPAN
+    scale_span = _FIRST_SPAN
+    for _ in range(_MAX_GRIDS):
+        z_length = _axis(length_span, model.length_spread)
+        z_scale = _axis(scale_span, model.prior.scale_spread)
+        log_ratios = np.append(z_length * model.length_spread, z_scale * model.prior.scale_spread)
+        if np.abs(log_ratios).max() > _MAX_LOG_RATIO:
             break
-        log_posterior = model.log_posterior(*axes)
-        high = log_posterior > log_posterior.max() - _DEPTH
-        better = [_better_span(axes[i], high.any(axis=1 - i)) for i in (0, 1)]
-        if not any(better):
-            return axes, log_posterior
-        spans = [new or old for new, old in zip(better, spans, strict=True)]
+        log_posterior = model.log_posterior(z_length, z_scale)
+        has_mass = log_posterior > log_posterior.max() - _DEPTH
+        better_length_span = _better_span(z_length, has_mass.any(axis=1))
+        better_scale_span = _better_span(z_scale, has_mass.any(axis=0))
+        if better_length_span is None and better_scale_span is None:
+            return _Grid(z_length, z_scale, log_posterior)
+        length_span = better_length_span or length_span
+        scale_span = better_scale_span or scale_span
     raise InputError(
         "The hyperprior is too wide, or too far from the data, to integrate over. Its scale and "
         "level are in the outcome's units; leave `prior` out for one that follows the data."
@@ -165,27 +195,35 @@ def _covering_grid(model: Hierarchy) -> tuple[list[Array], Array]:
 def _axis(span: tuple[float, float], spread: float) -> Array:
     if spread == 0:
         return np.zeros(1)
-    return np.linspace(*span, max(_NODES, round((span[1] - span[0]) * spread / _STEP) + 1))
+    low, high = span
+    nodes = round((high - low) * spread / _MAX_STEP) + 1
+    return np.linspace(low, high, max(_MIN_NODES, nodes))
 
 
-def _better_span(z: Array, high: Array) -> tuple[float, float] | None:
-    """A new range if the bump touches an edge of this one or covers too few nodes."""
-    first, last = np.flatnonzero(high)[[0, -1]]
-    if len(z) == 1 or (first > 0 and last < len(z) - 1 and last - first >= _NODES // 2):
+def _better_span(z: Array, has_mass: Array) -> tuple[float, float] | None:
+    """A new range, if the posterior's mass touches an edge of this one or covers too few nodes."""
+    first, last = np.flatnonzero(has_mass)[[0, -1]]
+    touches_low_edge = first == 0
+    touches_high_edge = last == len(z) - 1
+    is_too_coarse = last - first < _MIN_NODES // 2
+    if len(z) == 1 or not (touches_low_edge or touches_high_edge or is_too_coarse):
         return None
     growth = (z[-1] - z[0]) / 2
-    low = z[first - 1] if first > 0 else z[0] - growth
-    top = z[last + 1] if last < len(z) - 1 else z[-1] + growth
-    margin = (top - low) / 10
-    return low - margin, top + margin
+    low = z[0] - growth if touches_low_edge else z[first - 1]
+    high = z[-1] + growth if touches_high_edge else z[last + 1]
+    margin = (high - low) / 10
+    return low - margin, high + margin
 
 
-def _newton_step(model: Hierarchy, z: Array, h: float = 2e-3) -> Array:
+def _newton_step(model: Hierarchy, z: Array) -> Array:
     """Newton's step from central differences, made uphill wherever the surface is not concave."""
+    h = _DIFFERENCE_STEP
     offsets = np.array([-h, 0, h])
     f = model.log_posterior(z[0] + offsets, z[1] + offsets)
     gradient = np.array([f[2, 1] - f[0, 1], f[1, 2] - f[1, 0]]) / (2 * h)
     cross = (f[2, 2] - f[2, 0] - f[0, 2] + f[0, 0]) / 4
-    hessian = np.array([[np.diff(f[:, 1], 2)[0], cross], [cross, np.diff(f[1], 2)[0]]]) / h**2
+    [along_length] = np.diff(f[:, 1], 2)
+    [along_scale] = np.diff(f[1, :], 2)
+    hessian = np.array([[along_length, cross], [cross, along_scale]]) / h**2
     curvatures, directions = np.linalg.eigh(hessian)
     return directions @ (gradient @ directions / np.abs(curvatures))

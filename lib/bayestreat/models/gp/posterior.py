@@ -10,9 +10,14 @@ from bayestreat.mcmc.evidence import Evidence
 from bayestreat.models.gp.effects import AnyTargets
 from bayestreat.models.gp.process import Conditioned, correlated
 
-_NEGLIGIBLE = 1e-13
-_CERTAIN = 1e-100  # stands for a standard deviation of zero
-_CONFLICT = 1e-4  # the tail probability below which the model is said not to suit the data
+_MIN_WEIGHT = 1e-13  # a node with less changes no result
+_MIN_SD = 1e-100  # stands for a standard deviation of zero
+_MIN_P_VALUE = 1e-4  # below it, the model is said not to suit the data
+
+# The search for a quantile, in units of the mixture's standard deviation.
+_MAX_NEWTON_STEPS = 100
+_CONVERGED_STEP = 1e-10
+_MIN_DENSITY = 1e-12  # keeps a step finite between two distant components
 
 
 @dataclass(frozen=True)
@@ -39,17 +44,23 @@ class Mixture:
     def quantile(self, probability: float) -> Array:
         """Solve ``F(x) = probability`` by Newton's method, bisecting when a step leaves the
         bracket. The components' own quantiles give the first bracket."""
-        sds, sd = np.sqrt(self.variances).clip(min=_CERTAIN), self.sd.clip(min=_CERTAIN)
-        own = self.means + ndtri(probability) * sds
-        low, high, x = own.min(axis=0), own.max(axis=0), self.weights @ own
-        for _ in range(100):
-            z = (x - self.means) / sds
+        sd = self.sd.clip(min=_MIN_SD)
+        component_sds = np.sqrt(self.variances).clip(min=_MIN_SD)
+        component_quantiles = self.means + ndtri(probability) * component_sds
+        low = component_quantiles.min(axis=0)
+        high = component_quantiles.max(axis=0)
+        x = self.weights @ component_quantiles
+        for _ in range(_MAX_NEWTON_STEPS):
+            z = (x - self.means) / component_sds
             excess = self.weights @ ndtr(z) - probability
-            density = self.weights @ (np.exp(-z * z / 2) / sds) / np.sqrt(2 * np.pi)
-            low, high = np.where(excess < 0, x, low), np.where(excess < 0, high, x)
-            newton = x - excess / np.maximum(density, 1e-12 / sd)
-            previous, x = x, np.where((low <= newton) & (newton <= high), newton, (low + high) / 2)
-            if (np.abs(x - previous) <= 1e-10 * sd).all():
+            density = self.weights @ (np.exp(-z * z / 2) / component_sds) / np.sqrt(2 * np.pi)
+            low = np.where(excess < 0, x, low)
+            high = np.where(excess < 0, high, x)
+            newton = x - excess / np.maximum(density, _MIN_DENSITY / sd)
+            is_in_bracket = (low <= newton) & (newton <= high)
+            previous = x
+            x = np.where(is_in_bracket, newton, (low + high) / 2)
+            if (np.abs(x - previous) <= _CONVERGED_STEP * sd).all():
                 break
         return x
 
@@ -65,13 +76,15 @@ class Posterior:
     evidence: Evidence
 
     def mixture(self, targets: AnyTargets) -> Mixture:
-        kept = self.weights > _NEGLIGIBLE
+        kept = self.weights > _MIN_WEIGHT
         mean, variance = self.conditioned.moments(targets, self.scales)
         return Mixture(self.weights[kept] / self.weights[kept].sum(), mean[kept], variance[kept])
 
     def variance_parts(self, targets: AnyTargets) -> dict[str, Array]:
         """Opper's (15) to (17), each averaged over the grid, and the variance between nodes."""
-        mixture, given, kept = self.mixture(targets), self.conditioned, self.weights > _NEGLIGIBLE
+        mixture = self.mixture(targets)
+        given = self.conditioned
+        kept = self.weights > _MIN_WEIGHT
         within = mixture.weights @ mixture.variances
         exact = given.extrapolation_variance(targets, self.scales, kept)
         extrapolation = np.minimum(mixture.weights @ exact, within)
@@ -98,7 +111,7 @@ class Posterior:
         return Sample(slices, scale, length, values)
 
     def free_draws(self, sample: "Sample") -> dict[str, Array]:
-        """The draws of the scale and of the length, of those that are not fixed."""
+        """The draws of the scale and of the length-scale, unless they are fixed."""
         draws = {}
         if len(self.scales) > 1:
             draws["scale"] = sample.scale
@@ -114,19 +127,26 @@ class Posterior:
 
     def suits_data(self) -> bool:
         """Whether chance could explain the `misfit`."""
-        return bool(chdtrc(len(self.conditioned.values), self.misfit()) >= _CONFLICT)
+        return bool(chdtrc(len(self.conditioned.values), self.misfit()) >= _MIN_P_VALUE)
 
     def _pathwise(self, i: int, both: AnyTargets, scale: Array, rng: np.random.Generator) -> Array:
         """Draw cell means and targets from the prior, then move each draw by the posterior
         mean's response to the gap between the real cell means and the drawn ones."""
-        given, process = self.conditioned, self.conditioned.process
-        n, s, basis = len(given.values), scale[:, None], given.basis[i]
-        kernel = process.covariance(both, both, given.lengths[i : i + 1])[0]
-        levels = process.regressors(both)[0]
-        drawn = process.sample(both, kernel, scale, rng)
-        errors = correlated(np.linalg.cholesky(given.noise), len(s), rng)
-        pull = ((given.values - drawn[:, :n] - errors) @ basis / given.spectrum(scale, i)) @ basis.T
-        return drawn[:, n:] + s**2 * (pull @ kernel[:n, n:]) + pull @ levels[:n] @ levels[n:].T
+        given = self.conditioned
+        kernel = given.process.covariance(both, both, given.lengths[i : i + 1])[0]
+        levels = given.process.regressors(both)[0]
+        drawn = given.process.sample(both, kernel, scale, rng)
+        errors = correlated(np.linalg.cholesky(given.noise), len(scale), rng)
+
+        cells = slice(None, len(given.values))
+        targets = slice(len(given.values), None)
+        gap = given.values - drawn[:, cells] - errors
+        s = scale[:, None]
+        basis = given.basis[i]
+        solved = (gap @ basis / given.spectrum(scale, i)) @ basis.T  # gap @ (s² K + N)⁻¹
+        through_kernel = s**2 * (solved @ kernel[cells, targets])
+        through_levels = solved @ levels[cells] @ levels[targets].T
+        return drawn[:, targets] + through_kernel + through_levels
 
 
 @dataclass(frozen=True)
@@ -140,5 +160,7 @@ class Sample:
 
 
 def _jitter(nodes: Array, n: int, rng: np.random.Generator) -> Array:
+    """Factors that spread draws evenly over one step of a grid that is even in logs."""
     steps = np.diff(np.log(np.unique(nodes)))
-    return np.exp(rng.uniform(-0.5, 0.5, n) * (steps.min() if steps.size else 0.0))
+    step = steps.min() if steps.size else 0.0
+    return np.exp(rng.uniform(-0.5, 0.5, n) * step)

@@ -28,8 +28,8 @@ class Hyper:
     scale : float
         The prior standard deviation of each curve at a point.
     length : float, default 1
-        The distance in resistance over which a curve changes by about ``scale``. Only the
-        squared-exponential kernel uses it.
+        The length-scale: the distance in resistance over which a curve changes by about ``scale``.
+        Only the squared-exponential kernel uses it.
     level : float, default 0
         The prior mean of the untreated outcome. The MTE's prior mean is always zero.
     level_sd : float, default 0
@@ -59,7 +59,7 @@ class Hyper:
 
 @dataclass(frozen=True)
 class HyperPrior(Prior):
-    """Independent log-normal priors on the scale and the length of `gp_mte`'s process.
+    """Independent log-normal priors on the scale and the length-scale of `gp_mte`'s process.
 
     A field left as ``None`` follows the data, so that the default gives the same answer in any
     units; ``fit.prior`` shows the values used. Fields that you set are in the outcome's units.
@@ -71,9 +71,9 @@ class HyperPrior(Prior):
     scale_spread : float, default 1
         The prior standard deviation of the log scale. Zero fixes the scale.
     length : float, default 1
-        The prior median of the length.
+        The prior median of the length-scale.
     length_spread : float, default 0.5
-        The prior standard deviation of the log length. Zero fixes the length.
+        The prior standard deviation of the log length-scale. Zero fixes the length-scale.
     level : float, optional
         The prior mean of the untreated outcome. By default the outcome's mean.
     level_sd : float, optional
@@ -106,21 +106,24 @@ class HyperPrior(Prior):
     def scaled(self, factor: float) -> Self:
         """A copy whose curves, levels and shifts are ``factor`` times as variable.
 
-        A wider prior also allows rougher curves: the length is divided by ``sqrt(factor)``.
+        A wider prior also allows rougher curves: the length-scale is divided by ``sqrt(factor)``.
         """
         factor = positive("factor", factor)
         wider = {name: self.stated(name) * factor for name in ("scale", "level_sd", "covariate_sd")}
         return self.replace(**wider, length=self.length / math.sqrt(factor))
 
     def _draw(self, rng: np.random.Generator, n: int) -> dict[str, Array]:
-        z = rng.standard_normal((2, n))
-        scale = self.stated("scale") * np.exp(self.scale_spread * z[0])
-        return {"scale": scale, "length": self.length * np.exp(self.length_spread * z[1])}
+        z_scale, z_length = rng.standard_normal((2, n))
+        return {
+            "scale": self.stated("scale") * np.exp(self.scale_spread * z_scale),
+            "length": self.length * np.exp(self.length_spread * z_length),
+        }
 
     def following(self, mean: float, sd: float) -> Self:
-        """A copy with the fields filled in that are left to an outcome of this mean and sd."""
+        """A copy whose empty fields have their defaults for an outcome of this mean and sd."""
         defaults = self._defaults(mean, sd)
-        return self.replace(**{k: v for k, v in defaults.items() if getattr(self, k) is None})
+        empty = [name for name in defaults if getattr(self, name) is None]
+        return self.replace(**{name: defaults[name] for name in empty})
 
     def _defaults(self, mean: float, sd: float) -> dict[str, float]:
         return {"scale": sd, "level": mean, "level_sd": _WIDE * sd, "covariate_sd": _WIDE * sd}
@@ -137,7 +140,8 @@ class HyperPrior(Prior):
 
 def _check_fields(prior: Hyper | HyperPrior) -> None:
     for field in dataclasses.fields(prior):
-        name, value = field.name, getattr(prior, field.name)
+        name = field.name
+        value = getattr(prior, name)
         if value is None and field.default is None:
             continue
         finite(f"`{name}`", value)

@@ -1,4 +1,4 @@
-"""What `gp_mte` returns under the model of Opper (2024), which takes propensities as known."""
+"""What `gp_mte` returns under Opper's (2024) model, which takes propensity scores as known."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -25,7 +25,7 @@ class GPFit(CellTables):
     """The posterior of `gp_mte` under a `HyperPrior` or a `Hyper`, which is Opper's.
 
     Effects and curves come from the exact mixture of normals, with no simulation. `summary`
-    describes independent draws of the scale, the length, the mean potential outcomes
+    describes independent draws of the scale, the length-scale, the mean potential outcomes
     (``y0:mean``, ``y1:mean``) and each covariate's shifts from the sample's mean. The evidence
     and the pointwise log likelihood are those of the cell means, given treatment, so they compare
     only fits of the same cells.
@@ -41,8 +41,8 @@ class GPFit(CellTables):
     _request: Request
 
     @classmethod
-    def of(cls, request: Request, model: Model, f: float, doubts: Sequence[str] = ()) -> "GPFit":
-        """Fit the model. ``f`` is the first stage's, and ``doubts`` are those about the data."""
+    def of(cls, request: Request, model: Model, f: float, warnings: Sequence[str] = ()) -> "GPFit":
+        """Fit the model. ``f`` is the first-stage F, and ``warnings`` are those about the data."""
         posterior = solve(model, request.empirical)
         names, averages = effects.averages(model.cells, posterior.propensity)
         sample, draws = request.draws(model, posterior, averages)
@@ -59,7 +59,7 @@ class GPFit(CellTables):
             observed={f"cell means of {roles.outcome}": model.cells.mean},
             diagnostics={"first_stage_f": f},
             notes=solving.notes(model, names, f),
-            warn_of=[*doubts, *solving.conflicts(model, posterior)],
+            warn_of=[*warnings, *solving.conflicts(model, posterior)],
             _log_evidence=posterior.evidence,
             _cells=model.cells,
             _roles=roles,
@@ -72,20 +72,22 @@ class GPFit(CellTables):
     def policy(self, shift: effects.Shift, level: float = 0.95) -> pd.DataFrame:
         """The effect of a policy that changes take-up and nothing else.
 
-        ``shift`` is added to every propensity, within 0 and 1; or it is a function from an array
-        of propensities to the new ones. The row ``PRTE`` is the effect per person moved, on net,
-        and ``per head`` is the change in the whole population's mean outcome.
+        ``shift`` is added to every propensity score, within 0 and 1; or it is a function from an
+        array of propensity scores to the new ones. The row ``PRTE`` is the effect per person moved,
+        on net, and ``per head`` is the change in the whole population's mean outcome.
         """
-        cells, now = self._model.cells, self._posterior.propensity
+        cells = self._cells
+        now = self._posterior.propensity
         wanted = effects.policy(cells, now, effects.take_up(shift, now, cells.share))
         return self._describe(wanted, pd.Index(["PRTE", "per head"]), level)
 
     def prior_predictive(self, n: int = 4000) -> pd.DataFrame:
         """Simulate from the prior alone: a column for each effect, then for each cell's mean.
 
-        The experiments have this one's propensities and sampling errors.
+        The experiments have this one's propensity scores and sampling errors.
         """
-        cells, rng = self._model.cells, self.settings.rng("prior")
+        cells = self._cells
+        rng = self.settings.rng("prior")
         names, wanted = effects.averages(cells, cells.propensity[None])
         columns = [*names, *cells.names]
         check_memory(whole("n", n, 1) * len(columns), f"Simulating {n:,} experiments")
@@ -107,14 +109,19 @@ class GPFit(CellTables):
         return effects.curve(self._cells, "tau", lower, upper)
 
     def _outcomes(self, arm: int, lower: Array, upper: Array) -> Targets:
-        return effects.curve(self._cells, ("mu", "mu + tau")[arm], lower, upper)
+        return effects.curve(self._cells, "mu + tau" if arm == 1 else "mu", lower, upper)
 
     def _refit(self, prior: HyperPrior) -> CellTables:
         request = self._request
-        if request.propensity_error:  # a stored fit, which drew its propensities
-            data = self._cells, request.roles, request.rows
-            model = self._model.kernel, prior
-            return fit_cells(*data, *model, request.settings, request.empirical)
-        return self.of(
-            request, replace(self._model, prior=prior), self.diagnostics["first_stage_f"]
-        )
+        if request.propensity_error:  # a stored fit, which drew its propensity scores
+            return fit_cells(
+                self._cells,
+                request.roles,
+                request.rows,
+                self._model.kernel,
+                prior,
+                request.settings,
+                request.empirical,
+            )
+        model = replace(self._model, prior=prior)
+        return self.of(request, model, self.diagnostics["first_stage_f"])

@@ -14,6 +14,9 @@ from bayestreat.models.gp.posterior import Posterior, Sample
 from bayestreat.models.gp.priors import Hyper
 from bayestreat.models.gp_mte.tables import type_notes
 
+_DECISIVE = 3.0  # a log Bayes factor; about 20 to 1
+_COUNTERFACTUALS = ("the treated without treatment", "the untreated with treatment")
+
 
 @dataclass(frozen=True)
 class Request:
@@ -29,42 +32,47 @@ class Request:
         self, model: Model, posterior: Posterior, averages: effects.Targets
     ) -> tuple[Sample, dict[str, Array]]:
         """One joint sample of the effects, followed by the parameters of `summary`."""
-        cells, settings = model.cells, self.settings
-        everyone = np.zeros(1), np.ones(1)
-        y0, y1 = (effects.curve(cells, name, *everyone) for name in ("mu", "mu + tau"))
+        cells = model.cells
+        settings = self.settings
+        y0 = effects.curve(cells, "mu", lower=np.zeros(1), upper=np.ones(1))
+        y1 = effects.curve(cells, "mu + tau", lower=np.zeros(1), upper=np.ones(1))
         wanted = averages.join(y0).join(y1).join(effects.shifts(cells))
         sample = posterior.sample(wanted, settings.chains * settings.draws, settings.rng("draws"))
         names = ["y0:mean", "y1:mean"]
-        names += [f"{curve}:{level}" for curve in ("y0", "effect") for level in cells.level_names]
+        names += [f"y0:{level}" for level in cells.level_names]
+        names += [f"effect:{level}" for level in cells.level_names]
         draws = posterior.free_draws(sample)
         draws |= dict(zip(names, sample.values.T[-len(names) :], strict=True))
         return sample, {name: v.reshape(settings.chains, -1) for name, v in draws.items()}
 
     def method(self, model: Model, hyper: Hyper | None) -> str:
-        how = "full Bayes by quadrature"
-        if hyper is not None:
-            how = f"{'empirical Bayes' if self.empirical else 'fixed'}, scale {hyper.scale:.3g}"
-            how += f" and length {hyper.length:.3g}" * model.kernel.has_length
-        errors = f" Errors clustered by {self.roles.cluster}." * (self.roles.cluster is not None)
-        given = f" Covariates: {', '.join(self.roles.covariates)}." * bool(self.roles.covariates)
-        return (
+        """The report's line on the data and the method."""
+        if hyper is None:
+            how = "full Bayes by quadrature"
+        else:
+            how = "empirical Bayes" if self.empirical else "fixed"
+            how += f", scale {hyper.scale:.3g}"
+            if model.kernel.has_length:
+                how += f" and length-scale {hyper.length:.3g}"
+        text = (
             f"{model.cells.people:,} people in {len(model.cells.size)} cells; {model.kernel.name} "
-            f"kernel; {how}; propensities taken as known.{given}{errors}"
+            f"kernel; {how}; propensity scores taken as known."
         )
+        if self.roles.covariates:
+            text += f" Covariates: {', '.join(self.roles.covariates)}."
+        if self.roles.cluster is not None:
+            text += f" Errors clustered by {self.roles.cluster}."
+        return text
 
 
 def notes(model: Model, defined: list[str], first_stage_f: float) -> list[str]:
     p = model.cells.propensity
     return [
-        f"The propensities run from {p.min():.3f} to {p.max():.3f} (robust first-stage F = "
+        f"The propensity scores run from {p.min():.3f} to {p.max():.3f} (robust first-stage F = "
         f"{first_stage_f:,.1f}). Effects outside that range rest on the prior as well as the data: "
         "see uncertainty() and sensitivity().",
         *type_notes(defined),
     ]
-
-
-_DECISIVE = 3.0  # a log Bayes factor; about 20 to 1
-_COUNTERFACTUALS = ("the treated without treatment", "the untreated with treatment")
 
 
 def conflicts(model: Model, posterior: Posterior) -> list[str]:
@@ -73,17 +81,21 @@ def conflicts(model: Model, posterior: Posterior) -> list[str]:
 
 
 def _out_of_range(model: Model, posterior: Posterior) -> list[str]:
-    """A Gaussian process knows no bounds, so check the counterfactual means that it implies."""
+    """A Gaussian process is unbounded, so check the counterfactual means that it implies."""
     cells = model.cells
     means = posterior.mixture(effects.counterfactual_means(cells, posterior.propensity)).mean
-    low, high = cells.rows.outcome.min(), cells.rows.outcome.max()
-    return [
-        f"The fit implies a mean outcome of {mean:.3g} for {people}, outside the observed range "
-        f"({low:.3g} to {high:.3g}), so the extrapolation is not credible. Look for an invalid "
-        "instrument, or for subgroups whose curves differ in shape."
-        for arm, (mean, people) in enumerate(zip(means, _COUNTERFACTUALS, strict=True))
-        if not low <= mean <= high and not (cells.known and cells.known.arm == arm)
-    ]
+    low = cells.rows.outcome.min()
+    high = cells.rows.outcome.max()
+    warnings = []
+    for arm, (mean, people) in enumerate(zip(means, _COUNTERFACTUALS, strict=True)):
+        is_known = cells.known is not None and cells.known.arm == arm
+        if not is_known and not low <= mean <= high:
+            warnings.append(
+                f"The fit implies a mean outcome of {mean:.3g} for {people}, outside the observed "
+                f"range ({low:.3g} to {high:.3g}), so the extrapolation is not credible. Look for "
+                "an invalid instrument, or for subgroups whose curves differ in shape."
+            )
+    return warnings
 
 
 def _misfit(model: Model, posterior: Posterior) -> list[str]:
@@ -92,24 +104,24 @@ def _misfit(model: Model, posterior: Posterior) -> list[str]:
     return [
         "The cell means are very unlikely under this model; residuals() shows which. Check that "
         "the prior is in the outcome's units, and that the kernel is flexible enough. An invalid "
-        "instrument, or errors in the propensities, can have the same effect."
+        "instrument, or errors in the propensity scores, can have the same effect."
     ]
 
 
 def _interaction(model: Model) -> list[str]:
     """Curves can bend to mimic an interaction, so test for one directly, by the evidence."""
-    cells, strata = model.cells, len(model.cells.levels)
+    cells = model.cells
+    strata = len(cells.levels)
     if strata == 1 or np.linalg.matrix_rank(cells.dummies) == strata - 1:
         return []
-    combined = replace(cells, levels=np.eye(strata, dtype=bool))
-    apart, together = (
-        hyperparameters.full_bayes(replace(model, cells=c)).evidence.value
-        for c in (cells, combined)
-    )
-    if together - apart < _DECISIVE:
+    saturated = replace(model, cells=replace(cells, levels=np.eye(strata, dtype=bool)))
+    additive_evidence = hyperparameters.full_bayes(model).evidence
+    saturated_evidence = hyperparameters.full_bayes(saturated).evidence
+    log_bayes_factor = saturated_evidence.value - additive_evidence.value
+    if log_bayes_factor < _DECISIVE:
         return []
     return [
         "The covariates interact: a shift for each of their combinations fits better than the sum "
-        f"of their own shifts (log Bayes factor {together - apart:.1f}). The effects may be badly "
+        f"of their own shifts (log Bayes factor {log_bayes_factor:.1f}). The effects may be badly "
         "biased. Pass one column that holds the combinations."
     ]

@@ -25,11 +25,12 @@ def merged(cells: Cells) -> Cells:
     cluster = np.zeros(len(rows.cell)) if rows.cluster is None else rows.cluster
     outcome = rows.outcome + 0.0  # which turns -0.0 into 0.0
     kinds, kind = distinct(np.column_stack([rows.cell, outcome, cluster]))
+    kind_cell, kind_outcome, kind_cluster = kinds.T
     records = Records(
-        cell=kinds[:, 0].astype(int),
-        outcome=kinds[:, 1].copy(),
+        cell=kind_cell.astype(int),
+        outcome=kind_outcome.copy(),
         count=np.bincount(kind, rows.count),
-        cluster=None if rows.cluster is None else kinds[:, 2].astype(int),
+        cluster=None if rows.cluster is None else kind_cluster.astype(int),
     )
     return replace(cells, rows=records)
 
@@ -37,7 +38,9 @@ def merged(cells: Cells) -> Cells:
 def as_survey(cells: Cells, roles: Roles, counted: Rows) -> Survey:
     """A row for each of the cells' rows."""
     rows = cells.rows
-    outcome, treatment, instrument = map(str, (roles.outcome, roles.treatment, roles.instrument))
+    outcome = str(roles.outcome)
+    treatment = str(roles.treatment)
+    instrument = str(roles.instrument)
     controls = _covariates(cells, roles)
     frame = controls.iloc[cells.stratum].reset_index(drop=True)
     frame[instrument] = _instrument(cells, instrument)
@@ -45,9 +48,15 @@ def as_survey(cells: Cells, roles: Roles, counted: Rows) -> Survey:
 
     x = _design("outcome", outcome, list(controls), frame)
     w = _design("treatment", treatment, [*controls, instrument], frame)
-    found = Instruments((instrument,), tuple(w.columns_using(instrument)))
     selection = Selection(
-        cells.treated[rows.cell], w, treatment, counted, rows.outcome, x, outcome, found
+        d=cells.treated[rows.cell],
+        w=w,
+        treatment=treatment,
+        rows=counted,
+        y=rows.outcome,
+        x=x,
+        outcome=outcome,
+        instruments=Instruments((instrument,), tuple(w.columns_using(instrument))),
     )
     return Survey(
         selection=selection,
@@ -99,7 +108,7 @@ def _instrument(cells: Cells, name: str) -> pd.Categorical:
 
 
 def _design(role: str, response: str, names: list[str], frame: pd.DataFrame) -> Design:
-    """Indicators of each variable's values, but for those that follow from the earlier ones."""
+    """Indicators of each variable's values, except those that follow from the earlier ones."""
     terms = [CONSTANT, *(Term((Factor(name, LOOKUP),)) for name in names)]
     text = f"{response} ~ {' + '.join(names) or 1}"
     design = designs.build(Equation(role, text, Factor(response, LOOKUP), tuple(terms)), frame)

@@ -46,7 +46,7 @@ class CellTables(CurveFit):
     _roles: Roles
 
     def cells(self) -> pd.DataFrame:
-        """``people propensity mean se`` for each cell. The propensity is the share treated."""
+        """``people propensity mean se`` by cell. The propensity score is the share treated."""
         cells = self._cells
         columns = {
             "people": cells.size.astype(int),
@@ -68,8 +68,8 @@ class CellTables(CurveFit):
     def extrapolations(self) -> pd.DataFrame:
         """The classical linear and Heckit estimates of each effect: ``estimate se``.
 
-        They are least squares with robust standard errors, the propensities taken as known, and
-        are NaN where the cells do not determine them.
+        They are least squares with robust standard errors, the propensity scores taken as known,
+        and are NaN where the cells do not determine them.
         """
         cells = self._cells
         names, wanted = effects.averages(cells, cells.propensity[None])
@@ -95,11 +95,11 @@ class CellTables(CurveFit):
         return pd.concat([naive, ate])
 
     def plot_mte(self, level: float = 0.95, ax: Axes | None = None) -> Axes:
-        """The MTE with its pointwise interval, and the propensities marked beneath."""
+        """The MTE with its pointwise interval, and the propensity scores marked beneath."""
         return plots.gp_mte(self.mte(level=level), self._cells.propensity, axes(ax))
 
     def outcomes(self, u: ArrayLike | None = None, level: float = 0.95) -> pd.DataFrame:
-        """The cell means that a propensity ``u`` would give, indexed by (curve, u).
+        """The cell means that a propensity score ``u`` would give, indexed by (curve, u).
 
         ``y0`` is the mean untreated outcome of those with resistance above ``u``, and ``y1``
         the mean treated outcome of those below it.
@@ -132,13 +132,15 @@ class CellTables(CurveFit):
     def _log_likelihood(self) -> Array:
         """Each observed mean given the others, with the curves integrated out, as leave-one-out
         needs for a likelihood that does not factorise."""
-        slices, scale = self._sample.slices, self._sample.scale
-        values = np.empty((len(scale), len(self._posterior.conditioned.values)))
+        slices = self._sample.slices
+        scale = self._sample.scale
+        given = self._posterior.conditioned
+        values = np.empty((len(scale), len(given.values)))
         for i in np.unique(slices):
-            values[slices == i] = self._posterior.conditioned.leave_one_out(scale[slices == i], i)
+            values[slices == i] = given.leave_one_out(scale[slices == i], i)
         return self._by_chain(values)
 
     def _quotes_data(self, warning: str) -> bool:
-        """A cell may be one person, and the outcome's range is two people's."""
+        """A cell may hold one person, and each end of the outcome's range is somebody's value."""
         names_cells = any(repr(name) in warning for name in self._cells.names)
         return super()._quotes_data(warning) or names_cells or "observed range" in warning
