@@ -2,21 +2,54 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import NamedTuple, Protocol, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
 from scipy.special import softmax
 
-from bayestreat.errors import InputError
+from bayestreat.errors import FitWarning, InputError
+from bayestreat.inputs.messages import Rows
 from bayestreat.inputs.options import aligned, is_labelled, positive, whole
 from bayestreat.results import same_data, tables
 from bayestreat.results.fit import Fit
 from bayestreat.results.markdown import Table
 from bayestreat.results.saving import Savable
 
+F = TypeVar("F")
+PriorWeights: TypeAlias = Sequence[float] | Mapping[str, float] | pd.Series | None
 
-def table(fits: Mapping[str, Any] | Sequence[Any], digits: int | None = None) -> pd.DataFrame:
+
+class Tabulable(Protocol):
+    """What `table` reads of a Bayesian fit, or of Heckman's two-step fit."""
+
+    @property
+    def rows(self) -> Rows: ...
+
+    @property
+    def warnings(self) -> list[FitWarning]: ...
+
+    @property
+    def diagnostics(self) -> dict[str, float]: ...
+
+    def effects(self) -> pd.DataFrame: ...
+
+    def classical(self) -> pd.DataFrame: ...
+
+
+class _Column(NamedTuple):
+    """One fit's cells in each block of a `table`, by the row's label."""
+
+    effects: dict[str, str]
+    classical: dict[str, str]
+    prior_shares: dict[str, str]
+    first_stage: dict[str, str]
+    counts: dict[str, str]
+
+
+def table(
+    fits: Mapping[str, Tabulable] | Sequence[Tabulable], digits: int | None = None
+) -> pd.DataFrame:
     """Several fits' effects side by side, over OLS and 2SLS, for a paper.
 
     Parameters
@@ -46,33 +79,40 @@ def table(fits: Mapping[str, Any] | Sequence[Any], digits: int | None = None) ->
     ['ATE', 'ATT', 'ATUT', 'LATE', 'OLS', '2SLS', 'First-stage F', 'Rows', 'Warnings']
     """
     named = _named(fits, Savable, "table takes a dict or a list of fits.")
-    fixed = None if digits is None else f"z,.{whole('digits', digits, 0)}f"
-
-    def cells(found: pd.DataFrame) -> dict[str, str]:
-        styled = [
-            (tables.label(key), mean, sd, fixed or tables.number_style(sd, mean))
-            for key, mean, sd in found.iloc[:, :2].dropna().itertuples()
-        ]
-        return {key: f"{mean:{style}} ({sd:{style}})" for key, mean, sd, style in styled}
-
-    effects, naive, shares, strength, counts = {}, {}, {}, {}, {}
-    for name, fit in named.items():
-        classical = fit.classical()
-        wanted = classical.index.get_level_values(0).isin(["OLS", "2SLS"])
-        if "OLS" not in classical.index:
-            raise InputError(f"{name!r} models a choice alone, so it has no treatment effects.")
-        effects[name], naive[name] = cells(fit.effects()), cells(classical[wanted])
-        shares[name] = _prior_shares(fit)
-        f = fit.diagnostics.get("first_stage_f")
-        strength[name] = {} if f is None else {"First-stage F": f"{f:,.1f}"}
-        counts[name] = {"Rows": f"{fit.rows.used:,}", "Warnings": str(len(fit.warnings))}
-    parts = [
-        pd.DataFrame(part, dtype=object) for part in (effects, naive, shares, strength, counts)
-    ]
-    return Table(pd.concat(parts).fillna(""))
+    style = None if digits is None else f"z,.{whole('digits', digits, 0)}f"
+    columns = {name: _column(name, fit, style) for name, fit in named.items()}
+    blocks = []
+    for block in _Column._fields:
+        cells = {name: getattr(column, block) for name, column in columns.items()}
+        blocks.append(pd.DataFrame(cells, dtype=object))
+    return Table(pd.concat(blocks).fillna(""))
 
 
-def _prior_shares(fit: Any) -> dict[str, str]:
+def _column(name: str, fit: Tabulable, style: str | None) -> _Column:
+    classical = fit.classical()
+    if "OLS" not in classical.index:
+        raise InputError(f"{name!r} models a choice alone, so it has no treatment effects.")
+    is_shown = classical.index.get_level_values(0).isin(["OLS", "2SLS"])
+    f = fit.diagnostics.get("first_stage_f")
+    return _Column(
+        effects=_cells(fit.effects(), style),
+        classical=_cells(classical[is_shown], style),
+        prior_shares=_prior_shares(fit),
+        first_stage={} if f is None else {"First-stage F": f"{f:,.1f}"},
+        counts={"Rows": f"{fit.rows.used:,}", "Warnings": str(len(fit.warnings))},
+    )
+
+
+def _cells(estimates: pd.DataFrame, fixed_style: str | None) -> dict[str, str]:
+    """``mean (sd)`` for each row that is defined, from a table's first two columns."""
+    cells = {}
+    for key, mean, sd in estimates.iloc[:, :2].dropna().itertuples():
+        style = fixed_style or tables.number_style(sd, mean)
+        cells[tables.label(key)] = f"{mean:{style}} ({sd:{style}})"
+    return cells
+
+
+def _prior_shares(fit: Tabulable) -> dict[str, str]:
     """Only a fit that can split its variance has them."""
     if not hasattr(fit, "_prior_shares"):
         return {}
@@ -82,7 +122,7 @@ def _prior_shares(fit: Any) -> dict[str, str]:
 
 def compare(
     fits: Mapping[str, Fit] | Sequence[Fit],
-    prior_weights: Sequence[float] | Mapping[str, float] | pd.Series | None = None,
+    prior_weights: PriorWeights = None,
 ) -> pd.DataFrame:
     """Bayes factors and posterior probabilities for several models of the same data.
 
@@ -116,33 +156,35 @@ def compare(
     same_data.require(fits)
     evidence = [fit.log_evidence() for fit in fits.values()]
     values = np.array([estimate.value for estimate in evidence])
+    log_weights = [math.log(positive("prior_weights", weight)) for weight in weights]
     columns = {
         "log_evidence": values,
         "se": [estimate.se for estimate in evidence],
         "log_bayes_factor": values - values.max(),
         "bayes_factor": np.exp(values - values.max()),
-        "probability": softmax(values + [math.log(positive("prior_weights", w)) for w in weights]),
+        "probability": softmax(values + log_weights),
     }
     return Table(columns, index=pd.Index(list(fits), name="model"))
 
 
-def _named(fits: Any, kind: type, refusal: str) -> Mapping[str, Any]:
+def _named(fits: Mapping[str, F] | Sequence[F], kind: type, refusal: str) -> Mapping[str, F]:
     if isinstance(fits, Sequence):
         fits = {f"model {number}": fit for number, fit in enumerate(fits, start=1)}
-    if not (isinstance(fits, Mapping) and fits and all(isinstance(f, kind) for f in fits.values())):
+    if not isinstance(fits, Mapping) or not fits:
+        raise InputError(refusal)
+    if not all(isinstance(fit, kind) for fit in fits.values()):
         raise InputError(refusal)
     return fits
 
 
-def _weights(given: Any, names: list[str]) -> list[float]:
+def _weights(given: PriorWeights, names: list[str]) -> list[float]:
     if given is None:
         return [1.0] * len(names)
-    if isinstance(given, Mapping):
-        given = pd.Series(list(given.values()), list(given))
-    has_names = isinstance(given, pd.Series) and set(given.index) == set(names)
-    if has_names or is_labelled(given):
-        given = aligned("prior_weights", given, names)
-    weights = list(given)
+    values = pd.Series(list(given.values()), list(given)) if isinstance(given, Mapping) else given
+    has_names = isinstance(values, pd.Series) and set(values.index) == set(names)
+    if has_names or is_labelled(values):
+        values = aligned("prior_weights", values, names)
+    weights = list(values)
     if len(weights) != len(names):
         raise InputError(f"There are {len(weights)} prior_weights for {len(names)} fits.")
     return weights

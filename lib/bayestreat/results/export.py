@@ -1,13 +1,16 @@
 """Hand a fit to ArviZ, of either major version."""
 
-from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from bayestreat.arrays import Array
 from bayestreat.results import tables
+
+#: An ``InferenceData``, a ``DataTree`` or a ``Dataset``. Their packages are optional.
+Exported: TypeAlias = Any
 
 _SAMPLE = ("chain", "draw")
 _DATA = ("observation", "period")  # only a panel's outcome has the second
@@ -25,10 +28,10 @@ class Pointwise(NamedTuple):
 
 def to_arviz(
     draws: dict[str, Array],
-    effects: dict[Any, Array],
+    effects: Mapping[Hashable, Array],
     about: dict[str, str],
     pointwise: Pointwise | None,
-) -> Any:
+) -> Exported:
     """An effect that shares a parameter's name is prefixed ``effect:``."""
     try:
         import arviz
@@ -44,7 +47,7 @@ def to_arviz(
     chains, length = next(iter(posterior.values())).shape
     sample = {"chain": np.arange(chains), "draw": np.arange(length)}
     variables = {_legal(name): (_SAMPLE, values) for name, values in posterior.items()}
-    groups: dict[str, Any] = {"posterior": xarray.Dataset(variables, sample, about)}
+    groups: dict[str, Exported] = {"posterior": xarray.Dataset(variables, sample, about)}
 
     if pointwise is not None:
         rows = {"observation": _observations(pointwise)}
@@ -65,7 +68,7 @@ def to_arviz(
 
 
 def shareable(warnings: Sequence[str], quotes_data: Callable[[str], bool]) -> list[str]:
-    """The warnings that can quote one person's value are only counted."""
+    """The warnings, with a count in place of those that can quote one person's value."""
     messages = [warning for warning in warnings if not quotes_data(warning)]
     withheld = len(warnings) - len(messages)
     if withheld:

@@ -18,35 +18,36 @@ _MARKUP = re.compile(
 
 
 class Table(pd.DataFrame):
-    """A pandas frame like any other, but that `to_markdown` escapes its text."""
+    """A pandas frame like any other, except that `to_markdown` escapes its text."""
 
     @property
     def _constructor(self) -> type["Table"]:
         return Table
 
-    def to_markdown(self, *arguments: Any, **options: Any) -> Any:
+    def to_markdown(self, *arguments: Any, **options: Any) -> str | None:
         """As pandas', with names such as ``p|q`` or ``<b>`` kept as text."""
         frame = pd.DataFrame(self)
         if options.get("tablefmt", "pipe") in ("pipe", "github"):  # the others are not Markdown
             frame = frame.map(_as_text).rename(index=_as_text, columns=_as_text)
             frame.index.names = [_as_text(name) for name in frame.index.names]
         # tabulate would read a name such as 007 as a number.
-        text = [column for column, values in enumerate(_shown(frame, options)) if _is_text(values)]
+        shown = _shown(frame, with_index=options.get("index", True))
+        text = [position for position, values in enumerate(shown) if _is_text(values)]
         return frame.to_markdown(*arguments, **{"disable_numparse": text, **options})
 
 
-def _as_text(value: Any) -> Any:
+def _as_text(value: object) -> object:
     if not isinstance(value, str):
         return value
     one_line = " ".join(value.splitlines())
     return _MARKUP.sub(r"\\\g<0>", html.escape(one_line, quote=False))
 
 
-def _shown(frame: pd.DataFrame, options: dict[str, Any]) -> list[Any]:
+def _shown(frame: pd.DataFrame, with_index: bool) -> list[pd.Index | pd.Series]:
     """The columns as they are printed."""
     columns = [values for _, values in frame.items()]
-    return [frame.index, *columns] if options.get("index", True) else columns
+    return [frame.index, *columns] if with_index else columns
 
 
-def _is_text(values: Any) -> bool:
+def _is_text(values: pd.Index | pd.Series) -> bool:
     return all(isinstance(value, str) for value in values)

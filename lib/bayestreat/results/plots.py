@@ -1,5 +1,6 @@
 """The plots that fits offer: first those of every fit, then each family's own."""
 
+import math
 from collections.abc import Hashable, Sequence
 
 import numpy as np
@@ -13,6 +14,8 @@ from bayestreat.results.style import Axes
 
 RESISTANCE = "Resistance to treatment, $u$"
 _SIMULATED = "Simulated from the fit"
+_BINS = 40  # of a histogram
+_MAX_PERIOD_LABELS = 8  # more would overlap
 
 
 def trace(name: str, chains: Array, ax: Axes | None = None) -> Axes:
@@ -33,23 +36,24 @@ def autocorrelation(name: str, chains: Array, lags: int, ax: Axes | None = None)
 
 
 def smooth(values: Array) -> tuple[Array, Array]:
-    """A kernel density estimate: the grid and the heights."""
+    """A kernel density estimate: the grid, and the density on it."""
     flat = np.ravel(values).astype(float)
-    centre, spread = flat.mean(), flat.std()
-    grid, heights, _ = statistics().kde((flat - centre) / spread, grid_len=256, bw="silverman")
-    return centre + spread * grid, heights / spread
+    centre = flat.mean()
+    spread = flat.std()
+    grid, pdf, _ = statistics().kde((flat - centre) / spread, grid_len=256, bw="silverman")
+    return centre + spread * grid, pdf / spread
 
 
 def density(name: str, draws: Array, ax: Axes | None = None) -> Axes:
     """A smoothed density, shaded between its 2.5% and 97.5% points."""
     _require_spread(name, draws)
     ax = style.axes(ax)
-    grid, heights = smooth(draws)
+    grid, pdf = smooth(draws)
     lower, upper = np.quantile(draws, [0.025, 0.975])
     look = style.line(len(ax.lines))
     inside = (grid >= lower) & (grid <= upper)
-    ax.fill_between(grid[inside], heights[inside], color=look["color"], alpha=0.18, linewidth=0)
-    ax.plot(grid, heights, **look)
+    ax.fill_between(grid[inside], pdf[inside], color=look["color"], alpha=0.18, linewidth=0)
+    ax.plot(grid, pdf, **look)
     return style.label(ax, style.plain(name), "Posterior density", legend=False)
 
 
@@ -81,9 +85,12 @@ def calibration(
     """The share of ones by tenth of the fitted probability, within the simulated 95% range."""
     tenths = np.searchsorted(np.quantile(fitted, np.arange(1, 10) / 10), fitted)
     shares = pd.DataFrame(np.array([fitted, observed, *simulated]).T).groupby(tenths).mean()
-    lower, upper = np.quantile(shares.iloc[:, 2:], [0.025, 0.975], axis=1)
-    ax.vlines(shares[0], lower, upper, style.SKY, "-", linewidth=4, label="Simulated, 95% range")
-    ax.plot(shares[0], shares[1], "ko", linestyle="none", markersize=4, label="Observed")
+    x = shares[0]
+    observed_shares = shares[1]
+    simulated_shares = shares.iloc[:, 2:]
+    lower, upper = np.quantile(simulated_shares, [0.025, 0.975], axis=1)
+    ax.vlines(x, lower, upper, style.SKY, "-", linewidth=4, label="Simulated, 95% range")
+    ax.plot(x, observed_shares, "ko", linestyle="none", markersize=4, label="Observed")
     return style.label(ax, "Fitted probability", f"Share with {style.plain(name)} = 1")
 
 
@@ -95,9 +102,10 @@ def _require_spread(name: str, draws: Array) -> None:
 
 
 def roy_mte(table: pd.DataFrame, propensity: pd.Series, level: float, ax: Axes) -> Axes:
+    """The MTE's band, with the range of the propensity scores shaded."""
     _band(ax, table, f"Mean and {100 * level:g}% interval")
-    ends = propensity.min(), propensity.max()
-    ax.axvspan(*ends, color=style.GREY, alpha=0.12, linewidth=0, label="Range of propensities")
+    label = "Range of propensity scores"
+    ax.axvspan(propensity.min(), propensity.max(), color=style.GREY, alpha=0.12, lw=0, label=label)
     return style.label(ax, RESISTANCE, "Marginal treatment effect", xlim=(0, 1))
 
 
@@ -109,17 +117,20 @@ def curves(table: pd.DataFrame, xlabel: str, ylabel: str, ax: Axes) -> Axes:
 
 
 def overlap(propensity: Array, d: Mask, ax: Axes) -> Axes:
-    edges = np.linspace(0, 1, 41)
+    """A histogram of each arm's propensity scores."""
+    edges = np.linspace(0, 1, _BINS + 1)
     for index, (label, rows) in enumerate([("Untreated", ~d), ("Treated", d)]):
-        _histogram(ax, np.histogram(propensity[rows], edges)[0], edges, label, index)
-    return style.label(ax, "Propensity", "Rows", xlim=(0, 1))
+        counts, _ = np.histogram(propensity[rows], edges)
+        _histogram(ax, counts, edges, label, index)
+    return style.label(ax, "Propensity score", "Rows", xlim=(0, 1))
 
 
 def rho10(prior: Array, posterior: Array, bounds: pd.Series, ax: Axes) -> Axes:
     """Histograms, since a kernel estimate would leak past the bounds."""
-    edges = np.linspace(-1, 1, 41)
+    edges = np.linspace(-1, 1, _BINS + 1)
     for index, (label, draws) in enumerate([("Posterior", posterior), ("Prior", prior)]):
-        _histogram(ax, np.histogram(draws, edges, density=True)[0], edges, label, index)
+        heights, _ = np.histogram(draws, edges, density=True)
+        _histogram(ax, heights, edges, label, index)
     for bound, label in zip(bounds, ("Bounds (posterior means)", "_"), strict=True):
         ax.axvline(bound, color=style.GREY, linestyle=":", label=label)
     ax.set(xlabel=r"$\rho_{10}$", ylabel="Density", xlim=(-1.02, 1.02))
@@ -136,8 +147,8 @@ def _histogram(
 
 
 def gp_mte(table: pd.DataFrame, propensity: Array, ax: Axes) -> Axes:
-    """The MTE's band, over a tick for each propensity."""
-    _band(ax, table, None, 2)
+    """The MTE's band, over a tick for each propensity score."""
+    _band(ax, table, index=2)
     style.zero_line(ax)
     ax.vlines(propensity, 0, 0.04, color="black", linewidth=0.8, transform=ax.get_xaxis_transform())
     return style.label(ax, "Resistance $u$", "Marginal treatment effect", xlim=(0, 1), legend=False)
@@ -146,15 +157,16 @@ def gp_mte(table: pd.DataFrame, propensity: Array, ax: Axes) -> Axes:
 def mte_over_support(
     table: pd.DataFrame, propensity: Array, d: Mask, weight: Array, level: float, ax: Axes
 ) -> Axes:
-    """The MTE's band, above a histogram of each arm's propensities in the lowest fifth."""
-    _band(ax, table, f"Mean and {100 * level:g}% interval", 2)
+    """The MTE's band, above a histogram of each arm's propensity scores in the lowest fifth."""
+    _band(ax, table, f"Mean and {100 * level:g}% interval", index=2)
     style.zero_line(ax)
     low, high = ax.get_ylim()
-    floor, edges = low - (high - low) / 4, np.linspace(0, 1, 41)
-    counts = [np.histogram(propensity[arm], edges, weights=weight[arm])[0] for arm in (~d, d)]
-    for index, label in enumerate(["Propensities, untreated", "Propensities, treated"]):
-        heights = floor + (low - floor) * counts[index] / counts[index].max()
-        _histogram(ax, heights, edges, label, index, floor)
+    floor = low - (high - low) / 4
+    edges = np.linspace(0, 1, _BINS + 1)
+    for index, (arm, rows) in enumerate([("untreated", ~d), ("treated", d)]):
+        counts, _ = np.histogram(propensity[rows], edges, weights=weight[rows])
+        heights = floor + (low - floor) * counts / counts.max()
+        _histogram(ax, heights, edges, f"Propensity scores, {arm}", index, floor)
     ax.set_yticks([tick for tick in ax.get_yticks() if low <= tick <= high])
     ax.set(xlabel=RESISTANCE, ylabel="Marginal treatment effect", xlim=(0, 1), ylim=(floor, high))
     ax.legend(frameon=False, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3)
@@ -165,7 +177,7 @@ def moment_predictive(gaps: Array, ax: Axes) -> Axes:
     """Simulated moments less the observed ones, in standard errors: (simulation, moment)."""
     places = np.broadcast_to(np.arange(1, gaps.shape[1] + 1), gaps.shape)
     ax.scatter(places, gaps, 60, style.SKY, marker="_", alpha=0.5, label=_SIMULATED)
-    ax.scatter(places[0], 0 * gaps[0], 16, "black", label="Observed")
+    ax.scatter(places[0], np.zeros_like(gaps[0]), 16, "black", label="Observed")
     ax.set_xticks(places[0])
     return style.label(ax, "Moment", "Standard errors from the observed value")
 
@@ -177,18 +189,18 @@ def cell_curves(table: pd.DataFrame, cells: Cells, y: Array, name: str, ax: Axes
         own = cells.treated == arm
         p = cells.propensity[cells.group[own]]
         ax.scatter(p, y[own], 12, "black", marker=style.MARKERS[arm], zorder=3, clip_on=False)
-    return style.label(ax, "Propensity $p$", f"Mean {style.plain(name)}", xlim=(0, 1))
+    return style.label(ax, "Propensity score $p$", f"Mean {style.plain(name)}", xlim=(0, 1))
 
 
 def cell_predictive(cells: Cells, simulated: Array, name: str, ax: Axes) -> Axes:
-    """Simulated cell means against their propensities, under the observed ones."""
+    """Simulated cell means against their propensity scores, under the observed ones."""
     p = cells.propensity[cells.group]
     spread = np.broadcast_to(p, simulated.shape)
     ax.scatter(spread, simulated, 60, style.SKY, marker="_", alpha=0.5, label=_SIMULATED)
     for arm, label in enumerate(["Observed, untreated", "Observed, treated"]):
         own = cells.treated == arm
         ax.scatter(p[own], cells.mean[own], 16, "black", marker=style.MARKERS[arm], label=label)
-    return style.label(ax, "Propensity $p$", f"Mean {style.plain(name)}")
+    return style.label(ax, "Propensity score $p$", f"Mean {style.plain(name)}")
 
 
 def _band(ax: Axes, table: pd.DataFrame, label: str | None = None, index: int = 0) -> None:
@@ -201,7 +213,7 @@ def over_time(table: pd.DataFrame, effect: str, time: Hashable, level: float, ax
     _band(ax, table.set_axis(places))
     ax.plot(places, table["mean"], color=style.BLUE, marker="o", linestyle="none")
     style.zero_line(ax)
-    every = -(-len(table) // 8)
+    every = math.ceil(len(table) / _MAX_PERIOD_LABELS)
     ax.set_xticks(places[::every], [style.plain(period) for period in table.index[::every]])
     label = f"{effect}, with {100 * level:g}% interval"
     return style.label(ax, style.plain(time), label, legend=False)

@@ -8,8 +8,11 @@ import pandas as pd
 from bayestreat.errors import InputError
 from bayestreat.results.fit import Fit
 
+_MAX_DUPLICATED_SHARE = 0.5  # with more repeated rows, equal values could be different people's
+
 
 def require(fits: Mapping[str, Fit]) -> None:
+    """Refuse fits that are not all of the same data."""
     (first, reference), *others = fits.items()
     for name, fit in others:
         both = f"{first!r} ({reference.rows}) and {name!r} ({fit.rows})"
@@ -27,7 +30,7 @@ def require(fits: Mapping[str, Fit]) -> None:
 
 
 def _same_responses(first: Fit, second: Fit) -> bool:
-    """In any order."""
+    """Whether each response has the same values, in any order."""
     if len(first.observed) != len(second.observed):
         return False
     for ours, theirs in zip(first.observed.values(), second.observed.values(), strict=True):
@@ -50,9 +53,10 @@ def _same_rows(first: Fit, second: Fit) -> bool:
         return True
     shared = [name for name in ours if name in theirs]
     if a.index.equals(b.index) and np.allclose(a, b):
-        # Rows that were sorted by the response and then numbered anew agree, whoever they are.
-        alike = [np.array_equal(ours[n].factorize()[0], theirs[n].factorize()[0]) for n in shared]
-        if not _is_sorted(a) or not shared or any(alike):
+        # Any two samples agree once they are sorted by the response and numbered anew.
+        if not _is_sorted(a) or not shared:
+            return True
+        if any(_same_pattern(ours[name], theirs[name]) for name in shared):
             return True
     elif _agree_by_label(a, b) or (np.allclose(a, b) and not _is_sorted(a)):
         return True
@@ -64,12 +68,19 @@ def _same_rows(first: Fit, second: Fit) -> bool:
     return (is_nested or _tell_rows_apart(a)) and np.array_equal(_contents(a), _contents(b))
 
 
+def _same_pattern(first: pd.Series, second: pd.Series) -> bool:
+    """Whether the same rows have equal values in both columns, whatever their units."""
+    first_codes, _ = first.factorize()
+    second_codes, _ = second.factorize()
+    return np.array_equal(first_codes, second_codes)
+
+
 def _responses(fit: Fit) -> pd.DataFrame:
     return pd.DataFrame(np.column_stack(list(fit.observed.values())), fit.rows.labels, dtype=float)
 
 
 def _tell_rows_apart(frame: pd.DataFrame) -> bool:
-    return frame.duplicated().mean() < 0.5
+    return frame.duplicated().mean() < _MAX_DUPLICATED_SHARE
 
 
 def _agree_by_label(a: pd.DataFrame, b: pd.DataFrame) -> bool:
@@ -79,9 +90,11 @@ def _agree_by_label(a: pd.DataFrame, b: pd.DataFrame) -> bool:
 
 
 def _is_sorted(responses: pd.DataFrame) -> bool:
+    """Whether equal responses stand together, or nearly so."""
     changes = (np.diff(responses, axis=0) != 0).any(axis=1).sum()
     return changes < 2 * len(responses.drop_duplicates())
 
 
 def _contents(frame: pd.DataFrame) -> np.ndarray:
+    """A hash of each row, in an order that does not depend on the frame's."""
     return np.sort(pd.util.hash_pandas_object(frame, index=False).to_numpy())

@@ -1,6 +1,6 @@
 """One look for every figure: Okabe and Ito's colours, each with its own dash and marker."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from cycler import cycler
 from numpy.typing import ArrayLike
@@ -10,14 +10,21 @@ if TYPE_CHECKING:  # Matplotlib is slow to import, so it waits for the first plo
 else:
     Axes = Any
 
-BLUE, RED, GREEN, ORANGE, PURPLE, SKY = COLOURS = (
-    "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9",
-)  # fmt: skip
+#: Keyword arguments or settings that are passed on to Matplotlib.
+Options: TypeAlias = dict[str, Any]
+
+BLUE = "#0072B2"
+RED = "#D55E00"
+GREEN = "#009E73"
+ORANGE = "#E69F00"
+PURPLE = "#CC79A7"
+SKY = "#56B4E9"
 GREY = "#6E6E6E"
+COLOURS = (BLUE, RED, GREEN, ORANGE, PURPLE, SKY)
 DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 2)))
 MARKERS = ("o", "s", "^", "D", "v", "P")
 
-SETTINGS: dict[str, Any] = {
+SETTINGS: Options = {
     "figure.figsize": (6.0, 3.4),
     "figure.constrained_layout.use": True,
     "font.size": 9,
@@ -48,7 +55,7 @@ def axes(ax: Axes | None) -> Axes:
         return plt.subplots()[1]
 
 
-def label(ax: Axes, x: str, y: str, *, legend: bool = True, **limits: Any) -> Axes:
+def label(ax: Axes, x: str, y: str, *, legend: bool = True, **limits: tuple[float, float]) -> Axes:
     """Finish a plot: name its axes, and show its legend."""
     ax.set(xlabel=x, ylabel=y, **limits)
     if legend:
@@ -56,12 +63,12 @@ def label(ax: Axes, x: str, y: str, *, legend: bool = True, **limits: Any) -> Ax
     return ax
 
 
-def line(index: int) -> dict[str, Any]:
+def line(index: int) -> Options:
     """The colour and dash of the ``index``-th line of a plot."""
     return {"color": COLOURS[index % len(COLOURS)], "linestyle": DASHES[index % len(DASHES)]}
 
 
-def marker(index: int) -> dict[str, Any]:
+def marker(index: int) -> Options:
     """The colour and marker of the ``index``-th set of points."""
     return {"color": COLOURS[index % len(COLOURS)], "marker": MARKERS[index % len(MARKERS)]}
 
@@ -88,4 +95,5 @@ def band(
 
 def zero_line(ax: Axes, *, vertical: bool = False) -> None:
     """A thin reference line at zero."""
-    (ax.axvline if vertical else ax.axhline)(0, color=GREY, linewidth=0.6, linestyle="-", zorder=0)
+    draw = ax.axvline if vertical else ax.axhline
+    draw(0, color=GREY, linewidth=0.6, linestyle="-", zorder=0)

@@ -46,17 +46,29 @@ def chib_jacobi(
     rng = np.random.default_rng(seed)
     t = np.arange(1, _PERIODS + 1)[:, None]
     v1 = first_mean + 0.5 * (t - 1) + math.sqrt(0.8) * rng.standard_normal((_PERIODS, n))
-    v2, z = rng.integers(0, 2, n), rng.standard_normal(n)
-    b1, b2 = math.sqrt(1.5) * rng.standard_normal(n), rng.standard_normal(n)
-    spread = np.sqrt(nu / rng.chisquare(nu, n)) if math.isfinite(nu) else 1.0
+    v2 = rng.integers(0, 2, n)
+    z = rng.standard_normal(n)
+    b1 = math.sqrt(1.5) * rng.standard_normal(n)
+    b2 = rng.standard_normal(n)
+
+    # Student-t errors are a scale mixture of normals, with one scale for each unit.
+    scale = np.sqrt(nu / rng.chisquare(nu, n)) if math.isfinite(nu) else 1.0
     v = rng.standard_normal(n)
-    e0, e1 = (math.sqrt(1.5) * spread * _errors(rng, rho, v) for rho in (rho0, rho1))
-    d = (-1 + 0.6 * v1[0] + v2 + strength * z + permanent * b1 + spread * v > 0).astype(int)
+    e0 = math.sqrt(1.5) * scale * _errors(rng, rho0, v)
+    e1 = math.sqrt(1.5) * scale * _errors(rng, rho1, v)
+
+    utility = -1 + 0.6 * v1[0] + v2 + strength * z + permanent * b1 + scale * v
+    d = (utility > 0).astype(int)
     y0 = 2 + 3 * v1 + 1.5 * v2 + b1 + b2 * v1 + e0
     y1 = 3 + 4 * v1 + 2.0 * v2 + b1 + b2 * v1 + e1
-    columns = {"id": np.arange(1, n + 1), "t": t, "y": np.where(d, y1, y0), "d": d}
-    columns |= {"v1": v1, "v2": v2, "z": z, "y0": y0, "y1": y1}
-    return pd.DataFrame({k: np.broadcast_to(c, v1.shape).T.ravel() for k, c in columns.items()})
+    y = np.where(d, y1, y0)
+    return _long_frame(id=np.arange(1, n + 1), t=t, y=y, d=d, v1=v1, v2=v2, z=z, y0=y0, y1=y1)
+
+
+def _long_frame(**columns: Array) -> pd.DataFrame:
+    """A row for each unit in each period, from arrays that broadcast to (periods, units)."""
+    tables = np.broadcast_arrays(*columns.values())
+    return pd.DataFrame({name: a.T.flatten() for name, a in zip(columns, tables, strict=True)})
 
 
 def _errors(rng: np.random.Generator, correlations: ArrayLike, v: Array) -> Array:

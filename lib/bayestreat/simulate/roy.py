@@ -62,14 +62,20 @@ def prototypical(
     errors = root @ rng.standard_normal((3, n))
     if skewed:
         rho = np.array([[rho0], [rho1]])
-        shared, tau = rho * errors[0], np.sqrt(1 - rho**2)
-        errors[1:] = shared - tau * (special.log_ndtr((shared - errors[1:]) / tau) + 1)
+        shared = rho * errors[0]
+        tau = np.sqrt(1 - rho**2)
+        own_normal = (errors[1:] - shared) / tau
+        own_exponential = -special.log_ndtr(-own_normal)
+        errors[1:] = shared + tau * (own_exponential - 1)
     if math.isfinite(nu):
         errors /= np.sqrt(rng.chisquare(nu, n) / nu)
     v, v0, v1 = errors
-    d = (x - 0.5 + strength * (z - 0.5) + v > 0).astype(int)
-    hidden = {"y0": 1 + 2 * x + v0, "y1": 2 + 10 * x + v1, "v": v}
-    return _with_observed_outcome(pd.DataFrame({"d": d, "x": x, "z": z, **hidden}))
+    utility = x - 0.5 + strength * (z - 0.5) + v
+    d = (utility > 0).astype(int)
+    y0 = 1 + 2 * x + v0
+    y1 = 2 + 10 * x + v1
+    people = pd.DataFrame({"d": d, "x": x, "z": z, "y0": y0, "y1": y1, "v": v})
+    return _with_observed_outcome(people)
 
 
 def high_correlation(n: int, seed: Seed) -> pd.DataFrame:
@@ -93,7 +99,9 @@ def sparse(repeats: int = 200) -> pd.DataFrame:
 
 def sample_effects(people: pd.DataFrame) -> pd.Series:
     """Average the true gains of a simulated sample; ``OLS`` is the difference in mean ``y``."""
-    gain, treated, y = people["y1"] - people["y0"], people["d"] == 1, people["y"]
+    gain = people["y1"] - people["y0"]
+    treated = people["d"] == 1
+    y = people["y"]
     return pd.Series(
         {
             "ATE": gain.mean(),
