@@ -12,7 +12,13 @@ from scipy.sparse import csr_array
 
 from bayestreat.arrays import Array, Mask
 
-_BEYOND_CHANCE = 20  # outcomes of another value that an arm would have, were it like the other
+# An arm is constant by its nature only if it would have had this many other outcomes, had they been
+# as common as in the other arm.
+_MIN_EXPECTED_OTHERS = 20
+# Each cell's variance borrows this many degrees of freedom from the pooled variance. That is
+# invisible in a large cell, and keeps a cell of one person, or of one value, from looking exact.
+_BORROWED = 2.0
+_ROUNDING = 1e-8  # of the outcome's standard deviation
 
 
 @dataclass(frozen=True)
@@ -38,13 +44,15 @@ class Known:
         for arm in (0, 1):
             own = treated == arm
             if np.ptp(y[own]) == 0:
-                differ = np.average(y[~own] != y[own][0], weights=count[~own])
-                if differ * count[own].sum() >= _BEYOND_CHANCE:
-                    return cls(arm, float(y[own][0]))
+                value = y[own][0]
+                share_of_others = np.average(y[~own] != value, weights=count[~own])
+                if share_of_others * count[own].sum() >= _MIN_EXPECTED_OTHERS:
+                    return cls(arm, float(value))
         return None
 
     def __str__(self) -> str:
-        people, state = (("untreated", "without"), ("treated", "with"))[self.arm]
+        people = "treated" if self.arm == 1 else "untreated"
+        state = "with" if self.arm == 1 else "without"
         return (
             f"The outcome is always {self.value:g} among the {people}, so it is taken as known to "
             f"be that for everybody {state} treatment."
@@ -71,7 +79,7 @@ class Cells:
 
     @cached_property
     def known(self) -> Known | None:
-        """An arm of one cell shows nothing of how its mean moves with the instrument."""
+        """A constant arm. It needs several cells, to show that the instrument does not move it."""
         found = Known.find(self.rows.outcome, self.treated[self.rows.cell], self.rows.count)
         return found if found and (self.treated == found.arm).sum() > 1 else None
 
@@ -99,7 +107,8 @@ class Cells:
 
     @cached_property
     def propensity(self) -> Array:
-        return np.bincount(self.group, self.size * self.treated) / self.group_size
+        """The share treated in each group."""
+        return np.bincount(self.group, np.where(self.treated, self.size, 0)) / self.group_size
 
     @property
     def people(self) -> int:
@@ -118,7 +127,7 @@ class Cells:
     def residual_sd(self) -> float:
         """The standard deviation within cells, or the outcome's own if no cell varies."""
         within = np.sqrt(self.squares.sum() / max(self.people - len(self.size), 1))
-        return float(within) if within > 1e-8 * self.outcome_sd else self.outcome_sd
+        return float(within) if within > _ROUNDING * self.outcome_sd else self.outcome_sd
 
     @cached_property
     def dummies(self) -> Array:
@@ -129,19 +138,15 @@ class Cells:
     def level_dummies(self) -> Array:
         """``dummies`` for each level in turn, with the other covariates at their shares."""
         centred = np.eye(len(self.level_names)) - self.share @ self.levels[self.stratum]
-        return centred * (self.level_owner[:, None] == self.level_owner)
-
-
-# Each cell's variance borrows this many degrees of freedom from the pooled variance. That is
-# invisible in a large cell, and keeps a cell of one person, or of one value, from looking exact.
-_BORROWED = 2.0
+        is_same_covariate = self.level_owner[:, None] == self.level_owner
+        return np.where(is_same_covariate, centred, 0)
 
 
 def score_products(cells: Cells, residual: Array) -> Array:
     """Sum ``e e'`` over independent units, where ``e`` totals a unit's residuals in each cell."""
-    rows, k = cells.rows, len(cells.size)
+    rows = cells.rows
     if rows.cluster is None:
-        return np.diag(np.bincount(rows.cell, rows.count * residual**2, minlength=k))
+        return np.diag(np.bincount(rows.cell, rows.count * residual**2, minlength=len(cells.size)))
     totals = csr_array((rows.count * residual, (rows.cluster, rows.cell)))
     return (totals.T @ totals).toarray()
 
@@ -153,14 +158,21 @@ def outcome_variances(cells: Cells) -> Array:
 
 def mean_covariance(cells: Cells) -> Array:
     """The covariance of the cell means: Opper's (29) over the cell's size, or cluster-robust."""
-    rows = cells.rows
-    if rows.cluster is None:
+    if cells.rows.cluster is None:
         return np.diag(outcome_variances(cells) / cells.size)
+    return _cluster_robust_covariance(cells)
+
+
+def _cluster_robust_covariance(cells: Cells) -> Array:
+    """The sandwich, with each cell's variance shrunk a little towards a pooled one."""
+    rows = cells.rows
     sandwich = score_products(cells, rows.outcome - cells.mean[rows.cell])
     sandwich /= np.outer(cells.size, cells.size)
-    clusters = (csr_array((rows.count, (rows.cluster, rows.cell))) > 0).sum(axis=0)
-    per_cluster = (clusters**2 * np.diag(sandwich)).sum() / max((clusters - 1).sum(), 1)
-    pooled = np.maximum(per_cluster / clusters, cells.residual_sd**2 / cells.size)
+    people = csr_array((rows.count, (rows.cluster, rows.cell)))
+    clusters = (people > 0).sum(axis=0)  # in each cell
+
+    cluster_variance = (clusters**2 * np.diag(sandwich)).sum() / max((clusters - 1).sum(), 1)
+    pooled = np.maximum(cluster_variance / clusters, cells.residual_sd**2 / cells.size)
     freedom = clusters - 1 + _BORROWED
     own = np.sqrt(clusters / freedom)
     return np.outer(own, own) * sandwich + np.diag(_BORROWED * pooled / freedom)

@@ -1,9 +1,10 @@
-"""Rows or counts -> checked cells."""
+"""Read rows, or counts of people, and collapse them to checked cells."""
 
 import re
 from collections.abc import Hashable, Iterable, Sequence, Set
 from dataclasses import dataclass, replace
-from typing import Any
+from itertools import compress
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,15 +13,16 @@ from bayestreat.arrays import Array, Mask
 from bayestreat.errors import InputError, listing
 from bayestreat.inputs.cells import Cells, Records
 from bayestreat.inputs.checks import clusters, counts, rank, responses
+from bayestreat.inputs.checks.clusters import GivenName
 from bayestreat.inputs.messages import Accept, Messages, Rows, reading
 from bayestreat.inputs.options import whole
 from bayestreat.inputs.rows import categories, codes, columns, complete, constants
 from bayestreat.inputs.rows.tables import Table
 
-MOST_GROUPS = 250
-_LEAST_PER_VALUE = 10  # with fewer people for each of its values, a column counts as continuous
-_SMALL_CELL = 5
-_FEW_CLUSTERS = 20
+MAX_GROUPS = 250  # the work grows with the cube of their number
+_MIN_PER_VALUE = 10  # with fewer people for each of its values, a column counts as continuous
+_SMALL_CELL = 5  # people; the mean of fewer may be far from normal
+_FEW_CLUSTERS = 20  # with fewer, cluster-robust intervals are too narrow
 _OR_MTE = "or use bt.mte, which takes continuous controls and instruments."
 
 
@@ -37,7 +39,7 @@ class Roles:
 
 
 def read_cells(
-    data: Any,
+    data: object,
     roles: Roles,
     treated: Hashable | None = None,
     bins: int | None = None,
@@ -63,8 +65,7 @@ def read_cells(
         varying = tuple(name for name in roles.covariates if name not in constant)
         cells = _cells(frame, count, replace(roles, covariates=varying), bins, messages)
         if roles.counts is not None:
-            values = [table.headers.header(name) for name in (roles.outcome, roles.counts)]
-            keys = table.frame.drop(columns=values).loc[frame.index]
+            keys = table.without([roles.outcome, roles.counts]).loc[frame.index]
             is_treated = cells.treated[cells.rows.cell]
             counts.check_not_means(cells.rows, is_treated, roles.outcome, keys, messages)
     if cells.known:
@@ -72,7 +73,7 @@ def read_cells(
     return cells, messages.rows(int(keep.sum()), int((~keep).sum()))
 
 
-def names_of(covariates: Any) -> tuple[Any, ...]:
+def names_of(covariates: object) -> tuple[GivenName, ...]:
     """``covariates=``, which is one name or any sequence of them."""
     if covariates is None:
         return ()
@@ -134,13 +135,15 @@ def _cells(
 def cell_warnings(cells: Cells) -> list[str]:
     """Reasons to distrust the normal approximation to the cell means."""
     names = np.array(cells.names, dtype=object)
-    uncertain = cells.treated != (cells.known.arm if cells.known else -1)
+    uncertain = np.ones(len(names), dtype=bool)
+    if cells.known:
+        uncertain = cells.treated != cells.known.arm
     small = uncertain & (cells.size < _SMALL_CELL)
     causes = {
         f"hold fewer than {_SMALL_CELL} people": small,
-        "have a constant outcome": uncertain & ~small & _constant(cells, cells.rows.cell),
+        "have a constant outcome": uncertain & ~small & _is_constant_within(cells, cells.rows.cell),
     }
-    doubts = [
+    warnings = [
         f"Some cells {cause}: {listing(names[which].tolist())}. Their variances lean on the other "
         "cells', and their means may be far from normal. Merge rare values, or use more data."
         for cause, which in causes.items()
@@ -150,11 +153,11 @@ def cell_warnings(cells: Cells) -> list[str]:
         found = cells.rows.cluster.max() + 1
         needed = max(_FEW_CLUSTERS, 2 * len(names))
         if found < needed:
-            doubts.append(
+            warnings.append(
                 f"There are {found} clusters. The cells' covariance needs about {needed}, "
                 "so the intervals may be too narrow."
             )
-    return doubts
+    return warnings
 
 
 def _columns(table: Table, roles: Roles, treated: Hashable | None) -> pd.DataFrame:
@@ -183,9 +186,8 @@ def _discrete(series: pd.Series) -> pd.Series:
     try:
         values = columns.covariate(series)
     except InputError:
-        declared = isinstance(series.dtype, pd.CategoricalDtype)
-        values = columns.labels(series) if declared else columns.numeric(series)
-    if not isinstance(values.dtype, pd.CategoricalDtype):
+        values = columns.labels(series) if columns.is_labels(series) else columns.numeric(series)
+    if not columns.is_labels(values):
         return values
     spelling = {str(level).casefold(): level for level in values.cat.categories[::-1]}
     merged = {level: spelling[str(level).casefold()] for level in values.cat.categories}
@@ -204,47 +206,65 @@ def _coded(series: pd.Series, count: Array, remedy: str) -> pd.Categorical:
     values = series.nunique()
     if values == 1:
         raise InputError(f"{series.name!r} takes a single value. It needs at least two.")
-    if values > MOST_GROUPS or (values > 2 and count.sum() < _LEAST_PER_VALUE * values):
+    if values > MAX_GROUPS or (values > 2 and count.sum() < _MIN_PER_VALUE * values):
         raise InputError(
             f"{series.name!r} takes {values:,} values among {count.sum():,.0f} people. The limit "
-            f"is {MOST_GROUPS} values, with {_LEAST_PER_VALUE} people to a value. {remedy}"
+            f"is {MAX_GROUPS} values, with {_MIN_PER_VALUE} people to a value. {remedy}"
         )
     return columns.labels(series).array.rename_categories(lambda level: f"{series.name}={level}")
 
 
-def _dense(*keys: Any) -> tuple[Array, Array]:
-    """Number the combinations of codes that occur; also give a row that shows each."""
+class _Combinations(NamedTuple):
+    """The combinations of some codes that occur, numbered in sorted order."""
+
+    of_row: Array  # each row's combination
+    example: Array  # a row that has each combination
+
+
+def _combinations(*keys: Array) -> _Combinations:
     numbers = np.zeros(len(keys[0]), dtype=np.intp)
-    for key in map(np.asarray, keys):
-        numbers = pd.factorize(numbers * (int(key.max()) + 1) + key, sort=True)[0]
+    for key in keys:
+        numbers, _ = pd.factorize(numbers * (int(key.max()) + 1) + key, sort=True)
     example = np.empty(numbers.max() + 1, dtype=np.intp)
     example[numbers] = np.arange(len(numbers))
-    return numbers, example
+    return _Combinations(numbers, example)
 
 
 def _collapse(
     factors: list[pd.Categorical], arm: Array, outcome: Array, count: Array, cluster: Array | None
 ) -> Cells:
     """``factors`` holds the covariates and then the instrument."""
-    covariates = factors[:-1]
-    stratum, in_stratum = _dense(np.zeros_like(arm), *(f.codes for f in covariates))
-    group, in_group = _dense(stratum, factors[-1].codes)
-    if len(in_group) > MOST_GROUPS:
+    *covariates, instrument = factors
+    strata = _combinations(np.zeros_like(arm), *(covariate.codes for covariate in covariates))
+    groups = _combinations(strata.of_row, instrument.codes)
+    if len(groups.example) > MAX_GROUPS:
         raise InputError(
-            f"The instrument and the covariates form {len(in_group):,} groups; the limit is "
-            f"{MOST_GROUPS}. Merge values, drop covariates, {_OR_MTE}"
+            f"The instrument and the covariates form {len(groups.example):,} groups; the limit is "
+            f"{MAX_GROUPS}. Merge values, drop covariates, {_OR_MTE}"
         )
-    cell, in_cell = _dense(group, arm)
-    levels = [f.codes[in_stratum] == code for f in covariates for code in range(len(f.categories))]
+    cells = _combinations(groups.of_row, arm)
+
+    has_level = []
+    level_names = []
+    level_owner = []
+    for owner, covariate in enumerate(covariates):
+        for code, name in enumerate(covariate.categories):
+            has_level.append(covariate.codes[strata.example] == code)
+            level_names.append(name)
+            level_owner.append(owner)
+
+    def group_name(row: int) -> str:
+        return ", ".join(factor.categories[factor.codes[row]] for factor in factors)
+
     return Cells(
-        rows=Records(cell, outcome, count, cluster),
-        treated=arm[in_cell] == 1,
-        group=group[in_cell],
-        stratum=stratum[in_group],
-        levels=np.array(levels, dtype=bool).reshape(-1, len(in_stratum)).T,
-        level_names=[name for f in covariates for name in f.categories],
-        level_owner=np.repeat(np.arange(len(covariates)), [len(f.categories) for f in covariates]),
-        group_names=[", ".join(f.categories[f.codes[row]] for f in factors) for row in in_group],
+        rows=Records(cells.of_row, outcome, count, cluster),
+        treated=arm[cells.example] == 1,
+        group=groups.of_row[cells.example],
+        stratum=strata.of_row[groups.example],
+        levels=np.array(has_level, dtype=bool).reshape(-1, len(strata.example)).T,
+        level_names=level_names,
+        level_owner=np.array(level_owner, dtype=int),
+        group_names=[group_name(row) for row in groups.example],
     )
 
 
@@ -257,11 +277,9 @@ def _check_design(cells: Cells, roles: Roles) -> None:
     in_level = cells.levels[cells.stratum[cells.group]]
     for i, name in enumerate(roles.covariates):
         own = cells.level_owner == i
-        levels = [
-            level.removeprefix(f"{name}=") for level in np.array(cells.level_names)[own].tolist()
-        ]
-        untreated = pd.Series((cells.size * ~cells.treated) @ in_level[:, own], levels)
-        treated = pd.Series((cells.size * cells.treated) @ in_level[:, own], levels)
+        levels = [level.removeprefix(f"{name}=") for level in compress(cells.level_names, own)]
+        untreated = pd.Series(np.where(cells.treated, 0, cells.size) @ in_level[:, own], levels)
+        treated = pd.Series(np.where(cells.treated, cells.size, 0) @ in_level[:, own], levels)
         if fault := rank.one_armed(name, untreated, treated):
             raise InputError(fault)
     for arm, people in ((False, "untreated"), (True, "treated")):
@@ -276,18 +294,21 @@ def _check_design(cells: Cells, roles: Roles) -> None:
 
 
 def _check_variation(cells: Cells, roles: Roles) -> None:
-    if _constant(cells, cells.treated[cells.rows.cell].astype(np.intp)).all():
+    if _is_constant_within(cells, cells.treated[cells.rows.cell].astype(np.intp)).all():
         raise responses.never_varies(roles.outcome)
     cluster = cells.rows.cluster
-    if cluster is not None and len(_dense(cells.rows.cell, cluster)[1]) == len(cells.size):
+    if cluster is None:
+        return
+    if len(_combinations(cells.rows.cell, cluster).example) == len(cells.size):
         raise InputError(
             f"Each cell lies within one value of {roles.cluster!r}, so the variation between "
             "clusters cannot be estimated. Cluster at a finer level."
         )
 
 
-def _constant(cells: Cells, by: Array) -> Mask:
+def _is_constant_within(cells: Cells, by: Array) -> Mask:
     """Whether the outcome takes one value within each code of ``by``."""
-    outcome, example = cells.rows.outcome, np.empty(by.max() + 1)
+    outcome = cells.rows.outcome
+    example = np.empty(by.max() + 1)
     example[by] = outcome
     return np.bincount(by, outcome != example[by]) == 0

@@ -1,4 +1,4 @@
-"""What reading the data leaves to tell: notes, warnings, and the refusals that were waived."""
+"""The messages from reading the data: notes, warnings, and the refusals that were waived."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -44,14 +44,14 @@ class Rows:
 
 
 class Messages:
-    """Collects what each stage has to tell, and knows which refusals the caller waives."""
+    """Collects each stage's notes and warnings, and knows which refusals the caller waives."""
 
     def __init__(self, accept: Accept = None) -> None:
         self.accepted = waivers(accept)
         self.notes: list[str] = []
         self.warnings: list[str] = []
-        self.hints: list[str] = []  # worth telling only if the data are refused
-        if "extrapolation" in self.accepted:  # which only the fit's methods can meet
+        self.hints: list[str] = []  # shown only if the data are refused
+        if "extrapolation" in self.accepted:  # noted now, since only the fit's methods extrapolate
             self.notes.append(
                 "Accepted, with accept='extrapolation': an instrument may be moved past its range."
             )

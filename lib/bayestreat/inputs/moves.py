@@ -3,24 +3,24 @@
 from collections.abc import Hashable
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayestreat.arrays import Array, Mask
 from bayestreat.errors import InputError, listing
+from bayestreat.inputs.matrices.designs import Setting
 from bayestreat.inputs.messages import Accept, Messages, waivers
 from bayestreat.inputs.options import finite
 from bayestreat.inputs.rows import columns
 from bayestreat.inputs.selection import Selection
 from bayestreat.inputs.terms.headers import among
 
-MOST_SUBGROUPS = 50
+MAX_SUBGROUPS = 50  # a variable with more values is probably continuous
 
 # A sample's range falls a little short of the population's, and any shift takes a few rows past it.
 _MARGIN = 0.05  # of the range
-_MOST_BEYOND = 0.1  # of the rows
+_MAX_BEYOND = 0.1  # of the rows
 
 
 @dataclass(frozen=True)
@@ -28,12 +28,11 @@ class Contrast:
     """Everybody's ``instrument`` moves from ``low`` to ``high``."""
 
     instrument: str
-    low: Any
-    high: Any
+    low: Setting
+    high: Setting
 
     def __str__(self) -> str:
-        low, high = (f"{v:.4g}" if isinstance(v, Real) else repr(v) for v in (self.low, self.high))
-        return f"{self.instrument} moves from {low} to {high}"
+        return f"{self.instrument} moves from {_shown(self.low)} to {_shown(self.high)}"
 
     def designs(self, selection: Selection) -> tuple[Array, Array]:
         """The treatment equation's basis before and after the move."""
@@ -43,13 +42,13 @@ class Contrast:
             raise InputError(f"Nobody's choice changes when {self}. Give two distinct values.")
         return before, after
 
-    def between(self, selection: Selection, low: Any, high: Any, accept: Accept) -> "Contrast":
+    def between(
+        self, selection: Selection, low: Setting, high: Setting, accept: Accept
+    ) -> "Contrast":
         """This move with the caller's ends, where they are given."""
-        ends = [
-            usual if given is None else _requested(selection, self.instrument, given, accept)
-            for usual, given in ((self.low, low), (self.high, high))
-        ]
-        return Contrast(self.instrument, *ends)
+        low = self.low if low is None else _requested(selection, self.instrument, low, accept)
+        high = self.high if high is None else _requested(selection, self.instrument, high, accept)
+        return Contrast(self.instrument, low, high)
 
 
 def contrast(
@@ -63,7 +62,8 @@ def contrast(
     variable = selection.w.variable(name)
     values = variable.dropna()
     if columns.is_labels(values):
-        return Contrast(name, *values.cat.categories[[0, -1]].tolist())
+        levels = values.cat.categories.tolist()
+        return Contrast(name, levels[0], levels[-1])
     order = np.argsort(values.to_numpy())
     ordered = values.to_numpy()[order]
     count = np.ones(len(values)) if count is None else count[variable.notna()]
@@ -76,7 +76,7 @@ def contrast(
 
 
 def under_policy(
-    selection: Selection, instrument: str | None, shift: float | None, to: Any, accept: Accept
+    selection: Selection, instrument: str | None, shift: float | None, to: Setting, accept: Accept
 ) -> Array:
     """The treatment equation's basis once the instrument is shifted, or set to a value."""
     name = _instrument(selection, instrument)
@@ -94,7 +94,7 @@ def under_policy(
 
 
 def instrument_names(selection: Selection) -> list[str]:
-    """There must be one."""
+    """The instruments that can be moved. A model without any is refused."""
     if selection.instruments.names:
         return list(selection.instruments.names)
     unused = [name for name in selection.w.names if name not in selection.x.names]
@@ -114,13 +114,18 @@ def subgroups(selection: Selection, by: str) -> dict[Hashable, Mask]:
             f"by must name one variable of the outcome formula ({listing(known, 12) or 'none'}), "
             f"not {by!r}: effects can differ only by those. Add it to both formulas and fit again."
         )
-    if (count := selection.x.frame[name].nunique()) > MOST_SUBGROUPS:
+    count = selection.x.frame[name].nunique()
+    if count > MAX_SUBGROUPS:
         raise InputError(
-            f"{by!r} takes {count:,} values; the limit for by= is {MOST_SUBGROUPS}. Group them "
+            f"{by!r} takes {count:,} values; the limit for by= is {MAX_SUBGROUPS}. Group them "
             "in a new column, add it to both formulas and fit again."
         )
     values = columns.labels(selection.x.frame[name]).array
     return {level: values.codes == code for code, level in enumerate(values.categories.tolist())}
+
+
+def _shown(value: object) -> str:
+    return f"{value:.4g}" if isinstance(value, Real) else repr(value)
 
 
 def _instrument(selection: Selection, instrument: str | None) -> str:
@@ -131,12 +136,12 @@ def _instrument(selection: Selection, instrument: str | None) -> str:
     return name
 
 
-def _basis_at(selection: Selection, name: str, values: Any) -> Array:
+def _basis_at(selection: Selection, name: str, values: Setting) -> Array:
     """A control that the instrument is part of stays as it was."""
     return selection.w.basis_with({name: values}, only=selection.instruments.columns)
 
 
-def _requested(selection: Selection, name: str, values: Any, accept: Accept) -> Any:
+def _requested(selection: Selection, name: str, values: Setting, accept: Accept) -> Setting:
     """The caller's values of an instrument, in the order of the rows, and within its range."""
     messages = Messages([*selection.rows.accepted, *waivers(accept)])
     if isinstance(values, pd.Series) and selection.rows.labels is not None:
@@ -150,7 +155,7 @@ def _requested(selection: Selection, name: str, values: Any, accept: Accept) -> 
     margin = _MARGIN * width
     beyond = (asked < seen.min() - margin) | (asked > seen.max() + margin)
     far = (asked < seen.min() - width) | (asked > seen.max() + width)
-    if beyond.mean() > _MOST_BEYOND or far.any():
+    if beyond.mean() > _MAX_BEYOND or far.any():
         farthest = asked[(asked - seen.mean()).abs().idxmax()]
         messages.refuse_unless(
             "extrapolation",

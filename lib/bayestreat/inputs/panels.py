@@ -1,8 +1,8 @@
-"""A long data frame -> checked arrays, for a treatment taken once and outcomes seen over time."""
+"""Read a long data frame, for a treatment that is taken once and outcomes seen over time."""
 
 from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -20,7 +20,7 @@ from bayestreat.inputs.terms import factors, formulas
 from bayestreat.inputs.terms.factors import Equation
 from bayestreat.memory import check_memory
 
-MOST_PERIODS = 60
+MOST_PERIODS = 60  # each period has parameters of its own, and more would take too long
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,8 @@ class Units:
         return len(self.d)
 
     def __getitem__(self, units: slice | Array) -> "Units":
-        return Units(*(np.ascontiguousarray(v[..., units]) for v in vars(self).values()))
+        chosen = {name: np.ascontiguousarray(a[..., units]) for name, a in vars(self).items()}
+        return Units(**chosen)
 
     def period_means(self, columns: Array) -> Array:
         """Average ``x`` or ``r`` over the units seen in each period."""
@@ -63,7 +64,8 @@ class Panel(Selection):
 
     @property
     def first_outcomes(self) -> Array:
-        return np.unique(self.unit, return_index=True)[1]
+        _, first = np.unique(self.unit, return_index=True)
+        return first
 
     def spread(self, values: Array) -> Array:
         """Lay a value for each outcome out as (period, ..., unit), with zeros in the gaps."""
@@ -72,10 +74,23 @@ class Panel(Selection):
         return table
 
 
+class _Sample(NamedTuple):
+    """The units and the rows that a fit uses. The other fields are those of `Panel`."""
+
+    people: pd.DataFrame  # a row of the treatment equation for each unit
+    rows: pd.DataFrame  # a row of the outcome equation for each outcome
+    unit: Array
+    period: Array
+    labels: pd.Index
+    periods: pd.Index
+    dropped_units: int
+    late_units: int
+
+
 def read_panel(
     outcome: str,
     treatment: str,
-    data: Any,
+    data: object,
     unit: str,
     time: str,
     random: str = "1",
@@ -93,49 +108,36 @@ def read_panel(
 
         frame = variables.read(table, choice, *by_period)
         frame = _by_unit_and_period(frame, table, unit, time, choice, messages)
-        people, late = _baseline(frame, choice, treated)
-        rows = _outcome_rows(frame, people, choice, by_period)
-        position, units = pd.factorize(rows.index.get_level_values(0), sort=True)
-        period, times = pd.factorize(rows.index.get_level_values(1), sort=True)
-        _check_periods(time, len(times))
-        people = people.loc[units].reset_index(drop=True)
-        rows = rows.reset_index(drop=True)
-        screening.screen(rows, by_period, messages)
-        screening.screen(people, [choice], messages)
-        _refuse_mixing_units(choice, people, frame, unit)
-        in_used_unit = frame.index.get_level_values(0).isin(units)
-        has_gaps = len(rows) < in_used_unit.sum()
-        for equation in by_period:
-            _refuse_crossing_units(equation, rows, position, dropped=has_gaps)
+        sample = _sample(frame, choice, by_period, unit, time, treated, messages)
 
-        d = steps.treatment_values(choice, people, treated)
-        y = steps.outcome_values(result, rows)
+        d = steps.treatment_values(choice, sample.people, treated)
+        y = steps.outcome_values(result, sample.rows)
         r = None
         if len(by_period) > 1:
-            r = steps.design(by_period[1], rows, messages)
+            r = steps.design(by_period[1], sample.rows, messages)
             rank.check(r)
-        x = steps.design(result, rows, messages)
-        w = steps.design(choice, people, messages)
-        first = np.unique(position, return_index=True)[1]
-        w = steps.with_own_terms(w, x, people, messages, first)
-        found = steps.checked_instruments(choice, result, w, x, d, y, messages, position)
-        responses.check_varies_in_each_arm(y, d[position], result.left.code)
+        x = steps.design(result, sample.rows, messages)
+        w = steps.design(choice, sample.people, messages)
+        _, first = np.unique(sample.unit, return_index=True)
+        w = steps.with_own_terms(w, x, sample.people, messages, first)
+        found = steps.checked_instruments(choice, result, w, x, d, y, messages, sample.unit)
+        responses.check_varies_in_each_arm(y, d[sample.unit], result.left.code)
     panel = Panel(
         d=d,
         w=w,
         treatment=choice.left.code,
-        rows=messages.rows(len(rows), len(table) - len(rows)),
+        rows=messages.rows(len(y), len(table) - len(y)),
         y=y,
         x=x,
         outcome=result.left.code,
         instruments=found,
         r=r,
-        unit=position,
-        period=period,
-        labels=pd.Index(list(units), name=unit, tupleize_cols=False),
-        periods=pd.Index([periods.short(p) for p in times], name=time, tupleize_cols=False),
-        dropped_units=len(late) - len(units),
-        late_units=int(late.loc[units].sum()),
+        unit=sample.unit,
+        period=sample.period,
+        labels=sample.labels,
+        periods=sample.periods,
+        dropped_units=sample.dropped_units,
+        late_units=sample.late_units,
     )
     _check_shape(panel)
     return panel
@@ -177,13 +179,53 @@ def _by_unit_and_period(
             f"{unit!r} {listing([twice])} has more than one row for {time!r} "
             f"{listing([periods.short(period)])}. Keep one row for each unit and period."
         )
-    if not in_order and (changing := _changing(frame[choice.variables])):
+    changing = [] if in_order else _changing(frame[choice.variables])
+    if changing:
         raise InputError(
             f"The treatment equation reads {listing(changing)} in each unit's first period, but "
             f"{time!r} is in no evident order: {listing(when.cat.categories)}. Convert it "
             "to numbers, to dates with pandas.to_datetime, or to an ordered pandas.Categorical."
         )
     return frame
+
+
+def _sample(
+    frame: pd.DataFrame,
+    choice: Equation,
+    by_period: list[Equation],
+    unit: str,
+    time: str,
+    treated: Hashable | None,
+    messages: Messages,
+) -> _Sample:
+    """Keep the units that have a baseline and an outcome, and check their variables."""
+    people, is_late = _baseline(frame, choice, treated)
+    rows = _outcome_rows(frame, people, choice, by_period)
+    position, units = pd.factorize(rows.index.get_level_values(0), sort=True)
+    period, times = pd.factorize(rows.index.get_level_values(1), sort=True)
+    _check_periods(time, len(times))
+    people = people.loc[units].reset_index(drop=True)
+    rows = rows.reset_index(drop=True)
+
+    screening.screen(rows, by_period, messages)
+    screening.screen(people, [choice], messages)
+    _refuse_mixing_units(choice, people, frame, unit)
+    in_used_unit = frame.index.get_level_values(0).isin(units)
+    has_gaps = len(rows) < in_used_unit.sum()
+    for equation in by_period:
+        _refuse_crossing_units(equation, rows, position)
+        if has_gaps:
+            complete.refuse_reading_dropped_rows(equation, rows)
+    return _Sample(
+        people=people,
+        rows=rows,
+        unit=position,
+        period=period,
+        labels=pd.Index(list(units), name=unit, tupleize_cols=False),
+        periods=pd.Index([periods.short(when) for when in times], name=time, tupleize_cols=False),
+        dropped_units=len(is_late) - len(units),
+        late_units=int(is_late.loc[units].sum()),
+    )
 
 
 def _changing(frame: pd.DataFrame) -> list[str]:
@@ -197,29 +239,37 @@ def _baseline(
 ) -> tuple[pd.DataFrame, pd.Series]:
     """A complete row of the treatment equation for each unit that has one, and who is late.
 
-    The treatment, and a covariate that never changes, may come from any of the unit's rows.
+    The treatment, and a covariate that never changes, may come from any of the unit's rows. A unit
+    is late if some covariate changes over time, and its first row is after the first period.
     """
-    long = frame.reset_index(drop=True)
-    has_treatment = complete.rows(long, [choice.with_terms([])])
-    complete.require_some(long[choice.left.variables], has_treatment)
-    who = frame.index.get_level_values(0)[has_treatment]
-    d = steps.treatment_values(choice, complete.taken(long, has_treatment), treated)
-    share = pd.Series(d).groupby(who.codes).mean()
-    if len(switchers := share.index[(share > 0) & (share < 1)]):
-        raise InputError(
-            f"{choice.left.code!r} changes within {len(switchers):,} unit(s): "
-            f"{listing(who.categories[switchers])}. The model is for a treatment taken once, at "
-            "baseline: give every row of a unit its baseline treatment, or drop those units."
-        )
+    _check_treatment_is_fixed(frame, choice, treated)
     needed = factors.variables(choice.all_factors)
     changing = _changing(frame[choice.variables])
     people = frame[needed].drop(columns=changing).groupby(level=0, observed=True).first()
     first = frame[~frame.index.get_level_values(0).duplicated()]
     people = pd.concat([people, first[changing].set_axis(people.index)], axis="columns")
     entry = first.index.get_level_values(1).codes
-    late = pd.Series((entry > entry.min()) & bool(changing), people.index)
+    is_late = pd.Series(entry > entry.min() if changing else False, people.index)
     keep = steps.complete_rows(people.reset_index(drop=True), choice)
-    return people[keep], late
+    return people[keep], is_late
+
+
+def _check_treatment_is_fixed(
+    frame: pd.DataFrame, choice: Equation, treated: Hashable | None
+) -> None:
+    long = frame.reset_index(drop=True)
+    has_treatment = complete.rows(long, [choice.with_terms([])])
+    complete.require_some(long[choice.left.variables], has_treatment)
+    who = frame.index.get_level_values(0)[has_treatment]
+    d = steps.treatment_values(choice, complete.taken(long, has_treatment), treated)
+    share = pd.Series(d).groupby(who.codes).mean()
+    switchers = share.index[(share > 0) & (share < 1)]
+    if len(switchers):
+        raise InputError(
+            f"{choice.left.code!r} changes within {len(switchers):,} unit(s): "
+            f"{listing(who.categories[switchers])}. The model is for a treatment taken once, at "
+            "baseline: give every row of a unit its baseline treatment, or drop those units."
+        )
 
 
 def _outcome_rows(
@@ -241,7 +291,7 @@ def _refuse_mixing_units(
     choice: Equation, people: pd.DataFrame, frame: pd.DataFrame, unit: str
 ) -> None:
     """The treatment equation has one row for each unit, so a term cannot read a unit's others."""
-    _refuse_crossing_units(choice, people, np.arange(len(people)), dropped=False)
+    _refuse_crossing_units(choice, people, np.arange(len(people)))
     for factor in choice.factors:
         by_unit = "groupby" in factor.code and unit in factor.variables
         if by_unit and _changing(frame[factor.variables]):
@@ -251,15 +301,10 @@ def _refuse_mixing_units(
             )
 
 
-def _refuse_crossing_units(
-    equation: Equation, rows: pd.DataFrame, unit: Array, dropped: bool
-) -> None:
-    """A term may read its own unit's other rows, so long as none was dropped."""
+def _refuse_crossing_units(equation: Equation, rows: pd.DataFrame, unit: Array) -> None:
+    """A term may read its own unit's other rows, but not another unit's."""
     last_unit_first = np.argsort(-unit, kind="stable")
     complete.refuse_reading_other_rows(equation, rows, last_unit_first, "and runs across units")
-    if dropped:
-        backwards = np.arange(len(rows))[::-1]
-        complete.refuse_reading_other_rows(equation, rows, backwards, "and some are dropped")
 
 
 def _check_periods(time: str, count: int) -> None:
@@ -279,7 +324,8 @@ def _check_shape(panel: Panel) -> None:
             f"{panel.labels.name!r} has more than {longest}. Give a row for each unit and period "
             "(pandas.wide_to_long reshapes a wide file), or shorten random=."
         )
-    if longest > 1 and not np.diff(panel.y)[np.diff(panel.unit) == 0].any():
+    changes_within_units = np.diff(panel.y)[np.diff(panel.unit) == 0]
+    if longest > 1 and not changes_within_units.any():
         raise InputError(
             f"{panel.outcome!r} never changes within a unit, so the panel is one cross-section. "
             "Keep one row for each unit and use roy_marginal."

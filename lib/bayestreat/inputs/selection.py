@@ -2,7 +2,6 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import Any
 
 from bayestreat.arrays import Array, Mask
 from bayestreat.inputs import steps
@@ -53,7 +52,7 @@ class Selection(Choices):
 
 
 def read_choices(
-    formula: str, data: Any, treated: Hashable | None = None, accept: Accept = None
+    formula: str, data: object, treated: Hashable | None = None, accept: Accept = None
 ) -> Choices:
     """Check the inputs of a probit or a logit."""
     with reading(accept) as messages:
@@ -70,7 +69,11 @@ def read_choices(
 
 
 def read_selection(
-    outcome: str, treatment: str, data: Any, treated: Hashable | None = None, accept: Accept = None
+    outcome: str,
+    treatment: str,
+    data: object,
+    treated: Hashable | None = None,
+    accept: Accept = None,
 ) -> Selection:
     """Check the inputs of a model with a choice equation and an outcome equation per arm."""
     with reading(accept) as messages:

@@ -62,9 +62,8 @@ def used_rows(
     frame = complete.taken(frame, keep)
     screening.screen(frame, equations, messages)
     if not keep.all():
-        backwards = np.arange(len(frame))[::-1]
         for equation in equations:
-            complete.refuse_reading_other_rows(equation, frame, backwards, "and some are dropped")
+            complete.refuse_reading_dropped_rows(equation, frame)
     return frame
 
 
@@ -119,9 +118,21 @@ def checked_instruments(
     rank.check(w)
     rank.check(x)
     rank.check_arms(x, d if person is None else d[person])
-    first = slice(None) if person is None else np.unique(person, return_index=True)[1]
+    first: Array | slice = slice(None)
+    if person is not None:
+        _, first = np.unique(person, return_index=True)
     found = instruments.find(w, x, first)
+    _explain_instruments(choice, result, w, x, found, messages)
+    responses.check_outcome_is_not_copied(y, result.left.code, x.frame)
+    responses.check_outcome_is_not_copied(y[first], result.left.code, w.frame)
+    responses.check_treatment_is_not_copied(d, choice.left.code, w, found, messages)
+    return found
 
+
+def _explain_instruments(
+    choice: Equation, result: Equation, w: Design, x: Design, found: Instruments, messages: Messages
+) -> None:
+    """Say why something that the caller may have meant as an instrument is not one."""
     stated = [name for name in choice.variables if name not in result.variables]
     constant = [name for name in stated if name not in w.frame]
     if constant and not found.columns:
@@ -137,11 +148,6 @@ def checked_instruments(
             f"{name} is taken as a control, since there is another instrument. To make it one too, "
             "compute it as a column."
         )
-
-    responses.check_outcome_is_not_copied(y, result.left.code, x.frame)
-    responses.check_outcome_is_not_copied(y[first], result.left.code, w.frame)
-    responses.check_treatment_is_not_copied(d, choice.left.code, w, found, messages)
-    return found
 
 
 def _response(equation: Equation, frame: pd.DataFrame) -> pd.Series:

@@ -1,22 +1,22 @@
 """Read a selection model's rows with their sampling weights, counts and clusters."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Real
-from typing import Any
+from typing import NamedTuple, TypeGuard
 
 import numpy as np
 import pandas as pd
 
-from bayestreat.arrays import Array, distinct, is_binary
+from bayestreat.arrays import Array, Mask, distinct, is_binary
 from bayestreat.errors import InputError
 from bayestreat.inputs import steps
 from bayestreat.inputs.cells import Known, Records
 from bayestreat.inputs.checks import clusters, responses
 from bayestreat.inputs.checks import counts as head_counts
 from bayestreat.inputs.matrices import controls
-from bayestreat.inputs.messages import Accept, reading
+from bayestreat.inputs.messages import Accept, Messages, reading
 from bayestreat.inputs.rows import codes, columns, variables
 from bayestreat.inputs.rows.tables import Table
 from bayestreat.inputs.selection import Selection
@@ -73,16 +73,34 @@ class Survey:
         return max(float((np.bincount(self.cluster[rows], scores) ** 2).sum()), independent)
 
 
+class _Sampling(NamedTuple):
+    """The columns that describe the sampling, on all the rows. Any may be absent."""
+
+    weights: pd.Series | None
+    counts: pd.Series | None
+    cluster: pd.Series | None
+
+    @property
+    def given(self) -> list[pd.Series]:
+        return [column for column in self if column is not None]
+
+    def cluster_numbers(self, keep: Mask, messages: Messages) -> Array:
+        """Without clusters, each row has a number of its own."""
+        if self.cluster is None:
+            return np.arange(keep.sum())
+        return clusters.numbered(self.cluster[keep], messages)
+
+
 def read_survey(
     outcome: str,
     treatment: str,
-    data: Any,
+    data: object,
     treated: Hashable | None,
     weights: str | None,
     cluster: str | None,
     accept: Accept = None,
     counts: str | None = None,
-    limits: Any = None,
+    limits: object = None,
 ) -> Survey:
     """As `read_selection`, but both equations have a constant, and the choice has every control.
 
@@ -91,24 +109,23 @@ def read_survey(
     cluster = clusters.one_name(cluster)
     with reading(accept) as messages:
         table = Table(data, messages)
-        as_written = steps.parse_both(outcome, treatment, table, messages)
-        choice, result = map(_with_constant, as_written)
+        choice, result = steps.parse_both(outcome, treatment, table, messages)
+        choice = _with_constant(choice)
+        result = _with_constant(result)
         frame = variables.read(table, choice, result)
         sampling = _sampling_columns(table, weights, counts, cluster)
-        is_complete = steps.complete_rows(frame, choice, result, extra=list(sampling.values()))
-        weight = np.ones(len(frame)) if weights is None else sampling["weights"].to_numpy()
-        count = np.ones(len(frame)) if counts is None else sampling["counts"].to_numpy()
+        is_complete = steps.complete_rows(frame, choice, result, extra=sampling.given)
+        weight = _values_or_ones(sampling.weights, len(frame))
+        count = _values_or_ones(sampling.counts, len(frame))
         keep = is_complete & (weight > 0) & (count > 0)
         if not keep.any():
             zero = " or ".join(repr(name) for name in (weights, counts) if name is not None)
             raise InputError(f"There is nothing to fit: {zero} is zero in every complete row.")
         count = count[keep]
         frame = steps.used_rows(frame, keep, [result, choice], messages)
-        if weights is not None:
-            codes.check_amounts(sampling["weights"][is_complete], messages)
-        numbers = np.arange(len(frame))
-        if cluster is not None:
-            numbers = clusters.numbered(sampling["cluster"][keep], messages)
+        if sampling.weights is not None:
+            codes.check_amounts(sampling.weights[is_complete], messages)
+        numbers = sampling.cluster_numbers(keep, messages)
 
         d = steps.treatment_values(choice, frame, treated)
         y = steps.outcome_values(result, frame)
@@ -119,17 +136,15 @@ def read_survey(
         if np.ptp(y[d]) == np.ptp(y[~d]) == 0:
             raise responses.never_varies(result.left.code)
         if counts is not None:
-            cell = distinct(np.column_stack([d, w.matrix]))[1]
+            _, cell = distinct(np.column_stack([d, w.matrix]))
             records = Records(cell, y, count, None if cluster is None else numbers)
-            values = [table.headers.header(name) for name in (*result.left.variables, counts)]
-            keys = table.frame.drop(columns=values)[keep]
+            keys = table.without([*result.left.variables, counts])[keep]
             head_counts.check_not_means(records, d, result.left.code, keys, messages)
 
     rows = replace(steps.counted(table, keep, messages), dropped=int((~is_complete).sum()))
-    relative = weight[keep] / weight[keep].max()  # so that the mean cannot overflow
     return Survey(
         selection=Selection(d, w, choice.left.code, rows, y, x, result.left.code, found),
-        weight=count * relative / np.average(relative, weights=count),
+        weight=_row_weights(weight[keep], count),
         count=count,
         cluster=numbers,
         weighted_by=weights,
@@ -141,14 +156,11 @@ def read_survey(
     )
 
 
-def outcome_limits(given: Any, y: Array, outcome: str) -> tuple[float, float] | None:
+def outcome_limits(given: object, y: Array, outcome: str) -> tuple[float, float] | None:
     """What the outcome can be. By default a binary one lies between its two values."""
     if given is None:
         return (float(y.min()), float(y.max())) if is_binary(y) else None
-    is_pair = (
-        isinstance(given, tuple | list | np.ndarray) and np.iterable(given) and len(given) == 2
-    )
-    if not is_pair or not all(end is None or isinstance(end, Real) for end in given):
+    if not _is_pair_of_limits(given):
         raise InputError(
             f"limits must be the least and the greatest value that {outcome!r} can take, such as "
             f"(0, 100), or (0, None) if it has no ceiling; not {given!r}."
@@ -163,33 +175,51 @@ def outcome_limits(given: Any, y: Array, outcome: str) -> tuple[float, float] | 
     return None if np.isinf([low, high]).all() else (low, high)
 
 
+def _is_pair_of_limits(given: object) -> TypeGuard[Sequence[float | None]]:
+    if not isinstance(given, tuple | list | np.ndarray) or not np.iterable(given):
+        return False
+    return len(given) == 2 and all(end is None or isinstance(end, Real) for end in given)
+
+
+def _values_or_ones(column: pd.Series | None, rows: int) -> Array:
+    return np.ones(rows) if column is None else column.to_numpy()
+
+
+def _row_weights(weight: Array, count: Array) -> Array:
+    """The total weight of each row's people, scaled to average 1 over people."""
+    relative = weight / weight.max()  # so that the mean cannot overflow
+    return count * relative / np.average(relative, weights=count)
+
+
 def _with_constant(equation: Equation) -> Equation:
     return equation.with_terms([CONSTANT, *equation.terms])
 
 
 def _sampling_columns(
     table: Table, weights: str | None, counts: str | None, cluster: str | None
-) -> dict[str, pd.Series]:
-    """The columns that are given, by the argument that names each."""
-    found = {}
-    if weights is not None:
-        values = columns.numeric(table.column(weights))
-        if len(bad := values[values < 0]):
-            raise InputError(
-                f"{weights!r} holds {bad.iloc[0]:g} in row {bad.index[0] + 1}, but a weight cannot "
-                "be negative. If that marks a missing value, set it to missing."
-            )
-        found["weights"] = values
-    if counts is not None:
-        found["counts"] = head_counts.read(table.column(counts))
-    if cluster is not None:
-        found["cluster"] = columns.labels(table.column(cluster))
-    return found
+) -> _Sampling:
+    return _Sampling(
+        weights=None if weights is None else _read_weights(table, weights),
+        counts=None if counts is None else head_counts.read(table.column(counts)),
+        cluster=None if cluster is None else columns.labels(table.column(cluster)),
+    )
+
+
+def _read_weights(table: Table, name: str) -> pd.Series:
+    values = columns.numeric(table.column(name))
+    negative = values[values < 0]
+    if len(negative):
+        raise InputError(
+            f"{name!r} holds {negative.iloc[0]:g} in row {negative.index[0] + 1}, but a weight "
+            "cannot be negative. If that marks a missing value, set it to missing."
+        )
+    return values
 
 
 def _named(added: list[Term], choice: Equation) -> tuple[str, ...]:
     """The variables that the treatment formula lacked; or the term, if it had them all."""
     names = []
     for term in added:
-        names += [name for name in term.variables if name not in choice.variables] or [str(term)]
+        lacking = [name for name in term.variables if name not in choice.variables]
+        names += lacking or [str(term)]
     return tuple(dict.fromkeys(names))

@@ -1,7 +1,7 @@
 """The column that names each row's cluster."""
 
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 
@@ -10,10 +10,13 @@ from bayestreat.errors import InputError, listing
 from bayestreat.inputs.messages import Messages
 from bayestreat.inputs.rows import codes
 
-LEAST_CLUSTERS = 5
+MIN_CLUSTERS = 5  # with fewer, a cluster-robust variance means little
+
+#: What a caller gives as a column's name. It is checked when the column is read.
+GivenName: TypeAlias = Any
 
 
-def one_name(cluster: Any) -> Any:
+def one_name(cluster: GivenName) -> GivenName:
     """``cluster=``, which may be a list of one name."""
     if isinstance(cluster, str | pd.Series) or not isinstance(cluster, Iterable):
         return cluster
@@ -33,9 +36,9 @@ def numbered(labels: pd.Series, messages: Messages) -> Array:
     """Each row's cluster, numbered from 0 in the order in which they appear."""
     codes.check_identifiers(labels, messages)
     numbers, clusters = pd.factorize(labels)
-    if len(clusters) < LEAST_CLUSTERS:
+    if len(clusters) < MIN_CLUSTERS:
         raise InputError(
             f"{labels.name!r} makes {len(clusters)} clusters, and their variation cannot be "
-            f"estimated from fewer than {LEAST_CLUSTERS}. Cluster at a finer level."
+            f"estimated from fewer than {MIN_CLUSTERS}. Cluster at a finer level."
         )
     return numbers

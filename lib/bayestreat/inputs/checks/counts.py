@@ -11,6 +11,7 @@ from bayestreat.inputs.rows import columns
 
 _FEW_VALUES = 12  # as on a rating scale
 _MANY_ALIKE = 5  # people in a row, on average; fewer could be copies of one
+_MIN_RECURRING_SHARE = 0.5  # of an arm's people, whose outcome also occurs in another cell
 
 
 def read(series: pd.Series) -> pd.Series:
@@ -47,8 +48,10 @@ def _is_discrete(rows: Records, treated: Mask) -> bool:
     y = pd.Series(rows.outcome)
     recurs = pd.Series(rows.cell).groupby(y).transform("nunique") > 1
     for arm in (~treated, treated):
-        if y[arm].nunique() > 1 and np.average(recurs[arm], weights=rows.count[arm]) < 0.5:
-            return False
+        if y[arm].nunique() > 1:
+            share = np.average(recurs[arm], weights=rows.count[arm])
+            if share < _MIN_RECURRING_SHARE:
+                return False
     # Rounded means recur too. But they are many fractions, and a cell may list one twice.
     is_scale = (y % 1 == 0).all() or y.nunique() <= _FEW_VALUES
     return is_scale or not pd.DataFrame({"cell": rows.cell, "y": y}).duplicated().any()
@@ -57,7 +60,8 @@ def _is_discrete(rows: Records, treated: Mask) -> bool:
 def _one_row_each(keys: pd.DataFrame) -> bool:
     """Whether the grouping columns tell all the rows apart, so that no group lists two outcomes."""
     text = keys.astype(str)
-    grouping = text.loc[:, (2 * text.nunique() <= len(text)).to_numpy()]
+    repeats_its_values = text.nunique() <= len(text) / 2
+    grouping = text.loc[:, repeats_its_values.to_numpy()]
     return not grouping.empty and not grouping.duplicated().any()
 
 

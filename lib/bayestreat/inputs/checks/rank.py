@@ -14,6 +14,8 @@ from bayestreat.inputs.matrices.designs import Design, root_of
 from bayestreat.inputs.rows import columns
 
 _NEAR_IN_SPELLING = 0.4  # difflib's ratio
+_ROUNDING = 1e-12  # of a column's mean
+_MIN_WEIGHT = 1e-5  # of a column in a linear dependence, for it to be named
 
 
 def check(design: Design) -> None:
@@ -94,20 +96,23 @@ def _check_count(matrix: Array, where: str) -> None:
 
 
 def _fault(design: Design, matrix: Array, root: Array, where: str) -> str:
-    guilty = [design.names[position] for position in _collinear(matrix, root)]
-    if len(guilty) == 1:
-        return f"{listing(guilty)} is constant in {where}. Drop it, or merge its level."
-    return f"{listing(guilty)} are collinear in {where}. Drop one of them." if guilty else ""
+    names = [design.names[position] for position in _collinear(matrix, root)]
+    if len(names) == 1:
+        return f"{listing(names)} is constant in {where}. Drop it, or merge its level."
+    if names:
+        return f"{listing(names)} are collinear in {where}. Drop one of them."
+    return ""
 
 
 def _collinear(matrix: Array, root: Array) -> list[int]:
-    """The first column that earlier ones explain, after those that explain it."""
+    """The positions of the first set of columns that are linearly dependent, if any are."""
     upper = root.copy()
     if (matrix[:, 0] == 1).all():  # centring makes the test indifferent to shifts
         mean = root[0]
         upper[0, 1:] = 0
-        for j in np.flatnonzero(np.linalg.norm(upper, axis=0) <= 1e-12 * np.abs(mean)):
-            if np.abs(matrix[:, j] - mean[j]).max() <= 1e-12 * abs(mean[j]):  # only rounding
+        nearly_constant = np.linalg.norm(upper, axis=0) <= _ROUNDING * np.abs(mean)
+        for j in np.flatnonzero(nearly_constant):
+            if np.abs(matrix[:, j] - mean[j]).max() <= _ROUNDING * abs(mean[j]):
                 upper[:, j] = 0
     upper /= np.maximum(np.linalg.norm(upper, axis=0), np.finfo(float).tiny)
     dependent = np.flatnonzero(np.abs(np.diag(upper)) < spans.DEPENDENT)
@@ -115,4 +120,4 @@ def _collinear(matrix: Array, root: Array) -> list[int]:
         return []
     first = int(dependent[0])
     weights = np.linalg.solve(upper[:first, :first], upper[:first, first])
-    return [*np.flatnonzero(np.abs(weights) > 1e-5).tolist(), first]
+    return [*np.flatnonzero(np.abs(weights) > _MIN_WEIGHT).tolist(), first]

@@ -1,4 +1,4 @@
-"""Refuse an outcome or a treatment that does not vary, or that some other column gives away."""
+"""Refuse an outcome or a treatment that does not vary, or that another column reproduces."""
 
 import numpy as np
 import pandas as pd
@@ -11,8 +11,10 @@ from bayestreat.inputs.matrices.designs import Design
 from bayestreat.inputs.matrices.instruments import Instruments
 from bayestreat.inputs.messages import Messages
 
-_LEAST_PER_ARM = 10  # rows; with fewer, a column could sort the arms by chance
-_LEAST_VALUES = 10  # of a column; fewer could be groups whose outcomes lie far apart
+_MIN_PER_ARM = 10  # rows; with fewer, a column could sort the arms by chance
+_MIN_VALUES = 10  # of a column; fewer could be groups whose outcomes lie far apart
+_MAX_EXACT_ERROR = 1000 * spans.DEPENDENT  # of an exact fit, in the worst of many rounded rows
+_OUTCOME = 0  # its key among the variables, whose own names are text
 
 
 def check_varies_in_each_arm(y: Array, d: Mask, outcome: str) -> None:
@@ -35,15 +37,17 @@ def never_varies(outcome: str) -> InputError:
 
 def check_outcome_is_not_copied(y: Array, outcome: str, variables: pd.DataFrame) -> None:
     """Such as a wage on the right, when the outcome is a ready-made column of its logarithm."""
-    numbers = relations.sample(pd.DataFrame({0: y, **variables}, copy=False))
-    if 0 not in numbers or len(numbers) - numbers[0].value_counts().max() < _LEAST_PER_ARM:
+    numbers = relations.sample(pd.DataFrame({_OUTCOME: y, **variables}, copy=False))
+    if _OUTCOME not in numbers:
         return
-    outcomes = numbers.pop(0).to_numpy()
+    outcome_column = numbers.pop(_OUTCOME)
+    rows_off_the_mode = len(outcome_column) - outcome_column.value_counts().max()
+    if rows_off_the_mode < _MIN_PER_ARM:
+        return
+    outcomes = outcome_column.to_numpy()
     for name, column in numbers.items():
         values = column.to_numpy()
-        ranked_alike = column.nunique() >= _LEAST_VALUES and relations.in_one_order(
-            outcomes, values
-        )
+        ranked_alike = column.nunique() >= _MIN_VALUES and relations.in_one_order(outcomes, values)
         if ranked_alike or np.array_equal(outcomes, values):
             raise InputError(
                 f"{name!r} puts the rows in just the order that the outcome {outcome!r} does, so "
@@ -54,14 +58,14 @@ def check_outcome_is_not_copied(y: Array, outcome: str, variables: pd.DataFrame)
 def check_treatment_is_not_copied(
     d: Mask, treatment: str, w: Design, instruments: Instruments, messages: Messages
 ) -> None:
-    """An instrument must leave somebody's choice open, or it only compares the two arms."""
-    if not instruments.columns or min(d.sum(), (~d).sum()) < _LEAST_PER_ARM:
+    """An instrument that determines everybody's treatment only compares the two arms."""
+    if not instruments.columns or min(d.sum(), (~d).sum()) < _MIN_PER_ARM:
         return
-    guilty = [name for name in instruments.names if _sorts_the_arms(w.variable(name), d)]
-    if not guilty and _fits_exactly(d, w):
-        guilty = list(instruments.names)
-    if guilty:
-        reproduces(guilty, treatment, messages)
+    copies = [name for name in instruments.names if _sorts_the_arms(w.variable(name), d)]
+    if not copies and _fits_exactly(d, w):
+        copies = list(instruments.names)
+    if copies:
+        reproduces(copies, treatment, messages)
 
 
 def reproduces(instruments: list[str], treatment: str, messages: Messages) -> None:
@@ -84,5 +88,6 @@ def _sorts_the_arms(instrument: pd.Series, d: Mask) -> bool:
 
 def _fits_exactly(d: Mask, w: Design) -> bool:
     treatment = d.astype(float)
-    fitted = w.matrix @ (w.inverse_root @ (treatment @ w.matrix @ w.inverse_root)) / len(d)
-    return bool(np.abs(treatment - fitted).max() < 1000 * spans.DEPENDENT)
+    on_basis = treatment @ w.matrix @ w.inverse_root / len(d)
+    fitted = w.matrix @ (w.inverse_root @ on_basis)
+    return bool(np.abs(treatment - fitted).max() < _MAX_EXACT_ERROR)

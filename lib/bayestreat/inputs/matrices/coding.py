@@ -3,10 +3,9 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,10 +15,11 @@ from formulaic.transforms import C
 
 from bayestreat.arrays import Array, blocks
 from bayestreat.errors import InputError, listing
-from bayestreat.inputs.rows.evaluation import MOST_COLUMNS, Value
+from bayestreat.inputs.rows.evaluation import MAX_COLUMNS, Value
 from bayestreat.inputs.rows.values import Values
 from bayestreat.inputs.terms import names
 from bayestreat.inputs.terms.factors import LITERAL, LOOKUP, Equation, Factor, Term
+from bayestreat.inputs.terms.functions import FormulaValue
 from bayestreat.memory import check_memory
 
 #: Beside its designs a fit holds up to this many copies, as bases, arms, residuals and influences.
@@ -36,8 +36,10 @@ class Coding:
     @property
     def owners(self) -> list[Term]:
         """The term that each column comes from."""
-        positions = self.spec.term_indices.values()
-        return [term for term, own in zip(self.terms, positions, strict=True) for _ in own]
+        owners = []
+        for term, positions in zip(self.terms, self.spec.term_indices.values(), strict=True):
+            owners += [term] * len(positions)
+        return owners
 
     @property
     def names(self) -> list[str]:
@@ -52,7 +54,8 @@ class Coding:
     def columns(self, terms: Sequence[Term], values: Mapping[Factor, Value]) -> Array:
         """The columns of some of the terms, in their order, given their factors' values."""
         spec = self.spec.subset([self.spec.terms[self.terms.index(term)] for term in terms])
-        return _built(spec, values)[0]
+        matrix, _ = _built(spec, values)
+        return matrix
 
 
 def code(equation: Equation, values: Values) -> tuple[Array, Coding]:
@@ -92,11 +95,11 @@ def _stand_in(factor: Factor) -> formulaic.Factor:
 
 def _shown(name: str, style: str) -> str:
     shown = names.show(name, names.CODE)
-    shown = names.STAND_IN.sub(lambda match: style.format(names.meaning(match[0])[1]), shown)
+    shown = names.STAND_IN.sub(lambda match: style.format(names.meaning(match[0]).text), shown)
     return re.sub(r"(\[(?:T\.)?-?\d+)\.0\]", r"\1]", shown)  # [T.2.0]
 
 
-def _for_formulaic(value: Value) -> Any:
+def _for_formulaic(value: Value) -> FormulaValue:
     if value.is_category:
         levels = value.data.cat.categories
         # A row in no category is coded as the first. The caller sets such rows aside.
@@ -116,13 +119,15 @@ def _check_labels(factor: Factor, value: Value, role: str) -> None:
     if value.data.ndim == 1 and not value.is_category:
         return
     labels = value.data.cat.categories if value.is_category else value.data.columns
-    printed = pd.Series([str(label) for label in labels])
-    if printed.duplicated().any():
-        twins = listing(labels[printed.duplicated(keep=False)])
+    as_text = pd.Series([str(label) for label in labels])
+    if as_text.duplicated().any():
+        twins = listing(labels[as_text.duplicated(keep=False)])
         raise InputError(f"{factor} has levels that print alike: {twins}. Give them one type.")
     if value.contrasts is None:
         return
-    one_of_each = Value(pd.Series(pd.Categorical(labels, labels)), value.contrasts, True)
+    one_of_each = Value(
+        pd.Series(pd.Categorical(labels, labels)), value.contrasts, spans_intercept=True
+    )
     try:
         _built(SimpleFormula([formulaic.Term([_stand_in(factor)])]), {factor: one_of_each})
     except (ValueError, TypeError, LookupError) as error:
@@ -133,7 +138,25 @@ def _check_labels(factor: Factor, value: Value, role: str) -> None:
 
 
 def _check_width(equation: Equation, values: Values) -> None:
-    """Refuse a design that would be too wide, before any of it is built.
+    """Refuse a design that would be too wide, before any of it is built."""
+    widths = _term_widths(equation, values)
+    total = sum(widths.values())
+    if total > MAX_COLUMNS:
+        widest = max(widths, key=lambda term: widths[term])
+        if widths[widest] > MAX_COLUMNS / 2:
+            remedy = "If that is an identifier, drop it; otherwise merge its levels."
+        else:
+            remedy = "Use fewer terms."
+        raise InputError(
+            f"The {equation.role} formula makes {total:,} columns or more, {widths[widest]:,} of "
+            f"them from {str(widest)!r}; the limit is {MAX_COLUMNS}. {remedy}"
+        )
+    what = f"The {equation.role} equation's design"
+    check_memory(len(values.frame) * total, what, copies=1 + WORKING_COPIES)
+
+
+def _term_widths(equation: Equation, values: Values) -> dict[Term, int]:
+    """Each term's number of columns. The count stops once the total is past the limit.
 
     A term has a column for each cell of its factors, less those that earlier terms span.
     """
@@ -141,27 +164,21 @@ def _check_width(equation: Equation, values: Values) -> None:
     widths = dict.fromkeys(equation.terms, 0)
     for term in equation.terms:
         size = {f: values.of(f).width for f in term.factors if f.kind != LITERAL}
-        summing = [factor for factor in size if values.of(factor).spans_intercept]
-        others = frozenset(size) - set(summing)
-        if 2 ** len(summing) > MOST_COLUMNS:  # too many parts to list, and each has a column
+        with_intercept = [factor for factor in size if values.of(factor).spans_intercept]
+        others = frozenset(size) - set(with_intercept)
+        if 2 ** len(with_intercept) > MAX_COLUMNS:  # too many subsets, and each has a column
             widths[term] = math.prod(size.values())
             break
-        for count in range(len(summing) + 1):
-            for part in combinations(summing, count):
-                if others.union(part) not in spanned:
-                    spanned.add(others.union(part))
-                    cells = math.prod(size[factor] - 1 for factor in part)
-                    widths[term] += cells * math.prod(size[factor] for factor in others)
-        if sum(widths.values()) > MOST_COLUMNS:
+        for subset in _subsets(with_intercept):
+            if others.union(subset) not in spanned:
+                spanned.add(others.union(subset))
+                contrasts = math.prod(size[factor] - 1 for factor in subset)
+                widths[term] += contrasts * math.prod(size[factor] for factor in others)
+        if sum(widths.values()) > MAX_COLUMNS:
             break
-    total = sum(widths.values())
-    if total > MOST_COLUMNS:
-        widest = max(widths, key=widths.__getitem__)
-        remedy = "If that is an identifier, drop it; otherwise merge its levels."
-        raise InputError(
-            f"The {equation.role} formula makes {total:,} columns or more, {widths[widest]:,} of "
-            f"them from {str(widest)!r}; the limit is {MOST_COLUMNS}. "
-            + (remedy if widths[widest] > MOST_COLUMNS / 2 else "Use fewer terms.")
-        )
-    what = f"The {equation.role} equation's design"
-    check_memory(len(values.frame) * total, what, copies=1 + WORKING_COPIES)
+    return widths
+
+
+def _subsets(factors: list[Factor]) -> Iterator[tuple[Factor, ...]]:
+    for count in range(len(factors) + 1):
+        yield from combinations(factors, count)

@@ -1,5 +1,7 @@
 """Give the treatment's design the controls that it lacks, so that none passes for an instrument."""
 
+from itertools import compress
+
 import numpy as np
 import pandas as pd
 
@@ -19,8 +21,7 @@ def with_controls(w: Design, terms: list[Term], frame: pd.DataFrame) -> tuple[De
     wanted = designs.build(equation.with_terms(lacking), frame)
     small_w, small_wanted = spans.centred(w.matrix, wanted.matrix)
     is_new = spans.outside(small_wanted, small_w)
-    new_terms = [term for term, new in zip(wanted.owners, is_new, strict=True) if new]
-    added = list(dict.fromkeys(new_terms))  # once each, though a term may have several columns
+    added = list(dict.fromkeys(compress(wanted.owners, is_new)))  # a term may have several columns
     if not added:
         return w, []
     wider = designs.build(equation.with_terms([*equation.terms, *added]), frame)
@@ -34,7 +35,7 @@ def with_controls(w: Design, terms: list[Term], frame: pd.DataFrame) -> tuple[De
 def own_terms(w: Design, x: Design, rows: Array | slice = slice(None)) -> list[Term]:
     """The terms of those controls that the treatment has only in products with an instrument.
 
-    Without g's own term, ``g:z`` would stand in for it, and pass off a control as an instrument.
+    Without g's own term, ``g:z`` would take its place, and a control would count as an instrument.
     """
     recoded = recoded_controls(w, x, rows)
     known = {*x.equation.variables, *recoded}

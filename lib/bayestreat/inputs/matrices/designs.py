@@ -4,7 +4,7 @@ import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -19,6 +19,11 @@ from bayestreat.inputs.rows.tables import Table
 from bayestreat.inputs.rows.values import Values, with_levels
 from bayestreat.inputs.terms import spellings
 from bayestreat.inputs.terms.factors import LITERAL, PYTHON, Equation, Factor, Term
+
+#: What a caller gives a variable: a number or a label of any type, or one for each row.
+Setting: TypeAlias = Any
+
+_ROUNDING = 1e-6  # of a column's largest value, between a stored column and the same one today
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,14 +81,16 @@ class Design:
         """Whether a variable holds labels, or is declared to."""
         return columns.is_labels(self.variable(name)) or name in self.equation.declared
 
-    def levels(self, name: str) -> list[Any]:
+    def levels(self, name: str) -> list[Setting]:
         """The values of a category or of a 0/1 variable; nothing for any other."""
         variable = self.variable(name)
         if self.is_category(name) or variable.dropna().isin([0, 1]).all():
             return columns.labels(variable).cat.categories.tolist()
         return []
 
-    def with_values(self, changes: Mapping[str, Any], only: Collection[int] | None = None) -> Array:
+    def with_values(
+        self, changes: Mapping[str, Setting], only: Collection[int] | None = None
+    ) -> Array:
         """The matrix with some variables set to other values, one for all rows or one each.
 
         A computed factor can be set too. If ``only`` lists some columns, the others stay.
@@ -96,7 +103,7 @@ class Design:
             matrix[:, moved] = self.columns_with(changes, moved)
         return matrix
 
-    def columns_with(self, changes: Mapping[str, Any], moved: Sequence[int]) -> Array:
+    def columns_with(self, changes: Mapping[str, Setting], moved: Sequence[int]) -> Array:
         """Some columns of `with_values`."""
         frame = self.frame.copy(deep=False)
         values: dict[Factor, Value] = {}
@@ -118,7 +125,9 @@ class Design:
                 raise InputError(f"{factor} has no level for those values. Stay within its levels.")
         return self._columns(moved, values)
 
-    def basis_with(self, changes: Mapping[str, Any], only: Collection[int] | None = None) -> Array:
+    def basis_with(
+        self, changes: Mapping[str, Setting], only: Collection[int] | None = None
+    ) -> Array:
         """`with_values` in the coordinates of ``basis``, without a second copy in memory."""
         matrix = self.with_values(changes, only)
         for rows in blocks(len(matrix), 1):
@@ -151,13 +160,18 @@ class Design:
         """The design without some of its columns."""
         names = tuple(self.names[position] for position in np.flatnonzero(kept))
         design = replace(self, names=names, matrix=np.ascontiguousarray(self.matrix[:, kept]))
-        vars(design).update(values=self.values, _coding=self._coding, _outdated=set())
+        design._fill_caches(self.values, self._coding)
         return design
+
+    def _fill_caches(self, values: Values, made: Coding) -> None:
+        """A new design knows how it was made. Only a stored one has to work that out."""
+        vars(self).update(values=values, _coding=made, _outdated=set())
 
     @cached_property
     def _coding(self) -> Coding:
         """A stored fit finds it again from ``frame``."""
-        return coding.code(self.equation, self.values)[1]
+        _, found = coding.code(self.equation, self.values)
+        return found
 
     @cached_property
     def _kept(self) -> list[int]:
@@ -172,10 +186,9 @@ class Design:
     @cached_property
     def _outdated(self) -> set[Term]:
         """The terms of a stored fit that no longer give its columns."""
-        today = coding.code(self.equation, self.values)[0][:, self._kept]
-        agree = np.isclose(today, self.matrix, 0, 1e-6 * np.abs(self.matrix).max(axis=0)).all(
-            axis=0
-        )
+        today, _ = coding.code(self.equation, self.values)
+        rounding = _ROUNDING * np.abs(self.matrix).max(axis=0)
+        agree = np.isclose(today[:, self._kept], self.matrix, rtol=0, atol=rounding).all(axis=0)
         return {self.owners[position] for position in np.flatnonzero(~agree)}
 
     def _computed(self, code: str) -> Factor:
@@ -195,14 +208,15 @@ class Design:
         check_finite(matrix, [self.names[position] for position in positions], self.equation.role)
         return matrix
 
-    def _like(self, name: str, given: Any) -> pd.Series:
+    def _like(self, name: str, given: Setting) -> pd.Series:
         """One value for all the rows, or one for each in their order, in the variable's type."""
         fitted = self.variable(name)
-        if np.ndim(given) and np.shape(given) != fitted.shape:
+        is_by_row = np.ndim(given) > 0
+        if is_by_row and np.shape(given) != fitted.shape:
             raise InputError(
                 f"Give {name!r} one value, or one for each of the {len(fitted):,} rows used."
             )
-        if np.ndim(given):
+        if is_by_row:
             series = pd.Series(getattr(given, "array", given), fitted.index, name=name)
         else:
             series = pd.Series([given], name=name)
@@ -211,7 +225,7 @@ class Design:
             series = with_levels(series, fitted, name).astype(fitted.dtype)
         if series.isna().any() and not fitted.isna().any():
             raise InputError(f"{name!r} is missing in row {series.isna().argmax() + 1}.")
-        return series if np.ndim(given) else series.repeat(len(fitted)).set_axis(fitted.index)
+        return series if is_by_row else series.repeat(len(fitted)).set_axis(fitted.index)
 
 
 def build(equation: Equation, frame: pd.DataFrame) -> Design:
@@ -221,7 +235,7 @@ def build(equation: Equation, frame: pd.DataFrame) -> Design:
     values = Values(frame, equation.role)
     matrix, made = coding.code(equation, values)
     design = Design(equation, tuple(made.names), matrix, frame)
-    vars(design).update(values=values, _coding=made, _outdated=set())  # fills the caches
+    design._fill_caches(values, made)
     for factor in equation.factors:
         if not _in_a_category(values.of(factor)).all():
             raise InputError(

@@ -7,6 +7,8 @@ import numpy as np
 from bayestreat.arrays import Array, Mask
 from bayestreat.inputs.matrices import spans
 
+_ROUNDING = 1e-12  # of the signal; with less noise, the instruments fit exactly
+
 
 class FirstStage(NamedTuple):
     """Each row is multiplied by the root of its weight.
@@ -27,7 +29,7 @@ class FirstStage(NamedTuple):
         """
         signal = float(self.slopes @ self.slopes)
         noise = float(self.errors**2 @ (self.z**2).sum(axis=1))
-        return signal / noise if noise > 1e-12 * signal else np.inf
+        return signal / noise if noise > _ROUNDING * signal else np.inf
 
 
 def regress(
@@ -41,7 +43,8 @@ def regress(
         root = np.sqrt(weight)[:, None]
         values = values * root
         controls = controls * root
-    left = spans.residuals(values, controls)
-    z = np.linalg.qr(left[:, 1:])[0]
-    slopes = left[:, 0] @ z
-    return FirstStage(z, slopes, left[:, 0] - z @ slopes)
+    partialled = spans.residuals(values, controls)
+    treatment = partialled[:, 0]
+    z, _ = np.linalg.qr(partialled[:, 1:])
+    slopes = treatment @ z
+    return FirstStage(z, slopes, errors=treatment - z @ slopes)

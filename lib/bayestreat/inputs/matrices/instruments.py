@@ -1,12 +1,13 @@
 """What the instruments are: whatever the treatment's design spans, and the outcome's does not.
 
-A mere curve in the controls, such as a square, is none: it would identify an effect by the forms
-of the equations alone. A jump in a control is one if the treatment has no variable of its own, as
-in a regression discontinuity. Beside such a variable it may be there only for flexibility, and to
-take an instrument for a control loses precision, where the reverse gives a wrong answer.
+A curve in the controls, such as a square, is no instrument: it would identify an effect by
+functional form alone. A jump in a control is an instrument if the treatment has no variable of its
+own, as in a regression discontinuity. Otherwise it may be there only for flexibility, and counts as
+a control. That mistake would only lose precision, and the opposite one would give a wrong answer.
 """
 
 from collections.abc import Iterable
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +19,7 @@ from bayestreat.inputs.matrices.controls import recoded_controls
 from bayestreat.inputs.matrices.designs import Design
 from bayestreat.inputs.terms.factors import LITERAL, Factor, Term
 
-_MOST_STEPS = 20  # values of a factor that counts as a step function
+_MAX_STEPS = 20  # values of a factor that counts as a step function
 
 
 class Instruments(NamedTuple):
@@ -42,27 +43,26 @@ def find(w: Design, x: Design, rows: Array | slice = slice(None)) -> Instruments
         """The terms in these names that add to the span of all the other terms, in both designs."""
         theirs = np.array([any(map(term.reads, names)) for term in owners], dtype=bool)
         adds = theirs & spans.outside(small_w, np.hstack([small_x, small_w[:, ~theirs]]))
-        return list(dict.fromkeys(term for term, new in zip(owners, adds, strict=True) if new))
+        return list(dict.fromkeys(compress(owners, adds)))
 
     is_new = spans.outside(small_w, small_x)
-    new_terms = list(dict.fromkeys(term for term, new in zip(owners, is_new, strict=True) if new))
+    new_terms = list(dict.fromkeys(compress(owners, is_new)))
     excluded = _excluded_variables(w, x, rows)
     thresholds, steps = _jumps(w, x, new_terms)
     for names in (excluded, thresholds, steps):
         if terms := beyond(names):
-            return Instruments(
-                names=tuple(name for name in names if any(term.reads(name) for term in terms)),
-                columns=tuple(j for j, term in enumerate(w.owners) if term in terms),
-            )
+            used = [name for name in names if any(term.reads(name) for term in terms)]
+            columns = [position for position, term in enumerate(w.owners) if term in terms]
+            return Instruments(tuple(used), tuple(columns))
     return Instruments((), ())
 
 
 def passed_over(w: Design, x: Design, found: Instruments) -> list[str]:
     """The thresholds in controls that only the treatment has, and that are no instruments."""
-    lacking = [term for term in w.equation.terms if term not in x.equation.terms]
-    thresholds, _ = _jumps(w, x, lacking)
     if not found.names:
         return []
+    lacking = [term for term in w.equation.terms if term not in x.equation.terms]
+    thresholds, _ = _jumps(w, x, lacking)
     return [name for name in thresholds if name not in found.names and name not in w.frame]
 
 
@@ -90,7 +90,7 @@ def _not_shared(w: Design, x: Design, rows: Array | slice, positions: Iterable[i
 
 
 def _excluded_variables(w: Design, x: Design, rows: Array | slice) -> list[str]:
-    """Those that the outcome lacks, but for a ready-made curve in one of its controls."""
+    """The variables that the outcome lacks, except any that is a curve in one of its controls."""
     known = set(x.equation.variables)
     known |= recoded_controls(w, x, rows)
     excluded = [name for name in w.equation.variables if name not in known]
@@ -145,7 +145,7 @@ def is_step(design: Design, factor: Factor) -> bool:
     if value.data.ndim > 1:
         return False
     groups = value.data.nunique()
-    few = value.is_category or groups <= _MOST_STEPS
+    few = value.is_category or groups <= _MAX_STEPS
     return few and groups < len(design.frame[factor.variables].drop_duplicates())
 
 

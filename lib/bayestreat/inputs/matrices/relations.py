@@ -13,7 +13,8 @@ _SPARE_ROWS = 10  # beyond one for each variable; with fewer, a relation could b
 _EXACT = 1e-4  # of a product's size, which allows for columns that were saved rounded
 _ORDERED_PAIRS = 50  # of rows, that two variables must both tell apart before their order counts
 _ONE_TO_ONE = 0.9  # of one variable's distinct values, which allows for rounding
-_PROBES = 3
+_PROBES = 3  # random vectors; one alone could be nearly orthogonal to a product by chance
+_SEED = 0  # so that the relations depend only on the data
 _BEYOND_CHANCE = 5  # rows in which two independent dummies would both be 1
 
 
@@ -31,7 +32,7 @@ class Relation(NamedTuple):
 def sample(frame: pd.DataFrame) -> pd.DataFrame:
     """Some rows of the variables that are numbers or have two labels, and that vary in them."""
     if len(frame) > _ROWS:
-        frame = frame.iloc[np.random.default_rng(0).choice(len(frame), _ROWS, replace=False)]
+        frame = frame.iloc[np.random.default_rng(_SEED).choice(len(frame), _ROWS, replace=False)]
     found = {}
     for name, variable in frame.items():
         if variable.isna().any() or variable.nunique() < 2:
@@ -48,13 +49,20 @@ def find(numbers: pd.DataFrame) -> list[Relation]:
     if numbers.shape[1] < 2 or len(numbers) < numbers.shape[1] + _SPARE_ROWS:
         return []
     products = _products(numbers)
-    squares = [{r.made, *r.sources} for r in products]
-    return products + [r for r in _monotone(numbers) if {r.made, *r.sources} not in squares]
+    related = [{product.made, *product.sources} for product in products]
+    # A positive variable's square also rises with it, and is listed only as a product.
+    others = [found for found in _monotone(numbers) if {found.made, *found.sources} not in related]
+    return products + others
 
 
 def in_one_order(a: Array, b: Array) -> bool:
     """Whether b never falls as a rises, or never rises."""
-    return any((np.diff(v[np.lexsort([v, a])]) >= 0).all() for v in (b, -b))
+    return _never_falls(a, b) or _never_falls(a, -b)
+
+
+def _never_falls(a: Array, b: Array) -> bool:
+    order = np.lexsort([b, a])  # by a, and by b among its ties
+    return bool((np.diff(b[order]) >= 0).all())
 
 
 def exclusive(frame: pd.DataFrame) -> dict[str, list[str]]:
@@ -65,17 +73,20 @@ def exclusive(frame: pd.DataFrame) -> dict[str, list[str]]:
     never = together == 0
     by_chance = np.outer(ones, ones) / len(frame)
     # A rare level is told from chance by all the other levels at once.
-    certain = (never * by_chance).sum(axis=1) >= _BEYOND_CHANCE
+    certain = np.where(never, by_chance, 0).sum(axis=1) >= _BEYOND_CHANCE
     linked = never & certain & certain[:, None]
     return {str(name): list(frame.columns[row]) for name, row in zip(frame, linked, strict=True)}
 
 
 def _monotone(numbers: pd.DataFrame) -> list[Relation]:
-    """Random pairs of rows rule out nearly all pairs of amounts at once. The rest are sorted."""
+    """The pairs of variables that rise or fall together.
+
+    Comparing random pairs of rows rules out nearly all of them at once. Sorting checks the rest.
+    """
     counts = numbers.nunique()
     names = counts.index[counts > 2]
     values = numbers[names].to_numpy()
-    pairs = np.random.default_rng(0).integers(len(values), size=(2, _ROWS))
+    pairs = np.random.default_rng(_SEED).integers(len(values), size=(2, _ROWS))
     signs = np.sign(values[pairs[0]] - values[pairs[1]])
     ordered = np.abs(signs).T @ np.abs(signs)
     always_alike = (np.abs(signs.T @ signs) == ordered) & (ordered >= _ORDERED_PAIRS)
@@ -83,19 +94,21 @@ def _monotone(numbers: pd.DataFrame) -> list[Relation]:
     for a, b in np.argwhere(np.triu(always_alike & ~_is_trivial(values), 1)):
         if in_one_order(values[:, a], values[:, b]):
             source, made = sorted(names[[a, b]], key=lambda name: -counts[name])
-            found.append(Relation(made, (source,), counts[made] > _ONE_TO_ONE * counts[source]))
+            is_smooth = counts[made] > _ONE_TO_ONE * counts[source]
+            found.append(Relation(made, (source,), is_smooth))
     return found
 
 
 def _products(numbers: pd.DataFrame) -> list[Relation]:
-    """A product lies in the variables' span if it is orthogonal to whatever they are orthogonal to.
+    """The variables that are the product of two others.
 
-    So a few random vectors of that kind try every pair at once.
+    Such a product lies in the variables' span, and so is orthogonal to any vector that is
+    orthogonal to them all. A few random vectors of that kind test every pair at once.
     """
     v = ((numbers - numbers.mean()) / numbers.std()).to_numpy()
     regressors = np.column_stack([np.ones(len(v)), v])
     solver = np.linalg.pinv(regressors, rcond=1e-10)
-    probes = np.random.default_rng(0).standard_normal((len(v), _PROBES))
+    probes = np.random.default_rng(_SEED).standard_normal((len(v), _PROBES))
     probes -= regressors @ (solver @ probes)
     sizes = np.sqrt((v**2).T @ v**2)
     spanned = np.ones_like(sizes, dtype=bool)

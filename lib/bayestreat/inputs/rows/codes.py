@@ -12,11 +12,36 @@ from bayestreat.errors import listing, row_count
 from bayestreat.inputs.messages import Messages
 from bayestreat.inputs.rows import columns
 
-_FEW_LEVELS = 10
-_MOST_NEGATIVE_CODES = 3  # such as -7, -8 and -9
+_FEW_VALUES = 10  # as on a rating scale
+_MANY_VALUES = 50  # as in an amount
+_MAX_CODES = 6  # at each end of a column
+_MAX_NEGATIVE_CODES = 3  # such as -7, -8 and -9
 _UNKNOWN = {*columns.MISSING_MARKS, "none", "<na>", "nat", "missing", "unknown", "inf"}
 _STATAS_MISSING = r"\.[a-z]"
-_LEAST_LARGE_CODE = 90  # in size; a label such as 9 is too often honest
+_MIN_LARGE_CODE = 90  # in size; a smaller number, such as 9, is often a real value
+
+# The gap between a code and the real values, as a multiple of their range. The more likely a
+# number is to be real, the wider the gap must be.
+_GAP_IF_TIES_ARE_RARE = 0.25  # and this number is repeated
+_GAP_IF_LARGE_AND_REPEATED = 0.5
+_GAP_IF_BEYOND_SCALES = 1.0
+_GAP_IF_SMALL = 2.0
+_MIN_GAP_STEPS = 2  # in any case, the gap exceeds this many typical steps between values
+_SCALE_TOP = 8  # rating scales often run up to this
+_SCALE_BOTTOM = -6  # and down to this
+_MIN_TYPICAL_AMOUNT = 20  # among amounts larger than this, even a repeated -1 is a code
+
+# A number that is not spelt as a code must be much further off, in the same multiples.
+_GAP_IF_REPEATED = 10
+_GAP_IF_SINGLE = 1e4
+_MAX_CODED_SHARE = 0.2  # of the rows; a more common value is taken as real
+
+# A code inside a heavy tail shows as a spike among its neighbours.
+_TAIL_SHARE = 0.01  # of the rows
+_MIN_POSITIVE_SPIKE = 990  # smaller ones, such as 99, are popular prices and scores
+_MIN_SPIKE_ROWS = 3
+_MIN_SPIKE_RATIO = 3  # to the count of the most common neighbour
+_NEIGHBOURS = 10  # values on each side
 
 
 def check_amounts(series: pd.Series, messages: Messages, handled: Container[float] = ()) -> None:
@@ -39,8 +64,8 @@ def check_amounts(series: pd.Series, messages: Messages, handled: Container[floa
 def check_identifiers(series: pd.Series, messages: Messages, *, signed: bool = False) -> None:
     """Rows that lack a cluster, a unit or a period must not become one of their own.
 
-    Unless the labels are ``signed``, as times are, a few negative ones among many are codes. No
-    number is one if the caller has put it in an order of times.
+    A few negative labels among many are codes, unless the labels are ``signed``, as times are. In
+    an ordered categorical of times, no number is a code.
     """
     levels = series.cat.remove_unused_categories().cat.categories
     if types.is_numeric_dtype(levels):
@@ -50,11 +75,11 @@ def check_identifiers(series: pd.Series, messages: Messages, *, signed: bool = F
         text = levels.astype(str)
         numbers = np.asarray(pd.to_numeric(text, errors="coerce"), dtype=float)
         marked = text.str.casefold().isin(_UNKNOWN) | text.str.fullmatch(_STATAS_MISSING)
-    suspects = [code for code in missing_codes(pd.Series(numbers)) if abs(code) > _LEAST_LARGE_CODE]
+    suspects = [code for code in missing_codes(pd.Series(numbers)) if abs(code) > _MIN_LARGE_CODE]
     if signed and series.cat.ordered:
         suspects = []
     negative = numbers[numbers < 0].tolist()
-    if not signed and len(negative) <= _MOST_NEGATIVE_CODES < len(levels) / 2:
+    if not signed and len(negative) <= _MAX_NEGATIVE_CODES < len(levels) / 2:
         suspects += negative
     marked |= np.isin(numbers, list(filter(columns.is_code, suspects)))
     count = series.isin(levels[marked]).sum()
@@ -74,55 +99,88 @@ def missing_codes(series: pd.Series) -> list[float]:
     values, counts = np.unique(cells[np.isfinite(cells)], return_counts=True)
     if len(values) < 3:
         return []
-    longest = min(6, len(values) - 2)
-    low = _run(values[:longest])
-    high = min(_run(values[::-1][:longest]), len(values) - low - 2)
-    below = _suspects(-values[::-1][high:], counts[::-1][high:], low, -1)
-    above = _suspects(values[low:], counts[low:], high, 1)
+    # Count the values at each end that are spelt as codes. At least two values are real.
+    longest = min(_MAX_CODES, len(values) - 2)
+    low = _spelt_as_codes(values[:longest])
+    high = min(_spelt_as_codes(values[::-1][:longest]), len(values) - low - 2)
+    below = _codes_at_top(-values[::-1][high:], counts[::-1][high:], low, is_negated=True)
+    above = _codes_at_top(values[low:], counts[low:], high, is_negated=False)
     found = {*range(below), *range(len(values) - above, len(values)), *_spikes(values, counts)}
     return values[sorted(found)].tolist()
 
 
-def _run(values: Array) -> int:
+def _spelt_as_codes(values: Array) -> int:
     """How many of the first values are spelt as codes are."""
     return len([*takewhile(columns.is_code, values)])
 
 
-def _suspects(values: Array, counts: Array, run: int, sign: int) -> int:
-    """How many of the last of these ascending values are codes. The last ``run`` look like them.
+def _codes_at_top(values: Array, counts: Array, candidates: int, is_negated: bool) -> int:
+    """How many of these ascending values, from the top, are codes.
 
-    Being extreme is not enough, since wealth is. A code is also cut off from the rest, or is the
-    only sort of negative value. Any value is suspect if it is very far off.
+    The last ``candidates`` are spelt as codes. The bottom of a column is examined as the top of its
+    negative.
     """
-    core = values[: len(values) - run]
-    for i in range(len(core), len(values)):
-        span, step = core[-1] - core[0], np.median(np.diff(core))
-        value, gap, count = values[i], values[i] - values[i - 1], counts[i:].sum()
-        # The likelier a value is to be honest, the wider the gap must be.
-        spans = 0.5 if abs(value) > 90 and count > 1 else 1 if value > 7 + sign else 2
-        if count > 1 and len(core) > max(5 * _FEW_LEVELS, counts.sum() / 2):  # ties are rare
-            spans = 0.25
-        cut_off = gap > 2 * step and gap >= spans * span
-        negative = sign < 0 and core[-1] <= 0 < value and len(core) > _FEW_LEVELS
-        marked = value > 6 or (count > 1 and -np.median(core) > 20)
-        if cut_off or (negative and marked and gap > 2 * step):
+    real = values[: len(values) - candidates]
+    for i in range(len(real), len(values)):
+        if _is_first_code(values, counts, i, real, is_negated):
             return len(values) - i
-    repeated = len(core) > _FEW_LEVELS and values[-1] != 0 and 1 < counts[-1] < 0.2 * counts.sum()
-    spans = (values[-1] - values[-2]) / (values[-2] - values[0]) if len(values) > 2 else 0
-    return int(spans > 10 and (repeated or (counts[-1] == 1 and spans > 1e4)))
+    return 1 if _top_is_far_off(values, counts, real) else 0
+
+
+def _is_first_code(values: Array, counts: Array, i: int, real: Array, is_negated: bool) -> bool:
+    """Whether the values from position ``i`` on are codes.
+
+    Being extreme is not enough, since real wealth is. Codes are also separated from the ``real``
+    values by a gap, or are the only negative values.
+    """
+    value = values[i]
+    gap = value - values[i - 1]
+    if not gap > _MIN_GAP_STEPS * np.median(np.diff(real)):
+        return False
+    is_repeated = counts[i:].sum() > 1
+    ties_are_rare = len(real) > max(_MANY_VALUES, counts.sum() / 2)
+    is_beyond_scales = -value < _SCALE_BOTTOM if is_negated else value > _SCALE_TOP
+    if is_repeated and ties_are_rare:
+        min_gap = _GAP_IF_TIES_ARE_RARE
+    elif is_repeated and abs(value) > _MIN_LARGE_CODE:
+        min_gap = _GAP_IF_LARGE_AND_REPEATED
+    elif is_beyond_scales:
+        min_gap = _GAP_IF_BEYOND_SCALES
+    else:
+        min_gap = _GAP_IF_SMALL
+    if gap >= min_gap * (real[-1] - real[0]):
+        return True
+
+    is_only_negative = is_negated and real[-1] <= 0 < value and len(real) > _FEW_VALUES
+    if not is_only_negative:
+        return False
+    return is_beyond_scales or (is_repeated and -np.median(real) > _MIN_TYPICAL_AMOUNT)
+
+
+def _top_is_far_off(values: Array, counts: Array, real: Array) -> bool:
+    """Whether the last value is so far from the others that it is a code, however it is spelt."""
+    if len(values) <= 2:
+        return False
+    relative_gap = (values[-1] - values[-2]) / (values[-2] - values[0])
+    if counts[-1] == 1:
+        return relative_gap > _GAP_IF_SINGLE
+    is_rare = counts[-1] < _MAX_CODED_SHARE * counts.sum()
+    could_be_code = len(real) > _FEW_VALUES and values[-1] != 0 and is_rare
+    return could_be_code and relative_gap > _GAP_IF_REPEATED
 
 
 def _spikes(values: Array, counts: Array) -> list[int]:
-    """Codes that a heavy tail reaches past: there, they are far commoner than their neighbours."""
-    if counts.max() < 3 or len(values) <= 5 * _FEW_LEVELS:
+    """The positions of codes inside a heavy tail, which are far more common than values nearby."""
+    if counts.max() < _MIN_SPIKE_ROWS or len(values) <= _MANY_VALUES:
         return []
-    before = np.cumsum(counts) - counts
-    in_tail = np.minimum(before, counts.sum() - counts - before) < 0.01 * counts.sum()
-    return [
-        i
-        for i in np.flatnonzero(
-            in_tail & (counts >= 3) & ((values < -90) | (values > 990))
-        ).tolist()
-        if columns.is_code(values[i])
-        and counts[i] >= 3 * np.r_[counts[max(i - 10, 0) : i], counts[i + 1 : i + 11]].max()
-    ]
+    rows_below = np.cumsum(counts) - counts
+    rows_above = counts.sum() - counts - rows_below
+    in_tail = np.minimum(rows_below, rows_above) < _TAIL_SHARE * counts.sum()
+    is_large = (values < -_MIN_LARGE_CODE) | (values > _MIN_POSITIVE_SPIKE)
+    found = []
+    for i in np.flatnonzero(in_tail & is_large & (counts >= _MIN_SPIKE_ROWS)).tolist():
+        before = counts[max(i - _NEIGHBOURS, 0) : i]
+        after = counts[i + 1 : i + 1 + _NEIGHBOURS]
+        if columns.is_code(values[i]) and counts[i] >= _MIN_SPIKE_RATIO * max([*before, *after]):
+            found.append(i)
+    return found

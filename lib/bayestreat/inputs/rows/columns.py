@@ -5,7 +5,6 @@ from collections.abc import Hashable, Sequence
 from contextlib import suppress
 from decimal import Decimal
 from numbers import Real
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,7 +20,8 @@ _TRUTH = {"yes": 1.0, "no": 0.0, "true": 1.0, "false": 0.0}
 _BINARY = {**_TRUTH, "1": 1.0, "0": 0.0, "1.0": 1.0, "0.0": 0.0}
 MISSING_MARKS = {".", "..", "-", "--", "?", "n/a", "na", "n.a.", "nan", "null", "#n/a", "#null!"}
 _PLAIN_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE)
-_DRESSED_NUMBER = re.compile(
+# A number with a currency, a percent sign, separators or quotes, such as $1,200 or (3.5%).
+_FORMATTED_NUMBER = re.compile(
     r"""['=("]*[-+−–]?\s*([A-Z]{3}\s|R?[$€£¥₹])?\s*[-+−–]?[.,]?\d[\d.,'’\s]*([eE][-+]?\d+)?"""
     r"""\s*([%$€£¥₹]|[A-Z]{3}|kr\.?|zł)?[-)"]*"""
 )
@@ -38,7 +38,9 @@ _DATE = re.compile(
 )
 _EXACT_IN_FLOAT = 2**53  # beyond this, not every whole number is a float
 _ENOUGH_LEVELS = 1000  # to judge what kind of text a column holds
-_LARGEST = 1e100  # squares and products must stay within the range of a float
+_MIN_NUMERIC_SHARE = 0.5  # of the levels or the rows, for text to count as misread numbers
+_MIN_DATE_SHARE = 0.7  # of the levels, for text to count as dates
+_MAX_SIZE = 1e100  # squares and products must stay within the range of a float
 
 
 def numeric(series: pd.Series) -> pd.Series:
@@ -50,16 +52,16 @@ def numeric(series: pd.Series) -> pd.Series:
 
 
 def exact(series: pd.Series, stated: Sequence[float] = ()) -> pd.Series:
-    """As `numeric`, but with the digits that a comparison or a category turns on.
+    """As `numeric`, but keeping the last digits, on which a comparison or a category depends.
 
-    Long whole numbers stay so. Single precision stands for the ``stated`` number that it
-    equals, as pandas compares them, or else for its shortest decimal: 3.3, and not 3.29999995.
+    Long whole numbers stay whole. A number in single precision becomes the ``stated`` number that
+    it equals, as pandas compares them, or else its shortest decimal: 3.3, and not 3.29999995.
     """
     values = numeric(series)
     if types.infer_dtype(series) == "integer" and values.abs().max() >= _EXACT_IN_FLOAT:
         whole = pd.Series(pd.array(series.tolist()), series.index, name=series.name)
         return whole if types.is_integer_dtype(whole) else labels(series)
-    if getattr(series.dtype, "numpy_dtype", series.dtype) != np.float32:
+    if not _is_single_precision(series):
         return values
     single, position = np.unique(values.to_numpy(np.float32), return_inverse=True)
     double = single.astype(str).astype(float)
@@ -82,7 +84,7 @@ def covariate(series: pd.Series) -> pd.Series:
 
     Text that looks like numbers is refused, since dummy-coding it would go unnoticed.
     """
-    if isinstance(series.dtype, pd.CategoricalDtype) and _all_numbers(series.cat.categories):
+    if is_labels(series) and _all_numbers(series.cat.categories):
         coded = labels(series)
         return numeric(series) if set(coded.cat.categories) == {0, 1} else coded
     if types.is_numeric_dtype(series):
@@ -93,11 +95,7 @@ def covariate(series: pd.Series) -> pd.Series:
         return values
     if are_dates(cells.cat.categories):
         return cells
-    counts = cells.value_counts().head(_ENOUGH_LEVELS)
-    numeric_looking = [bool(_DRESSED_NUMBER.fullmatch(str(level))) for level in counts.index]
-    mostly_numbers = max(np.mean(numeric_looking), counts[numeric_looking].sum() / counts.sum())
-    marked = any(str(level).casefold() in MISSING_MARKS for level in counts.index)
-    if mostly_numbers >= 0.5 or marked or _is_time(series):
+    if _are_misread_numbers(cells) or _is_time(series):
         remedy = f"If its values are categories, write C({spelt(series.name)}) in the formula."
         raise InputError(f"{_not_numbers(series)} {remedy}")
     return cells
@@ -105,33 +103,18 @@ def covariate(series: pd.Series) -> pd.Series:
 
 def labels(series: pd.Series) -> pd.Series:
     """Read a column as categories: stray spaces trimmed, blanks missing, unused ones gone."""
-    if getattr(series.dtype, "numpy_dtype", series.dtype) == np.float32:
+    if _is_single_precision(series):
         series = exact(series)
-    try:
-        coded = pd.Categorical(series)
-    except (TypeError, NotImplementedError):
-        stata = any(isinstance(cell, StataMissingValue) for cell in series)
-        raise InputError(
-            f"{series.name!r} holds Stata's missing values. Read it with convert_missing=False."
-            if stata
-            else f"{series.name!r} holds lists or records. Each cell must hold one value."
-        ) from None
-    coded = coded.remove_unused_categories()
+    coded = _categorical(series).remove_unused_categories()
     if types.is_float_dtype(coded.categories):
         _check_digits(series.name, coded.categories.to_numpy(dtype=float))
-    ordered = coded.ordered
     if _are_tidy(coded.categories):
-        levels: Any = coded.categories.to_numpy()
+        levels = coded.categories.to_numpy()
         codes = coded.codes
     else:
-        tidied = [tidy(level) for level in coded.categories.tolist()]
-        levels = list(dict.fromkeys(level for level in tidied if level is not None))
-        if not is_labels(series):
-            with suppress(TypeError):  # dates among numbers, say, have no order
-                levels.sort(key=lambda level: (type(level) is str, level))
-        position = {level: code for code, level in enumerate(levels)}
-        codes = np.array([*(position.get(level, -1) for level in tidied), -1])[coded.codes]
-    recoded = pd.Categorical.from_codes(codes, pd.Index(levels, tupleize_cols=False), ordered)
+        levels, codes = _tidied(coded, keep_order=is_labels(series))
+    categories = pd.Index(levels, tupleize_cols=False)
+    recoded = pd.Categorical.from_codes(codes, categories, coded.ordered)
     return pd.Series(recoded, series.index, name=series.name)
 
 
@@ -140,7 +123,8 @@ def binary(series: pd.Series, treated: Hashable | None = None) -> pd.Series:
     cells = labels(series).array
     levels = list(cells.categories)
     coding = _binary_coding(series.name, levels, treated)
-    values = np.array([*(coding[_key(level)] for level in levels), np.nan])[cells.codes]
+    by_level = [coding[_key(level)] for level in levels]
+    values = np.array([*by_level, np.nan])[cells.codes]  # a missing cell's code is -1
     return pd.Series(values, series.index, name=series.name)
 
 
@@ -156,7 +140,7 @@ def are_dates(levels: pd.Index) -> bool:
     found = [
         isinstance(level, str) and bool(_DATE.fullmatch(level)) for level in levels[:_ENOUGH_LEVELS]
     ]
-    return sum(found) > 0.7 * len(found)
+    return sum(found) > _MIN_DATE_SHARE * len(found)
 
 
 def date_remedy(name: Hashable) -> str:
@@ -168,11 +152,49 @@ def date_remedy(name: Hashable) -> str:
 
 def check_size(name: Hashable, values: Array) -> None:
     largest = np.fmax.reduce(np.abs(values), initial=0)
-    if largest > _LARGEST or 0 < largest < 1 / _LARGEST:
+    if largest > _MAX_SIZE or 0 < largest < 1 / _MAX_SIZE:
         raise InputError(
             f"{name!r} reaches {largest:.3g} in size, too extreme to compute with. If that marks "
             "a missing value, set it to missing; otherwise change the units."
         )
+
+
+def _is_single_precision(series: pd.Series) -> bool:
+    return getattr(series.dtype, "numpy_dtype", series.dtype) == np.float32
+
+
+def _are_misread_numbers(cells: pd.Series) -> bool:
+    """Whether labels are mostly formatted numbers, or include a mark for a missing value."""
+    counts = cells.value_counts().head(_ENOUGH_LEVELS)
+    levels = [str(level) for level in counts.index]
+    looks_numeric = [bool(_FORMATTED_NUMBER.fullmatch(level)) for level in levels]
+    share_of_levels = sum(looks_numeric) / len(levels)
+    share_of_rows = counts[looks_numeric].sum() / counts.sum()
+    has_mark = any(level.casefold() in MISSING_MARKS for level in levels)
+    return max(share_of_levels, share_of_rows) >= _MIN_NUMERIC_SHARE or has_mark
+
+
+def _categorical(series: pd.Series) -> pd.Categorical:
+    try:
+        return pd.Categorical(series)
+    except (TypeError, NotImplementedError):
+        if any(isinstance(cell, StataMissingValue) for cell in series):
+            cause = "holds Stata's missing values. Read it with convert_missing=False."
+        else:
+            cause = "holds lists or records. Each cell must hold one value."
+        raise InputError(f"{series.name!r} {cause}") from None
+
+
+def _tidied(coded: pd.Categorical, keep_order: bool) -> tuple[list[object], Array]:
+    """The levels after `tidy`, which may merge or remove some, and each cell's new code."""
+    tidied = [tidy(level) for level in coded.categories.tolist()]
+    levels = list(dict.fromkeys(level for level in tidied if level is not None))
+    if not keep_order:
+        with suppress(TypeError):  # dates among numbers, say, have no order
+            levels.sort(key=lambda level: (type(level) is str, level))
+    position = {level: code for code, level in enumerate(levels)}
+    new_codes = [position.get(level, -1) for level in tidied]
+    return levels, np.array([*new_codes, -1])[coded.codes]  # a missing cell's code is -1
 
 
 def _are_tidy(levels: pd.Index) -> bool:
@@ -183,7 +205,7 @@ def _are_tidy(levels: pd.Index) -> bool:
 
 
 def _check_digits(name: Hashable, levels: Array) -> None:
-    """Long codes that are neighbours as floats were rounded, and some of them into one."""
+    """Refuse long codes that are neighbours as floats, since rounding may have merged some."""
     long = np.sort(np.abs(levels[np.isfinite(levels)]))
     long = long[long >= _EXACT_IN_FLOAT]
     if (np.diff(long) <= 2 * np.spacing(long[1:])).any():
@@ -199,11 +221,10 @@ def _binary_coding(name: Hashable, levels: list, treated: Hashable | None) -> di
         raise InputError(f"There is nothing to fit: {name!r} has no values.")
     if len(keys) != 2:
         marks = [level for level in levels if _key(level) in MISSING_MARKS or is_code(level)]
-        remedy = (
-            f"Read the file with pandas.read_csv(..., na_values={marks})."
-            if marks and len(keys) - len(marks) == 2
-            else "The models compare two groups: recode it, or select other rows."
-        )
+        if marks and len(keys) - len(marks) == 2:
+            remedy = f"Read the file with pandas.read_csv(..., na_values={marks})."
+        else:
+            remedy = "The models compare two groups: recode it, or select other rows."
         raise InputError(
             f"{name!r} must take exactly two values, but takes {len(keys)}: "
             f"{listing(levels)}. {remedy}"
@@ -223,10 +244,14 @@ def _binary_coding(name: Hashable, levels: list, treated: Hashable | None) -> di
 
 
 def _key(level: object) -> object:
-    return _BINARY.get(level.casefold(), level.casefold()) if isinstance(level, str) else level
+    """A level without its case, and with yes and no as 1 and 0."""
+    if not isinstance(level, str):
+        return level
+    return _BINARY.get(level.casefold(), level.casefold())
 
 
 def tidy(cell: object) -> object:
+    """A cell as a plain Python value: text trimmed, a blank as None, and 2.0 as 2."""
     if isinstance(cell, bytes):
         cell = cell.decode(errors="replace")
     if isinstance(cell, str):
@@ -241,12 +266,13 @@ def _as_numbers(series: pd.Series) -> pd.Series | None:
         values = series.to_numpy(dtype=float, na_value=np.nan)
     else:
         cells = labels(series)
-        levels = []
+        numbers = []
         for level in cells.cat.categories:
-            levels.append(_TRUTH.get(str(level).casefold(), level))
-            if not _all_numbers(levels[-1:]):
+            number = _TRUTH.get(str(level).casefold(), level)
+            if not isinstance(number, Real | Decimal):
                 return None
-        values = np.array([*levels, np.nan], dtype=float)[cells.cat.codes]
+            numbers.append(number)
+        values = np.array([*numbers, np.nan], dtype=float)[cells.cat.codes]
     if np.isinf(values).any():
         raise InputError(
             f"{series.name!r} is infinite in row {np.isinf(values).argmax() + 1}. "
@@ -256,7 +282,7 @@ def _as_numbers(series: pd.Series) -> pd.Series | None:
     return pd.Series(values, series.index, name=series.name)
 
 
-def _all_numbers(levels: list | pd.Index) -> bool:
+def _all_numbers(levels: pd.Index) -> bool:
     return all(isinstance(level, Real | Decimal) for level in levels)
 
 
@@ -279,14 +305,14 @@ def _not_numbers(series: pd.Series) -> str:
     if bad.empty:
         return f"{series.name!r} holds numbers stored as text. Convert it with pandas.to_numeric."
     cell = bad.iloc[0]
-    remedy = _remedy(cell, labelled=isinstance(series.dtype, pd.CategoricalDtype))
+    remedy = _remedy(cell, labelled=is_labels(series))
     return f"{series.name!r} is not numeric: row {bad.index[0] + 1} holds {cell!r}. {remedy}"
 
 
 def _remedy(cell: str, labelled: bool) -> str:
     if labelled:
         return "If these are Stata's value labels, pass convert_categoricals=False to read_stata."
-    if not _DRESSED_NUMBER.fullmatch(cell):
+    if not _FORMATTED_NUMBER.fullmatch(cell):
         return wrong_encoding([cell]) or (
             f"If that marks a missing value, pass na_values=[{cell!r}] to pandas.read_csv or "
             "read_excel."

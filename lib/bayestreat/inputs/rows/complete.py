@@ -16,9 +16,11 @@ from bayestreat.inputs.terms.factors import Equation, Factor
 
 
 def recorded(frame: pd.DataFrame, factors: Sequence[Factor]) -> Mask:
-    """The rows that have every variable, but for those whose gaps the factors fill."""
+    """The rows that have every variable, except those whose gaps the factors fill."""
     keep = np.ones(len(frame), dtype=bool)
-    needed = {name for f in factors for name in f.variables if name not in f.filled}
+    needed = set()
+    for factor in factors:
+        needed |= set(factor.variables) - factor.filled
     for name in needed:
         keep &= frame[name].notna().to_numpy()
     return keep
@@ -26,10 +28,11 @@ def recorded(frame: pd.DataFrame, factors: Sequence[Factor]) -> Mask:
 
 def rows(frame: pd.DataFrame, equations: Sequence[Equation], among: Mask | None = None) -> Mask:
     """The rows on which every factor has a value. One outside all of a factor's bins has none."""
-    keep = recorded(frame, [factor for equation in equations for factor in equation.all_factors])
+    factors = [factor for equation in equations for factor in equation.all_factors]
+    keep = recorded(frame, factors)
     if among is not None:
         keep &= among
-    if not keep.any():
+    if not keep.any() or not any(map(_can_be_missing, factors)):
         return keep
     positions = np.flatnonzero(keep)
     candidates = taken(frame, keep)
@@ -41,7 +44,10 @@ def rows(frame: pd.DataFrame, equations: Sequence[Equation], among: Mask | None 
 
 
 def has_value(factor: Factor, value: Value, frame: pd.DataFrame) -> Mask:
-    """A number that is undefined although its variables are there counts, and is refused later."""
+    """The rows where a factor is not missing.
+
+    A number such as log(-1) is undefined, not missing. Its row is kept here, and refused later.
+    """
     lacking = pd.DataFrame(value.data).isna().any(axis="columns")
     if not value.is_category:
         lacking &= frame[factor.variables].isna().any(axis="columns")
@@ -71,9 +77,10 @@ def require_both_arms(
     level = columns.labels(treatment[lost]).cat.categories
     who = f"all {lost.sum():,} rows where {treatment.name!r} is {listing(level)}"
     lacking = [name for name, values in frame[lost].items() if values.isna().all()]
-    if any(name in outcome for name in lacking):
+    lacking_outcome = [name for name in lacking if name in outcome]
+    if lacking_outcome:
         raise InputError(
-            f"The outcome {listing(name for name in lacking if name in outcome)} is missing in "
+            f"The outcome {listing(lacking_outcome)} is missing in "
             f"{who}. A treatment effect needs the outcomes of the treated and of the untreated. "
             "An outcome that is seen only for the selected calls for a sample selection model, "
             "which is another model, and is not offered here. If the outcome is zero for them, "
@@ -104,6 +111,12 @@ def refuse_reading_other_rows(
             )
 
 
+def refuse_reading_dropped_rows(equation: Equation, frame: pd.DataFrame) -> None:
+    """Once some rows have been dropped, no factor may depend on a row's neighbours."""
+    backwards = np.arange(len(frame))[::-1]
+    refuse_reading_other_rows(equation, frame, backwards, "and some are dropped")
+
+
 def _only_ranks(factor: Factor) -> bool:
     """A rank may break its ties by the order of the rows, and any order will do for that."""
     called = {terms.called(call) for call in factor.calls}
@@ -111,6 +124,7 @@ def _only_ranks(factor: Factor) -> bool:
 
 
 def _can_be_missing(factor: Factor) -> bool:
+    """Whether a row can lack the factor although it has the factor's variables."""
     if factor.column is not None:
         return "levels" in factor.code
     return not factor.is_continuous

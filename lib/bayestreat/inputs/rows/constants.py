@@ -7,6 +7,8 @@ from bayestreat.inputs.messages import Messages
 from bayestreat.inputs.rows import columns
 from bayestreat.inputs.terms.factors import CONSTANT, LOOKUP, Equation, Factor, Term
 
+_FIRST_ROWS = 1000  # most variables vary within these, so the rest need not be read
+
 
 def without_constants(equation: Equation, frame: pd.DataFrame, messages: Messages) -> Equation:
     for name in equation.variables:
@@ -26,11 +28,14 @@ def left_out(variable: pd.Series) -> str:
 
 
 def _varies(variable: pd.Series) -> bool:
-    return any(part.nunique(dropna=False) > 1 for part in (variable.head(1000), variable))
+    return any(part.nunique(dropna=False) > 1 for part in (variable.head(_FIRST_ROWS), variable))
 
 
 def _without(equation: Equation, variable: pd.Series) -> list[Term]:
-    """A number stays where it does a job: as the constant, or in a product with no other term."""
+    """The terms without a constant variable.
+
+    A number other than zero stays in a term if no other term would take that term's place.
+    """
     name = str(variable.name)
     is_category = columns.is_labels(variable) or name in equation.declared
     is_zero = not is_category and variable.eq(0).all()

@@ -6,7 +6,6 @@ import inspect
 from collections.abc import Callable, Container
 from dataclasses import dataclass
 from itertools import count
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,9 +17,10 @@ from bayestreat.errors import InputError, listing
 from bayestreat.inputs.rows import columns
 from bayestreat.inputs.terms import factors, functions, names, vetting
 from bayestreat.inputs.terms.factors import LOOKUP, Factor
+from bayestreat.inputs.terms.functions import FormulaValue
 from bayestreat.memory import check_memory
 
-MOST_COLUMNS = 300  # of a design, and so of any one factor
+MAX_COLUMNS = 300  # of a design, and so of any one factor
 
 _SIZES = ("degree", "df", "knots", "bins", "q")  # the arguments that set a number of columns
 
@@ -30,16 +30,16 @@ _FAILURES = (
     *(SyntaxError, TypeError, ValueError, pd.errors.DataError, pd.errors.IndexingError),
 )
 
-#: What each stateful call in a factor has learnt, such as a mean or knots, by its place in turn.
-State = dict[int, dict[str, Any]]
+#: What each stateful call in a factor has learnt, such as a mean or knots, by the call's number.
+State = dict[int, dict[str, FormulaValue]]
 
 
 @dataclass(frozen=True, eq=False)
 class Value:
     """A factor on some rows: a column of numbers or of categories, or a frame of numbers."""
 
-    data: Any
-    contrasts: Any = None
+    data: pd.Series | pd.DataFrame
+    contrasts: FormulaValue = None
     spans_intercept: bool = False  # whether its columns add up to a constant
 
     @property
@@ -58,10 +58,8 @@ def evaluate(
     factor: Factor, frame: pd.DataFrame, text: Container[str], state: State, role: str
 ) -> Value:
     """``text`` names the variables that the code sees as plain text, and not as categories."""
-    if factor.kind == LOOKUP and columns.is_labels(frame[factor.code]):
-        return Value(frame[factor.code], spans_intercept=True)
     if factor.kind == LOOKUP:
-        return _value(frame[factor.code], frame.index)
+        return _looked_up(frame[factor.code])
     vetting.vet(factor, frame.columns)
     namespace = _namespace(factor, state)
     for name in factor.variables:
@@ -73,6 +71,14 @@ def evaluate(
             return _value(eval(compile(program, "<formula>", "eval"), namespace), frame.index)
     except _FAILURES as error:
         raise _failure(error, factor, frame, role) from error
+
+
+def _looked_up(column: pd.Series) -> Value:
+    if columns.is_labels(column):
+        return Value(column, spans_intercept=True)
+    if column.dtype == np.float64:  # as nearly every column is, once it has been read
+        return Value(column)
+    return _value(column, column.index)
 
 
 def _operand(factor: Factor, variable: pd.Series, as_text: bool) -> pd.Series:
@@ -95,15 +101,15 @@ class _Executable(ast.NodeTransformer):
             return node
         if node.id in self.factor.own:
             return _name(names.OWN, node.id)
-        return _name(names.COLUMN, names.meaning(node.id)[1])
+        return _name(names.COLUMN, names.meaning(node.id).text)
 
     def visit_Attribute(self, node: ast.Attribute) -> ast.AST:
         if factors.is_in_module(node):
             return node
         spelling = ast.unparse(node)
-        return (
-            _name(names.OWN, spelling) if spelling in self.factor.own else self.generic_visit(node)
-        )
+        if spelling in self.factor.own:
+            return _name(names.OWN, spelling)
+        return self.generic_visit(node)
 
     def visit_Call(self, node: ast.Call) -> ast.AST:
         if column := factors.column_named(node):
@@ -116,7 +122,7 @@ class _Executable(ast.NodeTransformer):
         node.args = [self.visit(argument) for argument in node.args]
         node.keywords = [self.visit(keyword) for keyword in node.keywords]
         if is_statistic and not self.factor.bound:  # in a lambda it differs from call to call
-            return ast.Call(ast.Name("_held", ast.Load()), [node], [])
+            return ast.Call(ast.Name("_remembered", ast.Load()), [node], [])
         return node
 
 
@@ -125,21 +131,23 @@ def _name(kind: str, text: str) -> ast.Name:
 
 
 @stateful_transform
-def _held(value: Any, _state: dict[str, Any]) -> Any:
+def _remembered(value: FormulaValue, _state: dict[str, FormulaValue]) -> FormulaValue:
     """A statistic, such as a mean, keeps its fitted value when the factor meets other rows."""
     return _state.setdefault("value", value) if np.ndim(value) == 0 else value
 
 
-def _namespace(factor: Factor, state: State) -> dict[str, Any]:
-    turns = count()
+def _namespace(factor: Factor, state: State) -> dict[str, FormulaValue]:
+    """The names that a factor's code can use, apart from its columns."""
+    calls = count()
 
-    def remembering(function: Callable[..., Any]) -> Callable[..., Any]:
-        return lambda *args, **options: function(
-            *args, **options, _state=state.setdefault(next(turns), {})
-        )
+    def remembering(function: Callable[..., FormulaValue]) -> Callable[..., FormulaValue]:
+        def with_state(*args: FormulaValue, **options: FormulaValue) -> FormulaValue:
+            return function(*args, **options, _state=state.setdefault(next(calls), {}))
+
+        return with_state
 
     own = {names.stand_in(names.OWN, spelling): value for spelling, value in factor.own.items()}
-    namespace = functions.FUNCTIONS | {"_held": _held} | own
+    namespace = functions.FUNCTIONS | {"_remembered": _remembered} | own
     for name, value in namespace.items():
         if getattr(value, "__is_stateful_transform__", None) is True:
             namespace[name] = remembering(value)
@@ -150,24 +158,27 @@ def _namespace(factor: Factor, state: State) -> dict[str, Any]:
     return namespace
 
 
-def _limited(basis: Callable[..., Any], signature: inspect.Signature) -> Callable[..., Any]:
+def _limited(
+    basis: Callable[..., FormulaValue], signature: inspect.Signature
+) -> Callable[..., FormulaValue]:
     """A polynomial, a spline or a binning that counts its columns before it makes them."""
 
-    def checked(x: Any, *args: Any, **options: Any) -> Any:
+    def checked(x: FormulaValue, *args: FormulaValue, **options: FormulaValue) -> FormulaValue:
         given = signature.bind_partial(x, *args, **options).arguments
         if given.get("labels") is False:  # the bins' numbers, in one column
             return basis(x, *args, **options)
         sizes = [given[name] for name in _SIZES if given.get(name) is not None]
         width = max((len(size) if np.ndim(size) else size for size in sizes), default=1)
-        if width > MOST_COLUMNS:
-            raise InputError(f"it makes {width:,} columns or more; the limit is {MOST_COLUMNS}")
+        if width > MAX_COLUMNS:
+            raise InputError(f"it makes {width:,} columns or more; the limit is {MAX_COLUMNS}")
         check_memory(len(x) * width, "it")
         return basis(x, *args, **options)
 
     return checked
 
 
-def _value(result: Any, index: pd.Index) -> Value:
+def _value(result: FormulaValue, index: pd.Index) -> Value:
+    """Whatever a factor's code returned, as numbers or as categories."""
     if isinstance(result, functions.Declared):
         labels = columns.labels(_column(result.data, index))
         if result.levels is not None:
@@ -182,14 +193,12 @@ def _value(result: Any, index: pd.Index) -> Value:
     if isinstance(result, dict) or np.ndim(result) == 2:
         return Value(_columns(pd.DataFrame(result), index))
     column = _column(result, index).infer_objects()
-    if types.is_numeric_dtype(column):
-        return Value(_real(column))
-    if not (columns.is_labels(column) or types.infer_dtype(column) == "string"):
-        return Value(_real(column))
-    return Value(columns.labels(column), spans_intercept=True)
+    if columns.is_labels(column) or types.infer_dtype(column) == "string":
+        return Value(columns.labels(column), spans_intercept=True)
+    return Value(_real(column))
 
 
-def _column(result: Any, index: pd.Index) -> pd.Series:
+def _column(result: FormulaValue, index: pd.Index) -> pd.Series:
     if np.shape(result) != (len(index),):
         raise TypeError("it does not give one value for each row")
     return pd.Series(result).sort_index().set_axis(index)
@@ -201,7 +210,7 @@ def _columns(result: pd.DataFrame, index: pd.Index) -> pd.DataFrame:
     return _real(result.sort_index().set_axis(index))
 
 
-def _real(numbers: Any) -> Any:
+def _real(numbers: pd.Series | pd.DataFrame) -> pd.Series | pd.DataFrame:
     if np.iscomplexobj(numbers.head(1).to_numpy()):
         raise TypeError("its values are complex")
     return numbers.astype(float)

@@ -1,4 +1,4 @@
-"""The marks that a wrongly read file leaves on a frame, and the option of pandas that mends it."""
+"""The signs that a file was read wrongly, and the option of pandas that reads it correctly."""
 
 import difflib
 import re
@@ -12,7 +12,11 @@ from bayestreat.errors import listing
 from bayestreat.inputs.messages import Messages
 
 _SEPARATORS = {";": "';'", "\t": r"'\t'", ",": "','", "|": "'|'", " ": r"r'\s+'"}
+# What text looks like when it was decoded wrongly, and the encoding that its file probably has.
 _MISREAD = {"ÿþ|þÿ|\0": "utf-16", "ï»¿|[ÃÂÅÄÐÑ][^\0-\x7f]|â[€\x80]": "utf-8", "\ufffd": "cp1252"}
+_MAX_ROWS_PER_LABEL = 3  # on average; an index whose values repeat more is probably data
+_MAX_HEADER_ROW = 20  # titles and notes above a header seldom take more lines
+_MIN_DATA_COLUMNS = 3  # a sheet with fewer may be a workbook's cover page
 
 
 def check_shift(frame: pd.DataFrame, messages: Messages) -> None:
@@ -35,7 +39,7 @@ def check_shift(frame: pd.DataFrame, messages: Messages) -> None:
 
 def _is_data(index: pd.Index) -> bool:
     """Whether an index holds fractions, or a few values over and over, as row labels seldom do."""
-    return types.is_float_dtype(index) or 3 * index.nunique() < len(index)
+    return types.is_float_dtype(index) or len(index) > _MAX_ROWS_PER_LABEL * index.nunique()
 
 
 def wrong_encoding(texts: Iterable[str]) -> str:
@@ -61,7 +65,8 @@ def why_absent(frame: pd.DataFrame, name: str) -> str:
 
 
 def _wrong_separator(names: list[str], name: str) -> str:
-    if names and (stated := re.fullmatch("sep=(.?)", names[0])):
+    stated = re.fullmatch("sep=(.?)", names[0]) if names else None
+    if stated:
         return f"Read the file with pandas.read_csv(..., skiprows=1, sep={stated[1] or ','!r})."
     for separator, option in _SEPARATORS.items():
         for label in names:
@@ -77,7 +82,7 @@ def _wrong_separator(names: list[str], name: str) -> str:
 
 def _wrong_header(frame: pd.DataFrame, names: list[str], name: str) -> str:
     word = re.compile(rf"(?<!\w){re.escape(name)}(?!\w)")
-    cells = (cell for _, values in frame.head(20).items() for cell in values)
+    cells = (cell for _, values in frame.head(_MAX_HEADER_ROW).items() for cell in values)
     if name and any(isinstance(cell, str) and word.search(cell) for cell in cells):
         return (
             "The name appears among the first rows, so the header is not on the file's "
@@ -90,9 +95,10 @@ def _wrong_header(frame: pd.DataFrame, names: list[str], name: str) -> str:
 
 
 def _near(names: list[str], name: str) -> str:
-    near = difflib.get_close_matches(name, names, n=1) or [n for n in names if name in n.split()]
+    containing = [label for label in names if name in label.split()]
+    near = difflib.get_close_matches(name, names, n=1) or containing
     if not near:
-        sheet = " In a workbook, check sheet_name=." if len(names) < 3 else ""
+        sheet = " In a workbook, check sheet_name=." if len(names) < _MIN_DATA_COLUMNS else ""
         return f"The columns are {listing(names, most=12) or 'none'}.{sheet}"
     quoting = "" if near[0].isidentifier() else f" In a formula, write it as `{near[0]}`."
     return f"Did you mean {near[0]!r}?{quoting}"

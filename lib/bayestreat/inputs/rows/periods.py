@@ -7,6 +7,9 @@ import pandas as pd
 
 from bayestreat.errors import InputError, listing
 
+_NUMBER = re.compile(r"((?:(?<![\w.])-)?\d+)")  # a hyphen after a word is not a minus
+_MIN_YEAR = 1000  # several numbers sort as times only if the first is a year
+
 
 def in_time_order(when: pd.Series) -> tuple[pd.Series, bool]:
     """The labels with their levels in order, and whether that order is sure.
@@ -25,19 +28,28 @@ def in_time_order(when: pd.Series) -> tuple[pd.Series, bool]:
                 f"The values of {when.name!r} have no order: {listing(levels)}. Make them all "
                 "numbers, or all dates."
             ) from None
-    parts = {level: re.split(r"((?:(?<![\w.])-)?\d+)", str(level)) for level in levels}
-    numbers = {level: [int(n) for n in split[1::2]] for level, split in parts.items()}
-    same_words = len({tuple(split[::2]) for split in parts.values()}) == 1
-    year_first = all(len(n) == 1 or n[0] > 999 for n in numbers.values() if n)
-    evident = same_words and year_first
+    return _text_in_time_order(when)
+
+
+def _text_in_time_order(when: pd.Series) -> tuple[pd.Series, bool]:
+    levels = list(when.cat.categories)
+    wordings = set()
+    numbers = {}
+    for level in levels:
+        parts = _NUMBER.split(str(level))  # words and numbers, in turn
+        wordings.add(tuple(parts[::2]))
+        numbers[level] = [int(number) for number in parts[1::2]]
+    has_year_first = all(len(found) <= 1 or found[0] >= _MIN_YEAR for found in numbers.values())
+    is_evident = len(wordings) == 1 and has_year_first
     by_numbers = sorted(levels, key=lambda level: (numbers[level], str(level)))
     is_declared = all(isinstance(level, str) for level in levels) and levels != sorted(levels)
     if is_declared:
-        return when, levels == by_numbers or not evident
-    return when.cat.reorder_categories(by_numbers), evident
+        return when, levels == by_numbers or not is_evident
+    return when.cat.reorder_categories(by_numbers), is_evident
 
 
 def short(period: Hashable) -> Hashable:
     """A date without its time of day, if that is midnight."""
-    midnight = isinstance(period, pd.Timestamp) and period == period.normalize()
-    return str(period)[:10] if midnight else period
+    if isinstance(period, pd.Timestamp) and period == period.normalize():
+        return period.date().isoformat()
+    return period

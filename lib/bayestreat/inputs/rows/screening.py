@@ -10,6 +10,8 @@ from bayestreat.inputs.terms import factors as terms
 from bayestreat.inputs.terms import names
 from bayestreat.inputs.terms.factors import LOOKUP, Equation, Factor
 
+_EQUALITY_TESTS = ("==", "!=", "replace(", "isin(")
+
 
 def screen(frame: pd.DataFrame, equations: Sequence[Equation], messages: Messages) -> None:
     """A treatment that is a plain column is left to the check that it takes two values."""
@@ -36,5 +38,8 @@ def _screen_labels(labels: pd.Series, uses: list[Factor], messages: Messages) ->
 
 def _handled(uses: list[Factor]) -> list[float]:
     """A code that a term singles out, as ``I(x == -99)`` does, is known to the caller."""
-    singling_out = [f for f in uses if any(w in f.code for w in ("==", "!=", "replace(", "isin("))]
+    singling_out = []
+    for factor in uses:
+        if any(test in factor.code for test in _EQUALITY_TESTS):
+            singling_out.append(factor)
     return variables.stated_numbers(singling_out)

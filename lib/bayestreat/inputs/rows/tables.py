@@ -1,7 +1,7 @@
 """The caller's data as a table of named columns. The caller's object is never changed."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterable, Mapping
+from typing import Any, TypeAlias
 
 import pandas as pd
 
@@ -10,6 +10,8 @@ from bayestreat.inputs.messages import Messages
 from bayestreat.inputs.rows import misreading
 from bayestreat.inputs.terms.headers import Headers
 
+_PolarsSeries: TypeAlias = Any  # polars is optional, and so is never imported
+
 
 class Table:
     """``frame`` is numbered 0, 1, ..., and ``labels`` are the caller's labels of those rows.
@@ -17,12 +19,10 @@ class Table:
     A pandas, polars or Arrow table will do, or a mapping of arrays. Named index levels are columns.
     """
 
-    def __init__(self, data: Any, messages: Messages) -> None:
+    def __init__(self, data: object, messages: Messages) -> None:
         given = _as_frame(data)
         misreading.check_shift(given, messages)
-        named = given.index.names
-        levels = [n for n in named if n is not None and n not in given and named.count(n) == 1]
-        self.frame = (given.reset_index(levels) if levels else given).reset_index(drop=True)
+        self.frame = _with_index_as_columns(given).reset_index(drop=True)
         self.labels = given.index
         self.headers = Headers(self.frame.columns, messages)
 
@@ -38,12 +38,25 @@ class Table:
                 raise InputError(f"{name!r} could be any of {listing(similar)}. Name one exactly.")
             cause = misreading.why_absent(self.frame, name)
             raise InputError(f"There is no column {name!r}. {cause}")
-        if (count := self.headers.labels.count(header)) > 1:
+        count = self.headers.labels.count(header)
+        if count > 1:
             raise InputError(f"{count} columns are named {header!r}. Rename or drop all but one.")
         return self.frame[header].rename(spelling)
 
+    def without(self, names: Iterable[str]) -> pd.DataFrame:
+        """All the other columns."""
+        return self.frame.drop(columns=[self.headers.header(name) for name in names])
 
-def _as_frame(data: Any) -> pd.DataFrame:
+
+def _with_index_as_columns(frame: pd.DataFrame) -> pd.DataFrame:
+    """A level of the index becomes a column if it has a name that nothing else has."""
+    names = frame.index.names
+    unique = [name for name in names if name is not None and names.count(name) == 1]
+    levels = [name for name in unique if name not in frame]
+    return frame.reset_index(levels) if levels else frame
+
+
+def _as_frame(data: object) -> pd.DataFrame:
     if isinstance(data, pd.DataFrame):
         if data.columns.nlevels > 1:
             raise InputError(
@@ -70,7 +83,7 @@ def _as_frame(data: Any) -> pd.DataFrame:
         ) from None
 
 
-def _from_polars(column: Any) -> pd.Series:
+def _from_polars(column: _PolarsSeries) -> pd.Series:
     """Polars' own conversion needs pyarrow."""
     if column.dtype.is_float():
         return pd.Series(column.to_numpy())

@@ -1,6 +1,7 @@
 """Each factor's value on the fitted rows, and on other rows in the same meaning."""
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,8 @@ from bayestreat.inputs.rows.evaluation import State, Value
 from bayestreat.inputs.terms import vetting
 from bayestreat.inputs.terms.factors import Factor
 
+_ROUNDING = 1e-9  # of a column's largest value
+
 
 class Values:
     """The rows of one equation. A factor is evaluated when it is first asked for."""
@@ -19,9 +22,12 @@ class Values:
     def __init__(self, frame: pd.DataFrame, role: str) -> None:
         self.frame = frame
         self.role = role
-        self._text = {name for name, variable in frame.items() if _is_plain_text(variable)}
         self._values: dict[Factor, Value] = {}
         self._states: dict[Factor, State] = {}
+
+    @cached_property
+    def _text(self) -> set[str]:
+        return {name for name, variable in self.frame.items() if _is_plain_text(variable)}
 
     def of(self, factor: Factor) -> Value:
         if factor not in self._values:
@@ -36,18 +42,19 @@ class Values:
     def on(self, factor: Factor, frame: pd.DataFrame, everybody: bool = False) -> Value:
         """The factor on other rows, with the fitted statistics and levels.
 
-        If ``everybody`` is given one value, a column's method, such as a group's mean, follows it.
+        ``everybody`` says that all rows were given the same value. A column's method, such as a
+        group's mean, is then computed again from that value.
         """
         fitted = self.of(factor)
         if vetting.is_known(factor, self.frame.columns) or (everybody and not factor.own):
             data = self.run(factor, frame).data
         else:
-            data = self._carried(factor, frame)
+            data = self._of_unknown_function(factor, frame)
         if fitted.is_category:
             data = with_levels(data, fitted.data, factor.column or factor.code)
         return replace(fitted, data=data)
 
-    def _carried(self, factor: Factor, frame: pd.DataFrame) -> pd.Series | pd.DataFrame:
+    def _of_unknown_function(self, factor: Factor, frame: pd.DataFrame) -> pd.Series | pd.DataFrame:
         """A factor with a function that we do not know, which may centre or rank what it is given.
 
         Rows that were fitted keep their values. Others are evaluated together with the fitted ones.
@@ -57,7 +64,8 @@ class Values:
         used = factor.variables
         both = pd.concat([self.frame[used], frame[used]], ignore_index=True)
         kind = both.groupby(used, observed=True, sort=False, dropna=False).ngroup().to_numpy()
-        first_alike = np.unique(kind, return_index=True)[1][kind]
+        _, first_of_kind = np.unique(kind, return_index=True)
+        first_alike = first_of_kind[kind]
         if first_alike.max() < n and same(fitted.data.iloc[first_alike[:n]], fitted.data):
             return fitted.data.iloc[first_alike[n:]].set_axis(frame.index)
 
@@ -89,7 +97,7 @@ def same(first: pd.Series | pd.DataFrame, second: pd.Series | pd.DataFrame) -> b
     if any(data.ndim == 1 and columns.is_labels(data) for data in (first, second)):
         return first.astype(str).tolist() == second.astype(str).tolist()
     expected = second.to_numpy()
-    rounding = 1e-9 * np.abs(np.nan_to_num(expected, posinf=0, neginf=0)).max(axis=0)
+    rounding = _ROUNDING * np.abs(_finite(expected)).max(axis=0)
     return bool(np.isclose(first.to_numpy(), expected, 0, rounding, equal_nan=True).all())
 
 
@@ -98,11 +106,17 @@ def _correction(
 ) -> Array:
     """The linear map that takes the fitted rows back to their values, applied to all the rows."""
     n = len(fitted)
-    x = np.nan_to_num(np.column_stack([together, both.select_dtypes(float)]), posinf=0, neginf=0)
+    x = _finite(np.column_stack([together, both.select_dtypes(float)]))
     standardised = (x - x.mean(axis=0)) / np.maximum(x.std(axis=0), 1e-300)
     regressors = np.column_stack([np.ones(len(x)), standardised])
-    gaps = np.nan_to_num(fitted.to_numpy() - together[:n].to_numpy(), posinf=0, neginf=0)
-    return regressors @ np.linalg.lstsq(regressors[:n], gaps, rcond=1e-10)[0]
+    gaps = _finite(fitted.to_numpy() - together[:n].to_numpy())
+    coefficients, *_ = np.linalg.lstsq(regressors[:n], gaps, rcond=1e-10)
+    return regressors @ coefficients
+
+
+def _finite(values: Array) -> Array:
+    """Zeros in place of missing and infinite values."""
+    return np.nan_to_num(values, posinf=0, neginf=0)
 
 
 def _is_plain_text(variable: pd.Series) -> bool:

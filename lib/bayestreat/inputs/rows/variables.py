@@ -3,7 +3,6 @@
 import ast
 import re
 from collections.abc import Iterable, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,6 +12,7 @@ from bayestreat.inputs.rows.tables import Table
 from bayestreat.inputs.terms import factors as terms
 from bayestreat.inputs.terms import scope
 from bayestreat.inputs.terms.factors import LOOKUP, Equation, Factor
+from bayestreat.inputs.terms.functions import FormulaValue
 
 _BESIDE_TEXT = re.compile(r"""[=\[] ?['"]""")  # as in g == 'a', or g.isin(['a'])
 
@@ -79,7 +79,7 @@ def _variable(series: pd.Series, uses: list[Factor]) -> pd.Series:
 
 
 def _numbers(series: pd.Series, uses: list[Factor]) -> pd.Series:
-    """A comparison or a category turns on the last digit, which arithmetic does not."""
+    """A comparison or a category depends on the last digit, and arithmetic does not."""
     if all(factor.is_continuous for factor in uses):
         return columns.numeric(series)
     return columns.exact(series, stated_numbers(uses))
@@ -93,12 +93,12 @@ def _refuse_outside_variables(factor: Factor, rows: int) -> None:
 
 
 def _is_sequence(value: object) -> bool:
-    return isinstance(value, list | tuple | pd.Series) or (
-        isinstance(value, np.ndarray) and value.ndim > 0
-    )
+    if isinstance(value, np.ndarray):
+        return value.ndim > 0
+    return isinstance(value, list | tuple | pd.Series)
 
 
-def _is_number(value: Any) -> bool:
+def _is_number(value: FormulaValue) -> bool:
     """One that single precision can hold."""
     largest = float(np.finfo(np.float32).max)
     is_real = isinstance(value, int | float | np.integer | np.floating)

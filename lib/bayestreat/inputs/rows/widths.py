@@ -2,31 +2,34 @@
 
 from bayestreat.errors import InputError
 from bayestreat.inputs.rows import categories, columns
-from bayestreat.inputs.rows.evaluation import MOST_COLUMNS
+from bayestreat.inputs.rows.evaluation import MAX_COLUMNS
 from bayestreat.inputs.rows.tables import Table
 from bayestreat.inputs.terms.factors import Equation, Factor
 
-_LONG = 100_000  # rows
-_FIRST_ROWS = 10_000
+_MANY_ROWS = 100_000  # fewer are quick to read whole
+_FIRST_ROWS = 10_000  # if half of these differ, a column is surely too wide
 
 
 def check(equation: Equation, table: Table) -> None:
-    if len(equation.terms) > MOST_COLUMNS:
+    if len(equation.terms) > MAX_COLUMNS:
         _check_terms(equation, table)
-    if len(table) >= _LONG:
+    if len(table) >= _MANY_ROWS:
         for factor in equation.factors:
             _check_levels(factor, table, equation.role)
 
 
 def _check_terms(equation: Equation, table: Table) -> None:
     """A term whose variable is constant will be dropped, and so does not count."""
-    firsts = {name: table.column(name).head(MOST_COLUMNS).tolist() for name in equation.variables}
-    varying = {name for name, cells in firsts.items() if len(set(map(str, cells))) > 1}
+    varying = set()
+    for name in equation.variables:
+        first_cells = table.column(name).head(MAX_COLUMNS).tolist()
+        if len(set(map(str, first_cells))) > 1:
+            varying.add(name)
     count = sum(varying.issuperset(term.variables) for term in equation.terms)
-    if count > MOST_COLUMNS:
+    if count > MAX_COLUMNS:
         raise InputError(
             f"The {equation.role} formula makes {count:,} columns or more; the limit is "
-            f"{MOST_COLUMNS}. Use fewer terms."
+            f"{MAX_COLUMNS}. Use fewer terms."
         )
 
 
@@ -45,5 +48,5 @@ def _check_levels(factor: Factor, table: Table, role: str) -> None:
         categories.false_categories(first, f"write C({factor.column})")
     raise InputError(
         f"{factor} in the {role} formula has {column.nunique():,} levels; the limit is "
-        f"{MOST_COLUMNS} columns. If that is an identifier, drop it; otherwise merge its levels."
+        f"{MAX_COLUMNS} columns. If that is an identifier, drop it; otherwise merge its levels."
     )

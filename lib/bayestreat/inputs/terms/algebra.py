@@ -3,7 +3,8 @@
 import math
 import re
 from collections.abc import Container, Mapping
-from typing import Any
+from itertools import product
+from typing import Any, TypeAlias
 
 from formulaic import Formula
 from formulaic.errors import FormulaSyntaxError
@@ -14,9 +15,12 @@ from bayestreat.errors import InputError
 from bayestreat.inputs.terms import names
 from bayestreat.inputs.terms.factors import CONSTANT, LITERAL, LOOKUP, Ambiguity, Factor, Term
 
-MOST_TERMS = 1000  # at any step of the expansion
-_MOST_PRODUCTS = 20_000  # that a power multiplies out, before the repeats are merged
+MAX_TERMS = 1000  # at any step of the expansion
+_MAX_PRODUCTS = 20_000  # that a power multiplies out, before the repeats are merged
 _POWERS = ("**", "^")
+
+#: A node of formulaic's syntax tree, or its terms. Their classes vary with the operator.
+_Formulaic: TypeAlias = Any
 
 
 def expand(
@@ -27,19 +31,16 @@ def expand(
     Each operator is checked before it is applied, so that nothing too large is ever expanded.
     """
 
-    def ours(expanded: Any) -> list[Term]:
-        return [
-            Term(tuple(operands.get(f.expr, Factor(f.expr, LITERAL)) for f in term.factors))
-            for term in expanded
-        ]
+    def our_factor(code: str) -> Factor:
+        return operands.get(code, Factor(code, LITERAL))
 
-    nodes: list[Any] = [DefaultFormulaParser().get_ast(text)]
-    for node in nodes:  # the list grows, and so each node comes before its arguments
-        nodes += node.args if isinstance(node, ASTNode) else []
+    def ours(terms: _Formulaic) -> list[Term]:
+        return [Term(tuple(our_factor(factor.expr) for factor in term.factors)) for term in terms]
 
-    expanded: dict[int, Any] = {}
+    nodes = _arguments_first(DefaultFormulaParser().get_ast(text))
+    expanded: dict[int, _Formulaic] = {}
     ambiguities: list[Ambiguity] = []
-    for node in reversed(nodes):
+    for node in nodes:
         if not isinstance(node, ASTNode):
             expanded[id(node)] = node.to_terms()
             continue
@@ -58,16 +59,25 @@ def expand(
     return ours(Formula(text)), ambiguities
 
 
+def _arguments_first(root: _Formulaic) -> list[_Formulaic]:
+    """Every node of a tree, each after its arguments. A long sum is too deep for recursion."""
+    nodes = [root]
+    for node in nodes:  # the list grows as it is read
+        if isinstance(node, ASTNode):
+            nodes += node.args
+    return nodes[::-1]
+
+
 def check_count(terms: int) -> None:
-    if terms > MOST_TERMS + 1:  # with the constant
+    if terms > MAX_TERMS + 1:  # with the constant
         raise InputError(
-            f"The formula makes too many terms, {terms:,} or more; the limit is {MOST_TERMS:,}. "
+            f"The formula makes too many terms, {terms:,} or more; the limit is {MAX_TERMS:,}. "
             "List those that you need."
         )
 
 
 def _check_removal(left: list[Term], right: list[Term], modelled: Container[str]) -> None:
-    """To remove a product that is not there does no harm, since only a term can be meant."""
+    """Refuse a minus that may mean subtraction. Before a product, it can only mean removal."""
     for term in right:
         if term.degree == 0 and term != CONSTANT:
             difference = f"{_written(left[-1:])} - {term}"
@@ -95,10 +105,10 @@ def _check_power(left: list[Term], right: list[Term]) -> None:
         raise InputError(f"Arithmetic goes inside I(...), as in I({base}**{power}).")
     sizes = range(1, min(int(power), len(left)) + 1)
     check_count(sum(math.comb(len(left), size) for size in sizes))
-    if int(power) * math.log(len(left)) > math.log(_MOST_PRODUCTS):
+    if int(power) * math.log(len(left)) > math.log(_MAX_PRODUCTS):
         raise InputError(
             f"The power {power} multiplies out too many products; the limit is "
-            f"{_MOST_PRODUCTS:,}. Join the terms with *, or list those that you need."
+            f"{_MAX_PRODUCTS:,}. Join the terms with *, or list those that you need."
         )
 
 
@@ -108,8 +118,8 @@ def _check_product(sign: str, left: list[Term], right: list[Term]) -> list[Ambig
         raise FormulaSyntaxError(f"{sign} lacks a term on one side")
     if sign in ("*", ":"):
         check_count(len(left) * len(right))
-    first = dict.fromkeys(f for term in left for f in term.factors if f.kind != LITERAL)
-    second = dict.fromkeys(f for term in right for f in term.factors if f.kind != LITERAL)
+    first = _factors_in(left)
+    second = _factors_in(right)
     a = _written(left)
     b = _written(right)
     found = []
@@ -119,10 +129,11 @@ def _check_product(sign: str, left: list[Term], right: list[Term]) -> list[Ambig
             f"In a formula, {a}/{b} is no ratio. For a ratio, write I({a}/{b}). For {b} nested "
             f"within {a}, write {_sum(left)} + {outer}:{b}."
         )
-        found += [Ambiguity(message, (above, below)) for above in first for below in second]
-    for factor in (factor for factor in first if factor in second):
+        found += [Ambiguity(message, ratio) for ratio in product(first, second)]
+    on_both_sides = [factor for factor in first if factor in second]
+    for factor in on_both_sides:
         name = _spelt(factor)
-        products = [Term(tuple(dict.fromkeys(p.factors + q.factors))) for p in left for q in right]
+        products = [_times(p, q) for p, q in product(left, right)]
         without_square = products if sign == ":" else [*left, *right, *products]
         message = (
             f"A formula takes {name} times itself to be {name}, and so loses its square. For the "
@@ -130,6 +141,16 @@ def _check_product(sign: str, left: list[Term], right: list[Term]) -> list[Ambig
         )
         found.append(Ambiguity(message, (factor,)))
     return found
+
+
+def _factors_in(terms: list[Term]) -> dict[Factor, None]:
+    """The factors that are not numbers, as a set that keeps their order."""
+    every = (factor for term in terms for factor in term.factors)
+    return dict.fromkeys(factor for factor in every if factor.kind != LITERAL)
+
+
+def _times(first: Term, second: Term) -> Term:
+    return Term(tuple(dict.fromkeys(first.factors + second.factors)))
 
 
 def _spelt(factor: Factor) -> str:

@@ -4,9 +4,9 @@ import ast
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
 
 from bayestreat.inputs.terms import functions, names
+from bayestreat.inputs.terms.functions import FormulaValue
 
 LOOKUP = "lookup"  # a column, by its name
 PYTHON = "python"  # code, such as log(x / cut)
@@ -20,14 +20,15 @@ _ARITHMETIC = (
 
 @dataclass(frozen=True)
 class Factor:
-    """``own`` holds the caller's objects by their spelling in ``code``; a function's ends in "()".
+    """A column, a number or a piece of code, such as ``log(x / cut)``.
 
-    Any other name that is not called is a column. A factor from a file is not ``trusted``.
+    ``own`` holds the caller's objects, by their spelling in ``code``. A function's key ends in
+    "()". Any other name that is not called is a column. A factor from a file is not ``trusted``.
     """
 
     code: str
     kind: str
-    own: Mapping[str, Any] = field(default_factory=dict, compare=False)
+    own: Mapping[str, FormulaValue] = field(default_factory=dict, compare=False)
     trusted: bool = field(default=True, compare=False)
 
     def __str__(self) -> str:
@@ -100,20 +101,23 @@ class Factor:
             spelling = ast.unparse(node)
             if spelling in self.own or spelling in self.bound or is_in_module(node):
                 return []
-        if (name := column_named(node)) is not None:
-            return [name]
+        column = column_named(node)
+        if column is not None:
+            return [column]
         parts = list(ast.iter_child_nodes(node))
         if isinstance(node, ast.Call) and isinstance(node.func, ast.Name):
             parts.remove(node.func)
         return list(dict.fromkeys(name for part in parts for name in self.columns_in(part)))
 
     def _fills(self, call: ast.Call) -> bool:
-        """A function of the caller's fills if its own code calls one that does."""
+        """Whether a call fills missing values. The caller's does if it calls one that does."""
         name = called(call)
         if name == "replace":
-            return any(ast.unparse(old).endswith(".nan") for old in call.args[:1])
+            return bool(call.args) and ast.unparse(call.args[0]).endswith(".nan")
+        if name in functions.FILLS:
+            return True
         body = getattr(self.own.get(f"{name}()"), "__code__", None)
-        return name in functions.FILLS or bool(body and functions.FILLS & set(body.co_names))
+        return body is not None and not functions.FILLS.isdisjoint(body.co_names)
 
 
 def called(call: ast.Call) -> str:
@@ -128,7 +132,7 @@ def column_named(node: ast.AST) -> str | None:
     """The column that a plain name would mean, or that ``Q("name")`` does."""
     match node:
         case ast.Name():
-            return names.meaning(node.id)[1]
+            return names.meaning(node.id).text
         case ast.Call(func=ast.Name(id="Q"), args=[ast.Constant(value=str(name))]):
             return name
     return None
@@ -180,9 +184,9 @@ CONSTANT = Term((Factor("1", LITERAL),))
 
 @dataclass(frozen=True)
 class Ambiguity:
-    """A spelling with two meanings, which the data may show to be one.
+    """A spelling with two meanings. It is refused only if they differ on the data.
 
-    They differ if every one of ``amounts`` takes over two numbers, or if ``overlap`` is ever true.
+    They differ if each of ``amounts`` takes more than two values, or if ``overlap`` is ever true.
     """
 
     message: str

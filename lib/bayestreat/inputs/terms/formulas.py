@@ -2,7 +2,7 @@
 
 import ast
 import re
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 
 from formulaic.errors import FormulaParsingError, FormulaSyntaxError
 
@@ -12,10 +12,11 @@ from bayestreat.inputs.terms import algebra, names, scope, spellings
 from bayestreat.inputs.terms.factors import LOOKUP, PYTHON, Ambiguity, Equation, Factor
 from bayestreat.inputs.terms.headers import Headers
 
-MOST_CHARACTERS = 50_000
+MAX_CHARACTERS = 50_000  # so that even a refusal is quick
 
 _COMPARISON = r"[<>]|[=!]=|%in%\s*c\("
-_CODE_START = re.compile(rf"(?:(?<![\w.])(?:\w+::+)?[\w.]*\w[(\[])|\{{|\((?=[^()]*({_COMPARISON}))")
+_CALL_START = r"(?<![\w.])(?:\w+::+)?[\w.]*\w[(\[]"  # as in np.log(, stats::poly( or x[
+_CODE_START = re.compile(rf"{_CALL_START}|\{{|\((?=[^()]*({_COMPARISON}))")
 _DOT = r"(?<![\w.])\.(?![\w.(])"
 _NUMBER = re.compile(r"(0|[1-9]\d*)(\.\d+)?", re.ASCII)
 _OPERAND = re.compile(r"(?<![\w.%])[\w.]+")
@@ -26,9 +27,9 @@ def parse(text: str, role: str, headers: Headers, messages: Messages) -> Equatio
     """Parse ``"y ~ x1 + x2"``. A ``"random"`` formula has no left side."""
     if not isinstance(text, str):
         raise _wrong_shape(text, role)
-    if len(text) > MOST_CHARACTERS:
+    if len(text) > MAX_CHARACTERS:
         raise InputError(
-            f"The {role} formula has {len(text):,} characters; the limit is {MOST_CHARACTERS:,}."
+            f"The {role} formula has {len(text):,} characters; the limit is {MAX_CHARACTERS:,}."
         )
     try:
         return _equation(text, role, headers, messages)
@@ -43,7 +44,7 @@ def parse(text: str, role: str, headers: Headers, messages: Messages) -> Equatio
 
 
 def refuse_circularity(choice: Equation, result: Equation | None, *others: Equation) -> None:
-    """No right side may give away a response. It may hold a part, as in ``I(y - y0) ~ y0``."""
+    """No right side may determine a response. It may hold a part, as in ``I(y - y0) ~ y0``."""
     modelled = [choice] if result is None else [choice, result]
     equations = [*modelled, *others]
     if result is not None and result.left == choice.left:
@@ -73,11 +74,14 @@ def _equation(text: str, role: str, headers: Headers, messages: Messages) -> Equ
     hidden = names.hide(text, headers)
     algebra.check_count(hidden.count("+"))
     skeleton = _hide_code(hidden, headers)
-    left, right = skeleton.split("~", 1) if "~" in skeleton else ("", skeleton)
+    if "~" not in skeleton:
+        skeleton = f"~{skeleton}"
+    left, right = skeleton.split("~", 1)
     left = left.strip()
     if advice := spellings.foreign(f"y ~{right}" if left else right):
         raise InputError(f"Cannot read the {role} formula {text!r}. {advice}")
-    if bool(left) == one_sided or "~" in right:
+    needs_left = not one_sided
+    if bool(left) != needs_left or "~" in right:
         raise _wrong_shape(text, role)
 
     response = None if one_sided else _response(left, headers, messages)
@@ -175,8 +179,8 @@ def _with_keys(right: str, headers: Headers, messages: Messages) -> tuple[str, d
         raise FormulaSyntaxError("only terms and their operators may stand outside a call")
     right = right.replace("%in%", " %in% ")
     words = [word for word in _OPERAND.findall(right) if not _NUMBER.fullmatch(word)]
-    algebra.check_count(len(set(words)))
     plain = set(words)
+    algebra.check_count(len(plain))
     factors = {word: _factor(word, headers, plain, messages) for word in dict.fromkeys(words)}
     keys = {factor: f"f{i}" for i, factor in enumerate(dict.fromkeys(factors.values()))}
 
@@ -186,9 +190,7 @@ def _with_keys(right: str, headers: Headers, messages: Messages) -> tuple[str, d
     return _OPERAND.sub(key, right), {name: factor for factor, name in keys.items()}
 
 
-def _factor(
-    word: str, headers: Headers, plain: Sequence[str] | set[str], messages: Messages
-) -> Factor:
+def _factor(word: str, headers: Headers, plain: Container[str], messages: Messages) -> Factor:
     kind, text = names.meaning(word)
     if kind == names.TEXT:
         raise InputError(f"Put a column's name between backticks, not quotes: `{text[1:-1]}`.")
@@ -205,7 +207,8 @@ def _added_truths(factor: Factor) -> list[Ambiguity]:
     """R and Stata count the comparisons in a sum, where pandas reads + as "or"."""
     found = []
     for left, right in spellings.added_truths(factor.tree):
-        a, b = (names.show(f"({ast.unparse(side)})") for side in (left, right))
+        a = names.show(f"({ast.unparse(left)})")
+        b = names.show(f"({ast.unparse(right)})")
         message = (
             f"In {factor}, + between comparisons could count them or mean 'or'. To count, write "
             f"1*{a} + {b}. For 'or', write {a} | {b}."

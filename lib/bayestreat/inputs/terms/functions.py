@@ -2,35 +2,39 @@
 
 from dataclasses import dataclass
 from functools import reduce
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 from formulaic.transforms import TRANSFORMS
+
+#: Whatever the code in a user's formula names or computes: a column, a number, a function, ...
+FormulaValue: TypeAlias = Any
 
 
 @dataclass(frozen=True)
 class Declared:
     """What ``C(...)`` returns: values to be coded as categories, with formulaic's options."""
 
-    data: Any
-    contrasts: Any = None
-    levels: Any = None
+    data: FormulaValue
+    contrasts: FormulaValue = None
+    levels: FormulaValue = None
     spans_intercept: bool = True
 
 
-def _log(x: Any, base: Any = None) -> Any:
+def _log(x: FormulaValue, base: FormulaValue = None) -> FormulaValue:
     return np.log(x) if base is None else np.log(x) / np.log(base)
 
 
-def _if_else(test: Any, yes: Any, no: Any) -> pd.Series:
+def _if_else(test: FormulaValue, yes: FormulaValue, no: FormulaValue) -> pd.Series:
     return pd.Series(np.where(test, yes, no))
 
 
+_SAME_IN_NUMPY = ("sqrt", "log1p", "expm1", "sin", "cos", "tan", "floor", "ceil", "trunc", "sign")
+
 #: A function that the caller wrote replaces one of these, unless formulaic has it too.
-FROM_R_AND_STATA: dict[str, Any] = {
-    **{name: getattr(np, name) for name in ("sqrt", "log1p", "expm1", "sin", "cos", "tan")},
-    **{name: getattr(np, name) for name in ("floor", "ceil", "trunc", "sign")},
+FROM_R_AND_STATA: dict[str, FormulaValue] = {
+    **{name: getattr(np, name) for name in _SAME_IN_NUMPY},
     "mean": np.nanmean,
     "median": np.nanmedian,
     "log": _log,
@@ -48,7 +52,7 @@ FROM_R_AND_STATA: dict[str, Any] = {
     "as_numeric": lambda x: pd.Series(np.asarray(x, dtype=float)),
     "is_na": pd.isna,
 }
-FUNCTIONS: dict[str, Any] = TRANSFORMS | FROM_R_AND_STATA | {"C": Declared}
+FUNCTIONS: dict[str, FormulaValue] = TRANSFORMS | FROM_R_AND_STATA | {"C": Declared}
 MODULES = {"np", "contr"}
 
 #: Each gives one number for a whole column.

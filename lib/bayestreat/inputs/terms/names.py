@@ -8,23 +8,36 @@ import ast
 import keyword
 import re
 from collections.abc import Container
+from typing import NamedTuple
 
-COLUMN, TEXT, CODE, OWN = "ctpo"  # a column, a quoted text, Python code, an object of the caller's
+# The kinds of stand-in.
+COLUMN = "c"
+TEXT = "t"  # in quotes
+CODE = "p"  # Python
+OWN = "o"  # an object of the caller's
+
 STAND_IN = re.compile(r"_([ctpo])X((?:[0-9a-f]{2})*)X_")
 _QUOTED = re.compile(r"""`([^`]*)`|"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'""")
 _NUMBER = re.compile(r"[\d.]+(e\d*)?")
+
+
+class Meaning(NamedTuple):
+    """What a stand-in stands for."""
+
+    kind: str
+    text: str
 
 
 def stand_in(kind: str, text: str) -> str:
     return f"_{kind}X{text.encode(errors='replace').hex()}X_"
 
 
-def meaning(name: str) -> tuple[str, str]:
-    """A stand-in's kind and its text. Any other name is a column's, and stands for itself."""
+def meaning(name: str) -> Meaning:
+    """A name that is no stand-in is a column's, and stands for itself."""
     match = STAND_IN.fullmatch(name)
     if match is None:
-        return COLUMN, name
-    return match[1], bytes.fromhex(match[2]).decode(errors="replace")
+        return Meaning(COLUMN, name)
+    return Meaning(match[1], bytes.fromhex(match[2]).decode(errors="replace"))
 
 
 def hide(text: str, columns: Container[str] = ()) -> str:
@@ -34,8 +47,9 @@ def hide(text: str, columns: Container[str] = ()) -> str:
         return stand_in(TEXT, match[0]) if match[1] is None else stand_in(COLUMN, match[1])
 
     def word(match: re.Match[str]) -> str:
-        odd = match[0] in columns and not is_plain(match[0]) and not _NUMBER.fullmatch(match[0])
-        return stand_in(COLUMN, match[0]) if odd else match[0]
+        name = match[0]
+        is_unusual = name in columns and not is_plain(name) and not _NUMBER.fullmatch(name)
+        return stand_in(COLUMN, name) if is_unusual else name
 
     return re.sub(r"(?<![\w.%])[\w.]++(?!\()", word, _QUOTED.sub(quoted, text))
 
@@ -45,7 +59,9 @@ def show(text: str, kinds: str = COLUMN + TEXT + CODE + OWN) -> str:
 
     def original(match: re.Match[str]) -> str:
         kind, piece = meaning(match[0])
-        return match[0] if kind not in kinds else spelt(piece) if kind == COLUMN else piece
+        if kind not in kinds:
+            return match[0]
+        return spelt(piece) if kind == COLUMN else piece
 
     return STAND_IN.sub(original, text)
 

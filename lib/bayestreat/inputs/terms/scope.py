@@ -8,7 +8,6 @@ from collections import ChainMap
 from collections.abc import Container
 from functools import reduce
 from types import ModuleType
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,7 +17,7 @@ from bayestreat.errors import InputError
 from bayestreat.inputs.messages import Messages
 from bayestreat.inputs.terms import factors, names, spellings
 from bayestreat.inputs.terms.factors import PYTHON, Factor
-from bayestreat.inputs.terms.functions import FUNCTIONS
+from bayestreat.inputs.terms.functions import FUNCTIONS, FormulaValue
 from bayestreat.inputs.terms.headers import Headers
 
 _ALWAYS_OURS = {*TRANSFORMS, *vars(builtins)}
@@ -52,7 +51,7 @@ class _Resolver(ast.NodeTransformer):
         self.plain = plain
         self.messages = messages
         self.callers = _callers_names()
-        self.own: dict[str, Any] = {}
+        self.own: dict[str, FormulaValue] = {}
 
     def factor(self) -> Factor:
         tree = self.visit(copy.deepcopy(self.written.tree))
@@ -61,8 +60,9 @@ class _Resolver(ast.NodeTransformer):
     def visit_Name(self, node: ast.Name) -> ast.AST:
         if node.id in self.written.bound or self.is_not_column(node.id, []):
             return node
-        column = self.headers.spelling(names.meaning(node.id)[1])
-        if names.meaning(node.id)[1] == column:
+        written = names.meaning(node.id).text
+        column = self.headers.spelling(written)
+        if column == written:
             return node
         return ast.Name(names.stand_in(names.COLUMN, column), ast.Load())
 
@@ -99,7 +99,10 @@ class _Resolver(ast.NodeTransformer):
         return True
 
     def find_function(self, name: str) -> None:
-        """Ours comes first, unless the caller wrote one whose name only R or Stata would expect."""
+        """Decide whose function a name means.
+
+        Formulaic's and Python's always win. The caller's own replaces one from R or Stata.
+        """
         theirs = self.callers.get(name)
         written_by_caller = getattr(theirs, "__globals__", None) is self.callers.maps[-1]
         if name in _ALWAYS_OURS:
@@ -118,8 +121,14 @@ class _Resolver(ast.NodeTransformer):
         """NumPy takes one argument too many as the place for its result, and overwrites it."""
         name = factors.called(call)
         spelling = ast.unparse(call.func)
-        ours = getattr(np, name, None) if spelling == f"np.{name}" else FUNCTIONS.get(spelling)
-        function = self.own.get(f"{spelling}()", self.own.get(spelling, ours))
+        if f"{spelling}()" in self.own:
+            function = self.own[f"{spelling}()"]
+        elif spelling in self.own:
+            function = self.own[spelling]
+        elif spelling == f"np.{name}":
+            function = getattr(np, name, None)
+        else:
+            function = FUNCTIONS.get(spelling)
         if isinstance(function, np.ufunc) and len(call.args) > function.nin:
             raise InputError(
                 f"{spelling}() takes {function.nin} argument(s), and {self.written} gives it "
@@ -127,7 +136,7 @@ class _Resolver(ast.NodeTransformer):
             )
 
 
-def _callers_names() -> ChainMap[str, Any]:
+def _callers_names() -> ChainMap[str, FormulaValue]:
     """The local and then the global names of the code that called the library."""
     frame = inspect.currentframe()
     while frame and frame.f_globals.get("__name__", "").split(".")[0] == "bayestreat":
@@ -136,14 +145,16 @@ def _callers_names() -> ChainMap[str, Any]:
     while frame and frame.f_back and frame.f_code.co_name.endswith(("comp>", "<genexpr>")):
         comprehensions.append(frame.f_locals)
         frame = frame.f_back
-    return ChainMap(*comprehensions, frame.f_locals, frame.f_globals) if frame else ChainMap()
+    if frame is None:
+        return ChainMap()
+    return ChainMap(*comprehensions, frame.f_locals, frame.f_globals)
 
 
-def _is_constant(value: Any) -> bool:
+def _is_constant(value: object) -> bool:
     return not isinstance(value, pd.DataFrame | pd.Series | np.ndarray)
 
 
-def _kept(spelling: str, value: Any, attributes: list[str]) -> Any:
+def _kept(spelling: str, value: FormulaValue, attributes: list[str]) -> FormulaValue:
     """A copy, so that changing it later does not change the fit."""
     try:
         value = reduce(getattr, attributes, value)

@@ -5,14 +5,20 @@ Every function here takes text whose quoted pieces `names.hide` has replaced.
 
 import ast
 import re
-from collections.abc import Container, Iterator
+from collections.abc import Callable, Container, Iterator
 from types import UnionType
-from typing import Any
 
 from bayestreat.errors import InputError
 from bayestreat.inputs.terms import names
 
-_FROM_R: dict[str, Any] = {
+
+def _in_range(match: re.Match[str]) -> str:
+    """R's ``%in% 1:3``."""
+    numbers = range(int(match[1]), int(match[2]) + 1)
+    return f" in {list(numbers)}"
+
+
+_FROM_R: dict[str, str | Callable[[re.Match[str]], str]] = {
     r"(?<![\w.])(as\.factor|as_factor|factor)\(": "C(",
     r"(?<![\w.])as\.(numeric|double)\(": "as_numeric(",
     r"(?<![\w.])as\.integer\(": "np.trunc(",
@@ -20,7 +26,7 @@ _FROM_R: dict[str, Any] = {
     r"(?<![\w.])\w+:::?(?=\w)": "",  # a package's name
     r"\b((?:raw|center|scale)\s*=\s*)T\b": r"\1True",
     r"\b((?:raw|center|scale)\s*=\s*)F\b": r"\1False",
-    r"%in%\s*(\d{1,4}):(\d{1,4})\b": lambda m: f" in {[*range(int(m[1]), int(m[2]) + 1)]}",
+    r"%in%\s*(\d{1,4}):(\d{1,4})\b": _in_range,
     r"%in%": " in ",
     r"%%": "%",
     r"%/%": "//",
@@ -29,7 +35,7 @@ _FROM_R: dict[str, Any] = {
     r"\|\|": "|",
 }
 _CONSTANTS = {"TRUE": True, "FALSE": False}
-_CONNECTIVES = {"&": " and ", "|": " or "}
+# The functions and methods that return truth values.
 _TESTS = re.compile(
     r"isin|between|is_?na|isnull|isnan|notna|notnull|astype|logical_\w+|startswith|endswith|"
     r"contains|lt|le|gt|ge|eq|ne"
@@ -43,13 +49,15 @@ def python(code: str, columns: Container[object]) -> ast.expr:
     for theirs, ours in _FROM_R.items():
         code = re.sub(theirs, ours, code)
     # In Python these bind more tightly than a comparison, and work only between truth values.
-    for found, meant in ((ast.BitXor, {"^": "**"}), (ast.BitAnd | ast.BitOr, _CONNECTIVES)):
-        if not _between_truths(code, found):
-            code = code.translate(str.maketrans(meant))
+    if not _between_truths(code, ast.BitXor):
+        code = code.replace("^", "**")
+    if not _between_truths(code, ast.BitAnd | ast.BitOr):
+        code = code.replace("&", " and ").replace("|", " or ")
     return _FromR(columns).visit(names.tree(code))
 
 
 def _between_truths(code: str, operator: type | UnionType) -> bool:
+    """Whether an operator is only ever applied to truth values."""
     try:
         nodes = [node for node in ast.walk(names.tree(code)) if isinstance(node, ast.BinOp)]
     except SyntaxError:
@@ -92,26 +100,29 @@ class _FromR(ast.NodeTransformer):
         return names.tree(sign.join(map(self.truth, node.values)))
 
     def visit_UnaryOp(self, node: ast.UnaryOp) -> ast.AST:
-        negation = isinstance(node.op, ast.Not)
-        return names.tree(f"~{self.truth(node.operand)}") if negation else self.generic_visit(node)
+        if isinstance(node.op, ast.Not):
+            return names.tree(f"~{self.truth(node.operand)}")
+        return self.generic_visit(node)
 
     def visit_BinOp(self, node: ast.BinOp) -> ast.expr:
         self.generic_visit(node)
         if isinstance(node.op, ast.Sub) and {type(node.left), type(node.right)} == {ast.Compare}:
+            # NumPy cannot subtract truth values, so the first becomes a number.
             node.left = ast.BinOp(ast.Constant(1), ast.Mult(), node.left)
         return node
 
     def visit_Compare(self, node: ast.Compare) -> ast.expr:
         self.generic_visit(node)
         if isinstance(node.ops[0], ast.In) and len(node.ops) == 1:
-            return names.tree(
-                f"({ast.unparse(node.left)}).isin({ast.unparse(node.comparators[0])})"
-            )
+            column = ast.unparse(node.left)
+            members = ast.unparse(node.comparators[0])
+            return names.tree(f"({column}).isin({members})")
         return node
 
     def visit_Call(self, node: ast.Call) -> ast.expr:
         self.generic_visit(node)
-        name, given = ast.unparse(node.func), [*node.args, *(k.value for k in node.keywords)]
+        name = ast.unparse(node.func)
+        given = node.args + [keyword.value for keyword in node.keywords]
         if name == "c" and not node.keywords:
             return ast.List(node.args, ast.Load())
         # A number in place of a label would be a position in R, and so is left to be refused.
@@ -153,7 +164,10 @@ _NOT_OURS = {
 
 def foreign(skeleton: str) -> str:
     """What to do about Stata's syntax or R's extensions, in a formula whose calls are hidden."""
-    return next((text for pattern, text in _NOT_OURS.items() if re.search(pattern, skeleton)), "")
+    for pattern, remedy in _NOT_OURS.items():
+        if re.search(pattern, skeleton):
+            return remedy
+    return ""
 
 
 _AS_COLUMN = "Make the column first, as in"
@@ -174,4 +188,7 @@ _LACKING = {
 
 def advice(function: str) -> str:
     """What to do about a function that R or Stata has and we lack; nothing for any other."""
-    return next((text for known, text in _LACKING.items() if function in known.split()), "")
+    for functions, remedy in _LACKING.items():
+        if function in functions.split():
+            return remedy
+    return ""

@@ -2,7 +2,6 @@
 
 import ast
 from collections.abc import Iterable, Mapping
-from typing import Any
 
 import numpy as np
 
@@ -29,7 +28,7 @@ _SYNTAX = (
 )
 
 
-def from_file(code: str, kind: str, constants: Mapping[str, Any]) -> Factor:
+def from_file(code: str, kind: str, constants: Mapping[str, object]) -> Factor:
     """A factor that `vet` will examine before it is evaluated, since that runs Python."""
     if kind not in (LOOKUP, PYTHON, LITERAL):
         raise ValueError(f"it holds a factor of an unknown kind, {kind!r}")
@@ -48,19 +47,20 @@ def vet(factor: Factor, columns: Iterable[str]) -> None:
 
 
 def is_known(factor: Factor, columns: Iterable[str]) -> bool:
+    """Whether it uses only the listed functions, these columns and plain values."""
     if len(constants(factor)) < len(factor.own):
         return False
     values = {*columns, *factor.own, *_FUNCTIONS, *functions.MODULES}
     return factor.kind != PYTHON or all(_is_known(node, values) for node in ast.walk(factor.tree))
 
 
-def constants(factor: Factor) -> dict[str, Any]:
+def constants(factor: Factor) -> dict[str, object]:
     """Those of the caller's objects that are plain values, which a file can hold."""
     return {name: value for name, value in factor.own.items() if _is_plain_value(value)}
 
 
-def _is_plain_value(value: Any) -> bool:
-    if type(value) in (list, tuple):
+def _is_plain_value(value: object) -> bool:
+    if type(value) is list or type(value) is tuple:
         return all(map(_is_plain_value, value))
     if isinstance(value, np.ndarray | np.generic):
         return value.dtype.kind in "biufU"
@@ -70,7 +70,7 @@ def _is_plain_value(value: Any) -> bool:
 def _is_known(node: ast.AST, values: set[str]) -> bool:
     match node:
         case ast.Name():
-            return names.meaning(node.id)[1] in values
+            return names.meaning(node.id).text in values
         case ast.Attribute(attr="diff"):  # a column's would read other rows
             return ast.unparse(node) == "contr.diff"
         case ast.Attribute():
