@@ -4,7 +4,6 @@ import hashlib
 import io
 import json
 import zipfile
-from typing import Any
 
 import numpy as np
 
@@ -54,7 +53,7 @@ class Reader:
         self.archive = archive
         self.arrays: dict[str, Array] = {}
 
-    def manifest(self) -> dict[str, Any] | None:
+    def manifest(self) -> Record | None:
         """None if the archive is some other program's."""
         if MANIFEST not in self.archive.namelist():
             return None
@@ -64,7 +63,7 @@ class Reader:
         manifest = json.loads(text)
         return manifest if manifest["format"] == FORMAT else None
 
-    def record(self, manifest: dict[str, Any]) -> Record:
+    def record(self, manifest: Record) -> Record:
         if checksum(json.dumps(manifest["fit"]).encode()) != manifest["checksum"]:
             raise ValueError("its manifest has changed since it was saved")
         return values.decode(manifest["fit"], self.array)

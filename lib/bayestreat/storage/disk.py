@@ -13,7 +13,7 @@ from bayestreat.errors import InputError
 
 PathName: TypeAlias = str | os.PathLike[str]
 
-_LONGEST_STEM = 50  # characters, so that a draft's name stays within a file system's 255 bytes
+_MAX_STEM = 50  # characters, so that a draft's name stays within a file system's 255 bytes
 _MARK_LENGTH = 8  # hexadecimal digits, which keep the drafts of two saves apart
 
 
@@ -44,7 +44,7 @@ def replace(target: Path, content: bytes) -> None:
     A process that is killed in between leaves its draft in plain view, and the next save of that
     target removes it. If the draft was that of a save still under way, that one starts again.
     """
-    stem = target.name[:_LONGEST_STEM]
+    stem = target.name[:_MAX_STEM]
     replaced = False
     while not replaced:
         mark = uuid.uuid4().hex[:_MARK_LENGTH]
@@ -84,4 +84,5 @@ def _file_name(path: PathName) -> Path:
 def _is_read_only(file: Path) -> bool:
     """The system lets root write anything, so the file's own permissions count too."""
     anybody = stat.S_IWUSR | stat.S_IWGRP | stat.S_IWOTH
-    return not file.stat().st_mode & anybody or not os.access(file, os.W_OK)
+    is_writable_by_somebody = bool(file.stat().st_mode & anybody)
+    return not is_writable_by_somebody or not os.access(file, os.W_OK)

@@ -2,18 +2,19 @@
 
 import zipfile
 from contextlib import suppress
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 from bayestreat import __version__
 from bayestreat.errors import InputError
 from bayestreat.storage import archive, disk, migrations, schema, values
 from bayestreat.storage.disk import PathName
+from bayestreat.storage.schema import SomeFit
 
 _ZIP_START = b"PK\x03\x04"
 _PICKLE_STARTS = (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05")
 
 
-def save(fit: Any, path: PathName) -> None:
+def save(fit: SomeFit, path: PathName) -> None:
     target = disk.to_write(path)
     is_ours = type(fit) is schema.base_class(fit)
     if not is_ours:
@@ -23,7 +24,7 @@ def save(fit: Any, path: PathName) -> None:
     disk.replace(target, archive.pack(schema.write(fit)))
 
 
-def load_fit(path: PathName) -> Any:
+def load_fit(path: PathName) -> SomeFit:
     """Open a file that ``fit.save`` wrote. Nothing is sampled, and nothing in it is run as code.
 
     The fit has the original's tables, plots and methods, whichever version saved it. It keeps its

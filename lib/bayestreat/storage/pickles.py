@@ -5,16 +5,21 @@ import gzip
 import lzma
 from collections.abc import Callable
 from dataclasses import fields
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, TypeAlias
 
 from bayestreat.errors import InputError
 from bayestreat.storage import disk, migrations, schema
 from bayestreat.storage.disk import PathName
+from bayestreat.storage.schema import SomeFit
+from bayestreat.storage.schema.records import Record
 
-_OPENERS: dict[str, Callable[..., Any]] = {".gz": gzip.open, ".bz2": bz2.open, ".xz": lzma.open}
+Unpickled: TypeAlias = Any  # a pickle can hold anything
+_File: TypeAlias = Any  # a binary file; the compressed kinds have no type in common
+
+_OPENERS: dict[str, Callable[..., _File]] = {".gz": gzip.open, ".bz2": bz2.open, ".xz": lzma.open}
 
 
-def reduce(fit: Any, base_class: Any) -> tuple[Any, ...]:
+def reduce(fit: object, base_class: type) -> tuple[object, ...]:
     """The user's own attributes, such as ``fit.label``, go as state: they may refer to the fit."""
     ours = {field.name for field in fields(base_class)} | set(dir(base_class))  # with its caches
     attributes = {name: value for name, value in vars(fit).items() if name not in ours}
@@ -22,7 +27,7 @@ def reduce(fit: Any, base_class: Any) -> tuple[Any, ...]:
     return restore, (schema.VERSION, schema.write(fit), subclass), attributes or None
 
 
-def restore(version: int, record: schema.Record, subclass: type | None) -> Any:
+def restore(version: int, record: Record, subclass: type | None) -> SomeFit:
     """Every pickled fit names this function, so it keeps its name and its module."""
     if version > schema.VERSION:
         raise InputError(
@@ -35,15 +40,16 @@ def restore(version: int, record: schema.Record, subclass: type | None) -> Any:
     return fit
 
 
-def set_state(fit: Any, state: dict[str, Any]) -> None:
+def set_state(fit: object, state: Record) -> None:
     """A fit that is still empty comes from before format 2, and its state is all its old fields."""
     base_class = schema.base_class(fit)
     if base_class is not None and not vars(fit):
-        state = vars(schema.read(migrations.from_pickled_fields(base_class.__name__, state)))
+        record = migrations.from_pickled_fields(base_class.__name__, state)
+        state = dict(vars(schema.read(record)))
     vars(fit).update(state)
 
 
-def load_pickle(path: PathName | BinaryIO) -> Any:
+def load_pickle(path: PathName | BinaryIO) -> Unpickled:
     """Open a pickle that you trust, with fits of any version anywhere inside it.
 
     Opening a pickle can run any code. For a file that somebody else sent, ask for one that
@@ -73,11 +79,12 @@ def load_pickle(path: PathName | BinaryIO) -> Any:
     if hasattr(path, "read"):
         return _load(path, "The file")
     source = disk.to_read(path)
-    with _OPENERS.get(source.suffix, open)(source, "rb") as file:
+    opener = _OPENERS.get(source.suffix, open)
+    with opener(source, "rb") as file:
         return _load(file, str(path))
 
 
-def _load(file: Any, name: str) -> Any:
+def _load(file: _File, name: str) -> Unpickled:
     try:
         return migrations.unpickle(file, schema.PUBLIC_CLASSES)
     except (InputError, MemoryError):

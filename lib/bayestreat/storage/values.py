@@ -1,6 +1,6 @@
 """A record's values as JSON, and back, without running anything that they hold.
 
-JSON's own values stand for themselves. Any other is an object with one key, which starts with
+JSON's own values stand for themselves. Stored other is an object with one key, which starts with
 ``$`` and names its type. Keys that start with ``_`` belong to pickles, and no file has them.
 """
 
@@ -9,34 +9,35 @@ import math
 import uuid
 from collections.abc import Callable
 from decimal import Decimal
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from bayestreat.arrays import Array
 from bayestreat.errors import InputError
+from bayestreat.storage.schema.records import Stored
 
 
 class _Type(NamedTuple):
     """How to take a value apart, and how to build it from those parts."""
 
     kind: type
-    parts: Callable[[Any], list[Any]]
-    build: Callable[..., Any]
+    parts: Callable[[Stored], list[Stored]]
+    build: Callable[..., Stored]
 
 
 def _text(value: object) -> list[str]:
     return [str(value)]
 
 
-def _timestamp_parts(moment: pd.Timestamp) -> list[Any]:
+def _timestamp_parts(moment: pd.Timestamp) -> list[Stored]:
     """The text has the offset from UTC, which is all that is kept of a zone without a name."""
     zone = getattr(moment.tz, "key", None) or getattr(moment.tz, "zone", None)  # zoneinfo, pytz
     return [moment.isoformat(), moment.unit, zone]
 
 
-def _timestamp(text: str, unit: Any, zone: str | None) -> pd.Timestamp:
+def _timestamp(text: str, unit: str, zone: str | None) -> pd.Timestamp:
     moment = pd.Timestamp(text).as_unit(unit)
     return moment if zone is None else moment.tz_convert(zone)
 
@@ -58,7 +59,7 @@ _TYPES = {
 }
 
 
-def encode(value: Any, store: Callable[[Array], str]) -> Any:
+def encode(value: Stored, store: Callable[[Array], str]) -> Stored:
     """``store`` keeps an array, and returns its name."""
     if value is None or type(value) in (bool, int, str):
         return value
@@ -76,14 +77,14 @@ def encode(value: Any, store: Callable[[Array], str]) -> Any:
     raise cannot_save(value)
 
 
-def cannot_save(value: Any) -> InputError:
+def cannot_save(value: object) -> InputError:
     return InputError(
         f"This fit cannot be saved: it uses the class {type(value).__qualname__}, and a file takes "
         "only the library's classes and plain values. Nothing was written; pickle the fit instead."
     )
 
 
-def decode(node: Any, fetch: Callable[[str], Array]) -> Any:
+def decode(node: Stored, fetch: Callable[[str], Array]) -> Stored:
     """``fetch`` returns the array of a name."""
     if isinstance(node, list):
         return [decode(item, fetch) for item in node]

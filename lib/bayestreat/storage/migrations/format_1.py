@@ -8,12 +8,11 @@ import datetime as dt
 import uuid
 from collections.abc import Callable
 from decimal import Decimal
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayestreat.storage.migrations.tree import Factor, Node
+from bayestreat.storage.migrations.tree import Factor, Node, Old
 
 _CLASSES_BY_FOLDER = {
     "inputs": "Cells Choices Contrast Design Equation Known Panel Records Roles Rows Selection "
@@ -29,26 +28,26 @@ _CLASSES_BY_FOLDER = {
     "mte": "Loadings MTEFit MTEPrior Series Study",
     "textbook": "Model Moments",
 }
-CLASS_TAGS = {
-    f"{folder}.{name}" for folder, names in _CLASSES_BY_FOLDER.items() for name in names.split()
-}
+CLASS_TAGS: set[str] = set()
+for _folder, _names in _CLASSES_BY_FOLDER.items():
+    CLASS_TAGS.update(f"{_folder}.{name}" for name in _names.split())
 
 
-def _frame(index: pd.Index, names: pd.Index, *columns: list[Any]) -> pd.DataFrame:
+def _frame(index: pd.Index, names: pd.Index, *columns: list[Old]) -> pd.DataFrame:
     series = [pd.Series(values, index, dtype) for values, dtype in columns]
     return pd.DataFrame(dict(enumerate(series)), index).set_axis(names, axis="columns")
 
 
-def _factor(code: str, kind: str, constants: dict[str, Any] | None = None) -> Factor:
+def _factor(code: str, kind: str, constants: dict[str, Old] | None = None) -> Factor:
     return Factor(code, kind, constants or {})
 
 
-def _formula(*terms: list[tuple[Any, ...]]) -> list[list[Factor]]:
+def _formula(*terms: list[tuple[Old, ...]]) -> list[list[Factor]]:
     return [[_factor(*parts) for parts in term] for term in terms]
 
 
 #: How each other tag's value is built from its parts.
-VALUE_TAGS: dict[str, Callable[..., Any]] = {
+VALUE_TAGS: dict[str, Callable[..., Old]] = {
     "list": lambda *items: list(items),
     "tuple": lambda *items: items,
     "dict": lambda *pairs: dict(pairs),
@@ -75,7 +74,7 @@ VALUE_TAGS: dict[str, Callable[..., Any]] = {
 }
 
 
-def decode(node: Any, fetch: Callable[[str], Any]) -> Any:
+def decode(node: Old, fetch: Callable[[str], Old]) -> Old:
     if not isinstance(node, list):
         return node
     tag, *parts = node

@@ -1,13 +1,13 @@
 """From format 1's tree to format 2: the parts that several kinds of fit share."""
 
 from collections.abc import Mapping
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import pandas as pd
 
-from bayestreat.storage.migrations.tree import Factor, Node
+from bayestreat.storage.migrations.tree import Factor, Node, Old
 
-Record: TypeAlias = dict[str, Any]
+Record: TypeAlias = dict[str, Old]
 
 _KERNELS = {
     "SquaredExponential": "squared_exponential",
@@ -16,12 +16,13 @@ _KERNELS = {
 }
 
 
-def pick(node: Mapping[str, Any], /, *same: str, **renamed: str) -> Record:
+def pick(node: Mapping[str, Old], /, *same: str, **renamed: str) -> Record:
     """Some of a node's fields, under the ``same`` names or as ``new_name="old_name"``."""
-    return {name: node[name] for name in same} | {new: node[old] for new, old in renamed.items()}
+    record = {name: node[name] for name in same}
+    return record | {new: node[old] for new, old in renamed.items()}
 
 
-def pairs(mapping: Mapping[Any, Any]) -> list[list[Any]]:
+def pairs(mapping: Mapping[Old, Old]) -> list[list[Old]]:
     return [[name, value] for name, value in mapping.items()]
 
 
@@ -51,7 +52,7 @@ def bayesian(fit: Node, evidence: Mapping[str, float] | None) -> Record:
     }
 
 
-def prior(old: Any) -> Any:
+def prior(old: Old) -> Old:
     """A prior keeps its fields. A plain value, or a user's own subclass, stays as it is."""
     if not isinstance(old, Node):
         return old
@@ -84,7 +85,7 @@ def design(old: Node) -> Record:
     }
 
 
-def coded(name: Any, codes: Any, levels: pd.Index) -> Record:
+def coded(name: Old, codes: Old, levels: pd.Index) -> Record:
     numbers = levels.to_numpy().dtype.kind in "biuf"
     return {"name": name, "values": codes, "levels": levels.to_numpy() if numbers else list(levels)}
 
@@ -105,7 +106,7 @@ def curves(fit: Node) -> Record:
     }
 
 
-def _factor(old: Any) -> Record:
+def _factor(old: Old) -> Record:
     if not isinstance(old, Factor):  # or a file could forge one with trusted names
         raise ValueError("it holds a term that is not one")
     return {

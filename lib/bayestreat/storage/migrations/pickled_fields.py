@@ -4,9 +4,7 @@ The objects among them may be plain records or instances of today's classes. Eit
 the fields that were pickled, and nothing else of them is read.
 """
 
-from typing import Any
-
-from bayestreat.storage.migrations.tree import Factor, Node, is_users_attribute
+from bayestreat.storage.migrations.tree import Factor, Node, Old, is_users_attribute
 
 #: The fields of the classes that were pickled as tuples, whose names a pickle leaves out.
 TUPLE_FIELDS = {
@@ -18,7 +16,7 @@ TUPLE_FIELDS = {
 }
 
 
-def fit_tree(class_name: str, fields: dict[str, Any]) -> Node:
+def fit_tree(class_name: str, fields: dict[str, Old]) -> Node:
     fit = Node(class_name, {})
     for name, value in fields.items():
         fit[name] = value if is_users_attribute(class_name, name) else _tree(value)
@@ -28,7 +26,7 @@ def fit_tree(class_name: str, fields: dict[str, Any]) -> Node:
     return fit
 
 
-def _tree(value: Any) -> Any:
+def _tree(value: Old) -> Old:
     package = type(value).__module__.partition(".")[0]
     class_name = type(value).__name__
     if (package, class_name) == ("formulaic", "Factor"):
@@ -43,11 +41,11 @@ def _tree(value: Any) -> Any:
     if isinstance(value, tuple):
         fields = dict(zip(TUPLE_FIELDS.get(class_name, ()), value, strict=False))
     else:
-        fields = vars(value)
+        fields = dict(vars(value))
     return Node(class_name, {name: _tree(item) for name, item in fields.items()})
 
 
-def _factor(pickled: Any) -> Factor:
+def _factor(pickled: Old) -> Factor:
     code = pickled.expr
     kind = pickled._eval_method.value
     callers_names = pickled.metadata.get("own", {})

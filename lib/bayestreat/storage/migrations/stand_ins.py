@@ -5,15 +5,16 @@ has been imported, tblib pickles every warning. The machine that opens the pickl
 """
 
 from importlib.util import find_spec
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from bayestreat.storage.migrations.tree import Old
+
 _OFFSET_TYPES = {"string": np.int32, "large_string": np.int64}
 
 
-def _texts(parts: tuple[Any, ...]) -> list[str | None]:
+def _texts(parts: tuple[Old, ...]) -> list[str | None]:
     """Arrow's layout: a bit for each cell that has a value, the cells' offsets, and their bytes."""
     type_name, length, _, first, (present, offsets, content), *_ = parts
     if type_name not in _OFFSET_TYPES:
@@ -29,29 +30,29 @@ def _texts(parts: tuple[Any, ...]) -> list[str | None]:
     return texts
 
 
-def _python_dtype(storage: str, *missing_value: Any) -> pd.StringDtype:
+def _python_dtype(storage: str, *missing_value: Old) -> pd.StringDtype:
     return pd.StringDtype("python", *missing_value)
 
 
 class _ArrowStringArray(pd.arrays.StringArray):
     """Becomes pandas' own array of Python strings."""
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
+    def __setstate__(self, state: dict[str, Old]) -> None:
         array = pd.array(state["_pa_array"], dtype=state["_dtype"])
         self.__class__ = type(array)
         self.__setstate__(array.__reduce__()[2])
 
 
-def _exception(kind: type, arguments: tuple[Any, ...], *traceback_and_causes: Any) -> Any:
+def _exception(kind: type, arguments: tuple[Old, ...], *traceback_and_causes: Old) -> Old:
     return kind(*arguments)
 
 
-def _exception_with_attributes(kind: type, attributes: dict[str, Any], *traceback: Any) -> Any:
+def _exception_with_attributes(kind: type, attributes: dict[str, Old], *traceback: Old) -> Old:
     return kind(*attributes["args"])
 
 
 # For each package, what takes the place of the names that need it.
-_STAND_INS: dict[str, dict[str, Any]] = {
+_STAND_INS: dict[str, dict[str, Old]] = {
     "pyarrow": {
         "pyarrow.type_for_alias": str,
         "pyarrow.py_buffer": bytes,
@@ -66,7 +67,7 @@ _STAND_INS: dict[str, dict[str, Any]] = {
 }
 
 
-def find(module: str, name: str) -> Any:
+def find(module: str, name: str) -> Old:
     """The stand-in for a name whose package is not installed, and None for any other."""
     key = f"{module.partition('.')[0]}.{name}"
     for package, stand_ins in _STAND_INS.items():

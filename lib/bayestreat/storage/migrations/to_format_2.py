@@ -1,16 +1,15 @@
 """From format 1's tree to a record of format 2: a function for each kind of fit."""
 
 import math
-from typing import Any
 
 import numpy as np
 
 from bayestreat.storage.migrations import parts
 from bayestreat.storage.migrations.parts import Record, pairs, pick
-from bayestreat.storage.migrations.tree import Node, is_users_attribute
+from bayestreat.storage.migrations.tree import Node, Old, is_users_attribute
 
 
-def upgrade(fit: Any) -> Record:
+def upgrade(fit: Old) -> Record:
     if not isinstance(fit, Node) or fit.class_name not in _KINDS:
         raise ValueError("it holds no fit")
     attributes = {name: fit[name] for name in fit if is_users_attribute(fit.class_name, name)}
@@ -31,7 +30,8 @@ def _binary(fit: Node) -> Record:
 def _roy(fit: Node) -> Record:
     posterior = fit["_posterior"]
     run = fit["_run"]
-    evidence = fit.get("_stored_evidence") if run["sampled"] is None else run["sampled"]["evidence"]
+    sampled = run["sampled"]
+    evidence = fit.get("_stored_evidence") if sampled is None else sampled["evidence"]
     imputed = run["imputed"]
     if imputed is None and "imputed_draws" in fit:
         imputed = np.column_stack([chains.ravel() for chains in fit["imputed_draws"].values()])
@@ -98,7 +98,9 @@ def _standardisation(fit: Node) -> Record:
     rows, columns = design["matrix"].shape
     upper = np.asarray(np.linalg.qr(design["matrix"], mode="r"))
     root = upper * np.sign(np.diag(upper))[:, None] / math.sqrt(rows)
-    beta = np.array([[first_draw[f"y{j}:{name}"] for name in design["names"]] for j in (0, 1)])
+    beta0 = [first_draw[f"y0:{name}"] for name in design["names"]]
+    beta1 = [first_draw[f"y1:{name}"] for name in design["names"]]
+    beta = np.array([beta0, beta1])
     standardised_beta = standardised["coefficients"][0, 0, : 2 * columns].reshape(2, columns)
     return {"slopes": beta @ root.T - scale * standardised_beta, "scale": scale}
 

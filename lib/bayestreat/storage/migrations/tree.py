@@ -1,23 +1,26 @@
 """Format 1's tree: the library's objects as commit cfcd4d2 laid them out, without their classes."""
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
+
+#: Whatever an older version stored: decoded JSON, or any unpickled object.
+Old: TypeAlias = Any
 
 
-class Node(dict[str, Any]):
+class Node(dict[str, Old]):
     """An object's fields, and the name that its class had."""
 
-    def __init__(self, class_name: str, fields: dict[str, Any]) -> None:
+    def __init__(self, class_name: str, fields: dict[str, Old]) -> None:
         super().__init__(fields)
         self.class_name = class_name
 
 
 class Factor(NamedTuple):
-    """One factor of a formula. Only a pickle has ``trusted_names``: all that the caller lent it."""
+    """One factor of a formula. Only a pickle has ``trusted_names``, the caller's objects."""
 
     code: str
     kind: str
-    constants: dict[str, Any]
-    trusted_names: dict[str, Any] | None = None
+    constants: dict[str, Old]
+    trusted_names: dict[str, Old] | None = None
 
 
 # What the library itself put on a fit, caches included.

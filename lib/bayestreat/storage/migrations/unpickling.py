@@ -10,10 +10,11 @@ from collections.abc import Mapping
 from contextlib import suppress
 from functools import cache
 from importlib import import_module
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 from bayestreat.storage.migrations import stand_ins
 from bayestreat.storage.migrations.pickled_fields import TUPLE_FIELDS
+from bayestreat.storage.migrations.tree import Old
 
 _PUBLIC_MODULES = ("bayestreat.textbook", "bayestreat.simulate", "bayestreat.storage")
 _OLD_SIMULATORS = (
@@ -23,7 +24,7 @@ _OLD_SIMULATORS = (
 )
 
 
-def unpickle(file: BinaryIO, public_classes: Mapping[str, type]) -> Any:
+def unpickle(file: BinaryIO, public_classes: Mapping[str, type]) -> Old:
     """The next pickle in a file.
 
     A fit also holds objects of formulaic and of the textbook. They are first read as themselves,
@@ -44,7 +45,7 @@ class _Unpickler(pickle.Unpickler):
         super().__init__(file)
         self.public_classes = public_classes
 
-    def find_class(self, module: str, name: str) -> Any:
+    def find_class(self, module: str, name: str) -> Old:
         if not module.startswith("bayestreat."):
             return stand_ins.find(module, name) or super().find_class(module, name)
         if module in _OLD_SIMULATORS:
@@ -60,7 +61,7 @@ class _Unpickler(pickle.Unpickler):
 
 
 class _UnpicklerOfRecords(_Unpickler):
-    def find_class(self, module: str, name: str) -> Any:
+    def find_class(self, module: str, name: str) -> Old:
         if module.startswith(("formulaic.", "bayestreat.textbook.mte")):
             return _record_class(module, name.rpartition(".")[2])
         return super().find_class(module, name)
@@ -77,14 +78,15 @@ class _RecordClass(type):
 class _Record(metaclass=_RecordClass):
     """The fields of an object, as attributes."""
 
-    def __new__(cls, *values: Any, **_: Any) -> "_Record":
+    def __new__(cls, *values: Old, **_: Old) -> "_Record":
         record = super().__new__(cls)
         vars(record).update(zip(TUPLE_FIELDS.get(cls.__name__, ()), values, strict=False))
         return record
 
-    def __setstate__(self, state: Any) -> None:
+    def __setstate__(self, state: Old) -> None:
         """A class with slots has its state in two parts, and the first may be None."""
-        for fields in state if isinstance(state, tuple) else [state]:
+        parts = state if isinstance(state, tuple) else [state]
+        for fields in parts:
             vars(self).update(fields or {})
 
 

@@ -5,7 +5,7 @@ states. When a class changes, change the two functions here, and leave the keys 
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 from bayestreat.inputs.messages import Rows
 from bayestreat.mcmc.chains import Settings
@@ -24,11 +24,14 @@ from bayestreat.storage.schema.records import Record
 
 VERSION = 2
 
+#: A fit of one of the kinds below. They share only `Savable`, and a record says which it holds.
+SomeFit: TypeAlias = Any
+
 
 class _Kind(NamedTuple):
     fit: type
-    write: Callable[[Any], Record]
-    read: Callable[[Record], Any]
+    write: Callable[[SomeFit], Record]
+    read: Callable[[Record], SomeFit]
 
 
 _KINDS = {
@@ -58,17 +61,17 @@ PUBLIC_CLASSES: dict[str, type] = {
 }
 
 
-def base_class(fit: Any) -> type | None:
+def base_class(fit: object) -> type | None:
     """The library's class that a fit is or extends. A user's own model has none."""
     return next((kind.fit for kind in _KINDS.values() if isinstance(fit, kind.fit)), None)
 
 
-def write(fit: Any) -> Record:
+def write(fit: object) -> Record:
     name = next(name for name, kind in _KINDS.items() if isinstance(fit, kind.fit))
     return {"kind": name, **_KINDS[name].write(fit)}
 
 
-def read(record: Record) -> Any:
-    fit = _KINDS[record["kind"]].read(record)
+def read(record: Record) -> SomeFit:
+    fit: object = _KINDS[record["kind"]].read(record)
     vars(fit).update(record.get("_attributes", []))  # a user's, which a migration found
     return fit

@@ -1,7 +1,5 @@
 """The keys that `gp_mte` and `mte` share: a kernel, and a posterior on a grid."""
 
-from typing import Any
-
 from bayestreat.inputs.cells import Known
 from bayestreat.models.gp.curves import CurveFit
 from bayestreat.models.gp.posterior import Posterior, Sample
@@ -14,7 +12,7 @@ from bayestreat.models.gp.process import (
     SquaredExponential,
 )
 from bayestreat.storage.schema import common
-from bayestreat.storage.schema.records import Record
+from bayestreat.storage.schema.records import Record, Stored
 
 _KERNELS = {"squared_exponential": SquaredExponential, "polynomial": Polynomial, "heckit": Heckit}
 
@@ -41,9 +39,9 @@ def write(fit: CurveFit, kernel: Kernel) -> Record:
     }
 
 
-def read_kernel(record: Record) -> Any:
+def read_kernel(record: Record) -> Kernel:
     kernel = record["kernel"]
-    if not isinstance(kernel, dict):
+    if not isinstance(kernel, dict):  # a user's own, from a pickle
         return kernel
     if kernel["name"] == "polynomial":
         return Polynomial(kernel["degree"])
@@ -66,7 +64,7 @@ def read_sample(record: Record) -> Sample:
     return Sample(sample["slice"], sample["scale"], sample["length"], sample["values"])
 
 
-def _write_kernel(kernel: Kernel) -> Any:
+def _write_kernel(kernel: Kernel) -> Stored:
     """A user's own kernel stays as it is, for a pickle."""
     for name, kind in _KERNELS.items():
         if type(kernel) is kind:

@@ -1,12 +1,11 @@
 """Priors. Their keys are the arguments with which users make them."""
 
-from typing import Any
-
 from bayestreat.models.gp.priors import Hyper, HyperPrior
 from bayestreat.models.mte.priors import ABSENT, MTEPrior
 from bayestreat.models.panel.priors import NEARLY_FLAT, PARTIAL_SD, Layout, PanelPrior
 from bayestreat.models.priors import NormalPrior
 from bayestreat.models.roy.priors import RoyJointPrior, RoyMarginalPrior
+from bayestreat.storage.schema.records import Stored
 
 _ROY = ["treatment", "outcome", "outcome_scale", "df"]
 _CURVES = ["scale", "scale_spread", "length", "length_spread", "level", "level_sd", "covariate_sd"]
@@ -23,14 +22,14 @@ _TYPES: dict[str, tuple[type, list[str]]] = {
     "MTEPrior": (MTEPrior, [*_CURVES, "tails", "drift"]),
 }
 # Keys that a record may lack, with what their absence means.
-_OPTIONAL: dict[str, dict[str, Any]] = {
+_OPTIONAL: dict[str, dict[str, Stored]] = {
     "Layout": {"first_scale": 1.0},
     "MTEPrior": ABSENT,
     "PanelPrior": {"selection_sd": NEARLY_FLAT, "partial_sd": PARTIAL_SD},
 }
 
 
-def write(prior: Any) -> Any:
+def write(prior: object) -> Stored:
     """A prior, or one of its settings. A user's own subclass stays as it is, for a pickle."""
     for name, (kind, keys) in _TYPES.items():
         if type(prior) is kind:
@@ -42,7 +41,7 @@ def write(prior: Any) -> Any:
     return prior
 
 
-def read(record: Any) -> Any:
+def read(record: Stored) -> Stored:
     if not isinstance(record, dict):
         return record
     kind, keys = _TYPES[record["type"]]
