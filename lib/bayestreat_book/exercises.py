@@ -1,13 +1,16 @@
 """The computed answers of exercises, and the self-checks that students' notebooks make of them."""
 
 import math
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from IPython.display import display
 from numpy.typing import ArrayLike
 
 from .text import Markdown, num
+
+#: An exercise's answer, as JSON in its cell's metadata: ``what``, ``value`` and ``tolerance``.
+Key: TypeAlias = dict[str, Any]
 
 
 def answer(what: str, value: ArrayLike, *, tolerance: float) -> None:
@@ -19,16 +22,17 @@ def answer(what: str, value: ArrayLike, *, tolerance: float) -> None:
     if np.asarray(value).dtype.kind in "iub":
         digits = 0
     shown = ", ".join(num(v, digits) for v in values)
-    key = {"what": what, "value": (values.round(digits) + 0.0).tolist(), "tolerance": tolerance}
+    rounded = values.round(digits) + 0.0  # adding zero turns -0.0 into 0.0
+    key = {"what": what, "value": rounded.tolist(), "tolerance": tolerance}
     display(Markdown(f"**Answer** ({what}): {shown}."), metadata={"answer": key})
 
 
-def seal(key: dict[str, Any]) -> str:
+def seal(key: Key) -> str:
     """Write an answer so that it cannot be read at a glance."""
     return np.array([key["tolerance"], *key["value"]], dtype="<f8").tobytes().hex()
 
 
-def check(attempt: Any, sealed: str) -> None:
+def check(attempt: object, sealed: str) -> None:
     """Tell a student whether a number, or a list of numbers, is the sealed answer."""
     if attempt is ...:
         print("Not attempted yet: replace the three dots with your answer.")

@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from .text import num
 
-DIGITS = 4
+DIGITS = 4  # significant ones; more would differ between processors
+_ZERO = 1e-12  # anything smaller is rounding error
 
 
 def fingerprint(figure: Figure) -> str:
@@ -73,12 +74,13 @@ def _finite(mark: ArrayLike) -> NDArray[np.float64]:
 
 def _moments(points: NDArray[np.float64]) -> NDArray[np.float64]:
     """The mean and the spread of each coordinate, and how both drift along the mark."""
-    mean, ramp = points.mean(axis=0), np.linspace(-1, 1, len(points)) / len(points)
+    mean = points.mean(axis=0)
+    ramp = np.linspace(-1, 1, len(points)) / len(points)
     return np.array([mean, points.std(axis=0), ramp @ points, ramp @ np.abs(points - mean)])
 
 
 def _rounded(values: NDArray[np.float64]) -> str:
     """Round to the scale of the largest value, so that a zero with rounding error stays zero."""
     largest = float(f"{np.abs(values).max():.6g}")
-    places = DIGITS - 1 - math.floor(math.log10(largest)) if largest > 1e-12 else 0
+    places = DIGITS - 1 - math.floor(math.log10(largest)) if largest > _ZERO else 0
     return " ".join(num(value, places) for value in values)

@@ -1,12 +1,12 @@
-"""Set a chapter's results beside the printed ones, and work out what may be claimed for them."""
+"""Set a chapter's results beside the published ones, and work out what may be claimed for them."""
 
 import inspect
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from decimal import Decimal
 from functools import cache
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -14,18 +14,30 @@ import pandas as pd
 from bayestreat.inputs import datasets
 
 from . import records, rule
-from .text import Markdown, num, table
+from .text import Labels, Markdown, num, table
 
 PUBLISHED = datasets.FOLDER / "published"
 
-Values: TypeAlias = pd.DataFrame | pd.Series | Mapping[Any, float]
+_MAX_PAIRED_COLUMNS = 3  # more pairs of columns would not fit on a page
+_MONTE_CARLO_ERRORS = 4  # the gap allowed; chance exceeds it once in 16,000 values
+
+#: Numbers by row, by column or by (row, column).
+Values: TypeAlias = pd.DataFrame | pd.Series | Mapping[str, float] | Mapping[tuple[str, str], float]
 #: A function that departs from the source's text. The first paragraph of its docstring says how.
-Variant: TypeAlias = Callable[..., Any] | None
+Variant: TypeAlias = Callable[..., object] | None
+
+
+class _Published(NamedTuple):
+    """One number of a source's table, as text, so that its digits are kept."""
+
+    row: str
+    column: str
+    text: str
 
 
 @dataclass(frozen=True)
 class Cell:
-    """One printed number, ours, and the gap allowed beyond the rounding of the print."""
+    """One published number, ours, and the gap allowed beyond the rounding of the print."""
 
     row: str
     column: str
@@ -43,7 +55,8 @@ class Cell:
 
     @property
     def agrees(self) -> bool:
-        return self.gap <= self.tolerance + 0.5 * 10.0**-self.decimals * (1 + 1e-9)
+        rounding = 0.5 * 10.0**-self.decimals * (1 + 1e-9)  # so that an exact half agrees
+        return self.gap <= self.tolerance + rounding
 
 
 @dataclass(frozen=True)
@@ -83,10 +96,10 @@ class Entry:
         rows: Sequence[str] | None = None,
         columns: Sequence[str] | None = None,
         *,
-        labels: Mapping[Any, str] | None = None,
+        labels: Labels | None = None,
         digits: int | None = None,
     ) -> Markdown:
-        """Our values beside the printed ones, in bold where the gap exceeds the tolerance."""
+        """Our values beside the published ones, in bold where the gap exceeds the tolerance."""
         if not self.cells:
             return table(pd.Series(self.statements, name="Holds here").rename_axis("Statement"))
         pairs = {(c.row, c.column): _pair(c, digits) for c in self.cells}
@@ -107,13 +120,13 @@ def inventory() -> pd.DataFrame:
 
 
 def printed_cells(source: str, item: str) -> pd.DataFrame:
-    """An item's printed values as text, one to a row."""
+    """An item's published values as text, one to a row."""
     values = _printed(PUBLISHED / source)
     return values[values["item"] == item]
 
 
 def published(source: str, item: str) -> pd.DataFrame:
-    """An item's printed values as numbers, laid out as in the source."""
+    """An item's published values as numbers, laid out as in the source."""
     cells = _required_cells(source, item)
     wide = cells.pivot(index="row", columns="column", values="value").astype(float)
     wide = wide.loc[cells["row"].unique(), cells["column"].unique()]
@@ -131,18 +144,19 @@ def reproduce(
     variant: Variant = None,
     reason: str = "",
 ) -> Entry:
-    """Enter our values for a printed table, computed from the source's own data.
+    """Enter our values for a published table, computed from the source's own data.
 
-    `ours` needs every printed row and column; NaN marks a value that we cannot compute.
+    `ours` needs every published row and column; NaN marks a value that we cannot compute.
     `tolerance` is the gap allowed beyond the rounding of the print, and `basis` says where it
     comes from. `see` labels the table, figure or section with the evidence. `variant` is the
     function that gave `ours`, if that is not the source's method as stated. `reason` says what
     else is known of a difference.
     """
-    found, allowed = _by_name(ours), _by_name(tolerance)
+    found = _by_name(ours)
+    allowed = _by_name(tolerance)
     cells = [
-        Cell(row, column, value, _pick(found, row, column), _pick(allowed, row, column))
-        for row, column, value in _required_cells(source, item)[["row", "column", "value"]].values
+        Cell(row, column, text, _pick(found, row, column), _pick(allowed, row, column))
+        for row, column, text in _published_numbers(source, item)
     ]
     if any(np.isfinite(c.ours) and not 0 <= c.tolerance < np.inf for c in cells):
         raise ValueError(f"{item}: every tolerance must be finite and not negative")
@@ -151,11 +165,28 @@ def reproduce(
     return _enter(Entry(source, item, cells, basis=basis, reason=reason, see=see), variant)
 
 
-def chained(source: str, item: str, chains: pd.DataFrame, **notes: Any) -> Entry:
+def chained(
+    source: str,
+    item: str,
+    chains: pd.DataFrame,
+    *,
+    see: str,
+    variant: Variant = None,
+    reason: str = "",
+) -> Entry:
     """`reproduce` a table by its mean over stored chains, each as long as the source's one."""
     error = chains.std() * np.sqrt(1 + 1 / len(chains))
     basis = f"four Monte Carlo standard errors, from {len(chains)} chains of the source's length"
-    return reproduce(source, item, chains.mean(), tolerance=4 * error, basis=basis, **notes)
+    return reproduce(
+        source,
+        item,
+        chains.mean(),
+        tolerance=_MONTE_CARLO_ERRORS * error,
+        basis=basis,
+        see=see,
+        variant=variant,
+        reason=reason,
+    )
 
 
 def sampled(
@@ -170,28 +201,38 @@ def sampled(
 ) -> Entry:
     """Enter the same table from many samples of the source's design, to be judged by `rule`.
 
-    `tables` has a line for each sample and a column for each printed (row, column), as a long
+    `tables` has a line for each sample and a column for each published (row, column), as a long
     study stores them. `basis` says what we assumed where the source is silent.
     """
-    printed = _required_cells(source, item)[["row", "column", "value"]].values
-    ours = tables[[(row, column) for row, column, _ in printed]].to_numpy()
+    numbers = _published_numbers(source, item)
+    ours = tables[[(number.row, number.column) for number in numbers]].to_numpy()
     if not np.isfinite(ours).all():
-        raise ValueError(f"{item}: every sample must give every printed value")
+        raise ValueError(f"{item}: every sample must give every published value")
     cells = [
-        Cell(row, column, text, mean, 0)
-        for (row, column, text), mean in zip(printed, ours.mean(axis=0), strict=True)
+        Cell(number.row, number.column, number.text, ours=mean, tolerance=0)
+        for number, mean in zip(numbers, ours.mean(axis=0), strict=True)
     ]
     units = np.array([10.0**-cell.decimals for cell in cells])
-    p_value, allowed = rule.judge(printed[:, 2].astype(float), ours, units)
+    theirs = np.array([float(number.text) for number in numbers])
+    p_value, allowed = rule.judge(theirs, ours, units)
     cells = [replace(c, tolerance=float(gap)) for c, gap in zip(cells, allowed, strict=True)]
-    entry = Entry(source, item, cells, {}, basis, reason, see, len(ours), float(p_value))
+    entry = Entry(
+        source,
+        item,
+        cells,
+        basis=basis,
+        reason=reason,
+        see=see,
+        samples=len(ours),
+        p_value=float(p_value),
+    )
     return _enter(entry, variant)
 
 
 def described(
     source: str,
     item: str,
-    statements: Mapping[str, Any],
+    statements: Mapping[str, object],
     *,
     see: str,
     variant: Variant = None,
@@ -201,7 +242,7 @@ def described(
     if not statements or not all(isinstance(v, bool | np.bool_) for v in statements.values()):
         raise ValueError(f"{item}: give at least one statement, each with a computed True or False")
     if len(printed_cells(source, item)):
-        raise ValueError(f"{item} has printed values, so it must go through reproduce()")
+        raise ValueError(f"{item} has published values, so it must go through reproduce()")
     verdicts = {text: bool(holds) for text, holds in statements.items()}
     return _enter(Entry(source, item, statements=verdicts, reason=reason, see=see), variant)
 
@@ -211,7 +252,7 @@ def stand_in(source: str, item: str, *, see: str) -> None:
     _enter(Entry(source, item, see=see), None)
 
 
-def erratum(source: str, where: str, correction: str, *, evidence: str, confirmed: Any) -> None:
+def erratum(source: str, where: str, correction: str, *, evidence: str, confirmed: object) -> None:
     """List an error of a source in the errata, provided that the chapter's computation shows it."""
     if not (PUBLISHED / source).is_dir():
         raise ValueError(f"There is no source {source!r} in data/published")
@@ -223,10 +264,12 @@ def erratum(source: str, where: str, correction: str, *, evidence: str, confirme
 
 
 def _enter(entry: Entry, variant: Variant) -> Entry:
-    if not inventory()[["source", "item"]].eq([entry.source, entry.item]).all(axis=1).any():
+    known = inventory()
+    if not ((known["source"] == entry.source) & (known["item"] == entry.item)).any():
         raise ValueError(f"{entry.item!r} is not in data/published/{entry.source}/inventory.csv")
     if variant:
-        name = " ".join((inspect.getdoc(variant) or "").partition("\n\n")[0].split())
+        first_paragraph, _, _ = (inspect.getdoc(variant) or "").partition("\n\n")
+        name = " ".join(first_paragraph.split())
         if not name:
             raise ValueError(f"{entry.item}: a variant needs a docstring that says what it changes")
         module = ".".join(variant.__module__.split(".")[-2:])
@@ -260,28 +303,39 @@ def _required_cells(source: str, item: str) -> pd.DataFrame:
     return cells
 
 
-def _by_name(values: float | Values) -> float | dict[Any, float]:
+def _published_numbers(source: str, item: str) -> list[_Published]:
+    cells = _required_cells(source, item)[["row", "column", "value"]]
+    return [_Published(*cell) for cell in cells.itertuples(index=False)]
+
+
+def _by_name(values: float | Values) -> float | dict[Hashable, float]:
     if isinstance(values, pd.DataFrame):
-        return {(str(r), str(c)): v for c in values for r, v in values[c].items()}
+        named: dict[Hashable, float] = {}
+        for column in values:
+            for row, value in values[column].items():
+                named[str(row), str(column)] = value
+        return named
     if not isinstance(values, Mapping | pd.Series):
         return float(values)
     return {key if isinstance(key, tuple) else str(key): v for key, v in values.items()}
 
 
-def _pick(named: float | dict[Any, float], row: str, column: str) -> float:
+def _pick(named: float | dict[Hashable, float], row: str, column: str) -> float:
     """The value for one cell: its own, its row's, its column's, or the one number."""
     if not isinstance(named, dict):
         return named
     for key in ((row, column), row, column):
         if key in named:
             return float(named[key])
-    raise KeyError(f"No value for the printed row {row!r} and column {column!r}")
+    raise KeyError(f"No value for the published row {row!r} and column {column!r}")
 
 
 def _pair(cell: Cell, digits: int | None) -> tuple[str, str]:
     ours = num(cell.ours, cell.decimals if digits is None else digits)
-    plain = cell.agrees or np.isnan(cell.ours)
-    return ours if plain else f"**{ours}**", num(float(cell.printed), cell.decimals)
+    theirs = num(float(cell.printed), cell.decimals)
+    if cell.agrees or np.isnan(cell.ours):
+        return ours, theirs
+    return f"**{ours}**", theirs
 
 
 def _side_by_side(
@@ -290,7 +344,7 @@ def _side_by_side(
     """Pair the columns of a narrow table, and the rows of a wide one."""
     sides = ["ours", "printed"]
     text = np.array([[pairs.get((row, column), ("", "")) for column in columns] for row in rows])
-    if len(columns) <= 3:
+    if len(columns) <= _MAX_PAIRED_COLUMNS:
         header = pd.MultiIndex.from_product([columns, sides])
         return pd.DataFrame(text.reshape(len(rows), -1), index=list(rows), columns=header)
     stub = pd.MultiIndex.from_product([rows, sides])

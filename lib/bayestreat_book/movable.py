@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -21,6 +21,9 @@ from .fingerprint import summary
 from .text import num
 
 _COLOURS = {"blue": style.BLUE, "red": style.RED, "ink": "black", "grey": "#B4B4B4"}
+
+Position: TypeAlias = tuple[int, ...]  # of each slider, among its values
+Json: TypeAlias = dict[str, Any]  # plain data for the web page
 
 
 class Slider(NamedTuple):
@@ -66,13 +69,11 @@ class Movable:
     sliders: Sequence[Slider]
     panels: Sequence[Panel]
     frame: Callable[..., Frame]
-    stills: Sequence[tuple[int, ...]]
+    stills: Sequence[Position]
 
     def __post_init__(self) -> None:
-        self.frames = {
-            at: self.frame(*(s.values[i] for s, i in zip(self.sliders, at, strict=True)))
-            for at in product(*(range(len(slider.values)) for slider in self.sliders))
-        }
+        positions = product(*(range(len(slider.values)) for slider in self.sliders))
+        self.frames = {at: self._frame_at(at) for at in positions}
 
     def _ipython_display_(self) -> None:
         """Show the still figure, with the frames where the build will find them."""
@@ -85,45 +86,47 @@ class Movable:
     def fingerprint(self) -> str:
         """What nbval checks: each frame's numbers, and a line for each panel's marks in all."""
         lines = ["; ".join(self._words(at)) for at in self.frames]
-        for panel in zip(*(frame.marks for frame in self.frames.values()), strict=True):
-            points = [np.column_stack([mark.x, mark.y]) for marks in panel for mark in marks]
+        for panel in range(len(self.panels)):
+            points = []
+            for frame in self.frames.values():
+                points += [np.column_stack([mark.x, mark.y]) for mark in frame.marks[panel]]
             lines.append(summary("All frames,", points))
         return "\n".join(lines)
 
     def still(self) -> Figure:
         """A column for each of `stills`, under its settings and its numbers."""
-        shape = len(self.panels), len(self.stills)
-        size = 7, 1.3 + 1.7 * shape[0]
-        figure, grid = plt.subplots(*shape, figsize=size, sharey="row", squeeze=False)
+        rows = len(self.panels)
+        size = 7, 1.3 + 1.7 * rows
+        figure, grid = plt.subplots(
+            rows, len(self.stills), figsize=size, sharey="row", squeeze=False
+        )
         for column, at in zip(grid.T, self.stills, strict=True):
             column[0].set_title("\n".join(self._words(at)), fontsize=8, loc="left")
             for ax, panel, marks in zip(column, self.panels, self.frames[at].marks, strict=True):
                 for mark in marks:
                     _draw(ax, mark)
                 ax.set(xlabel=panel.xlabel, xlim=panel.xlim, ylim=panel.ylim)
+        keys = []
         for ax, panel in zip(grid[:, 0], self.panels, strict=True):
             ax.set_ylabel(panel.ylabel)
-        keys = [key for ax in grid[:, 0] for key in ax.get_legend_handles_labels()[0]]
+            handles, _ = ax.get_legend_handles_labels()
+            keys += handles
         figure.legend(handles=keys, loc="outside lower center", ncols=len(keys))
         return figure
 
-    def for_the_web(self) -> dict[str, Any]:
+    def for_the_web(self) -> Json:
         """Plain data for JSON. The last slider's position changes fastest among the frames."""
-        sliders = [
-            {"name": s.name, "start": s.start, "values": [*map(s.text, range(len(s.values)))]}
-            for s in self.sliders
-        ]
-        panels = [{"x": _axis(p.xlabel, p.xlim), "y": _axis(p.ylabel, p.ylim)} for p in self.panels]
-        frames = [
-            {
-                "marks": [[_rounded(mark) for mark in marks] for marks in frame.marks],
-                "readout": [[name, str(text)] for name, text in frame.readout.items()],
-            }
-            for frame in self.frames.values()
-        ]
-        return {"sliders": sliders, "panels": panels, "frames": frames}
+        return {
+            "sliders": [_slider_json(slider) for slider in self.sliders],
+            "panels": [_panel_json(panel) for panel in self.panels],
+            "frames": [_frame_json(frame) for frame in self.frames.values()],
+        }
 
-    def _words(self, at: tuple[int, ...]) -> list[str]:
+    def _frame_at(self, at: Position) -> Frame:
+        values = [slider.values[i] for slider, i in zip(self.sliders, at, strict=True)]
+        return self.frame(*values)
+
+    def _words(self, at: Position) -> list[str]:
         settings = {s.name: s.text(i) for s, i in zip(self.sliders, at, strict=True)}
         return [f"{name}: {text}" for name, text in {**settings, **self.frames[at].readout}.items()]
 
@@ -134,7 +137,7 @@ def bars(edges: Array, heights: Array) -> tuple[Array, Array]:
 
 
 def _draw(ax: Axes, mark: Mark) -> None:
-    look: dict[str, Any] = {"color": _COLOURS[mark.colour], "label": mark.label or None}
+    look: style.Options = {"color": _COLOURS[mark.colour], "label": mark.label or None}
     if mark.kind == "area":
         ax.fill(mark.x, mark.y, alpha=0.35, linewidth=0, **look)
     elif mark.kind == "dots":
@@ -143,14 +146,32 @@ def _draw(ax: Axes, mark: Mark) -> None:
         ax.plot(mark.x, mark.y, linestyle="-" if mark.kind == "line" else "--", linewidth=1, **look)
 
 
-def _axis(label: str, limits: tuple[float, float]) -> dict[str, Any]:
-    ticks = MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(*limits)
-    digits = max(0, -int(np.floor(np.log10(ticks[1] - ticks[0]) + 1e-9)))
-    inside = [tick for tick in np.round(ticks, digits).tolist() if limits[0] <= tick <= limits[1]]
+def _slider_json(slider: Slider) -> Json:
+    values = [slider.text(position) for position in range(len(slider.values))]
+    return {"name": slider.name, "start": slider.start, "values": values}
+
+
+def _panel_json(panel: Panel) -> Json:
+    return {"x": _axis_json(panel.xlabel, panel.xlim), "y": _axis_json(panel.ylabel, panel.ylim)}
+
+
+def _axis_json(label: str, limits: tuple[float, float]) -> Json:
+    low, high = limits
+    ticks = MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(low, high)
+    step = ticks[1] - ticks[0]
+    digits = max(0, -int(np.floor(np.log10(step) + 1e-9)))
+    inside = [tick for tick in np.round(ticks, digits).tolist() if low <= tick <= high]
     return {"label": label, "limits": limits, "ticks": [[t, str(num(t, digits))] for t in inside]}
 
 
-def _rounded(mark: Mark) -> dict[str, Any]:
+def _frame_json(frame: Frame) -> Json:
+    return {
+        "marks": [list(map(_mark_json, marks)) for marks in frame.marks],
+        "readout": [[name, str(text)] for name, text in frame.readout.items()],
+    }
+
+
+def _mark_json(mark: Mark) -> Json:
     """Three decimals are finer than a pixel, on axes that span half a unit or more."""
     x, y = np.array([mark.x, mark.y], dtype=float).round(3).tolist()
     return mark._asdict() | {"x": x, "y": y}

@@ -4,7 +4,10 @@ import json
 import os
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
+
+#: A `ledger.Entry` as plain data, for JSON.
+EntryFields: TypeAlias = dict[str, Any]
 
 
 @dataclass
@@ -12,7 +15,7 @@ class Record:
     """One run of one chapter."""
 
     chapter: str = ""
-    entries: list[dict[str, Any]] = field(default_factory=list)
+    entries: list[EntryFields] = field(default_factory=list)
     errata: list[dict[str, str]] = field(default_factory=list)
     section: str = ""  # the chapter's label, such as sec-probit, which the build fills in
     #: Where the build wants the record. A student's notebook has no such place.

@@ -26,7 +26,8 @@ class Study:
     @property
     def name(self) -> str:
         """The chapter's package and the function, as in `probit.slides`."""
-        return f"{self.function.__module__.split('.')[-2]}.{self.function.__name__}"
+        package = self.function.__module__.split(".")[-2]
+        return f"{package}.{self.function.__name__}"
 
     @property
     def path(self) -> Path:
@@ -35,12 +36,11 @@ class Study:
     def repeat(self, index: int) -> pd.Series:
         """One repeat, indexed by table, row and column. The index alone fixes its generator."""
         tables = self.function(np.random.default_rng(index))
-        entries = {
-            (name, str(row), str(column)): value
-            for name, table in tables.items()
-            for row, values in table.iterrows()
-            for column, value in values.items()
-        }
+        entries = {}
+        for name, table in tables.items():
+            for row, values in table.iterrows():
+                for column, value in values.items():
+                    entries[name, str(row), str(column)] = value
         return pd.Series(entries, dtype=float).rename_axis(["table", "row", "column"])
 
     def __getitem__(self, table: str) -> pd.DataFrame:

@@ -21,6 +21,8 @@ from . import records
 from .fingerprint import fingerprint
 from .text import Markdown, escape
 
+_OUTPUT_WIDTH = 76  # characters, which fit on a page of the PDF
+
 
 def setup(chapter: str) -> None:
     """Start the chapter with this file name: figure style, checked figures, strict warnings."""
@@ -69,14 +71,15 @@ def expect_refusal() -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        print(textwrap.fill(f"InputError: {error}", 76, break_on_hyphens=False))
+        print(textwrap.fill(f"InputError: {error}", _OUTPUT_WIDTH, break_on_hyphens=False))
     else:
         raise AssertionError("Expected an InputError")
 
 
 def _verbatim(message: str) -> str:
     """Keep Pandoc from curling the quotes and joining the dots of code that a reader may copy."""
-    return re.sub(r"""(?<!\\)(['"]|\.(?=\.)|-(?=-))""", r"\\\1", escape(" ".join(message.split())))
+    escaped = escape(" ".join(message.split()))
+    return re.sub(r"""(?<!\\)(['"]|\.(?=\.)|-(?=-))""", r"\\\1", escaped)
 
 
 def _prepare_figures() -> None:

@@ -1,7 +1,6 @@
-"""The statistics of draws that the sources print, and the error in each."""
+"""The statistics of draws that the sources report, and the error in each."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,7 +8,7 @@ import pandas as pd
 from bayestreat.arrays import Array
 
 from .ledger import Entry
-from .text import num
+from .text import Label, num
 
 LABELS = {
     "sd": "s.d.",
@@ -18,19 +17,23 @@ LABELS = {
     "r_hat": r"$\hat R$",
     "pseudo-R2": "pseudo-$R^2$",
     "rho10": r"$\rho_{10}$",
-    **{f"{name}{j}": rf"$\{name}_{j}$" for name in ("rho", "sigma", "omega") for j in (0, 1)},
+    "rho0": r"$\rho_0$",
+    "rho1": r"$\rho_1$",
+    "sigma0": r"$\sigma_0$",
+    "sigma1": r"$\sigma_1$",
+    "omega0": r"$\omega_0$",
+    "omega1": r"$\omega_1$",
 }
 
 QUANTILES = ["mean", "median", "sd", "0.025", "0.975"]  # the rows of the slides' tables
 
 _NAMED = {"median": 0.5, "minimum": 0, "maximum": 1}
-_BATCHES = 20
+_BATCHES = 20  # enough for a spread, and each is still long beside a chain's autocorrelation
 
 
 def statistics(draws: Mapping[str, Array], rows: Sequence[str]) -> pd.DataFrame:
-    """A printed table's rows: mean, sd, median, minimum, maximum, or a probability as text."""
-    values = np.array([np.ravel(v) for v in draws.values()])
-    return pd.DataFrame(_statistics(values, rows), list(rows), list(draws))
+    """A published table's rows: mean, sd, median, minimum, maximum, or a probability as text."""
+    return pd.DataFrame(_statistics(_stacked(draws), rows), list(rows), list(draws))
 
 
 def monte_carlo_error(draws: Mapping[str, Array], rows: Sequence[str]) -> pd.DataFrame:
@@ -38,7 +41,7 @@ def monte_carlo_error(draws: Mapping[str, Array], rows: Sequence[str]) -> pd.Dat
 
     This does not hold for an extreme, which does not settle down as batches are pooled.
     """
-    batches = np.array_split(np.array([np.ravel(v) for v in draws.values()]), _BATCHES, axis=1)
+    batches = np.array_split(_stacked(draws), _BATCHES, axis=1)
     spread = np.std([_statistics(batch, rows) for batch in batches], axis=0, ddof=1)
     return pd.DataFrame(spread / np.sqrt(_BATCHES), list(rows), list(draws))
 
@@ -48,13 +51,14 @@ def beside_printed(entry: Entry, rows: Sequence[str]) -> pd.DataFrame:
     found: dict[str, dict[tuple[str, str], str]] = {}
     for cell in entry.cells:
         if cell.row in rows:
-            ours, theirs = (num(v, cell.decimals) for v in (cell.ours, float(cell.printed)))
-            pair = {"ours": ours if cell.agrees else f"**{ours}**", "printed": theirs}
-            found.setdefault(cell.column, {}).update({(cell.row, k): v for k, v in pair.items()})
+            ours = num(cell.ours, cell.decimals)
+            texts = found.setdefault(cell.column, {})
+            texts[cell.row, "ours"] = ours if cell.agrees else f"**{ours}**"
+            texts[cell.row, "printed"] = num(float(cell.printed), cell.decimals)
     return pd.DataFrame(found).T
 
 
-def passes(entries: Mapping[str, Mapping[Any, Entry]]) -> pd.DataFrame:
+def passes(entries: Mapping[str, Mapping[Label, Entry]]) -> pd.DataFrame:
     """How each table fares under each method: the entries that agree, and the rule's p-value."""
 
     def score(entry: Entry) -> pd.Series:
@@ -62,11 +66,15 @@ def passes(entries: Mapping[str, Mapping[Any, Entry]]) -> pd.DataFrame:
         rejected = entry.samples and not entry.agrees
         return pd.Series([f"{entry.matched}/{entry.total}", f"**{p}**" if rejected else p])
 
-    found = {
-        method: pd.DataFrame({name: score(e) for name, e in tables.items()}).T
-        for method, tables in entries.items()
-    }
+    found = {}
+    for method, tables in entries.items():
+        found[method] = pd.DataFrame({name: score(entry) for name, entry in tables.items()}).T
     return pd.concat(found, axis=1).rename(columns={0: "agree", 1: "$p$"})
+
+
+def _stacked(draws: Mapping[str, Array]) -> Array:
+    """A row for each quantity, with its chains end to end."""
+    return np.array([np.ravel(chains) for chains in draws.values()])
 
 
 def _statistics(values: Array, rows: Sequence[str]) -> Array:

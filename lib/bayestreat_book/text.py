@@ -4,17 +4,23 @@ import inspect
 import math
 import re
 import textwrap
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, SupportsFloat, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 MINUS = "\N{MINUS SIGN}"
 BLANK = "\N{EN DASH}"
+_DECIMALS = 3  # unless the caller asks for others
 _NUMBER = re.compile(rf"[*(\[<>]*\s?[{MINUS}+-]?[\d∞]")
 _MATHS_OR_CODE = re.compile(r"(\$[^$]+\$|`[^`]+`)")
+
+
+#: A row's or a column's label in a frame: text, a number, or a tuple of them.
+Label: TypeAlias = Any
+Labels: TypeAlias = Mapping[Label, str]
 
 
 class Markdown(str):
@@ -27,29 +33,29 @@ class Markdown(str):
         return "<Markdown>"
 
 
-def num(value: Any, digits: int | None = None) -> Markdown:
+def num(value: SupportsFloat, digits: int | None = None) -> Markdown:
     """Format a number: three decimals by default, none for an integer, and never -0.000."""
     if digits is None:
-        digits = 0 if isinstance(value, Integral) else 3
+        digits = 0 if isinstance(value, Integral) else _DECIMALS
     value = float(value)
     if math.isnan(value):
         return Markdown(BLANK)
-    # Rounding twice keeps a tie such as 0.125 from turning on the last bits of the arithmetic.
+    # Rounding twice keeps a tie such as 0.125 from depending on the last bits of the arithmetic.
     rounded = round(float(f"{value:.12g}"), digits)
     size = "∞" if math.isinf(value) else f"{abs(rounded):,.{max(digits, 0)}f}"
     return Markdown(MINUS + size if rounded < 0 else size)
 
 
-def percent(share: Any, digits: int = 0) -> Markdown:
+def percent(share: SupportsFloat, digits: int = 0) -> Markdown:
     """Format a share between 0 and 1 as a percentage."""
     return Markdown(num(100 * float(share), digits) + "%")
 
 
 def table(
     frame: pd.DataFrame | pd.Series,
-    digits: int | Mapping[Hashable, int] = 3,
+    digits: int | Mapping[Hashable, int] = _DECIMALS,
     *,
-    labels: Mapping[Any, str] | None = None,
+    labels: Labels | None = None,
     index: bool = True,
 ) -> Markdown:
     """Show every row of a frame as a Markdown table.
@@ -63,15 +69,17 @@ def table(
     for position, key in enumerate(frame.columns):
         places = _places(key, digits)
         cells = [_cell(value, places) for value in frame.iloc[:, position]]
-        columns.append([", ".join(filter(None, _label(key, names))), *cells])
+        heading = ", ".join(part for part in _label(key, names) if part)
+        columns.append([heading, *cells])
     rule = ["---:" if _is_numeric(column[1:]) else ":---" for column in columns]
     header, *rows = zip(*columns, strict=True)
     return Markdown("\n".join("| " + " | ".join(row) + " |" for row in [header, rule, *rows]))
 
 
-def show_source(*functions: Any) -> Markdown:
+def show_source(*functions: Callable[..., object]) -> Markdown:
     """Show functions or classes exactly as the library defines them."""
-    sources = [textwrap.dedent(inspect.getsource(getattr(f, "py_func", f))) for f in functions]
+    uncompiled = [getattr(function, "py_func", function) for function in functions]  # by numba
+    sources = [textwrap.dedent(inspect.getsource(function)) for function in uncompiled]
     return Markdown("```python\n" + "\n\n".join(sources) + "```")
 
 
@@ -84,11 +92,12 @@ def _places(key: Hashable, digits: int | Mapping[Hashable, int]) -> int:
     """Decimals for a column, which `digits` may name in full or by its last level."""
     last = key[-1] if isinstance(key, tuple) else key
     if isinstance(digits, Mapping):
-        return digits.get(key, digits.get(last, 0 if last == "ess" else 3))
+        default = 0 if last == "ess" else _DECIMALS
+        return digits.get(key, digits.get(last, default))
     return 0 if last == "ess" else digits
 
 
-def _cell(value: Any, places: int) -> str:
+def _cell(value: object, places: int) -> str:
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
     if isinstance(value, Real):
@@ -96,29 +105,35 @@ def _cell(value: Any, places: int) -> str:
     return BLANK if pd.isna(value) else _text(value)
 
 
-def _text(value: Any) -> str:
+def _text(value: object) -> str:
     """Cell text on one line, with bars escaped outside mathematics and code."""
     parts = _MATHS_OR_CODE.split(" ".join(str(value).split()))
     parts[::2] = [re.sub(r"(?<!\\)\|", r"\\|", part) for part in parts[::2]]
     return "".join(parts)
 
 
-def _label(key: Any, names: Mapping[Any, str]) -> list[str]:
-    parts = key if isinstance(key, tuple) else (key,)
-    return [_text(names.get(p, f"{p:g}" if isinstance(p, float) else p)) for p in parts]
+def _label(key: Label, names: Labels) -> list[str]:
+    """The text of each level of a label."""
+    texts = []
+    for part in key if isinstance(key, tuple) else [key]:
+        default = f"{part:g}" if isinstance(part, float) else part
+        texts.append(_text(names.get(part, default)))
+    return texts
 
 
-def _stub(index: pd.Index, names: Mapping[Any, str]) -> list[list[str]]:
+def _stub(index: pd.Index, names: Labels) -> list[list[str]]:
     """One column for each index level; an outer label appears only where it changes."""
     keys = [_label(key, names) for key in index]
     columns = []
     for level, name in enumerate(index.names):
-        outer = level < index.nlevels - 1
-        cells = [
-            "" if outer and row and keys[row - 1][: level + 1] == key[: level + 1] else key[level]
-            for row, key in enumerate(keys)
-        ]
-        columns.append(["" if name is None else _label(name, names)[0], *cells])
+        is_outer = level < index.nlevels - 1
+        column = ["" if name is None else _label(name, names)[0]]
+        previous = None
+        for key in keys:
+            path = key[: level + 1]
+            column.append("" if is_outer and path == previous else key[level])
+            previous = path
+        columns.append(column)
     return columns
 
 

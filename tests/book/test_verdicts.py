@@ -43,11 +43,11 @@ def test_agreement_follows_from_the_numbers(source, half, tolerance, agrees):
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: reproduce("slides", "Table 1", {"half": 0.5}), "printed row 'quarter'"),
+        (lambda: reproduce("slides", "Table 1", {"half": 0.5}), "published row 'quarter'"),
         (lambda: reproduce("slides", "Table 2", 0.2, tolerance=1), "basis"),
         (lambda: reproduce("slides", "Table 2", 0.2, tolerance=np.inf), "finite"),
         (lambda: reproduce("slides", "Figure 1", 0.2), "each value"),
-        (lambda: described("slides", "Table 2", {"Near": True}), "has printed values"),
+        (lambda: described("slides", "Table 2", {"Near": True}), "has published values"),
         (lambda: described("slides", "Figure 1", {}), "at least one statement"),
         (lambda: described("slides", "Figure 1", {"Rises": "yes"}), "True or False"),
         (lambda: described("slides", "Figure 9", {"Rises": True}), "inventory"),

@@ -18,8 +18,10 @@ def ranks(counts: Mapping[str, Sequence[int]], columns: int) -> Figure:
     rows = len(counts) // columns
     figure, axes = plt.subplots(rows, columns, figsize=(7, 0.7 + 1.3 * rows), sharey=rows > 1)
     for ax, (title, found) in zip(axes.flat, counts.items(), strict=True):
-        binned, total = np.reshape(found, (_BINS, -1)).sum(axis=1), sum(found)
-        width, expected = len(found) / _BINS, total / _BINS
+        binned = np.reshape(found, (_BINS, -1)).sum(axis=1)
+        total = sum(found)
+        expected = total / _BINS
+        width = len(found) / _BINS
         lower, upper = stats.binom.interval(0.99, total, 1 / _BINS)
         ax.axhspan(lower / expected, upper / expected, color="0.85", linewidth=0)
         ax.stairs(binned / expected, width * np.arange(_BINS + 1) - 0.5, **style.line(0), lw=1.4)

@@ -5,13 +5,12 @@ import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import pandas as pd
 
 from .. import ledger
 from ..ledger import Cell, Entry
-from ..records import Record
+from ..records import EntryFields, Record
 from ..text import Markdown, table
 from .verdicts import VERDICTS, judge, sentence
 
@@ -35,12 +34,14 @@ def assess(runs: Sequence[Record]) -> pd.DataFrame:
     for item in ledger.inventory().to_dict("records"):
         made = entries.pop((item["chapter"], item["source"], item["item"]), [])
         stated = next((entry for entry in made if not entry.variant), None)
-        if not stated or bool(stated.total) == bool(item["unavailable"]):
+        needs_comparison = not item["unavailable"]
+        if not stated or (stated.total > 0) != needs_comparison:
             raise ValueError(
                 f"{item['source']}, {item['item']} needs either an entry in {item['chapter']}, "
                 "or a stand-in there and a reason in the inventory's `unavailable` column"
             )
-        verdict, evidence = judge(stated, [e for e in made if e.variant], item["unavailable"])
+        variants = [entry for entry in made if entry.variant]
+        verdict, evidence = judge(stated, variants, item["unavailable"])
         section = sections[item["chapter"]]
         rows.append(item | {"section": section, "verdict": verdict, "evidence": evidence})
     if entries:
@@ -67,11 +68,14 @@ def rows_of(items: pd.DataFrame, source: str) -> Markdown:
 
 
 def errata_of(runs: Sequence[Record], source: str) -> Markdown:
-    found = [(run, e) for run in runs for e in run.errata if e["source"] == source]
+    found = []
+    for run in runs:
+        found += [e | {"section": run.section} for e in run.errata if e["source"] == source]
+    found.sort(key=lambda erratum: _section(erratum["where"]))
     paragraphs = [
-        f"**{sentence(e['where'])}** {sentence(e['correction'])} "
-        f"*Evidence, from @{run.section}.* {sentence(e['evidence'])}"
-        for run, e in sorted(found, key=lambda pair: _section(pair[1]["where"]))
+        f"**{sentence(erratum['where'])}** {sentence(erratum['correction'])} "
+        f"*Evidence, from @{erratum['section']}.* {sentence(erratum['evidence'])}"
+        for erratum in found
     ]
     return Markdown("\n\n".join(paragraphs) or "No chapter confirms an error in this source.")
 
@@ -82,5 +86,5 @@ def _section(where: str) -> list[float]:
     return [int(part) for part in number[1].split(".")] if number else [math.inf]
 
 
-def _entry(fields: dict[str, Any]) -> Entry:
+def _entry(fields: EntryFields) -> Entry:
     return replace(Entry(**fields), cells=[Cell(**cell) for cell in fields["cells"]])

@@ -4,8 +4,12 @@ import numpy as np
 
 from ..ledger import Entry
 
-VERDICTS = ("reproduced", "consistent with sampling", "explained", "unexplained", "no data")
-REPRODUCED, SAMPLING, EXPLAINED, UNEXPLAINED, NO_DATA = VERDICTS
+REPRODUCED = "reproduced"
+SAMPLING = "consistent with sampling"
+EXPLAINED = "explained"
+UNEXPLAINED = "unexplained"
+NO_DATA = "no data"
+VERDICTS = (REPRODUCED, SAMPLING, EXPLAINED, UNEXPLAINED, NO_DATA)
 
 
 def judge(stated: Entry, variants: list[Entry], unavailable: str) -> tuple[str, str]:
@@ -21,14 +25,18 @@ def judge(stated: Entry, variants: list[Entry], unavailable: str) -> tuple[str, 
         lead = "Variant" if found else "Not enough"
         evidence = _evidence(entry, likewise=entry.basis == stated.basis)
         parts += [f"*{lead}:* `{entry.code}`", entry.variant, evidence, entry.reason]
-    if not any([variants, stated.reason]):
+    if not variants and not stated.reason:
         raise ValueError(f"{stated.source}, {stated.item} is unexplained: say what was ruled out")
-    return EXPLAINED if found else UNEXPLAINED, " ".join(map(sentence, filter(None, parts)))
+    verdict = EXPLAINED if found else UNEXPLAINED
+    return verdict, " ".join(sentence(part) for part in parts if part)
 
 
 def sentence(text: str) -> str:
+    """The text on one line, with a capital and a full stop."""
     text = " ".join(text.split())
-    return text[:1].upper() + text[1:] + ("." if text and text[-1] not in ".?" else "")
+    if text and not text.endswith((".", "?")):
+        text += "."
+    return text[:1].upper() + text[1:]
 
 
 def _evidence(entry: Entry, likewise: bool = False) -> str:
@@ -36,10 +44,15 @@ def _evidence(entry: Entry, likewise: bool = False) -> str:
     count = f"{entry.matched} of {entry.total} values"
     if entry.samples:
         text = f"{count} pass the rule over {entry.samples} samples, $p = {entry.p_value:.3f}$"
-        text += f"; {entry.basis}" if entry.basis and not likewise else ""
+        if entry.basis and not likewise:
+            text += f"; {entry.basis}"
     elif entry.cells:
-        basis = f" plus {entry.basis}" if entry.basis else ""
-        text = f"{count} agree {'likewise' if likewise else 'to the rounding of the print' + basis}"
+        if likewise:
+            text = f"{count} agree likewise"
+        else:
+            text = f"{count} agree to the rounding of the print"
+            if entry.basis:
+                text += f" plus {entry.basis}"
         if absent := sum(np.isnan(cell.ours) for cell in entry.cells):
             text += f"; not computed: {absent}"
         text += f"; largest gap {_figure(entry.largest_gap)}"
@@ -52,10 +65,12 @@ def _on_statements(entry: Entry) -> str:
     parts = []
     for verdict, lead in ((True, "Of its description, this holds"), (False, "This does not")):
         texts = [text.rstrip(".") for text, holds in entry.statements.items() if holds == verdict]
-        parts += [f"{lead}: {'; '.join(texts)}"] if texts else []
+        if texts:
+            parts.append(f"{lead}: {'; '.join(texts)}")
     return ". ".join(parts)
 
 
 def _figure(value: float) -> str:
-    """Two significant digits, without an exponent; what is left of exact arithmetic is zero."""
-    return f"{float(f'{value:.2g}'):,.8f}".rstrip("0").rstrip(".")
+    """Two significant digits, without an exponent. Mere rounding error shows as zero."""
+    rounded = float(f"{value:.2g}")
+    return f"{rounded:,.8f}".rstrip("0").rstrip(".")

@@ -31,7 +31,9 @@ def forgetting(matrices: Mapping[str, Array], stationary: Array) -> Figure:
     """The first chain's shares from its last state, and each chain's distance from its limit."""
     figure, (left, right) = plt.subplots(1, 2, figsize=(7, 2.8))
     steps = np.arange(31)
-    paths = [np.array([np.linalg.matrix_power(m, r)[-1] for r in steps]) for m in matrices.values()]
+    paths = []
+    for matrix in matrices.values():
+        paths.append(np.array([np.linalg.matrix_power(matrix, r)[-1] for r in steps]))
     for index, state in enumerate(["Employed", "Unemployed", "Inactive"]):
         left.plot(steps, paths[0][:, index], label=state, **style.line(index))
         left.axhline(stationary[index], color=style.GREY, linewidth=0.5, linestyle="-")
@@ -50,7 +52,8 @@ def walk_and_histogram(chains: Array, density: Callable[[Array], Array]) -> Figu
     left.plot(chains[0, :150], drawstyle="steps-post", linewidth=1)
     left.set(xlabel="Step $r$", ylabel=r"$\psi$")
     right.hist(chains[:, 200:].ravel(), np.linspace(0, 0.7, 36), density=True, color=style.SKY)
-    right.plot(_SHARES[:141], density(_SHARES[:141]), "k-", label="Exact posterior")
+    shares = np.linspace(0, 0.7, 141)
+    right.plot(shares, density(shares), "k-", label="Exact posterior")
     right.set(xlabel=r"$\psi$", ylabel="Density")
     right.legend()
     return figure

@@ -12,7 +12,9 @@ from ..movable import Frame, Mark, Movable, Panel, Slider, bars
 from ..text import num, percent
 
 _SIZES = (0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5)
-_DRAWS, _SHOWN, _START = 4000, 200, 0.3
+_DRAWS = 4000
+_SHOWN = 200  # steps of the trace; more could not be told apart
+_START = 0.3  # near the mode, so that no burn-in is needed
 
 
 def step_size(
@@ -25,7 +27,8 @@ def step_size(
     def frame(step: float) -> Frame:
         chain = metropolis(np.random.default_rng(seed), log_target, _START, step, _DRAWS)
         path = np.r_[_START, chain]
-        heights = np.histogram(chain, edges)[0] / np.diff(edges) / _DRAWS
+        counts, _ = np.histogram(chain, edges)
+        heights = counts / np.diff(edges) / _DRAWS
         judged = mixing({"share": chain[None]}).loc["share"]
         trace = [Mark("line", "blue", np.arange(_SHOWN + 1), path[: _SHOWN + 1])]
         histogram = [
@@ -43,4 +46,5 @@ def step_size(
         Panel("Step", (0, _SHOWN), "ψ", (0, 0.7)),
         Panel("ψ", (0, 0.7), "Density", (0, 8)),
     ]
-    return Movable([Slider("Step size", _SIZES, 3, start=2)], panels, frame, [(0,), (5,), (9,)])
+    slider = Slider("Step size", _SIZES, digits=3, start=2)
+    return Movable([slider], panels, frame, stills=[(0,), (5,), (9,)])

@@ -48,8 +48,9 @@ def prior_curves(curves: dict[int, list[Curves]]) -> Figure:
 def prior_outcomes(hyper: Hyper, n: int, seed: int) -> Array:
     """Prior draws of the curves y0 and y1 at ``U``: (draws, 2, len(U))."""
     drawn = [draw_curves(hyper.as_prior(), rng) for rng in np.random.default_rng(seed).spawn(n)]
-    pairs = [(mean_above(c.mu), mean_below(c.mu + c.tau)) for c in drawn]
-    return np.array([[np.interp(U, RESISTANCE, curve) for curve in pair] for pair in pairs])
+    y0 = [np.interp(U, RESISTANCE, mean_above(curves.mu)) for curves in drawn]
+    y1 = [np.interp(U, RESISTANCE, mean_below(curves.mu + curves.tau)) for curves in drawn]
+    return np.stack([y0, y1], axis=1)
 
 
 def before_and_after(before: Array, after: Array, cells: pd.DataFrame) -> Figure:
@@ -59,11 +60,8 @@ def before_and_after(before: Array, after: Array, cells: pd.DataFrame) -> Figure
             lines = ax.plot(U, draws[:, arm].T, linewidth=0.8, **style.line(arm))
             lines[0].set_label(label)
         ax.scatter(cells["propensity"], cells["mean"], 12, "black", zorder=3)
-        ax.set(xlabel="Propensity $p$", ylabel="Mean visit")
-    figure.legend(
-        handles=axes[0].get_legend_handles_labels()[0], loc="outside lower center", ncols=2
-    )
-    return figure
+        ax.set(xlabel="Propensity score $p$", ylabel="Mean visit")
+    return _legend(figure)
 
 
 def posterior(fit: GPFit, truth: Curves | None = None) -> Figure:
@@ -91,9 +89,9 @@ def learning(prior_sd: pd.Series, effects: pd.DataFrame) -> Figure:
 
 
 def profiles(tables: dict[str, pd.DataFrame]) -> Figure:
-    figure, axes = _panels("Length", "Scale")
+    figure, axes = _panels("Length-scale", "Scale")
     for ax, table, label in zip(axes, tables.values(), (r"$\log\ell$", r"$\log s$"), strict=True):
-        _lines(ax, table, label, "Height, relative to the peak")
+        _lines(ax, table, label, "Density, relative to the mode")
     return _legend(figure)
 
 
@@ -107,7 +105,7 @@ def components(means: pd.DataFrame, variances: pd.DataFrame) -> Figure:
 
 
 def by_length(variances: pd.DataFrame) -> Figure:
-    figure, axes = _panels("Plausible lengths", "A wider range")
+    figure, axes = _panels("Plausible length-scales", "A wider range")
     for ax, table in zip(axes, (variances.loc[-2:2], variances), strict=True):
         _lines(ax, table, r"$\log\ell$", "Posterior variance")
     return _legend(figure)
@@ -136,9 +134,8 @@ def three_ways(fits: dict[str, GPFit]) -> Figure:
         style.band(ax, U, curve["mean"], curve["lower"], curve["upper"], "Gaussian process")
         for i, (name, (estimate, se)) in enumerate(classical_curves(fit, U).items(), start=1):
             ax.plot(U, estimate, label=name.capitalize(), **style.line(i))
-            ax.plot(
-                U, np.c_[estimate - 1.96 * se, estimate + 1.96 * se], linewidth=0.6, **style.line(i)
-            )
+            limits = np.column_stack([estimate - 1.96 * se, estimate + 1.96 * se])
+            ax.plot(U, limits, linewidth=0.6, **style.line(i))
         ax.set(xlabel="Resistance $u$", ylim=(-0.6, 0.6))
     axes[0].set_ylabel("Marginal treatment effect")
     return _legend(figure)
@@ -180,6 +177,6 @@ def _lines(ax: Axes, table: pd.DataFrame, x: str, y: str) -> None:
 
 
 def _legend(figure: Figure) -> Figure:
-    handles = figure.axes[0].get_legend_handles_labels()[0]
+    handles, _ = figure.axes[0].get_legend_handles_labels()
     figure.legend(handles=handles, loc="outside lower center", ncols=len(handles))
     return figure

@@ -1,4 +1,4 @@
-"""Opper's tables in their printed layout, and the statements that describe three of his figures."""
+"""Opper's tables in their published layout, and statements that describe three of his figures."""
 
 from dataclasses import replace
 
@@ -10,20 +10,22 @@ from bayestreat.arrays import Array
 from .paper import PROPOSALS, Algorithm
 from .studies import FOUR, classical_effects
 
-#: The log scale and the log length that the paper reports.
+#: The log scale and the log length-scale that the paper reports.
 MODE = np.array([-1.97, 0.11])
 BASIS = "four Monte Carlo standard errors of accept/reject, in the full-Bayes columns"
 
 
 def table1(algorithm: Algorithm) -> pd.DataFrame:
-    at_mode, mixed = algorithm.effects(*algorithm.mode), algorithm.mixture(algorithm.weights()[1])
+    at_mode = algorithm.effects(*algorithm.mode)
+    mixed = algorithm.mixture(algorithm.weights().posterior)
     empirical = {"empirical mean": at_mode.mean, "empirical sd": at_mode.variance**0.5}
     return pd.DataFrame(empirical, FOUR).join(mixed.add_prefix("full "))
 
 
 def table1_error(algorithm: Algorithm) -> pd.DataFrame:
     """The Monte Carlo standard errors of Table 1, of which empirical Bayes has none."""
-    nodes, (prior, posterior) = algorithm.nodes, algorithm.weights()
+    nodes = algorithm.nodes
+    prior, posterior = algorithm.weights()
     kept = PROPOSALS * prior @ np.exp(nodes.log_likelihood - nodes.log_likelihood.max())
     gaps = nodes.mean - posterior @ nodes.mean
     squares = nodes.variance + gaps**2
@@ -36,7 +38,9 @@ def table1_error(algorithm: Algorithm) -> pd.DataFrame:
 
 
 def table2_panel(algorithm: Algorithm, logs: Array) -> pd.DataFrame:
-    given, exact = (algorithm.effects(logs[0], logs[1], exact=e) for e in (False, True))
+    log_scale, log_length = logs
+    given = algorithm.effects(log_scale, log_length)
+    exact = algorithm.effects(log_scale, log_length, exact=True)
     variances = {
         "total": given.variance,
         "statistical": given.variance - exact.variance,
@@ -64,10 +68,13 @@ def figure4(mte: pd.DataFrame, y1: pd.DataFrame) -> dict[str, bool]:
 
 
 def figure8(algorithm: Algorithm) -> dict[str, bool]:
-    weights, nodes = algorithm.weights()[1], algorithm.nodes
-    mean, variance = (
-        pd.Series(weights @ (x - weights @ x) ** 2, FOUR) for x in (nodes.mean, nodes.variance)
-    )
+    weights = algorithm.weights().posterior
+
+    def variance_over_nodes(moment: Array) -> pd.Series:
+        return pd.Series(weights @ (moment - weights @ moment) ** 2, FOUR)
+
+    mean = variance_over_nodes(algorithm.nodes.mean)
+    variance = variance_over_nodes(algorithm.nodes.variance)
     return {
         "The NTATE's mean depends more on the hyperparameters than the LATE's": (
             mean["NTATE"] > mean["LATE"]
@@ -78,10 +85,11 @@ def figure8(algorithm: Algorithm) -> dict[str, bool]:
 
 
 def variances_by_spread(algorithm: Algorithm, spreads: pd.Index) -> list[pd.DataFrame]:
-    """Relative variances at the mode and under full Bayes, by the sd of the log length."""
+    """Relative variances at the mode and under full Bayes, by the sd of the log length-scale."""
     runs = [replace(algorithm, length_spread=spread) for spread in spreads]
     by_mode = pd.DataFrame([run.effects(*run.mode).variance for run in runs], spreads, FOUR)
-    by_mixture = pd.DataFrame([run.mixture(run.weights()[1])["sd"] ** 2 for run in runs], spreads)
+    mixtures = [run.mixture(run.weights().posterior) for run in runs]
+    by_mixture = pd.DataFrame([mixture["sd"] ** 2 for mixture in mixtures], spreads)
     return [variances / variances.max() for variances in (by_mode, by_mixture)]
 
 

@@ -15,7 +15,8 @@ from .studies import resample
 def tables(rng: np.random.Generator) -> dict[str, pd.DataFrame]:
     """Opper's Tables 2 and 3, each time with new subsamples and new runs of accept/reject."""
     oregon = load("oregon")
-    small, tenth = resample(oregon, 1000, rng), resample(oregon, 1709, rng)
+    small = resample(oregon, 1000, rng)
+    tenth = resample(oregon, 1709, rng)
     sizes = {"full": oregon, "tenth": tenth, "tenfold": oregon.assign(n=10 * oregon["n"])}
     found = {}
     for name, method in {"stated": Algorithm, "package": variants.package}.items():
@@ -25,7 +26,8 @@ def tables(rng: np.random.Generator) -> dict[str, pd.DataFrame]:
         )
         panels = {size: printed.table3_panel(method(counts), rng) for size, counts in sizes.items()}
         found[f"Table 3, {name}"] = _stacked(**panels)
-    whole, few = variants.transposed_block(oregon), variants.transposed_block(small)
+    whole = variants.transposed_block(oregon)
+    few = variants.transposed_block(small)
     found["Table 2, transposed"] = _stacked(
         full=printed.table2_panel(whole, whole.mode), small=printed.table2_panel(few, whole.mode)
     )
@@ -33,5 +35,5 @@ def tables(rng: np.random.Generator) -> dict[str, pd.DataFrame]:
 
 
 def _stacked(**panels: pd.DataFrame) -> pd.DataFrame:
-    """Panels one above another, labelled as in the file of printed values."""
+    """Panels one above another, labelled as in the file of published values."""
     return pd.concat([p.rename(index=f"{name} {{}}".format) for name, p in panels.items()])

@@ -5,6 +5,7 @@ They call the model's parts directly, since they need thousands of posterior mom
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -28,6 +29,15 @@ INSTRUMENTS = {
     "10 values, 0.10 to 0.55": np.linspace(0.1, 0.55, 10),
     "20 values, 0.025 to 0.975": np.linspace(0.025, 0.975, 20),
 }
+_BLOCK = 20  # pairs of hyperparameters at once; the work grows with its square
+
+
+class AtHyperparameters(NamedTuple):
+    """A row for each pair of a scale and a length-scale, and a column for each effect."""
+
+    log_likelihood: Array
+    means: pd.DataFrame
+    variances: pd.DataFrame
 
 
 def resample(counts: pd.DataFrame, people: int, seed: int | np.random.Generator) -> pd.DataFrame:
@@ -55,7 +65,7 @@ def means_and_sds(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
 
 def classical_effects(counts: pd.DataFrame) -> pd.DataFrame:
     """The linear and Heckit columns of Opper's Table 3, with one variance for all cells."""
-    cells = read_cells(counts, OREGON)[0]
+    cells, _ = read_cells(counts, OREGON)
     names, wanted = effects.averages(cells, cells.propensity[None])
     columns: dict[str, Array] = {}
     for name, (estimate, se) in _least_squares(cells, wanted).items():
@@ -69,40 +79,55 @@ def classical_curves(fit: GPFit, u: Array) -> dict[str, tuple[Array, Array]]:
 
 
 def row_labels(**panels: str) -> dict[str, str]:
-    """Readable names for the rows of a printed table's panels."""
+    """Readable names for the rows of a published table's panels."""
     return {
         f"{key} {effect}": f"{effect}, {name}" for key, name in panels.items() for effect in FOUR
     }
 
 
-def at_hyperparameters(fit: GPFit, pairs: pd.DataFrame) -> tuple[Array, pd.DataFrame, pd.DataFrame]:
-    """At each scale and length: the log likelihood, and the effects' means and variances."""
-    model, results = fit._model, []
-    names, wanted = _effects(model)
-    for block in np.array_split(pairs[["scale", "length"]].to_numpy(), len(pairs) // 20 + 1):
-        given, own = model.condition(block[:, 1]), np.diag_indices(len(block))
-        parts = given.log_likelihood(block[:, 0]), *given.moments(wanted, block[:, 0])
-        results.append([part[own] for part in parts])
-    likelihood, mean, variance = map(np.concatenate, zip(*results, strict=True))
-    return likelihood, pd.DataFrame(mean, columns=names), pd.DataFrame(variance, columns=names)
+def at_hyperparameters(fit: GPFit, pairs: pd.DataFrame) -> AtHyperparameters:
+    """The log likelihood and the effects' moments, at each ``scale`` and ``length``."""
+    names, wanted = _effects(fit._model)
+    log_likelihoods = []
+    means = []
+    variances = []
+    for block in np.array_split(pairs[["scale", "length"]].to_numpy(), len(pairs) // _BLOCK + 1):
+        scales, lengths = block.T
+        given = fit._model.condition(lengths)
+        mean, variance = given.moments(wanted, scales)
+        paired = np.diag_indices(len(block))  # among all the combinations of the two
+        log_likelihoods.append(given.log_likelihood(scales)[paired])
+        means.append(mean[paired])
+        variances.append(variance[paired])
+    return AtHyperparameters(
+        log_likelihood=np.concatenate(log_likelihoods),
+        means=pd.DataFrame(np.concatenate(means), columns=names),
+        variances=pd.DataFrame(np.concatenate(variances), columns=names),
+    )
 
 
 def profiles(fit: GPFit) -> dict[str, pd.DataFrame]:
     """For each log hyperparameter, three densities maximised over the other and scaled to one."""
-    model, logs = fit._model, {"length": np.linspace(-3, 3, 121), "scale": np.linspace(-4, 2, 121)}
-    likelihood = model.condition(np.exp(logs["length"])).log_likelihood(np.exp(logs["scale"]))
-    z_length = (logs["length"] - np.log(fit.prior.length)) / fit.prior.length_spread
-    prior = -(z_length[:, None] ** 2 + _z_scale(fit.prior, logs["scale"]) ** 2) / 2
-    surfaces = {"Likelihood": likelihood, "Prior": prior, "Posterior": likelihood + prior}
-    return {
-        name: pd.DataFrame({k: np.exp(s.max(axis=1 - i) - s.max()) for k, s in surfaces.items()}, x)
-        for i, (name, x) in enumerate(logs.items())
-    }
+    log_lengths = np.linspace(-3, 3, 121)
+    log_scales = np.linspace(-4, 2, 121)
+    likelihood = fit._model.condition(np.exp(log_lengths)).log_likelihood(np.exp(log_scales))
+    z_length = (log_lengths - np.log(fit.prior.length)) / fit.prior.length_spread
+    z_scale = (log_scales - np.log(fit.prior.stated("scale"))) / fit.prior.scale_spread
+    prior = -(z_length[:, None] ** 2 + z_scale**2) / 2
+    log_densities = {"Likelihood": likelihood, "Prior": prior, "Posterior": likelihood + prior}
+    by_length = pd.DataFrame(index=log_lengths)
+    by_scale = pd.DataFrame(index=log_scales)
+    for name, log_density in log_densities.items():
+        relative = log_density - log_density.max()
+        by_length[name] = np.exp(relative.max(axis=1))
+        by_scale[name] = np.exp(relative.max(axis=0))
+    return {"length": by_length, "scale": by_scale}
 
 
 def variance_by_length(fit: GPFit) -> pd.DataFrame:
-    """Posterior variances at each log length, with the scale at its best for that length."""
-    logs, variances = np.linspace(-5, 5, 81), []
+    """Posterior variances at each log length-scale, with the scale at its mode given that."""
+    logs = np.linspace(-5, 5, 81)
+    variances = []
     for length in np.exp(logs):
         model = replace(fit._model, prior=fit.prior.replace(length=length, length_spread=0))
         variances.append(_variances(model, empirical=True))
@@ -110,7 +135,7 @@ def variance_by_length(fit: GPFit) -> pd.DataFrame:
 
 
 def variance_by_spread(fit: GPFit, empirical: bool) -> pd.DataFrame:
-    """Posterior variances as the prior sd of the log length grows, relative to their largest."""
+    """Posterior variances by the prior sd of the log length-scale, relative to their largest."""
     spreads = np.linspace(0.125, 2, 16)
     models = [replace(fit._model, prior=fit.prior.replace(length_spread=s)) for s in spreads]
     variances = pd.DataFrame([_variances(model, empirical) for model in models], spreads)
@@ -119,7 +144,9 @@ def variance_by_spread(fit: GPFit, empirical: bool) -> pd.DataFrame:
 
 def variance_by_size(fit: GPFit) -> pd.DataFrame:
     """Posterior variances in samples of other sizes with the same proportions in every cell."""
-    cells, sizes, variances = fit._model.cells, np.logspace(2, 6, 17), []
+    cells = fit._model.cells
+    sizes = np.logspace(2, 6, 17)
+    variances = []
     for size in sizes:
         rows = replace(cells.rows, count=cells.rows.count * size / cells.people)
         variances.append(_variances(replace(fit._model, cells=replace(cells, rows=rows))))
@@ -127,13 +154,15 @@ def variance_by_size(fit: GPFit) -> pd.DataFrame:
 
 
 def length_likelihoods(prior: HyperPrior, runs: int, people: int, seed: int) -> pd.DataFrame:
-    """The average profile likelihood of the log length, over experiments drawn from the prior."""
-    logs, scales = np.linspace(-3, 3, 25), np.exp(np.linspace(-3, 3, 61))
+    """The average profile likelihood of the log length-scale, over experiments from the prior."""
+    logs = np.linspace(-3, 3, 25)
+    scales = np.exp(np.linspace(-3, 3, 61))
     average = pd.DataFrame(0.0, logs, list(INSTRUMENTS))
     for rng in np.random.default_rng(seed).spawn(runs):
         curves = draw_curves(prior, rng)
         for name, propensities in INSTRUMENTS.items():
-            model = _model(_simulated_cells(curves, propensities, people, 0.1, rng), prior)
+            cells = _simulated_cells(curves, propensities, people, variance=0.1, rng=rng)
+            model = _model(cells, prior)
             profile = model.condition(np.exp(logs)).log_likelihood(scales).max(axis=1)
             average[name] += np.exp(profile - profile.max()) / runs
     return average
@@ -157,15 +186,29 @@ def _simulated_cells(
     k = len(propensities)
     counts = rng.multinomial(people, np.full(k * STEPS, 1 / (k * STEPS))).reshape(k, STEPS)
     takes = propensities[:, None] > RESISTANCE
-    counts = np.concatenate([counts * ~takes, counts * takes])
-    values, size = np.repeat([curves.mu, curves.mu + curves.tau], k, axis=0), counts.sum(axis=1)
+    counts = np.concatenate([np.where(takes, 0, counts), np.where(takes, counts, 0)])
+    values = np.repeat([curves.mu, curves.mu + curves.tau], k, axis=0)
+    size = counts.sum(axis=1)
     mean = (counts * values).sum(axis=1) / size
     sd = np.sqrt((counts * (values - mean[:, None]) ** 2).sum(axis=1) / size + variance)
     mean += rng.normal(0, np.sqrt(variance / size))
     cell = np.arange(2 * k)
-    rows = Records(np.tile(cell, 2), np.append(mean - sd, mean + sd), np.tile(size / 2, 2), None)
-    stratum, levels, owner = np.zeros(k, int), np.zeros((1, 0), bool), np.zeros(0, int)
-    return Cells(rows, cell >= k, cell % k, stratum, levels, [], owner, [*map(str, propensities)])
+    rows = Records(
+        cell=np.tile(cell, 2),
+        outcome=np.append(mean - sd, mean + sd),
+        count=np.tile(size / 2, 2),
+        cluster=None,
+    )
+    return Cells(
+        rows=rows,
+        treated=cell >= k,
+        group=cell % k,
+        stratum=np.zeros(k, int),
+        levels=np.zeros((1, 0), bool),
+        level_names=[],
+        level_owner=np.zeros(0, int),
+        group_names=[str(p) for p in propensities],
+    )
 
 
 def _model(cells: Cells, prior: HyperPrior) -> Model:
@@ -185,10 +228,5 @@ def _variances(model: Model, empirical: bool = False) -> pd.Series:
 
 def _least_squares(cells: Cells, wanted: effects.Targets) -> dict[str, tuple[Array, Array]]:
     pooled = np.diag(cells.residual_sd**2 / cells.size)
-    return {
-        k.name: classical.extrapolate(cells, k, wanted, pooled) for k in (Polynomial(1), Heckit())
-    }
-
-
-def _z_scale(prior: HyperPrior, log_scale: Array) -> Array:
-    return (log_scale - np.log(prior.stated("scale"))) / prior.scale_spread
+    kernels = Polynomial(1), Heckit()
+    return {kernel.name: classical.extrapolate(cells, kernel, wanted, pooled) for kernel in kernels}

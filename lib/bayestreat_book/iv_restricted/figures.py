@@ -20,8 +20,8 @@ def counterfactuals(draws: Mapping[str, Array], truth: Array) -> Figure:
     for ax, (title, values) in zip(axes, draws.items(), strict=True):
         ax.plot(_KINDS, truth, "k_", markersize=11, label="Truth")
         ax.vlines(_KINDS, *np.quantile(values, [0.025, 0.975], axis=0), color=style.GREY, lw=1)
-        for j, kinds in enumerate([slice(3), slice(3, 6)]):
-            label = f"$Y_{j}$ of the {('treated', 'untreated')[j]}"
+        for j, (people, kinds) in enumerate([("treated", slice(3)), ("untreated", slice(3, 6))]):
+            label = f"$Y_{j}$ of the {people}"
             ax.plot(_KINDS[kinds], values.mean(axis=0)[kinds], label=label, **_marks(j, 4))
         ax.set(title=title, xlabel="Kind", xticks=_KINDS, xlim=(0.3, 6.7))
     axes[0].set_ylabel("Mean imputed outcome")
@@ -33,7 +33,8 @@ def slices(free: pd.DataFrame, near: pd.DataFrame, truth: pd.Series) -> Figure:
     """Imputed effects against the completed outcomes' coefficients on the instrument."""
     figure, axes = plt.subplots(1, 2, figsize=(7, 3))
     for j, (ax, effect) in enumerate(zip(axes, ("ATT", "ATUT"), strict=True)):
-        pair, faint = [f"slope{j}", effect], _marks(0, 1.5) | {"color": "0.7"}
+        pair = [f"slope{j}", effect]
+        faint = _marks(0, 1.5) | {"color": "0.7"}
         ax.plot(*free[pair].to_numpy()[::8].T, label="Posterior draws", **faint)
         ax.plot(*near[pair].to_numpy()[::2].T, label="Both slopes near zero", **_marks(0, 1.5))
         ax.plot(*truth[pair], label="Truth", markeredgecolor="black", **_marks(1, 7))
@@ -59,12 +60,14 @@ def intervals(results: pd.DataFrame) -> Figure:
 
 
 def _ranked(ax: Axes, found: pd.DataFrame) -> None:
-    rank, lower, upper = np.arange(len(found)) + 1, found["lower"], found["upper"]
+    rank = np.arange(len(found)) + 1
+    lower = found["lower"]
+    upper = found["upper"]
     miss = ((lower > 0) | (upper < 0)).to_numpy()
     ax.vlines(rank[~miss], lower[~miss], upper[~miss], color=style.SKY, lw=0.7, label="Covers")
     ax.vlines(rank[miss], lower[miss], upper[miss], color=style.RED, lw=1.5, label="Misses")
     ax.axhline(0, color="black", linewidth=0.6)
 
 
-def _marks(index: int, size: float) -> dict[str, object]:
+def _marks(index: int, size: float) -> style.Options:
     return style.marker(index) | {"markersize": size, "linestyle": "none"}

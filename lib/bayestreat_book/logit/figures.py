@@ -52,10 +52,10 @@ def bridge() -> Figure:
     grid = np.linspace(-12, 12, 241)
     densities = bridge_densities(grid, [0, 0.03, 0.2, 1])
     figure, axes = plt.subplots(1, len(densities), figsize=(7, 1.9), sharey=True)
-    for ax, (heat, density) in zip(axes, densities.items(), strict=True):
+    for ax, (gamma, density) in zip(axes, densities.items(), strict=True):
         ax.fill_between(grid, density, color=style.BLUE, alpha=0.18, linewidth=0)
         ax.plot(grid, density)
-        ax.set(title=rf"$\gamma = {heat:g}$", xlabel=r"$\psi$")
+        ax.set(title=rf"$\gamma = {gamma:g}$", xlabel=r"$\psi$")
     axes[0].set_ylabel("Density")
     return figure
 
@@ -64,10 +64,10 @@ def islands(target: LogDensity, samples: Mapping[str, Array]) -> Figure:
     """Each sampler's draws under the target's contours."""
     figure, axes = plt.subplots(1, len(samples), figsize=(7, 2.7), sharex=True, sharey=True)
     x, y = np.meshgrid(np.linspace(-9, 7, 161), np.linspace(-3, 6, 91))
-    heights = target(np.column_stack([x.ravel(), y.ravel()])).reshape(x.shape)
+    log_density = target(np.column_stack([x.ravel(), y.ravel()])).reshape(x.shape)
     for ax, (title, points) in zip(axes, samples.items(), strict=True):
         ax.scatter(*points.reshape(-1, 2)[::3].T, s=3, color=style.SKY, linewidths=0)
-        ax.contour(x, y, heights, [-6, -3], colors="black", linewidths=0.6, linestyles="-")
+        ax.contour(x, y, log_density, [-6, -3], colors="black", linewidths=0.6, linestyles="-")
         ax.set(title=title, xlabel=r"$\psi_1$", xlim=(-9, 7), ylim=(-3, 6))
     axes[0].set_ylabel(r"$\psi_2$")
     return figure

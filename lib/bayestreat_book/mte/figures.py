@@ -18,7 +18,8 @@ def prior_curves(seed: int) -> Figure:
     normals = np.random.default_rng(seed).standard_normal((mte.TERMS, 4))
 
     def curves(tails: float, r: float) -> np.ndarray:
-        K = mte.prior(lambda a, b: np.exp(-2 * (a - b) ** 2), tails, 0.25)[: mte.TERMS, : mte.TERMS]
+        both_curves = mte.prior(lambda a, b: np.exp(-2 * (a - b) ** 2), tails, 0.25)
+        K = both_curves[: mte.TERMS, : mte.TERMS]
         root = np.linalg.cholesky(K + 1e-10 * np.eye(mte.TERMS))
         return mte.terms(ndtri(u), np.full(len(u), r)) @ root @ normals
 
@@ -35,11 +36,12 @@ def prior_curves(seed: int) -> Figure:
 
 
 def intervals_in_bounds(effects: pd.DataFrame, bounds: Mapping[str, pd.DataFrame]) -> Figure:
-    """Each effect's posterior interval, under its bounds."""
+    """Each effect's credible interval, under its bounds."""
     figure, ax = plt.subplots(figsize=(6, 3))
     rows = np.arange(len(effects))
     for i, (label, table) in enumerate([*bounds.items(), ("Posterior, 95%", effects)]):
-        heights, look = rows + 0.22 * (i - len(bounds) / 2), style.line(i)
+        heights = rows + 0.22 * (i - len(bounds) / 2)
+        look = style.line(i)
         ax.hlines(heights, table["lower"], table["upper"], label=label, **look)
         for end in ("lower", "upper"):
             ax.plot(table[end], heights, color=look["color"], marker="|", linestyle="none")

@@ -35,7 +35,9 @@ def export(path: Path) -> Path:
 def balance(frame: pd.DataFrame, z: pd.Series, within: pd.Series | None = None) -> pd.DataFrame:
     """Regress each column on ``z`` and any groups' indicators: ``gap`` and its robust ``se``."""
     groups = np.zeros(len(z)) if within is None else within
-    x, z = (v - v.groupby(groups).transform("mean") for v in (frame, z.astype(float)))
+    x = frame - frame.groupby(groups).transform("mean")
+    z = z.astype(float)
+    z = z - z.groupby(groups).transform("mean")
     gap = z @ x / (z @ z)
     residuals = x - np.outer(z, gap)
     return pd.DataFrame({"gap": gap, "se": np.sqrt(z**2 @ residuals**2) / (z @ z)})

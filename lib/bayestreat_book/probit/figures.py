@@ -21,12 +21,13 @@ def augmentation(rng: np.random.Generator) -> Figure:
     utility = truncated_normal(rng, w, 1.0, positive=d)
     grid = np.linspace(-3, 4, 141)
     left.plot(grid, norm.pdf(grid, 0.6), ":", color=style.GREY, label="Choice unknown")
-    for index, sign in enumerate((1, -1)):
-        side, look = grid[sign * grid > -1e-9], style.line(index)
+    for index, (choice, sign) in enumerate([(1, 1), (0, -1)]):
+        side = grid[sign * grid > -1e-9]
+        look = style.line(index)
         density = norm.pdf(side, 0.6) / norm.cdf(sign * 0.6)
         left.fill_between(side, density, color=look["color"], alpha=0.18, linewidth=0)
-        left.plot(side, density, label=f"$D_i = {1 - index}$", **look)
-        chose = d == (sign > 0)
+        left.plot(side, density, label=f"$D_i = {choice}$", **look)
+        chose = d == choice
         right.scatter(w[chose], utility[chose], 12, look["color"], marker=style.MARKERS[index])
     right.plot(w, np.polyval(np.polyfit(w, utility, 1), w), "k-", label="Least squares")
     style.zero_line(right)
@@ -48,11 +49,14 @@ def checks(fit: BinaryFit, name: str) -> Figure:
 def against_normal(fit: BinaryFit, name: str, chance: Array, delta: tuple[float, float]) -> Figure:
     """Posteriors of a coefficient and of a probability, each with its classical approximation."""
     figure, (left, right) = plt.subplots(1, 2, figsize=(7, 2.7))
-    panels = [(left, fit.draws[name].ravel(), fit.classical().loc[name]), (right, chance, delta)]
-    for ax, draws, (estimate, se) in panels:
+
+    def compare(ax: style.Axes, draws: Array, estimate: float, se: float) -> None:
         ax.hist(draws, 50, density=True, color=style.SKY, label="Posterior")
         grid = estimate + se * np.linspace(-3.5, 3.5, 141)
         ax.plot(grid, norm.pdf(grid, estimate, se), "k--", label="Normal\napproximation")
+
+    compare(left, fit.draws[name].ravel(), *fit.classical().loc[name])
+    compare(right, chance, *delta)
     left.set(xlabel=f"Coefficient of {name}", ylabel="Density")
     right.axvline(1, color=style.GREY, linewidth=0.6, linestyle="-")
     right.set(xlabel="Probability of constriction", ylabel="Density")

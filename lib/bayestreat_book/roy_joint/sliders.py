@@ -10,8 +10,9 @@ from bayestreat.models.roy.effects import Mixture, new_people
 from ..movable import Frame, Mark, Movable, Panel, Slider, bars
 from ..text import num, percent
 
-_WAGES = 4.5, 8.0
-_MEN, _DRAWS = 300, 100
+_WAGES = 4.5, 8.0  # the ends of both axes
+_MEN = 300  # dots; more would hide one another
+_DRAWS = 100  # of the parameters, which are enough for a histogram
 
 
 def gains(fit: RoyFit, seed: int) -> Movable:
@@ -21,15 +22,19 @@ def gains(fit: RoyFit, seed: int) -> Movable:
         raise ValueError("gains() takes a fit with confounded=False")
     mixture = Mixture(draws.beta_gap, x, law)
     gaps = draws.beta_gap @ x.T
-    mean, explained = gaps.mean(), gaps.var(axis=1)
-    edges, zero = np.arange(-20, 23) / 10, 20
+    mean = gaps.mean()
+    explained = gaps.var(axis=1)
+    edges = np.arange(-20, 23) / 10
+    zero = np.searchsorted(edges, 0)
+    some = slice(None, None, len(draws) // _DRAWS)
     rng = np.random.default_rng(seed)
-    men, theirs = x[rng.integers(len(x), size=_MEN)], draws[rng.integers(len(draws), size=_MEN)]
+    men = x[rng.integers(len(x), size=_MEN)]
+    their_draws = draws[rng.integers(len(draws), size=_MEN)]
 
     def frame(rho10: float) -> Frame:
-        scale, some = draws.gain_scale(rho10), slice(None, None, len(draws) // _DRAWS)
+        scale = draws.gain_scale(rho10)
         shares = np.diff([mixture.cdf(edge, scale, some).mean() for edge in edges])
-        tied = replace(theirs, partial=np.full(_MEN, rho10))
+        tied = replace(their_draws, partial=np.full(_MEN, rho10))
         y0, y1 = new_people(np.random.default_rng(seed), tied, men, law)[0].T
         wages = [
             Mark("dots", "blue", y0[y1 > y0], y1[y1 > y0]),
@@ -53,4 +58,4 @@ def gains(fit: RoyFit, seed: int) -> Movable:
         Panel("Gain in log wage", (edges[0], edges[-1]), "Share of men", (0, 0.3)),
     ]
     slider = Slider("Correlation ρ₁₀", np.arange(-10, 11) / 10, 1, start=10)
-    return Movable([slider], panels, frame, [(0,), (10,), (20,)])
+    return Movable([slider], panels, frame, stills=[(0,), (10,), (20,)])

@@ -30,7 +30,8 @@ def average_and_individual(fit: RoyFit, gains: Mapping[str, Array]) -> Figure:
 def gain_bounds(bounds: pd.DataFrame, predicted: pd.Series, true: pd.Series) -> Figure:
     figure, (left, right) = plt.subplots(1, 2, figsize=(7, 2.8))
     grid = bounds.index.to_numpy()
-    rule, truth = (np.searchsorted(np.sort(g), grid, "right") / len(g) for g in (predicted, true))
+    rule = _empirical_cdf(predicted, grid)
+    truth = _empirical_cdf(true, grid)
     for ax in (left, right):
         ax.fill_between(grid, *bounds.to_numpy().T, color=style.GREY, alpha=0.35, label="Bounds")
         ax.plot(grid, rule, label="Predictive rule", **style.line(0))
@@ -65,3 +66,7 @@ def card_posteriors(fits: Mapping[str, RoyFit]) -> Figure:
     right.set(xlabel="ATE on the log wage", ylabel="Posterior density")
     left.legend()
     return figure
+
+
+def _empirical_cdf(values: pd.Series, at: Array) -> Array:
+    return np.searchsorted(np.sort(values), at, side="right") / len(values)
