@@ -28,6 +28,14 @@ ROUNDING = {"sensitivity": 1e-4, "log_evidence": 1e-4}
 # Where new Gibbs or truncated draws are taken, the record holds the mean and sd over 30 seeds.
 # Student's t puts 2e-6 beyond six of those, and about 2,300 such numbers are stored.
 MONTE_CARLO = 6
+# The labels of plots that have been reworded since.
+REWORDED = {
+    "Propensity": "Propensity score",
+    "Propensity $p$": "Propensity score $p$",
+    "Range of propensities": "Range of propensity scores",
+    "Propensities, untreated": "Propensity scores, untreated",
+    "Propensities, treated": "Propensity scores, treated",
+}
 
 
 def check(file, thing, question):
@@ -46,7 +54,10 @@ def check_same(question, table, warned, stored):
         table = table.replace(", selection_sd=0.0, square=1.0)", ")")
     found = digest(table)
     assert found.get("text") == stored.get("text"), question
-    assert found.get("labels") == stored.get("labels"), question
+    labels = stored.get("labels")
+    if labels and question.startswith("plot_"):
+        labels = labels | {"rows": [REWORDED.get(row, row) for row in labels["rows"]]}
+    assert found.get("labels") == labels, question
     before = stored.get("warnings", warned)
     if question in ROUNDING:  # rounding breaks ties among ranks, and so moves a refit's R-hat
         before, warned = ([text.partition(":")[0] for text in texts] for texts in (before, warned))
