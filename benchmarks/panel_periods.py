@@ -11,10 +11,10 @@ import pandas as pd
 
 from bayestreat import roy_panel
 from bayestreat.arrays import Array
-from bayestreat.inputs.panels import MOST_PERIODS
+from bayestreat.inputs.panels import MAX_PERIODS
 
 UNITS = 500
-PERIODS = (10, 20, 30, 45, MOST_PERIODS)
+PERIODS = (10, 20, 30, 45, MAX_PERIODS)
 # Each seed's root of the sum of squared correlations. Near 1, the fitted proposal fails sooner.
 CONFOUNDING = {1: 0.3, 2: 0.6, 3: 0.9}
 SECONDS_A_PERIOD = 1.5
@@ -43,10 +43,10 @@ def measure(periods: int, seed: int) -> float:
     start = time.process_time()
     fit = roy_panel("y ~ x", "d ~ z", data, unit="id", time="t", accept="misfit", seed=seed)
     seconds = time.process_time() - start
-    summary = fit.summary()
+    least_ess = fit.summary()["ess"].min()
     print(
         f"{periods:3} periods, seed {seed}: {seconds:5.1f} s,",
-        f"least ESS {summary['ess'].min():.0f}, greatest R-hat {summary['r_hat'].max():.3f},",
+        f"least ESS {least_ess:.0f},",
         fit.method.split(",")[0],
         flush=True,
     )

@@ -14,7 +14,7 @@ import pandas as pd
 import bayestreat as bt
 
 ROWS = 30_000
-MOST_SECONDS = 1.0
+MAX_SECONDS = 1.0
 X = [f"x{i}" for i in range(400)]
 
 
@@ -101,8 +101,8 @@ def main() -> None:
             raise SystemExit(f"{label} should say {words!r}, and says {message[:300]!r}.")
     slowest = pd.Series(seconds, name="seconds").nlargest(5)
     print(slowest.to_markdown(floatfmt=".2f"))
-    if slowest.max() >= MOST_SECONDS:
-        raise SystemExit(f"The target is {MOST_SECONDS} s.")
+    if slowest.max() >= MAX_SECONDS:
+        raise SystemExit(f"The target is {MAX_SECONDS} s.")
 
 
 if __name__ == "__main__":

@@ -9,7 +9,7 @@ from scipy import optimize, special
 
 from bayestreat.textbook.draws import Array
 
-from .problems.preamble import LEAST_ESS
+from .problems.preamble import MIN_ESS
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class Moments:
         """The standard errors of the fewest independent normal draws that the book accepts."""
         variance = self.covariance.diagonal()
         products = np.outer(variance, variance) + self.covariance**2
-        return np.sqrt(np.vstack([variance, products]) / LEAST_ESS)
+        return np.sqrt(np.vstack([variance, products]) / MIN_ESS)
 
     def gaps(self, target: "Moments") -> Array:
         """Each value's distance from the target's, in standard errors of their difference.
@@ -70,10 +70,10 @@ def by_quadrature(
 
     The grid has the posterior's shape. Its nodes spread out as a sinh, to reach long tails.
     """
-    peak = optimize.minimize(lambda point: -log_density(point[None])[0], np.zeros(size))
+    mode = optimize.minimize(lambda point: -log_density(point[None])[0], np.zeros(size))
     steps = np.stack(np.meshgrid(*[np.linspace(-2.4, 2.4, 25)] * size), axis=-1).reshape(-1, size)
     points, spacing = 2.5 * np.sinh(steps), np.log(np.cosh(steps)).sum(axis=1)
-    found = Moments(peak.x, peak.hess_inv)
+    found = Moments(mode.x, mode.hess_inv)
     for _ in range(2):  # the optimiser's curvature is rough, so the first grid shapes the second
         grid = found.mean + points @ np.linalg.cholesky(found.covariance).T
         log_weights = log_density(grid) + spacing

@@ -46,7 +46,7 @@ each cell to a few seconds, and read no files. Do not round your answers.
 
 Take random numbers from the argument `rng`. Draws are right if their means, variances and
 covariances agree with the posterior's to within Monte Carlo error, so any seed and any correct
-algorithm will do. Each column needs an effective sample size of {preamble.LEAST_ESS}.
+algorithm will do. Each column needs an effective sample size of {preamble.MIN_ESS}.
 
 The cell after each function checks the form of its answer, and not the values. Before you hand in,
 restart the kernel, run every cell, and save. Hand in this `.ipynb` file alone."""

@@ -15,14 +15,8 @@ from .project import BUILD, ROOT, BuildError, chapters, gathers, name_of, read, 
 
 _COMPILED = BUILD / "compiled"
 _LIMIT = "200M"
-_SLOWEST = (
-    "07",
-    "06",
-    "04",
-    "05",
-    "08",
-    "03",
-)  # these start first, so that the cores finish together
+# These start first, so that the cores finish together.
+_SLOWEST = ("07", "06", "04", "05", "08", "03")
 
 
 def execute_all(pages: Sequence[Path], *, fresh: bool = False) -> dict[Path, NotebookNode]:
@@ -56,15 +50,11 @@ def execute(page: Path) -> NotebookNode:
     """Run a page without the cache."""
     notebook, start = cells.notebook(qmd.parse(page)), time.monotonic()
     if notebook.cells:
-        variables = {
-            # numba's own cache misses a change to a function that is called from another file.
-            "NUMBA_CACHE_DIR": str(_COMPILED / stamps.library()),
-            # Pages already run side by side, so a fit starts no workers.
-            "LOKY_MAX_CPU_COUNT": "1",
-        }
+        # numba's own cache misses a change to a function that is called from another file.
+        compiled = _COMPILED / stamps.library()
         notebook.cells.insert(0, nbformat.v4.new_code_cell(cells.opening(page)))
         try:
-            run(notebook, ROOT, **variables)
+            run(notebook, ROOT, NUMBA_CACHE_DIR=str(compiled))
         except BuildError as error:
             raise BuildError(f"{page.name}: {error}") from None
         del notebook.cells[0]

@@ -40,17 +40,7 @@ def replicate(
     backend changes a result, and a short run is the start of a long one.
     """
     seeds = np.random.SeedSequence([seed, zlib.crc32(name.encode())]).spawn(count)
-    return joblib.Parallel()(joblib.delayed(_alone)(one, np.random.default_rng(s)) for s in seeds)
-
-
-def _alone(one: Callable[[np.random.Generator], Any], rng: np.random.Generator) -> Any:
-    """Keep a fit's chains in this thread.
-
-    If they went back to Dask, the worker would start another replication while it waited, and
-    the two would record each other's warnings.
-    """
-    with joblib.parallel_config(backend="sequential"):
-        return one(rng)
+    return joblib.Parallel()(joblib.delayed(one)(np.random.default_rng(s)) for s in seeds)
 
 
 def attempt(function: Callable[..., Any], *arguments: Any) -> Attempt:

@@ -24,7 +24,7 @@ _STUDIES: dict[str, tuple[str, ...]] = dict.fromkeys(CASES, MODELS) | {
     "first": tuple(wheel_trials.MODELS),
 }
 _FIRST_HALF = "side_by_side", "wide", "real", "gibbs", "gp"
-_THREADS = "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "LOKY_MAX_CPU_COUNT"
+_THREADS = "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"
 
 
 def chosen(arguments: list[str] | None) -> list[tuple[str, str]]:

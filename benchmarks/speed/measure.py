@@ -17,8 +17,8 @@ from benchmarks.speed.targets.shared import Array
 Result = TypeVar("Result")
 
 _FALSE_ALARM = 0.001  # the chance that two exact samplers are said to differ
-_MOST_R_HAT = 1.02  # beyond it, Monte Carlo standard errors cannot be trusted
-_LEAST_ESS = 100  # nor can they, or R-hat, below this
+_MAX_R_HAT = 1.02  # beyond it, Monte Carlo standard errors cannot be trusted
+_MIN_ESS = 100  # nor can they, or R-hat, below this
 _UNVISITED = 0.02  # of the posterior: more than lies beyond the extremes of a chain that has mixed
 
 
@@ -90,7 +90,7 @@ def judged(peer: Run, reference: Run, two_modes: bool = False) -> Row:
 
 
 def _has_mixed(figures: Row) -> bool:
-    return figures["r_hat"] < _MOST_R_HAT and figures["ess"] >= _LEAST_ESS
+    return figures["r_hat"] < _MAX_R_HAT and figures["ess"] >= _MIN_ESS
 
 
 def _unvisited(run: Run, reference: Run) -> float:

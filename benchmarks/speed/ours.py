@@ -40,7 +40,7 @@ def warm_up(model: str) -> None:
     fit.effects()
 
 
-def default_route(sampler: str, case: Case, **options: Any) -> Timing:
+def default_call(sampler: str, case: Case, **options: Any) -> Timing:
     """The whole call, from data frame to fit."""
     with mock.patch.object(engine, "sample", _Watch()) as watch:
         fit, cpu, wall = timed(partial(case.fit, **options))

@@ -109,11 +109,11 @@ def _beside_peers(case: Case, calls: int, nuts: int, r: int = 0) -> list[Row]:
 def _long_run(case: Case, draws: int) -> ours.Timing:
     """The run against which all others are checked."""
     ours.warm_up(case.model)
-    return ours.default_route(LONG, case, seed=0, draws=draws)
+    return ours.default_call(LONG, case, seed=0, draws=draws)
 
 
 def _default_calls(case: Case, long: ours.Timing, seeds: range) -> list[Row]:
-    calls = [ours.default_route(DEFAULT, case, seed=seed) for seed in seeds]
+    calls = [ours.default_call(DEFAULT, case, seed=seed) for seed in seeds]
     return [compared(call.run, long.run) | {"warnings": len(call.fit.warnings)} for call in calls]
 
 
@@ -128,7 +128,7 @@ def _our_rows(calls: list[Row], long: ours.Timing) -> list[Row]:
 
 
 def _at_size(model: str, rows: int) -> Row:
-    fit, run = ours.default_route(DEFAULT, cases.simulated(model, rows), seed=1)
+    fit, run = ours.default_call(DEFAULT, cases.simulated(model, rows), seed=1)
     after = {
         name: timed(getattr(fit, name))[1] for name in ("effects", "mte") if hasattr(fit, name)
     }

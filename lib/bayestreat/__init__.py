@@ -16,6 +16,7 @@ if _typing.TYPE_CHECKING:  # for editors and type checkers, which cannot follow 
     from bayestreat.models.roy import heckman, roy_joint, roy_marginal
     from bayestreat.models.roy.priors import RoyJointPrior, RoyMarginalPrior
     from bayestreat.results.comparison import compare, table
+    from bayestreat.results.tables import mixing
     from bayestreat.storage.files import load_fit
     from bayestreat.storage.pickles import load_pickle
 
@@ -34,6 +35,7 @@ _NAMES = {
     "storage.files": ["load_fit"],
     "storage.pickles": ["load_pickle"],
     "results.comparison": ["table", "compare"],
+    "results.tables": ["mixing"],
 }
 _HOMES = {name: home for home, names in _NAMES.items() for name in names}
 

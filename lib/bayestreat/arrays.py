@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from importlib import import_module
-from typing import Any, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,17 +13,20 @@ Mask: TypeAlias = NDArray[np.bool_]
 #: Maps m points, shape (m, k), to their m log densities; minus infinity off the support.
 LogDensity: TypeAlias = Callable[[Array], Array]
 
+_CACHED = 2**16  # values that fit in a processor's cache
+_MIN_TILE_ROWS = 256  # enough for a loop over them to repay its set-up
 
-def blocks(count: int, width: int, cells: int = 2**16) -> Iterator[slice]:
+
+def blocks(count: int, width: int, cells: int = _CACHED) -> Iterator[slice]:
     """Cut ``count`` rows of ``width`` values into slices of about ``cells`` values."""
     step = max(1, cells // max(1, width))
     for start in range(0, count, step):
         yield slice(start, min(start + step, count))
 
 
-def tiles(draws: int, rows: int, cells: int = 2**16) -> Iterator[tuple[slice, slice]]:
+def tiles(draws: int, rows: int, cells: int = _CACHED) -> Iterator[tuple[slice, slice]]:
     """Cover a draws-by-rows table with pieces that fit in the processor's cache."""
-    for across in blocks(rows, 1, cells=max(256, cells // max(1, draws))):
+    for across in blocks(rows, 1, cells=max(_MIN_TILE_ROWS, cells // max(1, draws))):
         for down in blocks(draws, across.stop - across.start, cells):
             yield down, across
 
@@ -49,6 +52,20 @@ def distinct(rows: Array) -> tuple[Array, Array]:
     return rows[first], position
 
 
-def statistics() -> Any:
+class Statistics(Protocol):
+    """The first three take one quantity's draws, as (chain, draw)."""
+
+    def mcse(self, chains: Array, /) -> float: ...
+
+    def ess(self, chains: Array, /) -> float: ...
+
+    def rhat(self, chains: Array, /) -> float: ...
+
+    def autocorr(self, chains: Array, /) -> Array: ...
+
+    def kde(self, values: Array, /, grid_len: int, bw: str) -> tuple[Array, Array, float]: ...
+
+
+def statistics() -> Statistics:
     """ArviZ's functions of arrays, which are slow to import and so wait until they are needed."""
     return import_module("arviz_stats.base").array_stats

@@ -15,19 +15,21 @@ class FitWarning(UserWarning):
 
 def warn(message: str) -> FitWarning:
     """Issue a `FitWarning` that points at the caller's own line, and return it."""
-    level, frame = 1, inspect.currentframe()
+    level = 1
+    frame = inspect.currentframe()
     while frame and frame.f_globals.get("__name__", "").startswith(("bayestreat.", "functools")):
-        level, frame = level + 1, frame.f_back
+        level += 1
+        frame = frame.f_back
     warning = FitWarning(message)
     warnings.warn(warning, stacklevel=level)
     return warning
 
 
-def listing(items: Iterable[object], most: int = 6) -> str:
+def listing(items: Iterable[object], max_items: int = 6) -> str:
     """Quote the first few items for a message: ``'a', 'b', 'c' and 4 more``."""
     shown = [repr(item) if isinstance(item, str) else str(item) for item in items]
-    rest = f" and {len(shown) - most:,} more" if len(shown) > most else ""
-    return ", ".join(shown[:most]) + rest
+    rest = f" and {len(shown) - max_items:,} more" if len(shown) > max_items else ""
+    return ", ".join(shown[:max_items]) + rest
 
 
 def row_count(count: float) -> str:

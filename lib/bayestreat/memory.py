@@ -7,7 +7,7 @@ import psutil
 from bayestreat.errors import InputError
 
 GB = 1024**3
-MOST_BYTES = 2 * GB  # in one array, on any machine
+MAX_BYTES = 2 * GB  # in one array, on any machine
 _BYTES_PER_VALUE = 8
 _REMEDY = "Ask for fewer draws, rows or terms."
 
@@ -24,9 +24,9 @@ def check_memory(values: int, what: str, copies: int = 3) -> None:
     Most work holds an array, an intermediate result of the same size, and the result.
     """
     size = _BYTES_PER_VALUE * values
-    if size > MOST_BYTES:
+    if size > MAX_BYTES:
         raise InputError(
-            f"{what} needs {size / GB:,.1f} GB; the limit is {MOST_BYTES / GB:.0f} GB. {_REMEDY}"
+            f"{what} needs {size / GB:,.1f} GB; the limit is {MAX_BYTES / GB:.0f} GB. {_REMEDY}"
         )
     check_peak(copies * values, what)
 
@@ -51,7 +51,8 @@ def free_bytes() -> int:
     held = process.memory_info()
     rooms = [psutil.virtual_memory().total - held.rss]
     for file in _CONTAINER_LIMITS:
-        if file.is_file() and (limit := file.read_text().strip()).isdigit():
+        limit = file.read_text().strip() if file.is_file() else "max"
+        if limit.isdigit():
             rooms.append(int(limit) - held.rss)
     if hasattr(psutil, "RLIMIT_AS"):
         address_space, _ = process.rlimit(psutil.RLIMIT_AS)

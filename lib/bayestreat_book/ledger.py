@@ -37,21 +37,21 @@ class _Published(NamedTuple):
 
 @dataclass(frozen=True)
 class Cell:
-    """One published number, ours, and the gap allowed beyond the rounding of the print."""
+    """One published number, ours, and the gap allowed beyond the published rounding."""
 
     row: str
     column: str
-    printed: str
+    published: str
     ours: float
     tolerance: float
 
     @property
     def decimals(self) -> int:
-        return -int(Decimal(self.printed).as_tuple().exponent)
+        return -int(Decimal(self.published).as_tuple().exponent)
 
     @property
     def gap(self) -> float:
-        return abs(self.ours - float(self.printed))
+        return abs(self.ours - float(self.published))
 
     @property
     def agrees(self) -> bool:
@@ -119,7 +119,7 @@ def inventory() -> pd.DataFrame:
     return _inventory(PUBLISHED).copy()
 
 
-def printed_cells(source: str, item: str) -> pd.DataFrame:
+def reported_cells(source: str, item: str) -> pd.DataFrame:
     """An item's published values as text, one to a row."""
     values = _printed(PUBLISHED / source)
     return values[values["item"] == item]
@@ -147,7 +147,7 @@ def reproduce(
     """Enter our values for a published table, computed from the source's own data.
 
     `ours` needs every published row and column; NaN marks a value that we cannot compute.
-    `tolerance` is the gap allowed beyond the rounding of the print, and `basis` says where it
+    `tolerance` is the gap allowed beyond the published rounding, and `basis` says where it
     comes from. `see` labels the table, figure or section with the evidence. `variant` is the
     function that gave `ours`, if that is not the source's method as stated. `reason` says what
     else is known of a difference.
@@ -241,7 +241,7 @@ def described(
     """Enter a figure in the ledger: what its caption and text state, and whether ours agrees."""
     if not statements or not all(isinstance(v, bool | np.bool_) for v in statements.values()):
         raise ValueError(f"{item}: give at least one statement, each with a computed True or False")
-    if len(printed_cells(source, item)):
+    if len(reported_cells(source, item)):
         raise ValueError(f"{item} has published values, so it must go through reproduce()")
     verdicts = {text: bool(holds) for text, holds in statements.items()}
     return _enter(Entry(source, item, statements=verdicts, reason=reason, see=see), variant)
@@ -297,7 +297,7 @@ def _read(path: Path) -> pd.DataFrame:
 
 
 def _required_cells(source: str, item: str) -> pd.DataFrame:
-    cells = printed_cells(source, item)
+    cells = reported_cells(source, item)
     if cells.empty or cells.duplicated(["row", "column"]).any():
         raise ValueError(f"data/published/{source} must give each value of {item!r} exactly once")
     return cells
@@ -332,7 +332,7 @@ def _pick(named: float | dict[Hashable, float], row: str, column: str) -> float:
 
 def _pair(cell: Cell, digits: int | None) -> tuple[str, str]:
     ours = num(cell.ours, cell.decimals if digits is None else digits)
-    theirs = num(float(cell.printed), cell.decimals)
+    theirs = num(float(cell.published), cell.decimals)
     if cell.agrees or np.isnan(cell.ours):
         return ours, theirs
     return f"**{ours}**", theirs
@@ -342,7 +342,7 @@ def _side_by_side(
     pairs: Mapping[tuple[str, str], tuple[str, str]], rows: Sequence[str], columns: Sequence[str]
 ) -> pd.DataFrame:
     """Pair the columns of a narrow table, and the rows of a wide one."""
-    sides = ["ours", "printed"]
+    sides = ["ours", "published"]
     text = np.array([[pairs.get((row, column), ("", "")) for column in columns] for row in rows])
     if len(columns) <= _MAX_PAIRED_COLUMNS:
         header = pd.MultiIndex.from_product([columns, sides])

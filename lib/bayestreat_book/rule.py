@@ -25,7 +25,7 @@ def distances(tables: Array, floor: float | Array = 0.0) -> Array:
     return (gaps_from_others / spread).max(axis=1)
 
 
-def judge(printed: Array, tables: Array, unit: float | Array) -> tuple[float, Array]:
+def judge(reported: Array, tables: Array, unit: float | Array) -> tuple[float, Array]:
     """The published table's p-value, and how far each entry may lie from our mean.
 
     `unit` is that of an entry's last published digit. Half of it is allowed on top, for rounding.
@@ -35,7 +35,7 @@ def judge(printed: Array, tables: Array, unit: float | Array) -> tuple[float, Ar
     floor = unit / 100  # so that the rounding error in a constant entry is no distance
     ours = np.sort(distances(tables, floor))[::-1]
     spread = np.maximum(tables.std(axis=0, ddof=1), floor)
-    theirs = ((np.abs(printed - tables.mean(axis=0)) - unit / 2) / spread).max()
+    theirs = ((np.abs(reported - tables.mean(axis=0)) - unit / 2) / spread).max()
     places = len(tables) + 1
     p_value = (1 + np.sum(ours >= theirs)) / places
     critical_distance = ours[int(LEVEL * places) - 1]

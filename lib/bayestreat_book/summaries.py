@@ -54,7 +54,7 @@ def beside_printed(entry: Entry, rows: Sequence[str]) -> pd.DataFrame:
             ours = num(cell.ours, cell.decimals)
             texts = found.setdefault(cell.column, {})
             texts[cell.row, "ours"] = ours if cell.agrees else f"**{ours}**"
-            texts[cell.row, "printed"] = num(float(cell.printed), cell.decimals)
+            texts[cell.row, "published"] = num(float(cell.published), cell.decimals)
     return pd.DataFrame(found).T
 
 

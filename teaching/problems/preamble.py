@@ -10,7 +10,7 @@ import numpy as np
 from arviz_stats.base import array_stats
 from numpy.random import Generator
 
-LEAST_ESS = 400
+MIN_ESS = 400
 
 
 def canonical(identifier: object) -> str:
@@ -37,9 +37,9 @@ def form_fault(answer: Any, shape: tuple[int, ...]) -> str:
     if not np.ptp(answer, axis=0).all():
         return "A column never changes. Record a new value of each quantity at every draw."
     ess = min(array_stats.ess(column[None], method="mean") for column in answer.T)
-    if not ess >= LEAST_ESS:
+    if not ess >= MIN_ESS:
         return (
-            f"The draws are worth {ess:.0f} independent ones, and {LEAST_ESS} are needed. "
+            f"The draws are worth {ess:.0f} independent ones, and {MIN_ESS} are needed. "
             "Look at a trace plot for a chain that sticks or drifts."
         )
     return ""

@@ -15,7 +15,7 @@ from ..questions import Inputs, Mistake, Question
 r"""
 # Problems for chapter 3: the logit, by Metropolis–Hastings
 
-Metropolis–Hastings needs only the height of the posterior, so it serves any link. Suppose that
+Metropolis–Hastings needs only the density of the posterior, so it serves any link. Suppose that
 person $i$ has attacks at the rate $e^{a_i}$, with index $a_i = w_i'\theta$, and that we record only
 whether there was at least one. That gives the *complementary log-log* model,
 
@@ -77,8 +77,8 @@ def sample_attacks(rng: Generator, d: Array, w: Array, draws: int) -> Array:
         likelihood = np.where(d, np.log(-np.expm1(-rate)), -rate).sum(axis=-1)
         return likelihood - (theta**2).sum(axis=-1) / 8
 
-    peak = optimize.minimize(lambda theta: -log_h(theta), np.zeros(2))
-    q = stats.multivariate_t(peak.x, 2.5 * peak.hess_inv, df=5)
+    mode = optimize.minimize(lambda theta: -log_h(theta), np.zeros(2))
+    q = stats.multivariate_t(mode.x, 2.5 * mode.hess_inv, df=5)
     proposals = q.rvs(10 * draws, random_state=rng)
     log_weights = log_h(proposals) - q.logpdf(proposals)
 

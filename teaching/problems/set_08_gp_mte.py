@@ -96,7 +96,7 @@ r"""
 `bt.load("oregon_portland")` holds counts: `n` people have each row's values. Keep those who were
 listed alone (`household == 1`), in and out of the survey sample. Form the four cells of `lottery`
 by `medicaid`, with the mean of `visit` in each. A mean $\bar y$ of $N$ people has the variance
-$\bar y(1 - \bar y)/N$. Take the propensities $p_0 < p_1$ as known.
+$\bar y(1 - \bar y)/N$. Take the propensity scores $p_0 < p_1$ as known.
 
 A campaign would enrol the next fifth of the population, whose resistance runs from $p_1$ to
 $p_1 + 0.2$. Use the paper's zero-mean prior, with $s = 0.2$ and $\ell = 0.4$. The chapter's
@@ -135,11 +135,13 @@ def exact_curves(y: Array, se: Array, treated: Array, p: Array) -> Moments:
     """The chapter's closed form, given the kernel's average over the midpoints in each interval."""
     u = (np.arange(50) + 0.5) / 50
 
+    def averaging(lower: Array, upper: Array) -> Array:
+        inside = (lower.reshape(-1, 1) < u) & (u < upper.reshape(-1, 1))
+        return inside / inside.sum(axis=1, keepdims=True)
+
     def on_grid(first: gp_mte.Interval, second: gp_mte.Interval, length: float) -> Array:
-        lower, upper = second  # `first` is the same intervals, as a column
-        inside = (lower[:, None] < u) & (u < upper[:, None])
-        rows = inside / inside.sum(axis=1, keepdims=True)
-        return rows @ np.exp(-(np.subtract.outer(u, u) ** 2) / (2 * length**2)) @ rows.T
+        kernel = np.exp(-(np.subtract.outer(u, u) ** 2) / (2 * length**2))
+        return averaging(*first) @ kernel @ averaging(*second).T
 
     wanted = np.array([0, p.min(), 0.98]), np.array([1, p.max(), 1])
     model = gp_mte.Model(y, np.diag(se**2), treated, p, on_grid)
@@ -225,6 +227,6 @@ QUESTIONS = (
     ),
 )
 
-# A good comment on question 3: no: the gap is about one standard deviation or less at each length.
+# A good comment on question 3: no: at each length-scale the gap is one sd or less.
 # Its standard deviation runs from 0.17 at the shortest to 0.02 at the longest, so the prior sets
 # it.

@@ -110,7 +110,7 @@ the controls and on the average of $u$ over each man's own interval of resistanc
 terms.
 
 **Hand back** `linear_mte`, which returns three numbers: the slope of the MTE in $u$, the ATE, and
-the ATT. For the ATT use the chapter's formula, which weights every man by his propensity.
+the ATT. For the ATT use the chapter's formula, which weights every man by his propensity score.
 
 **Comment.** Take the instrument out of the probit and fit again. Why is there still an answer? Set
 both beside `bt.mte`, and say which you would report.

@@ -4,7 +4,7 @@ import numpy as np
 
 import bayestreat as bt
 from bayestreat.textbook import gp_mte
-from bayestreat_book.gp_mte import printed, studies, variants
+from bayestreat_book.gp_mte import reported, studies, variants
 from bayestreat_book.gp_mte.paper import Algorithm
 
 OREGON = bt.load("oregon")
@@ -27,7 +27,7 @@ def test_the_library_gives_its_results_under_the_papers_prior_and_wider_ones_by_
     default = bt.gp_mte(*call, counts="n")
     oppers = bt.gp_mte(*call, counts="n", prior=studies.opper_prior(default.cells()))
     found = oppers.effects().loc[studies.FOUR, ["mean", "sd"]]
-    expected = printed.table1(Algorithm(OREGON))[["full mean", "full sd"]]
+    expected = reported.table1(Algorithm(OREGON))[["full mean", "full sd"]]
     np.testing.assert_allclose(found, expected, rtol=0, atol=5e-5)
     assert (default.effects().loc[studies.FOUR, "sd"] > found["sd"]).all()
 
@@ -35,5 +35,5 @@ def test_the_library_gives_its_results_under_the_papers_prior_and_wider_ones_by_
 def test_the_monte_carlo_errors_are_the_spread_of_repeated_runs():
     package, rng = variants.package(OREGON), np.random.default_rng(1)
     runs = [package.mixture(package.accept_reject(rng)) for _ in range(200)]
-    claimed = printed.table1_error(package)[["full mean", "full sd"]]
+    claimed = reported.table1_error(package)[["full mean", "full sd"]]
     np.testing.assert_allclose(np.std(runs, axis=0), claimed, rtol=0.3)

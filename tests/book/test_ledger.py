@@ -1,4 +1,4 @@
-"""The ledger as the book prints it, against the sources' printed values."""
+"""The ledger as the book prints it, against the sources' published values."""
 
 import csv
 import re
@@ -24,7 +24,7 @@ def inventory(source):
     return [row["item"] for row in rows(PUBLISHED / source / "inventory.csv")]
 
 
-def printed(source):
+def reported(source):
     values = defaultdict(dict)
     for path in (PUBLISHED / source).glob("*.csv"):
         for row in rows(path) if path.name != "inventory.csv" else []:
@@ -74,7 +74,7 @@ def test_every_item_has_one_row(source):
     items = inventory(source)
     assert items
     assert list(claimed(source)) == items
-    assert set(printed(source)) <= set(items)
+    assert set(reported(source)) <= set(items)
 
 
 @pytest.mark.parametrize("source", NUMBERED)
@@ -90,7 +90,7 @@ def test_no_verdict_claims_more_than_the_numbers_show():
     for entry in (entry for run in records.gather() for entry in run.entries):
         entries[entry["source"], entry["item"]].append(entry)
     for source in findings.SOURCES:
-        values = printed(source)
+        values = reported(source)
         allowed = {i: supported(entries[source, i], values[i]) for i in inventory(source)}
         assert claimed(source) == allowed
 

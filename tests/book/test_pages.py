@@ -59,6 +59,20 @@ def test_a_page_imports_by_name_exactly_what_it_uses(page):
 
 
 @each(PAGES)
+def test_a_page_imports_only_the_public_parts_of_the_library(page):
+    imported = []
+    for cell in cells(page):
+        for node in ast.walk(ast.parse(cell.code)):
+            if isinstance(node, ast.ImportFrom):
+                imported += [f"{node.module}.{alias.name}" for alias in node.names]
+            if isinstance(node, ast.Import):
+                imported += [alias.name for alias in node.names]
+    ours = [name for name in imported if name.startswith("bayestreat.")]
+    public = r"bayestreat\.(textbook|simulate)(\.[a-z]\w*)*"
+    assert [name for name in ours if not re.fullmatch(public, name)] == []
+
+
+@each(PAGES)
 def test_every_table_has_a_caption_and_every_figure_a_description_too(page):
     needs = {"tbl": {"tbl-cap"}, "fig": {"fig-cap", "fig-alt"}}
     for cell in cells(page):

@@ -7,9 +7,9 @@ from scipy import stats
 
 from bayestreat import simulate
 from bayestreat.textbook import roy_marginal
-from bayestreat_book.roy_marginal import printed, variants
+from bayestreat_book.roy_marginal import reported, variants
 
-MODEL = printed.model(simulate.prototypical(400, seed=1, binary_instrument=True))
+MODEL = reported.model(simulate.prototypical(400, seed=1, binary_instrument=True))
 
 
 @pytest.fixture(scope="module")
@@ -60,7 +60,7 @@ def test_only_block_1_reads_the_fixed_utilities(state):
 
 def test_predictive_means_match_the_closed_forms(state):
     one = {name: np.array([v]) for name, v in roy_marginal.record(state, MODEL).items()}
-    gains = printed.gains(printed.predict(np.random.default_rng(4), one, MODEL))
+    gains = reported.gains(reported.predict(np.random.default_rng(4), one, MODEL))
     for name, exact in roy_marginal.effects(one, MODEL).items():
         assert abs(gains[name].mean() - exact.item()) < 4 * stats.sem(gains[name])
 

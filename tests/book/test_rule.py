@@ -1,4 +1,4 @@
-"""The rule for printed tables from simulated samples, on tables whose origin is known."""
+"""The rule for published tables from simulated samples, on tables whose origin is known."""
 
 import numpy as np
 import pytest
@@ -36,20 +36,20 @@ def test_one_wrong_entry_among_a_hundred_is_rejected():
     assert rule.judge(tables[0], tables[1:], 1e-6)[0] <= rule.LEVEL
 
 
-@pytest.mark.parametrize(("printed", "passes"), [(0.33, True), (0.34, False)])
-def test_an_entry_that_never_varies_is_held_to_the_rounding(printed, passes):
+@pytest.mark.parametrize(("reported", "passes"), [(0.33, True), (0.34, False)])
+def test_an_entry_that_never_varies_is_held_to_the_rounding(reported, passes):
     noise = np.random.default_rng(1).normal(size=(99, 2))
     tables = [1 / 3, 0] + noise * [1e-16, 1]
-    assert (rule.judge(np.array([printed, 0]), tables, 0.01)[0] > rule.LEVEL) == passes
+    assert (rule.judge(np.array([reported, 0]), tables, 0.01)[0] > rule.LEVEL) == passes
 
 
 @settings(max_examples=60, deadline=None, derandomize=True)
 @given(st.integers(0, 10**6), st.integers(99, 400), st.floats(0, 12))
 def test_a_table_passes_exactly_when_every_entry_is_within_its_allowance(seed, count, shift):
     tables = skewed_tables(np.random.default_rng(seed), count + 1, 4)
-    printed, ours = tables[0] + [shift, 0, 0, 0], tables[1:]
-    p_value, allowed = rule.judge(printed, ours, 0.01)
-    assert (p_value > rule.LEVEL) == all(abs(printed - ours.mean(axis=0)) <= allowed + 0.005)
+    reported, ours = tables[0] + [shift, 0, 0, 0], tables[1:]
+    p_value, allowed = rule.judge(reported, ours, 0.01)
+    assert (p_value > rule.LEVEL) == all(abs(reported - ours.mean(axis=0)) <= allowed + 0.005)
 
 
 def test_too_few_samples_are_refused():

@@ -3,11 +3,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import optimize
 
-from bayestreat.mcmc.modes import climb
+from bayestreat.mcmc.climbing import climb
 from bayestreat.mcmc.target import Target
 
 
-def never(point, height):
+def never(point, log_density):
     return False
 
 
@@ -26,12 +26,12 @@ def test_every_climber_follows_a_curved_ridge_to_its_top(seed):
 @given(st.integers(0, 1000))
 def test_company_does_not_change_a_climb(seed):
     starts = np.random.default_rng(seed).uniform(-2, 2, (3, 2))
-    together = climb(valley, starts, np.eye(2), lambda point, height: height > -0.5)
-    (alone,) = climb(valley, starts[1:2], np.eye(2), lambda point, height: height > -0.5)
+    together = climb(valley, starts, np.eye(2), lambda point, log_density: log_density > -0.5)
+    (alone,) = climb(valley, starts[1:2], np.eye(2), lambda point, log_density: log_density > -0.5)
     np.testing.assert_allclose(together[1][0], alone[0], atol=1e-6)
 
 
-def test_a_climber_stops_on_the_nearer_peak_although_a_higher_one_lies_ahead():
+def test_a_climber_stops_on_the_nearer_mode_although_a_higher_one_lies_ahead():
     @Target
     def peaks(x):
         return np.logaddexp(-((x[:, 0] - 2) ** 2) / 2, 10 - (x[:, 0] - 12) ** 2 / 2)

@@ -13,8 +13,10 @@ from scipy import special, stats
 from bayestreat.mcmc import engine
 from bayestreat.mcmc.adaptation import Quality
 from bayestreat.mcmc.chains import Settings
+from bayestreat.mcmc.evidence import pareto_k
 from bayestreat.mcmc.mixture import Mixture, Scout
 from bayestreat.mcmc.modes import centred, find_modes
+from bayestreat.mcmc.resampling import resample
 from bayestreat.mcmc.target import Target
 from tests.support.agreement import (
     LIMIT,
@@ -111,7 +113,7 @@ def test_the_fallback_alone_solves_them_too(name, monkeypatch):
     def failing(rng, target, proposal, pilot, patient):
         points = proposal.draw(rng, 100)
         pilot.add(proposal, points, target(points))
-        return proposal, Quality(thinning=1, covers=False)
+        return proposal, Quality(proposals_per_draw=1, covers=False)
 
     monkeypatch.setattr(engine, "adapt", failing)
     target, starts, check = TARGETS[name]
@@ -190,7 +192,7 @@ def test_a_gradient_changes_no_answer_even_if_it_is_inexact_or_undefined(factor)
 def test_resampling_keeps_the_order_and_each_share_to_within_one_draw(points, draws, seed):
     rng = np.random.default_rng(seed)
     log_weights = np.r_[-np.inf, 3 * rng.normal(size=points), -np.inf]
-    kept = engine.resample(rng, log_weights, draws)
+    kept = resample(rng, log_weights, draws)
     assert (np.diff(kept) >= 0).all()
     counts = np.bincount(kept, minlength=points + 2)
     assert (np.abs(counts - draws * special.softmax(log_weights)) < 1).all()
@@ -200,17 +202,17 @@ def test_resampling_keeps_the_order_and_each_share_to_within_one_draw(points, dr
 def test_pareto_k_is_that_of_arviz(count, spread, seed):
     log_weights = spread * np.random.default_rng(seed).normal(size=count)
     theirs = array_stats.pareto_khat(np.exp(log_weights)[None], r_eff=1.0, tail="right")
-    assert engine.pareto_k(log_weights) == pytest.approx(theirs, abs=1e-9)
+    assert pareto_k(log_weights) == pytest.approx(theirs, abs=1e-9)
 
 
 def test_equal_weights_have_no_tail_and_a_lone_weight_is_all_tail():
-    assert engine.pareto_k(np.zeros(100)) == 0
-    assert engine.pareto_k(np.r_[0, np.full(99, -np.inf)]) == math.inf
+    assert pareto_k(np.zeros(100)) == 0
+    assert pareto_k(np.r_[0, np.full(99, -np.inf)]) == math.inf
 
 
 def test_resampling_is_unbiased():
     rng, shares = np.random.default_rng(1), np.array([0.1, 0.25, 0.65])
-    kept = np.array([engine.resample(rng, np.log(shares), 3) for _ in range(4000)])
+    kept = np.array([resample(rng, np.log(shares), 3) for _ in range(4000)])
     for index, share in enumerate(shares):
         assert_mean((kept == index).mean(axis=1), share)
 

@@ -45,7 +45,7 @@ def test_the_panels_chain_does_not_amplify_rounding_error_at_the_edge_of_its_bal
     assert np.quantile(gaps, 0.99) < 1e-8
 
 
-def test_the_default_route_passes_on_little_rounding_error():
+def test_the_default_call_passes_on_little_rounding_error():
     gaps = []
     for seed in (1, 2, 3):
         people = chib_jacobi(500, seed)

@@ -20,7 +20,9 @@ def opened(file):
 
 @cache
 def stored_answers(commit):
-    return json.loads(lzma.decompress((FOLDER / commit / "answers.json.xz").read_bytes()))
+    """In today's words for an interval."""
+    text = lzma.decompress((FOLDER / commit / "answers.json.xz").read_bytes()).decode()
+    return json.loads(text.replace("95% posterior intervals", "95% credible intervals"))
 
 
 def digest(table):

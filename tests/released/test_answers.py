@@ -21,6 +21,8 @@ ANSWERS = {
 }
 ANSWERS |= {f"cfcd4d2/{name}": answers for name, answers in stored_answers("cfcd4d2").items()}
 ANSWERS["cfcd4d2/loaded.pickle.xz"] = ANSWERS["cfcd4d2/probit-function.zip"]
+for answers in ANSWERS.values():
+    answers.pop("doubts", None)  # the default of a constructor's argument, and no part of a fit
 CONVERTIBLE = [file for file in ANSWERS if not re.search(r"prior-|subclass|\.zip", file)]
 
 # A refit climbs to its mode by finite differences, which magnify another processor's rounding.

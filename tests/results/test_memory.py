@@ -91,6 +91,6 @@ def test_a_table_is_the_same_in_blocks_as_whole(model, monkeypatch):
     methods = [getattr(result, name) for name in names if hasattr(result, name)]
     points = [0.7, 0.2, 0.4]
     whole = [method(points) for method in methods]
-    monkeypatch.setattr(tables, "_BLOCK_VALUES", 1)
+    monkeypatch.setattr(tables, "BLOCK_VALUES", 1)
     for method, expected in zip(methods, whole, strict=True):
         pd.testing.assert_frame_equal(method(points), expected, rtol=1e-6)

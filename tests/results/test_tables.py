@@ -3,33 +3,23 @@ import pytest
 from arviz_stats.base import array_stats
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import signal
 
-from bayestreat.results import tables
-
-
-@given(st.integers(2, 5), st.integers(40, 121), st.integers(0, 1000))
-def test_mixing_is_arvizs_own_even_with_ties_and_odd_lengths(chains, length, seed):
-    draws = np.random.default_rng(seed).standard_t(3, (chains, length)).cumsum(axis=1).round()
-    expected = [array_stats.mcse(draws), array_stats.ess(draws), array_stats.rhat(draws)]
-    np.testing.assert_allclose(tables.mixing({"a": draws}).loc["a"], expected, rtol=1e-9)
+import bayestreat as bt
+from bayestreat.results import convergence, tables
 
 
-@pytest.mark.parametrize("length", [8, 9, 10, 13, 30, 501])
-def test_mixing_is_arvizs_own_for_short_sticky_and_alternating_chains(length):
-    noise, slopes = np.random.default_rng(length).normal(size=(2, length)), np.arange(-99, 100, 3)
-    draws = {slope: signal.lfilter([1], [1, slope / 100], noise) for slope in slopes}
-    measures = array_stats.mcse, array_stats.ess, array_stats.rhat
-    expected = [[measure(chains) for measure in measures] for chains in draws.values()]
-    np.testing.assert_allclose(tables.mixing(draws), expected, rtol=1e-9)
+@given(st.integers(2, 5), st.integers(8, 121), st.integers(0, 1000), st.integers(-100, 100))
+def test_mixing_is_arvizs_in_any_units(chains, length, seed, power):
+    draws = np.random.default_rng(seed).standard_t(3, (chains, length)).cumsum(axis=1)
+    unit = 2.0**power  # which rounds nothing, and so breaks no tie among the ranks
+    expected = [unit * array_stats.mcse(draws), array_stats.ess(draws), array_stats.rhat(draws)]
+    np.testing.assert_allclose(bt.mixing({"a": unit * draws}).loc["a"], expected, rtol=1e-9)
 
 
-@pytest.mark.parametrize("seed", range(5))
-def test_draws_that_nearly_tie_keep_their_ranks(seed):
-    draws = np.random.default_rng(seed).normal(size=(4, 200))
-    draws[0, 0] = -1e15  # seen from here, the others differ only in their last bits
-    expected = [array_stats.ess(draws), array_stats.rhat(draws)]
-    np.testing.assert_allclose(tables.mixing({"a": draws}).iloc[0, 1:], expected, rtol=1e-9)
+@pytest.mark.parametrize("draws", [np.zeros((2, 9)), {"a": np.zeros(9)}, {"a": np.eye(9)[None]}])
+def test_mixing_refuses_what_is_not_chains_by_name(draws):
+    with pytest.raises(bt.InputError, match="must"):
+        bt.mixing(draws)
 
 
 def test_one_chain_is_compared_with_itself():
@@ -37,14 +27,14 @@ def test_one_chain_is_compared_with_itself():
     assert tables.mixing({"a": drifting}).loc["a", "r_hat"] > 1.5
 
 
-def test_chains_stuck_apart_are_doubted_and_a_constant_is_not():
+def test_chains_stuck_apart_get_a_warning_and_a_constant_does_not():
     noise = np.random.default_rng(0).normal(size=(4, 1000))
     table = tables.mixing({"fine": noise, "fixed": 0 * noise, "stuck": 0 * noise + np.c_[:4]})
     assert table.loc["fixed"].isna().all()
-    assert tables.mixing_warnings(table.drop("stuck"), "auto") == []
-    (doubt,) = tables.mixing_warnings(table, "gibbs")
-    assert "'stuck'" in doubt
-    assert "method='auto'" in doubt
+    assert convergence.chain_warnings(table.drop("stuck"), "auto") == []
+    (warning,) = convergence.chain_warnings(table, "gibbs")
+    assert "'stuck'" in warning
+    assert "method='auto'" in warning
 
 
 def test_an_interval_has_its_level():

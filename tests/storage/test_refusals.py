@@ -16,7 +16,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import bayestreat as bt
-from bayestreat.models.gp.process import Polynomial
+from bayestreat.models.gp.kernels import Polynomial
 from bayestreat.storage.archive import checksum
 from tests.released.records import FOLDER
 from tests.support.catalogue import WITH_FORMULAS, brief, fit, people

@@ -78,7 +78,7 @@ def forbid_sampling(patch):
     def refuse(*args, **options):
         raise AssertionError("sampled again")
 
-    samplers = engine.sample, chains.run_chains, hyperparameters.full_bayes
+    samplers = engine.sample, chains.run_sweeps, hyperparameters.full_bayes
     found = pkgutil.walk_packages(bt.__path__, "bayestreat.")
     for module in [import_module(module.name) for module in found]:  # all, before any is patched
         for name, item in list(vars(module).items()):

@@ -7,8 +7,6 @@ from hypothesis import strategies as st
 from scipy import integrate, special, stats
 
 from bayestreat.textbook.draws import (
-    cholesky,
-    inverse,
     normal_from_precision,
     truncated_normal,
     truncated_t,
@@ -74,19 +72,9 @@ def test_an_impossible_draw_is_an_error_and_not_an_endless_loop(mean, sd):
         truncated_normal(np.random.default_rng(0), np.array([mean]), sd, np.array([True]))
 
 
-@pytest.mark.parametrize("size", [0, 1, 3, 40])
-def test_the_factor_and_the_inverse_are_numpys_and_leave_the_matrix_alone(size):
-    root = np.asfortranarray(np.random.default_rng(size).normal(size=(size, size)))
-    square = np.asfortranarray(root @ root.T + np.eye(size))
-    found = cholesky(square), inverse(root)
-    np.testing.assert_allclose(found, [np.linalg.cholesky(square), np.linalg.inv(root)], atol=1e-10)
-
-
 def test_a_failed_factorisation_raises():
     with pytest.raises(np.linalg.LinAlgError, match="positive definite"):
         normal_from_precision(np.random.default_rng(0), np.diag([1.0, -1]), np.ones(2))
-    with pytest.raises(np.linalg.LinAlgError, match="Singular"):
-        inverse(np.ones((3, 3)))
 
 
 def test_normal_from_precision():

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from scipy import special, stats
 
 import bayestreat as bt
+from bayestreat.models.gp import averages
 from bayestreat.textbook import gp_mte
 from tests.support.agreement import assert_moments
 
@@ -25,8 +26,8 @@ def random_model(rng):
 def by_quadrature(model, wanted, scale, length):
     """The joint prior covariance of the cell means and of δ, from each curve at Gauss nodes."""
     cells = zip(model.propensity, model.treated, strict=True)
-    averages = [(0, p, 1, 1) if treated else (p, 1, 1, 0) for p, treated in cells]
-    lower, upper, mu, tau = np.array(averages + [(*ab, 0, 1) for ab in np.transpose(wanted)]).T
+    pieces = [(0, p, 1, 1) if treated else (p, 1, 1, 0) for p, treated in cells]
+    lower, upper, mu, tau = np.array(pieces + [(*ab, 0, 1) for ab in np.transpose(wanted)]).T
     u = (lower[:, None] + (upper - lower)[:, None] * (NODES + 1) / 2).ravel()
     kernel = scale**2 * np.exp(-((u[:, None] - u) ** 2) / (2 * length**2))
     rows = [np.kron(np.diag(curve), WEIGHTS / 2) for curve in (mu, tau)]
@@ -42,6 +43,20 @@ def test_the_posterior_is_the_conditional_normal(rng, scale, length):
     mean, covariance = gp_mte.posterior(model, wanted, scale, length)
     assert mean == pytest.approx(gain @ model.y, abs=1e-7)
     assert covariance == pytest.approx(joint[4:, 4:] - gain @ joint[:4, 4:], abs=1e-7)
+
+
+widths = st.sampled_from([0, 1e-9, 9e-6, 1.1e-5, 1e-3, 0.05, 0.5])
+
+
+@given(st.floats(0, 0.5), widths, st.floats(0, 0.5), widths, st.floats(0.05, 30))
+def test_the_kernels_average_is_the_librarys(a, first_width, c, second_width, length):
+    first, second = np.array([[[a], [a + first_width]], [[c], [c + second_width]]])
+    expected = averages.kappa(first, second, length)
+    # Four corners, each of size at most 1 and with rounding error, over the product of the widths.
+    lost = 4 * np.finfo(float).eps / max(first_width * second_width, gp_mte.POINT**2)
+    both_are_intervals = min(first_width, second_width) >= gp_mte.POINT
+    tolerance = 1e-8 + (lost if both_are_intervals else 0)
+    assert gp_mte.kappa(first, second, length) == pytest.approx(expected, abs=tolerance)
 
 
 def test_the_grid_weights_are_prior_times_likelihood():

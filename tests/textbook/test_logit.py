@@ -36,8 +36,10 @@ def test_the_draws_agree_with_quadrature(chain):
 
 def test_the_evidence_agrees_with_quadrature(chain):
     (model, draws), rng = chain, np.random.default_rng(2)
-    step = draws["size"][0] * model.shape
-    _, inward, outward = logit.flows(rng, draws["theta"], draws["height"], step, model)
+    step = draws["size"][0] * model.step_shape
+    star = draws["theta"].mean(axis=0)
+    inward = logit.log_arrivals(star, draws, step, model)
+    outward = logit.log_departures(rng, star, step, len(inward), model)
     error = np.hypot(log_mean(inward[None]).se, log_mean(outward).se)
     assert abs(logit.log_evidence(rng, draws, model) - EVIDENCE) < LIMIT * error < 0.1
 

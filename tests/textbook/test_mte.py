@@ -58,7 +58,7 @@ def sample(rng, n, size):
     y = x + v + d * (1 + 0.5 * x - 3 * v) + 0.5 * shared + rng.exponential(size=n) - 1
     theta, inverse = mte.probit(w, d, weight)
     controls = mte.controls(x[:, None], x * theta[1], d, weight)
-    return mte.Model(y, d, w, weight, cluster, theta, inverse, *controls, most=(2, 2)), x
+    return mte.Model(y, d, w, weight, cluster, theta, inverse, *controls, max_contrasts=(2, 2)), x
 
 
 @pytest.mark.slow

@@ -11,6 +11,9 @@ from scipy import stats
 import bayestreat as bt
 from bayestreat.simulate import chib_jacobi
 from bayestreat.textbook import panel
+from bayestreat.textbook.draws import t_log_pdf
+from bayestreat.textbook.panel import tailoring
+from bayestreat.textbook.panel.zeta import t_log_cdf
 from tests.support.agreement import assert_moments, assert_same_posterior
 
 generators = st.integers(0, 2**32 - 1).map(np.random.default_rng)
@@ -32,7 +35,7 @@ def with_gaps(n, seed):
 
 
 @pytest.mark.slow
-def test_the_chain_matches_the_default_route():
+def test_the_chain_matches_the_default_call():
     data = with_gaps(150, 0)
     draws = panel.sample(np.random.default_rng(0), arrays(data), 2000)
     prior = bt.PanelPrior(
@@ -60,31 +63,36 @@ def test_the_tailored_step_matches_quadrature():
         assert_moments(drawn, np.average(values, weights=weights), np.sqrt(variance))
 
 
-@pytest.mark.parametrize("df", [1, 2, 3, 6.5, 14, 15, 98, 99, 100])
+@pytest.mark.parametrize("df", [1, 2, 3, 6.5, 14, 15, 59, 60, 100])
 @pytest.mark.parametrize("reach", [1, 8, 200])
 def test_the_series_for_students_cdf_matches_scipy(df, reach):
     z = np.linspace(-reach, reach, 400)
-    log_F, log_f = panel._log_cdf_and_pdf(z, np.float64(df))
+    log_F, log_f = t_log_cdf(z, np.full(400, df)), t_log_pdf(z, df)
     assert log_F == pytest.approx(stats.t.logcdf(z, df), abs=1e-11)
     assert log_f == pytest.approx(stats.t.logpdf(z, df), abs=1e-11)
 
 
 def test_the_cdfs_leading_term_serves_where_it_underflows():
-    log_F, _ = panel._log_cdf_and_pdf(np.array([-1e20, -1e30]), np.float64(14))
+    log_F = t_log_cdf(np.array([-1e20, -1e30]), np.full(2, 14.0))
     assert log_F == pytest.approx(stats.t.logcdf(-1e20, 14) - 14 * np.log([1, 1e10]))
 
 
 def test_newtons_step_climbs_where_the_density_bends_up():
-    root, step = panel._newton_step(np.array([1.0, 1.0]), np.diag([4.0, -2.0]))
-    assert root @ root.T == pytest.approx(np.diag([4, 2]))
-    assert step == pytest.approx([0.25, 0.5])
+    assert tailoring.positive_definite(np.diag([4.0, -2.0])) == pytest.approx(np.diag([4, 2]))
+
+
+def test_an_anchor_outside_the_ball_is_refused():
+    model = arrays(with_gaps(30, 0))
+    target = panel.ZetaConditional(model, 1, *panel.residuals(model, model.b0, np.zeros((1, 30))))
+    with pytest.raises(ValueError, match="no density at the anchor"):
+        target.tailor(np.array([0, 0.6]))
 
 
 @given(generators, st.integers(1, 4))
 def test_the_proposal_has_the_student_t_density(rng, size):
     root = np.tril(rng.normal(size=(size, size)), -1) + np.diag(rng.uniform(0.5, 2, size))
     centre, point = rng.normal(size=(2, size))
-    law = stats.multivariate_t(centre, np.linalg.inv(root @ root.T), panel.PROPOSAL_DF)
+    law = stats.multivariate_t(centre, np.linalg.inv(root @ root.T), tailoring.PROPOSAL_DF)
     assert panel.Proposal(centre, root).log_density(point) == pytest.approx(law.logpdf(point))
 
 

@@ -49,7 +49,8 @@ def no_proposal_ratio(target, q, old, new):
 
 
 def b_without_noise(rng, regression, coefficients):
-    return regression.back_solve(np.append(-coefficients, 1.0) @ regression.cross)
+    exact = regression._replace(C_root=np.zeros_like(regression.C_root))
+    return panel.draw_b(rng, exact, coefficients)
 
 
 def lambda_of_one(rng, model, errors, latent):
@@ -58,10 +59,14 @@ def lambda_of_one(rng, model, errors, latent):
 
 @pytest.mark.parametrize(
     ("step", "slip"),
-    [("log_ratio", no_proposal_ratio), ("draw_b", b_without_noise), ("draw_lambda", lambda_of_one)],
+    [
+        ("zeta.log_ratio", no_proposal_ratio),
+        ("sampler.draw_b", b_without_noise),
+        ("sampler.draw_lambda", lambda_of_one),
+    ],
 )
 def test_a_planted_slip_is_caught(monkeypatch, step, slip):
-    monkeypatch.setattr(panel, step, slip)
+    monkeypatch.setattr(f"bayestreat.textbook.panel.{step}", slip)
     assert worst_score(1000, nu=3.0) > LIMIT
 
 

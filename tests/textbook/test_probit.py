@@ -27,7 +27,7 @@ def test_the_draws_agree_with_quadrature(draws, j):
 
 
 def test_the_evidence_agrees_with_quadrature(draws):
-    error = log_mean(probit.chib_terms(draws["theta"], draws["centre"], MODEL)[None]).se
+    error = log_mean(probit.log_ordinates(draws["theta"].mean(0), draws["centre"], MODEL)[None]).se
     assert abs(probit.log_evidence(draws, MODEL) - EVIDENCE) < LIMIT * error < 0.05
 
 

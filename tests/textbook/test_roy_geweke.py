@@ -137,7 +137,7 @@ JOINT_BUGS = {
     ),
     "utility has the wrong variance": (
         "draw_latent_utility",
-        lambda d, outcomes, means, P: (d, outcomes, means, P / 2),
+        lambda data, outcomes, means, P: (data, outcomes, means, P / 2),
     ),
     "the Wishart has a degree of freedom too few": (
         "restricted_inverse_wishart",

@@ -35,7 +35,7 @@ def by_name(draws):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("confounded", [True, False])
-def test_the_draws_and_both_kinds_of_effect_agree_with_the_default_route(confounded):
+def test_the_draws_and_both_kinds_of_effect_agree_with_the_default_call(confounded):
     model, normal = model_of(PEOPLE, confounded), bt.NormalPrior(0, 5)
     draws = roy_joint.sample(np.random.default_rng(1), model, 8000, 300)
     prior = bt.RoyJointPrior(

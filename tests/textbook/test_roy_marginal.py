@@ -24,7 +24,7 @@ def arrays(people, nu):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("nu", [5, math.inf])
-def test_the_chain_and_its_effects_match_the_default_route(nu):
+def test_the_chain_and_its_effects_match_the_default_call(nu):
     people = prototypical(400, 0, strength=3, rho0=-0.3, rho1=0.3, nu=nu)
     model, wide = arrays(people, nu), bt.NormalPrior(0, 20**0.5)
     draws = roy_marginal.sample(np.random.default_rng(0), model, 6000, 200)
@@ -70,7 +70,7 @@ def test_sample_runs_the_sweep_that_it_is_given():
     assert draws["omega"][:, 0].tolist() == [3, 4, 5]
 
 
-@pytest.mark.parametrize("nu", [1, 2, 3, 4, 4.5, 15, 40, 98, 99, 100, 1e12])
+@pytest.mark.parametrize("nu", [1, 2, 3, 4, 4.5, 15, 40, 59, 60, 100, 1e12])
 def test_the_short_sum_is_students_cdf_in_both_tails(nu):
     a = np.sinh(np.linspace(-30, 30, 2001))
-    np.testing.assert_allclose(roy_marginal.t_cdf(nu, a), stats.t.cdf(a, nu), rtol=0, atol=1e-14)
+    np.testing.assert_allclose(roy_marginal.t_cdf(a, nu), stats.t.cdf(a, nu), rtol=0, atol=1e-14)

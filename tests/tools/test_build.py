@@ -84,7 +84,7 @@ def test_every_link_script_and_image_is_a_local_file(built):
 
 def test_the_appendices_report_the_chapter(built):
     ledger = words(built.root / "_book/chapters/ledger.html")
-    assert "Reproduced. 2 of 2 values agree to the rounding of the print; largest" in ledger
+    assert "Reproduced. 2 of 2 values agree to the published rounding; largest" in ledger
     assert "Unexplained. As stated: 0 of 1 values agree" in ledger
     assert "plus a guess; largest gap 0.1 (Table 1.3). It is not a sixth." in ledger
     assert "Reproduced. Of its description, this holds: The line rises" in ledger

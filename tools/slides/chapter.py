@@ -69,9 +69,9 @@ class Chapter:
         """A `file.function` of the textbook, or the page's first statement to set a name."""
         known, shown = statements("\n".join(self._visible)), ""
         for each in (name, *more):
-            file = _TEXTBOOK / f"{each.partition('.')[0]}.py"
-            if file.exists():
-                known |= statements(read(file), prefix=f"{file.stem}.")
+            module = each.partition(".")[0]
+            for file in [*_TEXTBOOK.glob(f"{module}.py"), *_TEXTBOOK.glob(f"{module}/*.py")]:
+                known |= statements(read(file), prefix=f"{module}.")
             found = self._find(known, each, "code for")
             shown += "\n" * (2 if found.startswith("def ") else 1) + found
         return _listing(shown, "python")

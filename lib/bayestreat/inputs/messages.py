@@ -87,6 +87,7 @@ def waivers(accept: Accept) -> tuple[str, ...]:
     words = list(accept) if several else [accept]
     if not all(isinstance(word, str) and word in WAIVERS for word in words):
         raise InputError(
-            f"accept takes one of {listing(WAIVERS, most=12)}, or a list of them; not {accept!r}."
+            f"accept takes one of {listing(WAIVERS, len(WAIVERS))}, or a list of them; "
+            f"not {accept!r}."
         )
     return tuple(map(str, words))

@@ -140,5 +140,5 @@ def flag(name: str, value: object) -> bool:
 def one_of(name: str, value: object, allowed: Sequence[str]) -> str:
     """Require one of a few words."""
     if not isinstance(value, str) or value not in allowed:
-        raise InputError(f"{name} must be one of {listing(allowed, most=12)}, not {value!r}.")
+        raise InputError(f"{name} must be one of {listing(allowed, max_items=12)}, not {value!r}.")
     return value

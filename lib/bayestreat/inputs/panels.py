@@ -20,7 +20,7 @@ from bayestreat.inputs.terms import factors, formulas
 from bayestreat.inputs.terms.factors import Equation
 from bayestreat.memory import check_memory
 
-MOST_PERIODS = 60  # each period has parameters of its own, and more would take too long
+MAX_PERIODS = 60  # each period has parameters of its own, and more would take too long
 
 
 @dataclass(frozen=True)
@@ -308,9 +308,9 @@ def _refuse_crossing_units(equation: Equation, rows: pd.DataFrame, unit: Array) 
 
 
 def _check_periods(time: str, count: int) -> None:
-    if count > MOST_PERIODS:
+    if count > MAX_PERIODS:
         raise InputError(
-            f"{time!r} takes {count:,} values; the limit is {MOST_PERIODS} periods. Check that "
+            f"{time!r} takes {count:,} values; the limit is {MAX_PERIODS} periods. Check that "
             "unit= and time= are the right way round, or group the times into periods."
         )
 

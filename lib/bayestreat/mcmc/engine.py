@@ -1,34 +1,33 @@
-"""The default route to a posterior, shared by every model.
+"""Adaptive importance resampling: the default sampler, which every model shares.
 
-Find the modes, fit a proposal around them, widen it to any arm that it misses, and resample its
-points by their importance weights. If the weights show that the proposal failed, refit it once,
-then turn to tempering or, for one peak in many dimensions, to Hamiltonian Monte Carlo.
+Find the modes, fit a proposal around them, widen it to any tail that it misses, and resample its
+points by their importance weights. If the weights show that the proposal failed, refit it once.
+Then turn to tempering or, for one mode in many dimensions, to Hamiltonian Monte Carlo.
 """
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import softmax
+from tqdm import tqdm
 
-from bayestreat.arrays import Array, LogDensity, blocks
-from bayestreat.mcmc import arms, hamiltonian, progress, tempering
-from bayestreat.mcmc.adaptation import Pilot, adapt, efficiency
+from bayestreat.arrays import Array, LogDensity
+from bayestreat.mcmc import hamiltonian, progress, resampling, tails, tempering
+from bayestreat.mcmc.adaptation import Pilot, Quality, adapt
 from bayestreat.mcmc.chains import Settings, one_thread
-from bayestreat.mcmc.evidence import Evidence, log_mean, pareto_k
+from bayestreat.mcmc.evidence import Evidence, log_mean
 from bayestreat.mcmc.mixture import Mixture
 from bayestreat.mcmc.modes import Mode, centred, find_modes
 from bayestreat.mcmc.target import Derivative, Target
 from bayestreat.memory import check_memory
 
-_LEAST_PROPOSALS = 1000  # enough to judge the proposal, however few draws are wanted
-_MOST_VALUES = 2**25  # in all their coordinates
-_ENOUGH = 0.7  # effective proposals for each draw
-_MOST_REPEATS = 15
-_NEGLIGIBLE = 25.0  # log units of mass below the best mode
+_ATTEMPTS = 2  # at a proposal; the second learns from the points of the first
+_TAIL_SEARCHES = 4  # in each attempt
+_NEGLIGIBLE = 25.0  # log units of mass below the heaviest mode
+_MANY_PARAMETERS = 30  # beyond which tempering is too slow for a single mode
+_MAX_LESSONS = 20_000  # about how many points of a failed run the pilot takes on
+_WORTH_NOTING = 0.005  # a mode's share of the mass that does not round to 0%
 _FAILED = "since the fitted proposal failed its checks"
-_WIDE = 30  # parameters, beyond which tempering is too slow for a single peak
-_SEARCHES = 4  # for missed arms, in each attempt
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +44,7 @@ class Sampled:
     @property
     def notes(self) -> list[str]:
         """What a reader of the fit should know about the posterior's shape."""
-        shares = [f"{mass:.0%}" for mass in self.masses if mass >= 0.005]
+        shares = [f"{mass:.0%}" for mass in self.masses if mass >= _WORTH_NOTING]
         if len(shares) < 2:
             return []
         return [
@@ -69,105 +68,121 @@ def sample(
     `Target`; with tens of parameters they save most of the time.
     """
     k = np.shape(starts)[-1]
-    total = settings.chains * (settings.burn + settings.draws)
-    check_memory(total * k, f"Keeping {total:,} draws of {k} parameters")
+    check_memory(settings.total * k, f"Keeping {settings.total:,} draws of {k} parameters")
     with one_thread(), progress.bar(None, "Fitting the proposal", settings.progress) as bar:
         target = Target(log_density, gradient, hessian, bar.update)
-        modes = find_modes(target, starts)
-        modes = [mode for mode in modes if mode.log_mass > modes[0].log_mass - _NEGLIGIBLE]
-        first = Mixture.at([centred(settings.rng("centre"), target, mode) for mode in modes])
-        proposal, pilot = first, Pilot(np.empty((0, k)))
-        wide = gradient is not None and k > _WIDE and len(modes) == 1
-        for attempt in range(2):
-            run = settings.derive(f"attempt {attempt}")
-            proposal, quality = adapt(run.rng("pilot"), target, proposal, pilot, patient=not wide)
-            if wide and not quality.covers:
-                break
-            rng = run.rng("arms")
-            for _ in range(_SEARCHES):
-                if not (found := arms.widen(rng, target, proposal, quality.thinning, pilot)):
-                    break
-                proposal, pilot = found
-                proposal, quality = adapt(rng, target, proposal, pilot, patient=not wide)
-            else:
-                break  # every search has found more, so no mixture is to be trusted
-            if not quality.covers:
-                if pilot.steady:
-                    continue
-                break  # it has been creeping along a ridge, and may take a part for the whole
-            count = max(round(total * quality.thinning), _LEAST_PROPOSALS)
-            bar.total, bar.desc = bar.n + count, "Sampling"
-            if sampled := _resampled(target, proposal, count, run, pilot, modes):
-                return sampled
-        bar.total, bar.desc = None, "Sampling" if wide else "Tempering"
-        if wide:
-            draws, evidence, rate = hamiltonian.run(target, first, settings)
-            method = f"Hamiltonian Monte Carlo, {_FAILED}"
-            return Sampled(draws, evidence, method, {"acceptance": rate}, modes, np.ones(1))
-        return _tempered(target, proposal, settings, modes)
+        search = _Search(target, _weighty_modes(target, starts), settings, bar)
+        sampled = search.by_resampling()
+        if sampled is not None:
+            return sampled
+        if search.suits_hamiltonian:
+            return search.by_hamiltonian()
+        return search.by_tempering()
 
 
-def _resampled(
-    target: Target,
-    proposal: Mixture,
-    count: int,
-    settings: Settings,
-    pilot: Pilot,
-    modes: list[Mode],
-) -> Sampled | None:
-    """Weigh ``count`` points, or more if they are worth less than the pilot promised.
+def _weighty_modes(target: Target, starts: Array) -> list[Mode]:
+    modes = find_modes(target, starts)
+    return [mode for mode in modes if mode.log_mass > modes[0].log_mass - _NEGLIGIBLE]
 
-    If their weights fail the checks, leave them with the pilot.
-    """
-    rng, total = settings.rng("points"), settings.chains * (settings.burn + settings.draws)
-    most = min(4 * count, max(total, _LEAST_PROPOSALS, _MOST_VALUES // proposal.dimension))
-    parts: list[Array] = []
-    log_target = log_weights = np.empty(0)
-    while len(log_weights) < (count := min(count, most)):
-        for rows in blocks(count - len(log_weights), proposal.dimension, cells=2**19):
-            parts.append(proposal.draw(rng, rows.stop - rows.start))
-            log_target = np.append(log_target, values := target(parts[-1]))
-            log_weights = np.append(log_weights, values - proposal.log_density(parts[-1]))
-        worth = efficiency(log_weights) * count / total
-        shape = pareto_k(log_weights) if worth > 0.1 else math.inf
-        # A large k is harmless if even the heaviest point fills only a few draws.
-        if worth <= 0.1 or (shape > 0.7 and softmax(log_weights).max() * total > _MOST_REPEATS):
-            every = slice(None, None, max(1, count // 20_000))
-            pilot.add(proposal, np.vstack(parts)[every], log_target[every])
+
+class _Search:
+    """One posterior, with the best proposal so far and the pilot's points that shaped it."""
+
+    def __init__(self, target: Target, modes: list[Mode], settings: Settings, bar: tqdm) -> None:
+        self.target = target
+        self.modes = modes
+        self.settings = settings
+        self.bar = bar
+        self.at_modes = Mixture.at([centred(settings.rng("centre"), target, m) for m in modes])
+        self.proposal = self.at_modes
+        self.pilot = Pilot(np.empty((0, self.proposal.dimension)))
+
+    @property
+    def suits_hamiltonian(self) -> bool:
+        """If so, there is a quick way out, and a stubborn proposal is soon given up."""
+        is_large = self.proposal.dimension > _MANY_PARAMETERS
+        return is_large and len(self.modes) == 1 and self.target.gradient is not None
+
+    def by_resampling(self) -> Sampled | None:
+        """None, if no proposal passes its checks."""
+        for attempt in range(_ATTEMPTS):
+            settings = self.settings.derive(f"attempt {attempt}")
+            quality = self._fit_proposal(settings)
+            if quality is None:
+                return None
+            if quality.covers:
+                sampled = self._resample(settings, quality)
+                if sampled is not None:
+                    return sampled
+            elif not self.pilot.steady:
+                return None  # it has been creeping along a ridge, and may take a part for the whole
+        return None
+
+    def _fit_proposal(self, settings: Settings) -> Quality | None:
+        """Refit the proposal, and widen it to each missed tail. None if it is past mending."""
+        quality = self._adapt(settings.rng("pilot"))
+        if self.suits_hamiltonian and not quality.covers:
             return None
-        if worth < _ENOUGH:
-            count = round(count * min(1 / worth, 2))
-    kept = resample(rng, log_weights, total)
-    draws = np.vstack(parts)[kept.reshape(settings.chains, -1)[:, settings.burn :]]
-    acceptance = (1 + np.count_nonzero(np.diff(kept))) / count
-    diagnostics = {"acceptance": float(acceptance), "pareto_k": shape, "thinning": count / total}
-    method = "importance resampling from a fitted proposal"
-    return Sampled(draws, log_mean(log_weights), method, diagnostics, modes, _masses(draws, modes))
+        rng = settings.rng("arms")  # the label is part of the seed
+        for _ in range(_TAIL_SEARCHES):
+            widened = tails.widen(rng, self.target, self.proposal, quality, self.pilot)
+            if widened is None:
+                return quality
+            self.proposal, self.pilot = widened
+            quality = self._adapt(rng)
+        return None  # every search has found more, so no mixture is to be trusted
 
+    def _adapt(self, rng: np.random.Generator) -> Quality:
+        patient = not self.suits_hamiltonian
+        self.proposal, quality = adapt(rng, self.target, self.proposal, self.pilot, patient)
+        return quality
 
-def resample(rng: np.random.Generator, log_weights: Array, count: int) -> Array:
-    """Choose ``count`` indices, each as nearly in proportion to its weight as whole numbers allow.
+    def _resample(self, settings: Settings, quality: Quality) -> Sampled | None:
+        """The chains are successive stretches of one resample. Failed points go to the pilot."""
+        count = max(round(settings.total * quality.proposals_per_draw), resampling.MIN_PROPOSALS)
+        self._announce("Sampling", total=self.bar.n + count)
+        rng = settings.rng("points")
+        weighed, passed = resampling.weigh(rng, self.target, self.proposal, count, settings.total)
+        if not passed:
+            some = slice(None, None, max(1, len(weighed.points) // _MAX_LESSONS))
+            self.pilot.add(self.proposal, weighed.points[some], weighed.log_target[some])
+            return None
 
-    An independence chain holds each point for a time that is proportional to its weight on
-    average. This removes the noise of that time. Repeats stay side by side, as in a chain, so
-    the effective sample size and R-hat see them.
-    """
-    ends = np.cumsum(np.exp(log_weights - log_weights.max()))
-    return np.searchsorted(ends, (np.arange(1, count + 1) - rng.random()) / count * ends[-1])
+        chosen = resampling.resample(rng, weighed.log_weights, settings.total)
+        draws = weighed.points[chosen.reshape(settings.chains, -1)[:, settings.burn :]]
+        return self._sampled(
+            draws,
+            log_mean(weighed.log_weights),
+            "importance resampling from a fitted proposal",
+            resampling.diagnostics(weighed.log_weights, chosen),
+        )
 
+    def by_hamiltonian(self) -> Sampled:
+        self._announce("Sampling")
+        draws, evidence, acceptance = hamiltonian.run(self.target, self.at_modes, self.settings)
+        method = f"Hamiltonian Monte Carlo, {_FAILED}"
+        return self._sampled(draws, evidence, method, {"acceptance": acceptance})
 
-def _tempered(
-    target: LogDensity, proposal: Mixture, settings: Settings, modes: list[Mode]
-) -> Sampled:
-    """Each chain is its own run, so R-hat compares independent attempts at the posterior."""
-    bridge = tempering.Bridge(proposal.enclosing(), target)
-    runs = [tempering.run(rng, bridge, settings.draws) for rng in settings.chain_rngs()]
-    draws = np.array([points for points, _ in runs])
-    pooled = log_mean(np.array([evidence.value for _, evidence in runs]))
-    within = math.hypot(*(evidence.se for _, evidence in runs)) / len(runs)
-    evidence = Evidence(pooled.value, float(np.fmax(pooled.se, within)))
-    method = f"tempered sequential Monte Carlo, {_FAILED}"
-    return Sampled(draws, evidence, method, {}, modes, _masses(draws, modes))
+    def by_tempering(self) -> Sampled:
+        """Each chain is its own run, so R-hat compares independent attempts at the posterior."""
+        self._announce("Tempering")
+        bridge = tempering.Bridge(self.proposal.enclosing(), self.target)
+        rngs = self.settings.chain_rngs()
+        runs = [tempering.run(rng, bridge, self.settings.draws) for rng in rngs]
+        draws = np.array([points for points, _ in runs])
+        pooled = log_mean(np.array([evidence.value for _, evidence in runs]))
+        within_runs = math.hypot(*(evidence.se for _, evidence in runs)) / len(runs)
+        evidence = Evidence(pooled.value, float(np.fmax(pooled.se, within_runs)))
+        return self._sampled(draws, evidence, f"tempered sequential Monte Carlo, {_FAILED}", {})
+
+    def _announce(self, stage: str, total: int | None = None) -> None:
+        self.bar.desc = stage
+        self.bar.total = total
+
+    def _sampled(
+        self, draws: Array, evidence: Evidence, method: str, diagnostics: dict[str, float]
+    ) -> Sampled:
+        return Sampled(draws, evidence, method, diagnostics, self.modes, _masses(draws, self.modes))
 
 
 def _masses(draws: Array, modes: list[Mode]) -> Array:

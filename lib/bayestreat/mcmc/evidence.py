@@ -8,6 +8,11 @@ from scipy.special import softmax
 
 from bayestreat.arrays import Array, statistics
 
+_MIN_TERMS = 4  # for a standard error
+# The estimate of Pareto k is pulled towards this value, as if by so many more weights.
+_PRIOR_K = 0.5
+_PRIOR_POINTS = 10
+
 
 @dataclass(frozen=True)
 class Evidence:
@@ -39,7 +44,7 @@ def log_mean(log_terms: Array) -> Evidence:
     """
     largest = log_terms.max()
     terms = np.exp(log_terms - largest)
-    if terms.shape[-1] < 4:
+    if terms.shape[-1] < _MIN_TERMS:
         error = math.nan
     elif terms.ndim == 1 or np.ptp(terms) == 0:
         error = terms.std(ddof=1) / math.sqrt(terms.size)
@@ -48,18 +53,32 @@ def log_mean(log_terms: Array) -> Evidence:
     return Evidence(float(largest + np.log(terms.mean())), float(error / terms.mean()))
 
 
+def effective_size(log_weights: Array) -> float:
+    """Kish's effective sample size of importance weights: (Σ w)² / Σ w²."""
+    if not np.isfinite(log_weights).any():
+        return 0.0
+    return float(1 / (softmax(log_weights) ** 2).sum())
+
+
 def pareto_k(log_weights: Array) -> float:
     """The shape of the weights' upper tail; above 0.7 their mean converges too slowly.
 
-    This is Zhang and Stephens's (2009) estimate, as Vehtari and others (2024) apply it. ArviZ
-    gives the same number, but takes longer to import than most fits take to run.
+    This is Zhang and Stephens's (2009) estimate, with the constants of Vehtari and others (2024).
+    ArviZ gives the same number, but takes longer to import than most fits take to run.
     """
     weights = np.sort(np.exp(log_weights - log_weights.max()), axis=None)
     n = int(min(3 * math.sqrt(len(weights)), len(weights) / 5))
-    tail, nodes = weights[-n:] - weights[-n - 1], 30 + math.isqrt(n)
-    if not (quartile := tail[(n + 2) // 4 - 1]):
-        return math.inf if weights[-n - 1] == 0 else 0.0  # nearly all are zero, or equal
-    rates = (np.sqrt(nodes / np.arange(0.5, nodes)) - 1) / (3 * quartile) - 1 / tail[-1]
-    shapes = np.log1p(np.outer(rates, tail)).mean(axis=1)
-    rate = softmax(n * (np.log(rates / shapes) - shapes)) @ rates
-    return float((np.log1p(rate * tail).sum() + 10 * 0.5) / (n + 10))
+    threshold = weights[-n - 1]
+    excesses = weights[-n:] - threshold
+    quartile = excesses[(n + 2) // 4 - 1]
+    if quartile == 0:  # nearly all the weights are zero, or they are equal
+        return math.inf if threshold == 0 else 0.0
+
+    # The posterior mean of the rate k / σ, over a grid; at each rate, the best k is a mean.
+    nodes = 30 + math.isqrt(n)
+    rates = (np.sqrt(nodes / np.arange(0.5, nodes)) - 1) / (3 * quartile) - 1 / excesses[-1]
+    shapes = np.log1p(np.outer(rates, excesses)).mean(axis=1)
+    log_likelihoods = n * (np.log(rates / shapes) - shapes)
+    rate = softmax(log_likelihoods) @ rates
+    k = np.log1p(rate * excesses).mean()
+    return float((n * k + _PRIOR_POINTS * _PRIOR_K) / (n + _PRIOR_POINTS))

@@ -1,4 +1,4 @@
-"""Hamiltonian Monte Carlo (Neal, 2011), for one peak with too many skewed coordinates to propose.
+"""Hamiltonian Monte Carlo (Neal, 2011), for one mode with too many skewed coordinates to propose.
 
 A factor with dozens of rare levels makes such a posterior. The errors of a proposal multiply
 across them, but a path that follows the gradient corrects each as it goes. Many walkers move at
@@ -17,54 +17,81 @@ from bayestreat.mcmc.target import Target
 
 _WALKERS = 10  # whose draws follow one another in a chain
 _WINDOWS = 10, 15, 25, 10  # moves of warm-up, between which the scale is fitted again
+_INERTIA = 2.0  # how many points the old scale is then worth, for each parameter
+_FIRST_STEP = 0.2  # in standard deviations; warm-up tunes it
 _ACCEPTANCE = 0.85
-_MOST_LEAPS = 64
+_PATH_LENGTHS = 0.3, 0.7  # in half turns; a quarter turn makes a normal's draws independent
+_STEP_JITTER = 0.7, 1.2  # so that no walker's step resonates with the target
+_MAX_LEAPS = 64
+_BRIDGE_POINTS = 4000
 
 
 def run(target: Target, normal: Mixture, settings: Settings) -> tuple[Array, Evidence, float]:
     """Draws (chain, draw, k), the evidence and the acceptance, from a rough one-part ``normal``."""
-    rng, k, step = settings.rng("walkers"), normal.dimension, 0.2
-    z = rng.standard_normal((settings.chains * _WALKERS, k))
+    rng = settings.rng("walkers")
+    z = rng.standard_normal((settings.chains * _WALKERS, normal.dimension))
     points = normal.centres + z / 2 @ normal.factors[0].T
-    for window, length in enumerate(_WINDOWS, 1):
-        seen = []
-        for _ in range(length):
-            points, rate = _move(rng, target, points, normal.factors[0], step)
-            step *= math.exp(rate - _ACCEPTANCE)
-            seen.append(points)
-        if window < len(_WINDOWS):
-            pool = np.vstack(seen)
-            normal = normal.refit(pool, np.full(len(pool), 1 / len(pool)), inertia=2.0 * k)
-    kept, rates = [], []
+    points, normal, step = _warm_up(rng, target, points, normal)
+
+    kept = []
+    acceptances = []
     for _ in range(math.ceil((settings.burn + settings.draws) / _WALKERS)):
-        points, rate = _move(rng, target, points, normal.factors[0], step)
+        points, acceptance = _move(rng, target, points, normal.factors[0], step)
         kept.append(points)
-        rates.append(rate)
-    draws = np.stack(kept, axis=1).reshape(settings.chains, -1, k)[:, -settings.draws :]
-    return draws, _bridged(rng, target, normal, draws), float(np.mean(rates))
+        acceptances.append(acceptance)
+    by_chain = np.stack(kept, axis=1).reshape(settings.chains, -1, normal.dimension)
+    draws = by_chain[:, -settings.draws :]
+    return draws, _bridge_sampling(rng, target, normal, draws), float(np.mean(acceptances))
+
+
+def _warm_up(
+    rng: np.random.Generator, target: Target, points: Array, normal: Mixture
+) -> tuple[Array, Mixture, float]:
+    """Returns where the walkers end, the refitted ``normal``, and the tuned step."""
+    step = _FIRST_STEP
+    for window, length in enumerate(_WINDOWS, 1):
+        visited = []
+        for _ in range(length):
+            points, acceptance = _move(rng, target, points, normal.factors[0], step)
+            step *= math.exp(acceptance - _ACCEPTANCE)
+            visited.append(points)
+        if window < len(_WINDOWS):
+            pool = np.vstack(visited)
+            equal = np.full(len(pool), 1 / len(pool))
+            normal = normal.refit(pool, equal, _INERTIA * normal.dimension)
+    return points, normal, step
 
 
 def _move(
     rng: np.random.Generator, target: Target, points: Array, scale: Array, step: float
 ) -> tuple[Array, float]:
-    """One path for each walker, of about a quarter turn; also the mean chance of acceptance."""
-    leaps = min(math.ceil(rng.uniform(0.3, 0.7) * math.pi / step), _MOST_LEAPS)
-    steps = step * rng.uniform(0.7, 1.2, (len(points), 1))
-    ends, momenta = points, rng.standard_normal(points.shape)
-    log_ratios = (momenta**2).sum(axis=1) / 2 - target(points)
+    """One leapfrog path for each walker; also the mean chance of acceptance."""
+    leaps = min(math.ceil(rng.uniform(*_PATH_LENGTHS) * math.pi / step), _MAX_LEAPS)
+    steps = step * rng.uniform(*_STEP_JITTER, (len(points), 1))
+    momenta = rng.standard_normal(points.shape)
+    energy_before = (momenta**2).sum(axis=1) / 2 - target(points)
+    ends = points
     with np.errstate(over="ignore", invalid="ignore"):  # a path that diverges is refused
         momenta += steps / 2 * target.slopes(points, scale)
         for leap in range(1, leaps + 1):
             ends = ends + steps * momenta @ scale.T
-            momenta += steps / (1 + (leap == leaps)) * target.slopes(ends, scale)
-        log_ratios += target(ends) - (momenta**2).sum(axis=1) / 2
+            kick = steps / 2 if leap == leaps else steps
+            momenta += kick * target.slopes(ends, scale)
+        energy_after = (momenta**2).sum(axis=1) / 2 - target(ends)
+        log_ratios = energy_before - energy_after
     chances = np.nan_to_num(np.exp(np.minimum(log_ratios, 0)))
     accepted = rng.random(len(points)) < chances
     return np.where(accepted[:, None], ends, points), float(chances.mean())
 
 
-def _bridged(rng: np.random.Generator, target: Target, q: Mixture, draws: Array) -> Evidence:
+def _bridge_sampling(
+    rng: np.random.Generator, target: Target, q: Mixture, draws: Array
+) -> Evidence:
     """With w = target / q, the integral is E_q[w^(1/2)] / E[w^(-1/2)] (Meng and Wong, 1996)."""
-    both = q.draw(rng, 4000), np.concatenate(draws)
-    proposed, drawn = ((target(points) - q.log_density(points)) / 2 for points in both)
-    return log_mean(proposed) - log_mean(-drawn.reshape(draws.shape[:2]))
+
+    def log_weights(points: Array) -> Array:
+        return target(points) - q.log_density(points)
+
+    at_proposals = log_weights(q.draw(rng, _BRIDGE_POINTS))
+    at_draws = log_weights(np.concatenate(draws)).reshape(draws.shape[:2])
+    return log_mean(at_proposals / 2) - log_mean(-at_draws / 2)

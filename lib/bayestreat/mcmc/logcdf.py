@@ -20,25 +20,32 @@ from bayestreat.mcmc.jit import REORDER, compiled, inlined
 Function = Callable[[Array], Array]
 Sums = Callable[[Array, Array], None]  # adds each row's sum to its second argument
 
-REACH = 32.0
-_PER_UNIT = 32.0
+REACH = 32.0  # of a table, on each side of zero
+_PER_UNIT = 32.0  # its intervals
+_COEFFICIENTS = 6  # of the polynomial on each
 DECAYED = 40.0  # beyond which `decay` falls no further
+RUN = 256  # factors whose product is taken before its logarithm; it seldom leaves the floats' range
+_LOGISTIC_RUN = 512  # of factors between 1 and 2, whose product never does
 
 
 class LogCdf:
     """A fast stand-in for the function ``exact``, with perhaps a faster way to its sums."""
 
     def __init__(self, exact: Function, by_products: Sums | None = None) -> None:
-        nodes = (1 - np.cos(np.pi * (np.arange(6) + 0.5) / 6)) / 2
+        angles = np.pi * (np.arange(_COEFFICIENTS) + 0.5) / _COEFFICIENTS
+        nodes = (1 - np.cos(angles)) / 2  # Chebyshev's, on (0, 1)
         edges = np.arange(2 * REACH * _PER_UNIT + 1)  # one more, for rounding at the end
         values = exact((edges[:, None] + nodes) / _PER_UNIT - REACH)
         powers = np.vander(nodes, increasing=True)
-        self.exact, self.by_products = exact, by_products
+        self.exact = exact
+        self.by_products = by_products
         self.table = np.linalg.solve(powers, values.T).T.ravel()
 
     def __call__(self, x: Array) -> Array:
         flat = np.ascontiguousarray(x, dtype=float).ravel()
-        if _each(self.table, flat, values := np.empty(len(flat))):
+        values = np.empty(len(flat))
+        some_are_far = _each(self.table, flat, values)
+        if some_are_far:
             far = ~(np.abs(flat) < REACH)
             values[far] = self.exact(flat[far])
         return values.reshape(np.shape(x))
@@ -47,8 +54,10 @@ class LogCdf:
         """The sum of the log cdfs in each row of a matrix."""
         if self.by_products is None:
             return self(x).sum(axis=1)
-        self.by_products(np.ascontiguousarray(x, dtype=float), sums := np.zeros(len(x)))
-        if (lost := np.isnan(sums)).any():
+        sums = np.zeros(len(x))
+        self.by_products(np.ascontiguousarray(x, dtype=float), sums)
+        lost = np.isnan(sums)
+        if lost.any():
             sums[lost] = self(x[lost]).sum(axis=1)
         return sums
 
@@ -72,7 +81,8 @@ class LogCdf:
         step = 2.0**-6  # with which these differences are right to about 1e-10
 
         def differences(x: Array) -> Array:
-            near, far = (self.exact(x + h) - self.exact(x - h) for h in (step, 2 * step))
+            near = self.exact(x + step) - self.exact(x - step)
+            far = self.exact(x + 2 * step) - self.exact(x - 2 * step)
             return (8 * near - far) / (12 * step)
 
         return LogCdf(differences)
@@ -106,9 +116,10 @@ def lookup(table: Array, x: float) -> float:
     """The tabulated function at ``x``. The caller must see to it that ``abs(x) < REACH``."""
     position = (x + REACH) * _PER_UNIT
     interval = int(position)
-    t, at = position - interval, np.uint64(6 * interval)
-    value = table[at + np.uint64(5)]
-    for power in range(4, -1, -1):
+    t = position - interval
+    at = np.uint64(_COEFFICIENTS * interval)  # unsigned, so that no index is tested for a minus
+    value = table[at + np.uint64(_COEFFICIENTS - 1)]
+    for power in range(_COEFFICIENTS - 2, -1, -1):
         value = value * t + table[at + np.uint64(power)]
     return value
 
@@ -129,8 +140,10 @@ def _each(table: Array, x: Array, values: Array) -> bool:
 def _normal_row_sums(x: Array, sums: Array) -> None:
     """A row's sum is NaN if one of its products underflows."""
     for row in range(x.shape[0]):
-        for start in range(0, x.shape[1], 256):
-            part, exponents, product = x[row, start : start + 256], 0.0, 1.0
+        for start in range(0, x.shape[1], RUN):
+            part = x[row, start : start + RUN]
+            exponents = 0.0
+            product = 1.0
             for i in range(len(part)):
                 factor, exponent = normal_cdf(part[i], False)
                 exponents += exponent
@@ -142,8 +155,10 @@ def _normal_row_sums(x: Array, sums: Array) -> None:
 def _logistic_row_sums(x: Array, sums: Array) -> None:
     """Sum min(x, 0) - log(1 + exp(-|x|))."""
     for row in range(x.shape[0]):
-        for start in range(0, x.shape[1], 512):  # the product stays below 2 ** 512
-            part, negative, product = x[row, start : start + 512], 0.0, 1.0
+        for start in range(0, x.shape[1], _LOGISTIC_RUN):
+            part = x[row, start : start + _LOGISTIC_RUN]
+            negative = 0.0
+            product = 1.0
             for i in range(len(part)):
                 negative += 0.0 if part[i] > 0 else part[i]
                 product *= 1 + decay(abs(part[i]), False)
@@ -161,22 +176,35 @@ def _tail_polynomial(degree: int) -> Array:
     return fit.convert(kind=np.polynomial.Polynomial).coef[::-1].copy()
 
 
-_TAIL, _ROUGH_TAIL = _tail_polynomial(17), _tail_polynomial(9)
-_TAYLOR, _ROUGH_TAYLOR = (1 / special.factorial(np.arange(n, -1, -1)) for n in (9, 5))
+def _exponential_series(degree: int) -> Array:
+    """Taylor's coefficients of ``exp``, highest first."""
+    return 1 / special.factorial(np.arange(degree, -1, -1))
+
+
+# The least odd degrees that give the accuracies of `normal_cdf` and `decay`.
+_TAIL = _tail_polynomial(17)
+_ROUGH_TAIL = _tail_polynomial(9)
+_TAYLOR = _exponential_series(9)
+_ROUGH_TAYLOR = _exponential_series(5)
 
 
 @compiled(inline="always")  # so that its loop is unrolled, without which no caller vectorises
 def _polynomial(coefficients: Array, pairs: int, t: float) -> float:
     """Horner's rule on the odd and the even powers apart, which a processor can overlap."""
-    odd, even = coefficients[0], coefficients[1]
+    odd = coefficients[0]
+    even = coefficients[1]
     for k in range(1, pairs):
-        odd, even = odd * (t * t) + coefficients[2 * k], even * (t * t) + coefficients[2 * k + 1]
+        odd = odd * (t * t) + coefficients[2 * k]
+        even = even * (t * t) + coefficients[2 * k + 1]
     return float(odd * t + even)
 
 
 @inlined
 def decay(x: float, rough: bool) -> float:
-    """``exp(-x)`` for ``x >= 0``, within 1e-14 or, if ``rough``, 1e-8: a squared Taylor series."""
+    """``exp(-x)`` for ``x >= 0``, within 1e-14 or, if ``rough``, 1e-8.
+
+    It is Taylor's series for ``exp(-x / 32)``, squared five times.
+    """
     t = (DECAYED if x > DECAYED else x) / -32
     y = _polynomial(_ROUGH_TAYLOR, 3, t) if rough else _polynomial(_TAYLOR, 5, t)
     for _ in range(5):

@@ -12,10 +12,17 @@ from scipy.special import gammaln, softmax
 from bayestreat.arrays import Array, blocks
 from bayestreat.mcmc.modes import Mode
 
-_HEAVY_NU = 4.0
-_HEAVY_SHARE = 0.04
+#: An inertia for `Mixture.refit`, per dimension, that keeps a new component's scale sound.
+LIGHT_INERTIA = 3.0
+
+_HEAVY_NU = 4.0  # the degrees of freedom of each component's heavy tail,
+_HEAVY_SHARE = 0.04  # and its share of the points
+_MODE_WEIGHT = 0.05  # added to each mode's, so that even a light one is weighed
+_COMPONENT_WEIGHT = 0.005  # added in each step of EM, so that no component dies
+_FAR_OUT = 9  # a squared distance, per dimension, beyond which a point adds no more to the skew
+_SPLIT = 0.6  # standard deviations from a component's centre to those of its halves
 _SCOUT_NU = 10.0
-_STRETCH = 5.0
+_STRETCH = 5.0  # of a scout's one coordinate
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,8 +39,8 @@ class Mixture:
 
     @classmethod
     def at(cls, modes: Sequence[Mode]) -> "Mixture":
-        """A component at each mode; even a light one is tried often enough to be weighed."""
-        weights = softmax([mode.log_mass for mode in modes]) + 0.05
+        """A component at each mode."""
+        weights = softmax([mode.log_mass for mode in modes]) + _MODE_WEIGHT
         centres = np.array([mode.point for mode in modes])
         return cls(weights / weights.sum(), centres, np.array([mode.factor for mode in modes]))
 
@@ -43,15 +50,20 @@ class Mixture:
 
     @property
     def _light_nu(self) -> float:
+        """It grows with the dimension, in which a Student-t otherwise differs ever more."""
         return 20.0 + 4 * self.dimension
 
     def draw(self, rng: np.random.Generator, count: int) -> Array:
         """Independent points, shape (count, dimension)."""
-        component = np.searchsorted(np.cumsum(self.weights)[:-1], rng.random(count))
+        component = self.pick(rng, count)
         nu = np.where(rng.random(count) < _HEAVY_SHARE, _HEAVY_NU, self._light_nu)
         points = rng.standard_normal((count, self.dimension))
         points *= np.sqrt(nu / rng.chisquare(nu))[:, None]
         return self.unwhiten(component, points)
+
+    def pick(self, rng: np.random.Generator, count: int) -> Array:
+        """Components, in proportion to their weights."""
+        return np.searchsorted(np.cumsum(self.weights)[:-1], rng.random(count))
 
     def log_density(self, points: Array) -> Array:
         return _log_sum(self.log_parts(points))
@@ -61,21 +73,23 @@ class Mixture:
         squares = self.squares(points)
         light = math.log1p(-_HEAVY_SHARE) + _log_t(squares, self._light_nu, self.dimension)
         heavy = math.log(_HEAVY_SHARE) + _log_t(squares, _HEAVY_NU, self.dimension)
-        return np.logaddexp(light, heavy) + self.log_heights[:, None]
+        return np.logaddexp(light, heavy) + self.log_constants[:, None]
 
     def gradient(self, points: Array) -> Array:
         """The gradient of `log_density` at each point."""
-        total, log_density, k = np.zeros(points.shape), self.log_density(points), self.dimension
-        for c, height in enumerate(self.log_heights):
+        k = self.dimension
+        log_density = self.log_density(points)
+        total = np.zeros(points.shape)
+        for c, log_constant in enumerate(self.log_constants):
             z = self.whiten(c, points)
             squares = (z**2).sum(axis=1)
             for share, nu in ((1 - _HEAVY_SHARE, self._light_nu), (_HEAVY_SHARE, _HEAVY_NU)):
-                part = share * np.exp(height + _log_t(squares, nu, k) - log_density)
+                part = share * np.exp(log_constant + _log_t(squares, nu, k) - log_density)
                 total -= (part * (nu + k) / (nu + squares))[:, None] * z @ self._whiteners[c]
         return total
 
     @property
-    def log_heights(self) -> Array:
+    def log_constants(self) -> Array:
         """The log of each component's weight over its volume."""
         return np.log(self.weights) - np.log(np.diagonal(self.factors, 0, 1, 2)).sum(axis=1)
 
@@ -111,18 +125,21 @@ class Mixture:
         keeps them sound when the sample is small. With infinite inertia only the centres
         and the mixing weights move.
         """
-        size, fitted = 1 / (weights**2).sum(), self
+        size = 1 / (weights**2).sum()
+        fitted = self
         for _ in range(steps if len(self.weights) > 1 else 1):
             shares = softmax(fitted.log_parts(points), axis=0) * weights
             masses = shares.sum(axis=1)
             counts = size * masses
             centres = (size * shares @ points + self.centres) / (counts + 1)[:, None]
             factors = self.factors.copy()
-            for c in range(len(masses) if math.isfinite(inertia) else 0):
-                scatter = (points - centres[c]) * np.sqrt(size * shares[c])[:, None]
-                pooled = scatter.T @ scatter + inertia * self.factors[c] @ self.factors[c].T
-                factors[c] = np.linalg.cholesky(pooled / (counts[c] + inertia))
-            fitted = Mixture((masses + 0.005) / (masses + 0.005).sum(), centres, factors)
+            if math.isfinite(inertia):
+                for c, factor in enumerate(self.factors):
+                    scatter = (points - centres[c]) * np.sqrt(size * shares[c])[:, None]
+                    pooled = scatter.T @ scatter + inertia * factor @ factor.T
+                    factors[c] = np.linalg.cholesky(pooled / (counts[c] + inertia))
+            masses += _COMPONENT_WEIGHT
+            fitted = Mixture(masses / masses.sum(), centres, factors)
         return fitted
 
     def split(self, points: Array, weights: Array) -> "Mixture":
@@ -131,10 +148,11 @@ class Mixture:
         skews = []
         for c, share in enumerate(shares):
             z = self.whiten(c, points)
-            skews.append((share * (np.minimum((z**2).sum(1), 9 * z.shape[1]) - z.shape[1])) @ z)
+            squares = np.minimum((z**2).sum(axis=1), _FAR_OUT * self.dimension)
+            skews.append((share * (squares - self.dimension)) @ z)
         worst = int(np.argmax(np.linalg.norm(skews, axis=1)))
         direction = skews[worst] / max(float(np.linalg.norm(skews[worst])), 1e-300)
-        offset = 0.6 * self.factors[worst] @ direction
+        offset = _SPLIT * self.factors[worst] @ direction
         grown = self.plus(self.centres[worst] + offset, worst, self.weights[worst] / 2)
         grown.centres[worst] -= offset
         return grown
@@ -174,21 +192,22 @@ class Scout:
 
     def draw(self, rng: np.random.Generator, count: int) -> Array:
         """Independent points, shape (count, dimension)."""
-        q, k = self.mixture, self.mixture.dimension
-        component = np.searchsorted(np.cumsum(q.weights)[:-1], rng.random(count))
+        k = self.mixture.dimension
+        component = self.mixture.pick(rng, count)
         axes = self._axes[component, rng.integers(k, size=count)]
         z = rng.standard_normal((count, k))
         z *= np.sqrt(_SCOUT_NU / rng.chisquare(_SCOUT_NU, (count, 1)))
         z += (_STRETCH - 1) * (z * axes).sum(axis=1, keepdims=True) * axes
-        return q.unwhiten(component, z)
+        return self.mixture.unwhiten(component, z)
 
     def log_density(self, points: Array) -> Array:
-        q, k, parts = self.mixture, self.mixture.dimension, []
+        k = self.mixture.dimension
+        parts = []
         for c, axes in enumerate(self._axes):
-            z = q.whiten(c, points)
+            z = self.mixture.whiten(c, points)
             squares = (z**2).sum(axis=1) - (1 - _STRETCH**-2) * (axes @ z.T) ** 2
             parts.append(_log_sum(_log_t(squares, _SCOUT_NU, k)))
-        return _log_sum(parts + q.log_heights[:, None]) - math.log(k * _STRETCH)
+        return _log_sum(parts + self.mixture.log_constants[:, None]) - math.log(k * _STRETCH)
 
     @cached_property
     def _axes(self) -> Array:

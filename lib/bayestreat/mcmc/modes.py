@@ -1,29 +1,45 @@
-"""Find the peaks of a log density, and the curvature at each.
+"""Find the modes of a log density, and the curvature at each.
 
-SciPy's BFGS takes one start at a time, and a whole gradient at every trial of its line search.
-Here one batch holds every climber's gradient, and another holds their trials, which need none.
+Distances are in standard deviations of a normal approximation, unless stated otherwise.
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import solve_triangular
 
 from bayestreat.arrays import Array
+from bayestreat.mcmc.climbing import climb
 from bayestreat.mcmc.target import Target
 
-_SLOPE = 8.0  # log units below a peak, which is four deviations; the pilot explores that far
-_FRACTIONS = np.array([0, 1 / 64, 1 / 16, 1 / 4, 1 / 2, 1, 2, 4])  # of the quasi-Newton step
-_FAR = 1  # a squared step, in deviations, after which the curvature is measured again
+# When a point belongs to a known mode. The first three are falls in the log density.
+_AT_TOP = 0.125  # half a standard deviation away
+_ON_SLOPE = 8.0  # four standard deviations away; the pilot explores that far
+_NO_HIGHER = -1e-3
+_LIKE_NORMAL = 0.1  # by how large a share the fall may differ from a normal's
+
+_CLEARLY_HIGHER = 1.0  # in log density, for a point that is no mode to be kept as one
+
+# Moving a mode's approximation towards the mean.
+_CENTRING_ROUNDS = 3
+_FAR = 1  # a squared step after which the curvature is measured again
 _VERY_FAR = 4  # one that calls for another step
-_LEAST_GAIN = 1e-6  # a climber stops when its next step promises less
+_MIN_NEW_CURVATURE = 0.25  # beside the old; a flatter one would more than double a deviation
+
+# Newton's method at the end of a climb.
+_POLISHING_STEPS = 6
+_STEP_SHARES = (1, 0.3, 0.1, 0)  # of which the best is taken
+_CONVERGED = 0.02  # the length of a step
+_MEASURABLE = 0.01  # a curvature that the differences resolve
+
+_PROBE = 1e-3  # a step, in the model's own coordinates, for the first rough curvature
+_MAX_CURVATURE = 1e4  # an eigenvalue is kept between this and its reciprocal
 
 
 @dataclass(frozen=True, eq=False)
 class Mode:
-    """A peak. ``factor`` is the Cholesky factor of the inverse of minus the Hessian."""
+    """A local maximum. ``factor`` is the Cholesky factor of the inverse of minus the Hessian."""
 
     point: Array
     log_density: float
@@ -31,160 +47,132 @@ class Mode:
 
     @property
     def log_mass(self) -> float:
-        """Laplace's approximation to the log of the integral under this peak."""
+        """Laplace's approximation to the log of the integral around this mode."""
         volume = np.log(np.diag(self.factor)).sum() + len(self.point) / 2 * math.log(2 * math.pi)
         return self.log_density + float(volume)
 
     def covers(self, point: Array, log_density: float) -> bool:
-        """Whether a point is on this peak: at its top, or as far down as a normal would put it."""
-        drop = self.log_density - log_density
-        expected = (solve_triangular(self.factor, point - self.point, lower=True) ** 2).sum() / 2
-        at_top = expected < 0.125 and drop > -1e-3
-        return bool(at_top or (expected < _SLOPE and abs(drop - expected) < 0.1 * expected))
+        """Whether a point is at this mode, or as far below it as a normal would put it."""
+        fall = self.log_density - log_density
+        z = solve_triangular(self.factor, point - self.point, lower=True)
+        normal_fall = (z**2).sum() / 2
+        at_top = normal_fall < _AT_TOP and fall > _NO_HIGHER
+        on_slope = normal_fall < _ON_SLOPE and abs(fall - normal_fall) < _LIKE_NORMAL * normal_fall
+        return bool(at_top or on_slope)
 
 
 def find_modes(target: Target, starts: Array) -> list[Mode]:
-    """Climb from each start; return the distinct peaks, the heaviest first."""
+    """Climb from each start; return the distinct modes, the heaviest first."""
     modes: list[Mode] = []
-    flat: list[Mode] = []
+    dead_ends: list[Mode] = []  # on a ridge, or at the edge of the support
     starts = np.atleast_2d(np.asarray(starts, dtype=float))
     waiting = starts[np.isfinite(target(starts))]
 
-    def known(point: Array, height: float) -> bool:
-        return any(mode.covers(point, height) for mode in modes)
+    def is_known(point: Array, log_density: float) -> bool:
+        return any(mode.covers(point, log_density) for mode in modes)
 
-    while len(waiting):  # singly, until a peak gives the others their scale
-        party, waiting = np.split(waiting, [len(waiting) if modes else 1])
-        scale = modes[0].factor if modes else _first_scale(target, party[0])
-        for point, height, covariance in climb(target, party, scale, known):
-            if not known(point, height):
-                found, is_peak = _polish(target, point, scale @ _square_root(covariance, 0.5))
-                if not known(found.point, found.log_density):
-                    (modes if is_peak else flat).append(found)
-    if not modes and not flat:
+    while len(waiting):
+        # One at a time, until a mode gives the others their scale.
+        climbers, waiting = np.split(waiting, [len(waiting) if modes else 1])
+        scale = modes[0].factor if modes else _first_scale(target, climbers[0])
+        for end in climb(target, climbers, scale, is_known):
+            if is_known(end.point, end.log_density):
+                continue
+            found, is_mode = _polish(target, end.point, scale @ _power(end.covariance, 0.5))
+            if is_known(found.point, found.log_density):
+                continue
+            if is_mode:
+                modes.append(found)
+            else:
+                dead_ends.append(found)
+
+    if not modes and not dead_ends:
         raise ValueError("The log density is not finite at any starting point.")
-    best = max(modes + flat, key=lambda mode: mode.log_density)
-    if not modes or best.log_density > max(mode.log_density for mode in modes) + 1:
-        modes.append(best)  # the top of a ridge, or an edge, is still the best place to start
+    best = max(modes + dead_ends, key=lambda mode: mode.log_density)
+    if all(best.log_density > mode.log_density + _CLEARLY_HIGHER for mode in modes):
+        modes.append(best)  # it is still the best place to start
     return sorted(modes, key=lambda mode: -mode.log_mass)
 
 
 def centred(rng: np.random.Generator, target: Target, mode: Mode) -> Mode:
-    """Move a peak's normal approximation towards the mass around it.
+    """Move a mode's normal approximation towards the mass around it.
 
-    With many parameters a posterior's mean lies deviations away from its mode, and the skew
-    about the mean is slight. The best normal has a mean gradient of zero over its own draws, so
-    each round takes a Newton step on that mean, unless the step would lower the same draws.
+    With many parameters a posterior's mean lies standard deviations away from its mode, and the
+    skew about the mean is slight. The best normal has a mean gradient of zero over its own draws,
+    so each round takes a Newton step on that mean, unless the step would lower the same draws.
     """
     k = len(mode.point)
-    for _ in range(3):
-        z = rng.standard_normal((8 + k // 8, k))
+    for _ in range(_CENTRING_ROUNDS):
+        z = rng.standard_normal((8 + k // 8, k))  # a few will do, since opposite pairs cancel
         points = mode.point + np.vstack([z, -z]) @ mode.factor.T
         step = target.slopes(points, mode.factor).mean(axis=0)
-        moves = np.outer([0, 1], mode.factor @ step)
-        before, after = target.around(points, moves).mean(axis=0)
+        move = mode.factor @ step
+        before, after = target.around(points, np.array([np.zeros(k), move])).mean(axis=0)
         if not after > before > -math.inf:
             break
-        mode = replace(mode, point=mode.point + moves[1])
+        mode = replace(mode, point=mode.point + move)
         if step @ step > _FAR:
-            curvature = -target.expansion(mode.point, mode.factor)[1]
-            if np.isfinite(curvature).all() and np.linalg.eigvalsh(curvature)[0] > 0.25:
-                covariance = mode.factor @ np.linalg.solve(curvature, mode.factor.T)
-                mode = replace(mode, factor=np.linalg.cholesky(covariance))
+            mode = _remeasured(target, mode)
         if step @ step < _VERY_FAR:
             break
     return mode
 
 
+def _remeasured(target: Target, mode: Mode) -> Mode:
+    """With the curvature at its present point, if that is sound."""
+    _, hessian = target.expansion(mode.point, mode.factor)
+    if not np.isfinite(hessian).all() or np.linalg.eigvalsh(-hessian)[0] <= _MIN_NEW_CURVATURE:
+        return mode
+    covariance = mode.factor @ np.linalg.solve(-hessian, mode.factor.T)
+    return replace(mode, factor=np.linalg.cholesky(covariance))
+
+
 def _first_scale(target: Target, point: Array) -> Array:
-    """A root of a rough covariance; without a gradient, from the curvature along each axis."""
-    steps = 1e-3 * np.eye(len(point))
+    """A root of a rough covariance, which is at most one in any direction.
+
+    Without a gradient it comes from the curvature along each axis alone.
+    """
+    steps = _PROBE * np.eye(len(point))
     if target.gradient:
-        hessian = target.expansion(point, steps)[1]
+        _, hessian = target.expansion(point, steps)
         curvatures, axes = np.linalg.eigh(np.where(np.isfinite(hessian), hessian, 0))
-        return axes / np.sqrt(np.maximum(np.abs(curvatures) / 1e-6, 1)) @ axes.T
+        return axes / np.sqrt(np.maximum(np.abs(curvatures) / _PROBE**2, 1)) @ axes.T
     values = target(np.vstack([point, point + steps, point - steps]))
-    curvature = np.abs(values[1:].reshape(2, -1).sum(axis=0) - 2 * values[0]) / 1e-6
-    return np.diag(1 / np.sqrt(np.clip(np.nan_to_num(curvature, posinf=1e4), 1, None)))
+    up, down = np.split(values[1:], 2)
+    curvatures = np.abs(up + down - 2 * values[0]) / _PROBE**2
+    curvatures = np.nan_to_num(curvatures, posinf=_MAX_CURVATURE).clip(min=1)
+    return np.diag(1 / np.sqrt(curvatures))
 
 
 def _polish(target: Target, point: Array, scale: Array) -> tuple[Mode, bool]:
-    """Newton steps in whitened coordinates. Also says whether the point is a true peak."""
-    is_peak = False
-    for _ in range(6):
+    """Newton steps in whitened coordinates. Also says whether the point is a true mode."""
+    is_mode = False
+    for _ in range(_POLISHING_STEPS):
         gradient, hessian = target.expansion(point, scale)
         if not np.isfinite(hessian).all():
             break
         curvatures = np.linalg.eigvalsh(-hessian)
-        whiten = _square_root(-hessian, power=-0.5)
-        step, scale = whiten @ gradient, scale @ whiten
-        moves = point + np.outer([1, 0.3, 0.1, 0], scale @ step)
-        point = moves[np.argmax(target(moves))]
-        is_peak = bool(curvatures[0] > 0 and np.linalg.norm(step) < 0.02)
-        if np.linalg.norm(step) < 0.02 and np.abs(curvatures).min() > 0.01:
+        whiten = _power(-hessian, -0.5)
+        step = whiten @ gradient
+        scale = scale @ whiten
+        trials = point + np.outer(_STEP_SHARES, scale @ step)
+        point = trials[np.argmax(target(trials))]
+        converged = np.linalg.norm(step) < _CONVERGED
+        is_mode = bool(converged and curvatures[0] > 0)
+        if converged and np.abs(curvatures).min() > _MEASURABLE:
             break
-    height = float(target(point[None])[0])
-    upper = np.asarray(np.linalg.qr(scale.T, mode="r"))
-    return Mode(point, height, upper.T * np.sign(np.diag(upper))), is_peak
+    log_density = float(target(point[None])[0])
+    return Mode(point, log_density, _triangular(scale)), is_mode
 
 
-def _square_root(matrix: Array, power: float) -> Array:
-    """A symmetric matrix to the power ±1/2, with its eigenvalues made safely positive."""
+def _triangular(root: Array) -> Array:
+    """The Cholesky factor of ``root root'``, without the loss of digits in forming that."""
+    upper = np.asarray(np.linalg.qr(root.T, mode="r"))
+    return upper.T * np.sign(np.diag(upper))
+
+
+def _power(matrix: Array, power: float) -> Array:
+    """A symmetric matrix to a power, with its eigenvalues made safely positive."""
     values, vectors = np.linalg.eigh(np.nan_to_num(matrix))
-    return (vectors * np.clip(np.abs(values), 1e-4, 1e4) ** power) @ vectors.T
-
-
-def climb(
-    target: Target, starts: Array, scale: Array, arrived: Callable[[Array, float], bool]
-) -> list[tuple[Array, float, Array]]:
-    """Ascend in ``start + scale @ z`` to a top or until ``arrived``: (point, height, Var z)."""
-    count, k = starts.shape
-    points, heights = starts.copy(), target(starts)
-    slopes = target.slopes(points, scale)
-    covariances, reach = np.tile(np.eye(k), (count, 1, 1)), np.ones(count)
-    going = np.arange(count)
-    for _ in range(100 + 10 * min(k, 10)):
-        steps = reach[going, None] * np.einsum("mij,mj->mi", covariances[going], slopes[going])
-        gains = (steps * slopes[going]).sum(axis=1)
-        going, steps, gains = (values[gains > _LEAST_GAIN] for values in (going, steps, gains))
-        if not len(going):
-            break
-        moves = steps @ scale.T
-        shares, heights[going] = _first_peaks(target, points[going], heights[going], moves, gains)
-        steps *= shares[:, None]
-        points[going] += steps @ scale.T
-        reach[going] = np.where(shares > 0, 1.0, reach[going] / 256)
-        away = [not arrived(points[m], heights[m]) for m in going]
-        going, steps, before = going[away], steps[away], slopes[going[away]]
-        slopes[going] = target.slopes(points[going], scale)
-        for m, step, fall in zip(going, steps, before - slopes[going], strict=True):
-            covariances[m] = _updated(covariances[m], step, fall)
-    return list(zip(points, heights.tolist(), covariances, strict=True))
-
-
-def _first_peaks(
-    target: Target, points: Array, heights: Array, moves: Array, gains: Array
-) -> tuple[Array, Array]:
-    """The share of each move at which the density first stops rising, and the height there.
-
-    The highest trial could lie beyond a valley, and a lesser mode would then go unseen. A whole
-    move needs no other trial if it ends near a parabola's top: it then earns about half of the
-    ``gains`` that the slope promises.
-    """
-    shares, ends = np.ones(len(points)), target(points + moves)
-    unsure = ~(np.abs((ends - heights) / gains - 1 / 2) < 1 / 6)
-    trials = target.around(points[unsure], _FRACTIONS[1:, None] * moves[unsure, None])
-    values = np.column_stack([heights[unsure], trials])
-    rises = np.cumprod(values[:, 1:] > values[:, :-1], axis=1).sum(axis=1)
-    shares[unsure], ends[unsure] = _FRACTIONS[rises], values[np.arange(len(values)), rises]
-    return shares, ends
-
-
-def _updated(covariance: Array, step: Array, fall: Array) -> Array:
-    """The BFGS formula, skipped unless the slope fell along the step."""
-    bend = step @ fall
-    if bend <= 0:
-        return covariance
-    image = covariance @ fall / bend
-    half = np.outer(step, (1 + fall @ image) / (2 * bend) * step - image)
-    return covariance + half + half.T
+    sizes = np.clip(np.abs(values), 1 / _MAX_CURVATURE, _MAX_CURVATURE)
+    return (vectors * sizes**power) @ vectors.T

@@ -10,7 +10,9 @@ from bayestreat.arrays import Array, LogDensity, blocks
 Derivative = Callable[[Array], Array]
 
 # In units of a scale that is near the posterior's. Shorter steps pass more rounding error on.
-_SHORT, _LONG = 3e-4, 0.02
+_SHORT = 3e-4  # for a first derivative
+_LONG = 0.02  # for a second
+_BATCH = 512  # points at once, which bounds a model's memory and paces the progress bar
 
 
 @dataclass(frozen=True)
@@ -24,7 +26,7 @@ class Target:
     log_density: LogDensity
     gradient: Derivative | None = None
     hessian: Derivative | None = None
-    count: Callable[[int], object] = int
+    count: Callable[[int], object] | None = None
 
     def __call__(self, points: Array) -> Array:
         """The log density. Overflow far out in the tails means a density of zero."""
@@ -57,16 +59,18 @@ class Target:
         return self(moved.reshape(-1, moved.shape[2])).reshape(moved.shape[:2])
 
     def _in_batches(self, function: Derivative, points: Array, out: Array, lost: float) -> Array:
-        for batch in blocks(len(points), 1, cells=512):
+        for batch in blocks(len(points), 1, cells=_BATCH):
             with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
                 out[batch] = function(points[batch])
-            self.count(batch.stop - batch.start)
+            if self.count:
+                self.count(batch.stop - batch.start)
         return np.where(np.isfinite(out), out, lost)
 
 
 def stencil(k: int) -> Array:
     """No step, a step up each axis, a step down each, and a step up each pair."""
-    axes, (i, j) = np.eye(k), np.tril_indices(k, -1)
+    axes = np.eye(k)
+    i, j = np.tril_indices(k, -1)
     return np.vstack([np.zeros(k), axes, -axes, axes[i] + axes[j]])
 
 
@@ -76,7 +80,8 @@ def differences(values: Array, k: int, step: float) -> tuple[Array, Array]:
     The cross terms are one-sided, which costs half as much and suffices for a proposal.
     """
     up, down, both = np.split(values[1:] - values[0], [k, 2 * k])
-    hessian, (i, j) = np.empty((k, k, *values.shape[1:])), np.tril_indices(k, -1)
+    i, j = np.tril_indices(k, -1)
+    hessian = np.empty((k, k, *values.shape[1:]))
     hessian[np.diag_indices(k)] = up + down
     hessian[i, j] = hessian[j, i] = both - up[i] - up[j]
     return (up - down) / (2 * step), hessian / step**2

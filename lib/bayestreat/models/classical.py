@@ -138,7 +138,7 @@ def _first_stage_fit(treatment: Array, instruments: Array, z: Array) -> Array:
     return treatment - residuals(treatment, directions[:, singular_values > _MIN_SINGULAR_VALUE])
 
 
-def beside(classical: pd.DataFrame, predicted: pd.DataFrame) -> dict[str, pd.DataFrame]:
+def iv_comparison(classical: pd.DataFrame, predicted: pd.DataFrame) -> dict[str, pd.DataFrame]:
     """A report's table of OLS and 2SLS, and of the posterior of what 2SLS estimates."""
     own = predicted[["mean", "sd"]].set_axis(classical.columns, axis="columns")
     heading = "The instrument's own estimate (2SLS), and the model's for the same people"

@@ -27,7 +27,7 @@ class Law:
         return kind if confounded else f"{kind} and no confounding"
 
     @property
-    def log_height(self) -> float:
+    def log_density_at_zero(self) -> float:
         """The log density at zero."""
         if self.is_normal:
             return -math.log(2 * math.pi) / 2
@@ -35,8 +35,8 @@ class Law:
 
     def log_pdf(self, v: Array) -> Array:
         if self.is_normal:
-            return self.log_height - v**2 / 2
-        return self.log_height - (self.nu + 1) / 2 * np.log1p(v**2 / self.nu)
+            return self.log_density_at_zero - v**2 / 2
+        return self.log_density_at_zero - (self.nu + 1) / 2 * np.log1p(v**2 / self.nu)
 
     def cdf(self, v: Array) -> Array:
         return np.exp(logcdf.student(self.nu)(v))

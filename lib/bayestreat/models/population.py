@@ -9,7 +9,7 @@ covariates, with the errors integrated out. In a panel each has one more axis, f
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Protocol, TypeAlias
+from typing import Protocol
 
 import numpy as np
 
@@ -33,10 +33,6 @@ class Gaps(Protocol):
     @property
     def omega_gap(self) -> Array:
         """omega1 - omega0."""
-
-
-#: `Gaps`, together with whatever else a subclass of `Population` reads of its own model.
-ModelGaps: TypeAlias = Any
 
 
 @dataclass(frozen=True)
@@ -76,7 +72,7 @@ class Population:
     law: Law
     theta: Array
     among: Mask | Array | None = None  # the outcome's rows that count, or their weights
-    parameters: ModelGaps = None  # the draws that go with theta; None makes every average exact
+    parameters: Gaps | None = None  # the draws that go with theta; None makes every average exact
 
     @property
     def names(self) -> list[str]:
@@ -91,7 +87,7 @@ class Population:
         s = self.selection
         return contrast(s).designs(s) if s.instruments.columns else ()
 
-    def effect(self, name: str, parameters: ModelGaps) -> Array:
+    def effect(self, name: str, parameters: Gaps) -> Array:
         return self.group(name).effect(parameters)
 
     def effects(self, parameters: Gaps) -> dict[str, Array]:
@@ -173,13 +169,13 @@ class Population:
             means = means.reshape(-1, *covariates.shape[1:])
             return Group(share=means[..., 0], x=means[..., 1:], v=v.reshape(means.shape[:-1]))
 
-        if self.parameters is None:
-            return as_group(average.exact(self.theta))
-        return as_group(average.at(self.theta, lambda table: self._reported(as_group(table))))
-
-    def _reported(self, group: Group) -> Array:
-        """All that a fit reports of a group, and so all that must be accurate."""
         psi = self.parameters
+        if psi is None:
+            return as_group(average.exact(self.theta))
+        return as_group(average.at(self.theta, lambda table: self._reported(as_group(table), psi)))
+
+    def _reported(self, group: Group, psi: Gaps) -> Array:
+        """All that a fit reports of a group, and so all that must be accurate."""
         effect_through_x = replace(group, v=np.zeros_like(group.v)).effect(psi)
         columns = [group.share, group.total_gain(psi), group.effect(psi), effect_through_x]
         return np.column_stack(columns)

@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Sequence
 from dataclasses import InitVar, dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol, Self
 
 import numpy as np
 import pandas as pd
@@ -15,9 +15,15 @@ from bayestreat.inputs.messages import Rows
 from bayestreat.mcmc.chains import Settings
 from bayestreat.mcmc.evidence import Evidence
 from bayestreat.memory import check_memory
-from bayestreat.results import export, plots, tables
+from bayestreat.results import convergence, export, plots, tables
 from bayestreat.results.saving import Savable
 from bayestreat.results.style import Axes, axes
+
+
+class Scalable(Protocol):
+    """What a fit needs of any model's prior."""
+
+    def scaled(self, factor: float) -> Self: ...
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -33,14 +39,16 @@ class Fit(Savable):
     warnings
         Each `FitWarning` that the fit raised.
     diagnostics
-        The sampler's own figures, such as its acceptance rate.
+        The sampler's own figures. Those of a Markov chain include its ``acceptance`` rate.
+        Importance resampling has ``pareto_k``, the weights' effective size ``weights_ess``, the
+        ``distinct_share`` of the draws, and the ``proposals_per_draw``.
     """
 
     title: str
     method: str
     rows: Rows
     settings: Settings
-    prior: Any
+    prior: Scalable
     draws: dict[str, Array]
     observed: dict[str, Array]  # the responses, whose density the likelihood is
     diagnostics: dict[str, float] = field(default_factory=dict)
@@ -53,14 +61,19 @@ class Fit(Savable):
     def __post_init__(self, warn_of: Sequence[str], _is_new: bool) -> None:
         if _is_new:
             self.notes = [*self.rows.notes, *self.notes]
-            self.warnings = [*map(warn, (*self.rows.warnings, *warn_of, *self._mixing_warnings()))]
+            messages = [*self.rows.warnings, *warn_of, *self._mixing_warnings()]
+            self.warnings = list(map(warn, messages))
 
     def __repr__(self) -> str:
         heading = [f"{self.title}, on {self.rows}.", self._sampling()]
         return tables.report(heading, self._tables(), self.notes, self.warnings, self._all_clear)
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
-        """A row for each parameter: ``mean sd lower upper mcse ess r_hat``."""
+        """A row for each parameter: ``mean sd lower upper mcse ess r_hat``.
+
+        ``r_hat`` is missing after importance resampling, whose chains are slices of one resample
+        and so would agree however wrong they were. The report gives Pareto k in its place.
+        """
         return tables.describe(self.draws, level).join(self._mixing)
 
     def effects(self, level: float = 0.95) -> pd.DataFrame:
@@ -92,18 +105,15 @@ class Fit(Savable):
         """
         base = self.effects(level)
         widths = sorted({1.0, *(options.positive("factors", f) for f in np.ravel(factors))})
-        refits = {
-            width: base if width == 1 else self._refit(self.prior.scaled(width)).effects(level)
-            for width in widths
-        }
-        table = pd.concat(
-            {w: t.assign(shift=(t["mean"] - base["mean"]) / base["sd"]) for w, t in refits.items()},
-            names=["prior"],
-        )
+        by_width = {}
+        for width in widths:
+            effects = base if width == 1 else self._refit(self.prior.scaled(width)).effects(level)
+            by_width[width] = effects.assign(shift=(effects["mean"] - base["mean"]) / base["sd"])
+        table = pd.concat(by_width, names=["prior"])
         by_effect = np.arange(len(table)).reshape(len(widths), -1).T.ravel()
         return table.iloc[by_effect].reorder_levels([*range(1, table.index.nlevels), 0])
 
-    def to_arviz(self, *, pointwise: bool = False) -> Any:
+    def to_arviz(self, *, pointwise: bool = False) -> export.Exported:
         """The draws of the parameters and the effects, for ArviZ. They hold no row of the data.
 
         An ``InferenceData`` under ArviZ 0.x, and a ``DataTree`` under 1.x. Needs the ``arviz``
@@ -163,6 +173,7 @@ class Fit(Savable):
         raise NotImplementedError
 
     def _refit(self, prior: Any) -> "Fit":
+        """``prior`` is of the same class as the fit's own."""
         raise NotImplementedError
 
     # A model may change these seven.
@@ -183,25 +194,31 @@ class Fit(Savable):
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         """The report's tables, by heading."""
-        found = {"Average effects, with 95% posterior intervals": self.effects()}
-        if rho := {k: v for k, v in self.draws.items() if k.split("[")[0] in ("rho0", "rho1")}:
-            found["Correlation of each outcome's error with the treatment's"] = tables.describe(rho)
-        return found | {"Classical estimates, for comparison": self.classical()}
+        return {tables.EFFECTS: self.effects(), tables.CLASSICAL: self.classical()}
 
     def _sampling(self) -> str:
         chains, length = next(iter(self.draws.values())).shape
         return f"{chains} x {length:,} draws by {self.method}."
 
     def _mixing_warnings(self) -> list[str]:
-        return tables.mixing_warnings(self._mixing, self.settings.method)
+        if not self._is_resampled:
+            return convergence.chain_warnings(self._mixing, self.settings.method)
+        draws = self.settings.chains * self.settings.draws
+        return convergence.resampling_warnings(self.diagnostics, draws, self.settings.total - draws)
 
     def _all_clear(self) -> str:
-        r_hat, ess = self._mixing["r_hat"].max(), self._mixing["ess"].min()
-        return f"No warnings. Largest R-hat {r_hat:.2f}; least effective sample size {ess:,.0f}."
+        if self._is_resampled:
+            return f"No warnings. {convergence.resampling_figures(self.diagnostics)}"
+        return f"No warnings. {convergence.chain_figures(self._mixing)}"
+
+    @property
+    def _is_resampled(self) -> bool:
+        return "weights_ess" in self.diagnostics
 
     @cached_property
     def _mixing(self) -> pd.DataFrame:
-        return tables.mixing(self.draws)
+        table = tables.mixing(self.draws)
+        return table.assign(r_hat=np.nan) if self._is_resampled else table
 
     def _by_chain(self, values: Array) -> Array:
         """Split a first axis that runs through one chain after another."""
@@ -213,7 +230,8 @@ class Fit(Savable):
         return self.settings.rng(f"new {what}") if seed is None else options.generator(seed)
 
     def _replicates(self, count: int) -> list[Array]:
-        rng, shape = self.settings.rng("predictive"), next(iter(self.draws.values())).shape
+        rng = self.settings.rng("predictive")
+        shape = next(iter(self.draws.values())).shape
         count = options.whole("replicates", count, 1)
         check_memory(count * self.rows.used, f"Simulating {count:,} data sets")
         picks = rng.integers(shape, size=(count, 2))
@@ -225,6 +243,6 @@ class Fit(Savable):
         if name in self.draws:
             return str(name), self.draws[str(name)]
         if name not in self.effect_draws:
-            known = listing(dict.fromkeys([*self.draws, *self.effect_draws]), most=30)
+            known = listing(dict.fromkeys([*self.draws, *self.effect_draws]), max_items=30)
             raise InputError(f"There is no parameter or effect {name!r}. There are {known}.")
         return tables.label(name), self.effect_draws[name]

@@ -12,8 +12,9 @@ from numpy.typing import ArrayLike
 
 from bayestreat.arrays import Array
 from bayestreat.inputs.options import Seed
+from bayestreat.models.gp.kernels import Kernel, SquaredExponential
 from bayestreat.models.gp.priors import HyperPrior
-from bayestreat.models.gp.process import Kernel, SquaredExponential, correlated, kernel_root
+from bayestreat.models.gp.process import correlated, kernel_root
 
 STEPS = 400
 RESISTANCE = (np.arange(STEPS) + 0.5) / STEPS

@@ -17,85 +17,119 @@ The other steps are those of any sampler that imputes counterfactuals. With chap
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Generic, NamedTuple, Protocol
 
 import numpy as np
 from numpy.random import Generator
 from scipy import linalg
 
-from bayestreat.textbook.draws import Array
+from bayestreat.textbook.draws import Array, ModelT, StateT
 
-TOLERANCE = 1e-7  # a direction shorter than this counts as absent
+TOLERANCE = 1e-7  # a length below this, beside one of 1, is only rounding error
+
+
+class Data(Protocol):
+    """What the restriction needs of a model. Those of chapters 4 and 6 both have it."""
+
+    @property
+    def y(self) -> Array: ...  # (n,)
+    @property
+    def d(self) -> Array: ...  # (n,)
+    @property
+    def x(self) -> Array: ...  # (n, k)
+    @property
+    def w(self) -> Array: ...  # (n, p)
 
 
 class Constraint(NamedTuple):
-    """Q'Y_mis = t, for the outcomes of one state that are ``missing``. Q is orthonormal."""
+    """Q'Y_mis = t, for one state."""
 
-    missing: Array
-    Q: Array
-    t: Array
+    missing: Array  # the rows whose outcome in that state is imputed
+    Q: Array  # (missing rows, rank): orthonormal columns
+    t: Array  # (rank,)
+
+
+def residuals(values: Array, x: Array) -> Array:
+    """What least squares on ``x``, (n, k), leaves of ``values``, (n,) or (n, any)."""
+    slopes = np.linalg.lstsq(x, values)[0]
+    return values - x @ slopes
 
 
 def residual_instruments(x: Array, w: Array) -> Array:
-    """Z: an orthonormal basis of the part of w that x does not explain."""
-    w = linalg.orth(w)
-    residual = w - x @ np.linalg.lstsq(x, w)[0]
-    basis, lengths, _ = np.linalg.svd(residual, full_matrices=False)
-    if lengths[0] <= TOLERANCE:
+    """Z: orthonormal columns that span the part of ``w``, (n, p), that ``x``, (n, k), leaves.
+
+    Only that span matters to the restriction. A column that w shares with x leaves nothing, and
+    so gives the residuals a direction of length zero. Returns (n, instruments).
+    """
+    unit_w = linalg.orth(w)  # the same span, so that the units of w do not matter
+    directions, lengths, _ = np.linalg.svd(residuals(unit_w, x), full_matrices=False)
+    is_instrument = lengths > TOLERANCE
+    if not is_instrument.any():
         raise ValueError(
             "The restriction needs an instrument, but every term of the treatment equation is "
             "also in the outcome equation. Add an excluded instrument."
         )
-    return basis[:, lengths > TOLERANCE]
+    return directions[:, is_instrument]
 
 
-def constraint(z: Array, y: Array, x: Array, d: Array, j: int) -> Constraint:
-    """Z'Y_j = 0 asks the imputed outcomes to cancel the observed ones:
+def constraint(z: Array, data: Data, j: int) -> Constraint:
+    """In state ``j``, the imputed outcomes must cancel the observed ones:
 
-        Z_mis' Y_mis = c,    c = -Z_obs' Y_obs.
+        Z_mis'Y_mis = c,    c = -Z_obs'Y_obs.
 
-    With the singular value decomposition Z_mis = Q S V', that is Q'Y_mis = t = S^-1 V'c.
-    There is no solution if c has a part that lies outside the span of V.
+    With the singular value decomposition Z_mis = Q S R', that is Q'Y_mis = t = S⁻¹ R'c.
+
+    z: the instruments Z, (n, instruments).
+    data: the outcomes, the treatment and the covariates.
     """
-    seen, missing = d == j, np.flatnonzero(d != j)
-    Q, S, V_transposed = np.linalg.svd(z[missing], full_matrices=False)
-    free = S > TOLERANCE
-    Q, S, V = Q[:, free], S[free], V_transposed[free].T
-    unexplained = y - x @ np.linalg.lstsq(x, y)[0]  # so that the test ignores the origin of y
-    owed = z[seen].T @ unexplained[seen]
-    if np.linalg.norm(owed - V @ (V.T @ owed)) > TOLERANCE * np.linalg.norm(unexplained):
+    observed = np.flatnonzero(data.d == j)
+    missing = np.flatnonzero(data.d != j)
+    Q, S, R_transposed = np.linalg.svd(z[missing], full_matrices=False)
+    rank = np.count_nonzero(S > TOLERANCE)  # the largest singular values come first
+    R = R_transposed[:rank].T
+
+    # There is no solution if part of c lies outside the span of R. Write Y = X β + v. Since
+    # Z'X = 0, c is Z_mis'X_mis β, which lies in that span, less Z_obs'v. So we test the second
+    # part, whose size does not depend on the outcome's origin.
+    v = residuals(data.y, data.x)
+    owed = z[observed].T @ v[observed]
+    outside_span = owed - R @ R.T @ owed
+    if np.linalg.norm(outside_span) > TOLERANCE * np.linalg.norm(v):
         raise ValueError(_infeasible(j))
-    return Constraint(missing, Q, -V.T @ (z[seen].T @ y[seen]) / S)
+
+    c = -z[observed].T @ data.y[observed]
+    return Constraint(missing, Q[:, :rank], t=R.T @ c / S[:rank])
 
 
 class Restriction:
     """Both states' constraints, for any ``data`` with the arrays ``y``, ``d``, ``x`` and ``w``."""
 
-    def __init__(self, data: Any) -> None:
+    def __init__(self, data: Data) -> None:
         z = residual_instruments(data.x, data.w)
-        self.constraints = [constraint(z, data.y, data.x, data.d, j) for j in (0, 1)]
+        self.constraints = [constraint(z, data, j) for j in (0, 1)]
 
     def project(self, outcomes: Array) -> Array:
-        """The nearest (Y0, Y1) with Z'Y0 = Z'Y1 = 0 that keeps every observed outcome.
+        """In each state, move the imputed outcomes to Y_mis + Q (t - Q'Y_mis).
 
-        In each state the nearest solution of Q'Y_mis = t is Y_mis + Q (t - Q'Y_mis).
+        outcomes: Y_0 and Y_1, observed or imputed, (2, n).
+        Returns the nearest (2, n) that has Z'Y_0 = Z'Y_1 = 0 and the same observed outcomes.
         """
-        outcomes = outcomes.copy()
+        moved = outcomes.copy()
         for j, (missing, Q, t) in enumerate(self.constraints):
-            drawn = outcomes[j][missing]
-            outcomes[j][missing] = drawn + Q.dot(t - Q.T.dot(drawn))
-        return outcomes
+            drawn = outcomes[j, missing]
+            moved[j, missing] = drawn + Q @ (t - Q.T @ drawn)
+        return moved
 
 
 @dataclass(frozen=True)
-class RestrictedSweep:
+class RestrictedSweep(Generic[StateT, ModelT]):
     """A sweep in three steps, of which only the second is new."""
 
-    impute: Callable[[Generator, Any, Any], Array]
+    impute: Callable[[Generator, StateT, ModelT], Array]
     project: Callable[[Array], Array]
-    update: Callable[[Generator, Array, Any, Any], Any]
+    update: Callable[[Generator, Array, StateT, ModelT], StateT]
 
-    def __call__(self, rng: Generator, state: Any, model: Any) -> Any:
+    def __call__(self, rng: Generator, state: StateT, model: ModelT) -> StateT:
         """Draw the counterfactuals, move them, and draw the rest as if they were data."""
         outcomes = self.impute(rng, state, model)
         outcomes = self.project(outcomes)
@@ -103,7 +137,8 @@ class RestrictedSweep:
 
 
 def _infeasible(j: int) -> str:
-    seen, unseen = ("treated", "untreated") if j else ("untreated", "treated")
+    seen = "treated" if j else "untreated"
+    unseen = "untreated" if j else "treated"
     return (
         f"The instrument restriction is infeasible: no imputed values of y{j} make it "
         f"orthogonal to the instruments. Some combination of the instruments, net of the "

@@ -1,158 +1,202 @@
 """Chapter 6: Chib's (2007) three-block sampler, which imputes no counterfactual.
 
-The equations are Y_j = x'beta_j + V_j and D* = w'theta + V_D. Someone seen in state j has,
-given a scale lambda ~ Gamma(nu/2, rate nu/2),
+The equations are Y_j = x'β_j + V_j and D* = w'θ + V_D. Someone seen in state j has, given a scale
+λ ~ Gamma(ν/2, rate ν/2),
 
-    V_D ~ N(0, 1 / lambda),    V_j | V_D ~ N(omega_j V_D, tau_j^2 / lambda),
+    V_D ~ N(0, 1 / λ),    V_j | V_D ~ N(ω_j V_D, τ_j² / λ),
 
-so that (V_j, V_D) is bivariate Student-t, with sigma_j^2 = tau_j^2 + omega_j^2. The prior is
-(beta_0, beta_1, theta) ~ N(b0, B0) and, in each state,
+so that (V_j, V_D) is bivariate Student-t, with σ_j² = τ_j² + ω_j² and ρ_j = ω_j / σ_j. The prior is
+b = (β_0, β_1, θ) ~ N(b₀, B₀) and, in each state,
 
-    tau^2 ~ InverseGamma(df/2, scale/2),    omega | tau^2 ~ N(m, M tau^2).
+    τ² ~ InverseGamma(a₀/2, d₀/2),    ω | τ² ~ N(m₀, M₀ τ²).
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
-from scipy import special
+from numpy.typing import ArrayLike
 
 from bayestreat.textbook.draws import (
+    NORMAL_DF,
     Array,
     Draws,
     Sweep,
     normal_from_precision,
     run,
     t_cdf,
+    t_log_pdf,
     truncated_normal,
     truncated_t,
 )
 
 
 class Arm(NamedTuple):
-    """The people whose outcome in one state is known, and where they are in the data."""
+    """The n_j people whose outcome in state j is known."""
 
-    rows: Array | slice
-    y: Array
-    x: Array
-    w: Array
+    rows: Array | slice  # where they are in the data
+    y: Array  # (n_j,)
+    x: Array  # (n_j, k)
+    w: Array  # (n_j, p)
 
 
 @dataclass(frozen=True)
 class Model:
-    """The data, the errors' degrees of freedom (``np.inf`` for normal errors) and the prior."""
+    """The data, the errors' degrees of freedom and the prior."""
 
     y: Array  # (n,): the outcome that was seen
     d: Array  # (n,): 0 or 1
     x: Array  # (n, k)
     w: Array  # (n, p)
-    nu: float
+    nu: float  # np.inf for normal errors
     b0: Array  # (2k + p,)
-    B0_inverse: Array
-    df: float  # the chapter's a_0
-    scale: Array  # (2,): its d_0, in each state
-    m: Array  # (2,): its m_0
-    M: float  # its M_0
+    B0_inverse: Array  # (2k + p, 2k + p)
+    df: float  # a₀, the prior's degrees of freedom for τ²
+    scale: Array  # (2,): d₀, the prior's scale for τ², in each state
+    m: Array  # (2,): m₀, in each state
+    M: float  # M₀
 
     @cached_property
     def arms(self) -> list[Arm]:
         """The untreated, then the treated."""
-        members = [np.flatnonzero(self.d == j) for j in (0, 1)]
-        return [
-            Arm(i, self.y[i], *(np.asfortranarray(a[i]) for a in (self.x, self.w))) for i in members
-        ]
+        arms = []
+        for j in (0, 1):
+            rows = np.flatnonzero(self.d == j)
+            arms.append(Arm(rows, self.y[rows], self.x[rows], self.w[rows]))
+        return arms
+
+    @cached_property
+    def of_beta(self) -> Array:
+        """The positions in b of β_0 and of β_1, (2, k)."""
+        k = self.x.shape[1]
+        return np.arange(2 * k).reshape(2, k)
+
+    @cached_property
+    def of_theta(self) -> Array:
+        """The positions in b of θ, (p,)."""
+        return np.arange(self.of_beta.size, len(self.b0))
 
 
 class State(NamedTuple):
+    """The latest draws."""
+
     beta: Array  # (2, k)
-    theta: Array
+    theta: Array  # (p,)
     omega: Array  # (2,)
-    tau2: Array  # (2,)
+    tau2: Array  # (2,): τ²
     latent: Array  # (n,): D*
-    lam: Array  # (n,): lambda
+    lam: Array  # (n,): λ
     outcomes: Array | None = None  # (2, n), if a sweep imputes the counterfactuals
 
 
 def draw_covariances(rng: Generator, model: Model, arms: Sequence[Arm], state: State) -> State:
-    """Block 1: regress V_j on V_D with weights lambda, tau_j^2 first and then omega_j.
+    """Block 1: regress V_j on V_D. With r = V_j - m₀ V_D, and sums over the arm,
 
-    With r = V_j - m V_D,  c = sum lambda V_D r  and  B = M / (1 + M sum lambda V_D^2),
+        B = (1 / M₀ + Σ λ V_D²)⁻¹,    c = Σ λ V_D r,    d₁ = d₀ + Σ λ r² - B c²,
+        τ_j² ~ InverseGamma((a₀ + n_j)/2, d₁/2),    ω_j | τ_j² ~ N(m₀ + B c, B τ_j²).
 
-        tau_j^2 ~ InverseGamma((df + n_j)/2, (scale + sum lambda r^2 - B c^2)/2),
-        omega_j | tau_j^2 ~ N(m + B c, B tau_j^2).
+    arms: the people whose outcome is known in each state, usually ``model.arms``.
     """
-    omega, tau2 = np.empty(2), np.empty(2)
+    omega = np.empty(2)
+    tau2 = np.empty(2)
     for j, arm in enumerate(arms):
         lam = state.lam[arm.rows]
-        v_d = state.latent[arm.rows] - arm.w @ state.theta
-        r = arm.y - arm.x @ state.beta[j] - model.m[j] * v_d
-        c, B = lam @ (v_d * r), model.M / (1 + model.M * (lam @ v_d**2))
+        V_D = state.latent[arm.rows] - arm.w @ state.theta
+        V_j = arm.y - arm.x @ state.beta[j]
+        r = V_j - model.m[j] * V_D
+        B = model.M / (1 + model.M * (lam @ V_D**2))  # in a form that allows M₀ = 0
+        c = lam @ (V_D * r)
         d1 = model.scale[j] + lam @ r**2 - B * c**2
-        tau2[j] = d1 / rng.chisquare(model.df + len(r))
+        tau2[j] = (d1 / 2) / rng.gamma((model.df + len(arm.y)) / 2)
         omega[j] = rng.normal(model.m[j] + B * c, np.sqrt(B * tau2[j]))
     return state._replace(omega=omega, tau2=tau2)
 
 
+class Equations(NamedTuple):
+    """Some rows of block 2's regression. Their other columns are zero, and are left out."""
+
+    y: Array  # (rows,)
+    X: Array  # (rows, columns)
+    W: Array  # (rows,): the reciprocals of the variances
+    columns: Array  # the positions in b of the coefficients on X
+
+
+def choice_equations(model: Model, state: State) -> Equations:
+    """D* = w'θ + N(0, 1 / λ), for everybody."""
+    return Equations(y=state.latent, X=model.w, W=state.lam, columns=model.of_theta)
+
+
+def outcome_equations(model: Model, state: State, arm: Arm, j: int) -> Equations:
+    """Y_j - ω_j D* = x'β_j - ω_j w'θ + N(0, τ_j² / λ), for the ``arm`` seen in state ``j``."""
+    return Equations(
+        y=arm.y - state.omega[j] * state.latent[arm.rows],
+        X=np.hstack([arm.x, -state.omega[j] * arm.w]),
+        W=state.lam[arm.rows] / state.tau2[j],
+        columns=np.concatenate([model.of_beta[j], model.of_theta]),
+    )
+
+
 def draw_coefficients(rng: Generator, model: Model, arms: Sequence[Arm], state: State) -> State:
-    """Block 2: draw (beta0, beta1, theta) from three independent weighted regressions,
+    """Block 2: b ~ N(b₁, B₁), where B₁⁻¹ = B₀⁻¹ + X'WX and B₁⁻¹ b₁ = B₀⁻¹ b₀ + X'Wy.
 
-        D* = w'theta + N(0, 1 / lambda),
-        Y_j - omega_j D* = x'beta_j - omega_j w'theta + N(0, tau_j^2 / lambda).
-
-    Each adds X'WX to the prior's precision, and X'Wy to its precision times its mean.
+    arms: the people whose outcome is known in each state, usually ``model.arms``.
     """
-    k, w = state.beta.shape[1], model.w
-    precision, shift = model.B0_inverse.copy(), model.B0_inverse @ model.b0
-    precision[2 * k :, 2 * k :] += (w.T * state.lam) @ w
-    shift[2 * k :] += w.T @ (state.lam * state.latent)
-    for j, arm in enumerate(arms):
-        used = np.array([*range(j * k, (j + 1) * k), *range(2 * k, len(shift))])  # beta_j, theta
-        X = np.concatenate([arm.x, -state.omega[j] * arm.w], axis=1)
-        XW = X.T * (state.lam[arm.rows] / state.tau2[j])
-        precision[used[:, None], used] += XW @ X
-        shift[used] += XW @ (arm.y - state.omega[j] * state.latent[arm.rows])
+    stacked = [
+        choice_equations(model, state),
+        outcome_equations(model, state, arms[0], 0),
+        outcome_equations(model, state, arms[1], 1),
+    ]
+    precision = model.B0_inverse.astype(float)  # a copy
+    shift = precision @ model.b0
+    for y, X, W, columns in stacked:
+        XW = X.T * W
+        precision[np.ix_(columns, columns)] += XW @ X
+        shift[columns] += XW @ y
     b = normal_from_precision(rng, precision, shift)
-    return state._replace(beta=b[: 2 * k].reshape(2, k), theta=b[2 * k :])
+    return state._replace(beta=b[model.of_beta], theta=b[model.of_theta])
 
 
 def draw_latent_utility(rng: Generator, model: Model, state: State) -> State:
-    """Block 3, first step: draw D* with lambda integrated out,
+    """Block 3, first step, with λ integrated out. On the side of zero that D shows,
 
-        D* | Y_j ~ t(nu + 1, w'theta + omega_j V_j / sigma_j^2, h tau_j^2 / sigma_j^2),
+    D* ~ t(ν + 1, w'θ + ρ_j ε, h (1 - ρ_j²)),    ε = V_j / σ_j,    h = (ν + ε²) / (ν + 1).
 
-    with h = (nu + V_j^2 / sigma_j^2) / (nu + 1), on the side of zero that D shows.
+    The t's arguments are its degrees of freedom, its centre and its squared scale.
     """
-    centre, variance = np.empty((2, len(model.y)))
+    nu = min(model.nu, NORMAL_DF)
+    centre = np.empty(len(model.y))
+    t_scale = np.empty(len(model.y))
     for j, arm in enumerate(model.arms):
-        v, sigma2 = arm.y - arm.x @ state.beta[j], state.tau2[j] + state.omega[j] ** 2
-        h = 1 + (v**2 / sigma2 - 1) / (model.nu + 1)  # in a form that allows nu = inf
-        centre[arm.rows] = arm.w @ state.theta + state.omega[j] / sigma2 * v
-        variance[arm.rows] = h * state.tau2[j] / sigma2
-    return state._replace(latent=truncated_t(rng, centre, np.sqrt(variance), model.d, model.nu + 1))
+        sigma = np.sqrt(state.tau2[j] + state.omega[j] ** 2)
+        rho = state.omega[j] / sigma
+        epsilon = (arm.y - arm.x @ state.beta[j]) / sigma
+        h = (nu + epsilon**2) / (nu + 1)
+        centre[arm.rows] = arm.w @ state.theta + rho * epsilon
+        t_scale[arm.rows] = np.sqrt(h * (1 - rho**2))
+    return state._replace(latent=truncated_t(rng, centre, t_scale, model.d, model.nu + 1))
 
 
 def draw_scales(rng: Generator, model: Model, state: State) -> State:
-    """Block 3, second step: with G = V_D^2 + (V_j - omega_j V_D)^2 / tau_j^2,
+    """Block 3, second step. Under normal errors every λ stays at one. Otherwise
 
-        lambda | Y_j, D* ~ Gamma((nu + 2)/2, rate (nu + G)/2).
-
-    Under normal errors every lambda stays at one.
+    λ | D* ~ Gamma((ν + 2)/2, rate (ν + G)/2),    G = V_D² + (V_j - ω_j V_D)² / τ_j².
     """
     if np.isinf(model.nu):
         return state
     G = np.empty(len(model.y))
     for j, arm in enumerate(model.arms):
-        v_d = state.latent[arm.rows] - arm.w @ state.theta
-        own = arm.y - arm.x @ state.beta[j] - state.omega[j] * v_d
-        G[arm.rows] = v_d**2 + own**2 / state.tau2[j]
-    return state._replace(lam=rng.chisquare(model.nu + 2, len(G)) / (model.nu + G))
+        V_D = state.latent[arm.rows] - arm.w @ state.theta
+        V_j = arm.y - arm.x @ state.beta[j]
+        G[arm.rows] = V_D**2 + (V_j - state.omega[j] * V_D) ** 2 / state.tau2[j]
+    rate = (model.nu + G) / 2
+    return state._replace(lam=rng.gamma((model.nu + 2) / 2, size=len(G)) / rate)
 
 
 def sweep(rng: Generator, state: State, model: Model) -> State:
-    """One pass through the three blocks."""
+    """One pass through the three blocks. Each takes the state last, and gives the next one."""
     state = draw_covariances(rng, model, model.arms, state)
     state = draw_coefficients(rng, model, model.arms, state)
     state = draw_latent_utility(rng, model, state)
@@ -160,77 +204,115 @@ def sweep(rng: Generator, state: State, model: Model) -> State:
 
 
 def start(rng: Generator, model: Model) -> State:
-    """Least squares in each arm, no confounding, and nobody keener than anybody else."""
+    """Least squares in each arm, with θ = 0, no confounding, and every λ at one."""
     beta = np.array([np.linalg.lstsq(arm.x, arm.y)[0] for arm in model.arms])
     tau2 = np.array([np.var(arm.y - arm.x @ beta[j]) for j, arm in enumerate(model.arms)])
-    latent = truncated_normal(rng, np.zeros(len(model.y)), 1.0, model.d)
-    return State(beta, np.zeros(model.w.shape[1]), np.zeros(2), tau2, latent, np.ones_like(latent))
+    theta = np.zeros(model.w.shape[1])
+    latent = truncated_normal(rng, model.w @ theta, 1.0, positive=model.d)
+    return State(beta, theta, omega=np.zeros(2), tau2=tau2, latent=latent, lam=np.ones_like(latent))
 
 
-def record(state: State, model: Model) -> dict[str, Any]:
-    kept = {"beta": state.beta, "theta": state.theta, "omega": state.omega, "tau2": state.tau2}
-    if state.outcomes is None:
-        return kept
-    gain, treated = state.outcomes[1] - state.outcomes[0], model.d == 1
-    return kept | {"imputed": [gain.mean(), gain[treated].mean(), gain[~treated].mean()]}
+def record(state: State, model: Model) -> dict[str, ArrayLike]:
+    """What to keep of each sweep. If it imputed, that includes the sample's ATE, ATT and ATUT."""
+    kept: dict[str, ArrayLike] = {
+        "beta": state.beta,
+        "theta": state.theta,
+        "omega": state.omega,
+        "tau2": state.tau2,
+    }
+    if state.outcomes is not None:
+        gain = state.outcomes[1] - state.outcomes[0]
+        untreated, treated = model.arms
+        kept["imputed"] = [gain.mean(), gain[treated.rows].mean(), gain[untreated.rows].mean()]
+    return kept
 
 
-def sample(rng: Generator, model: Model, draws: int, burn: int = 0, sweep: Sweep = sweep) -> Draws:
-    """Draws of ``beta``, ``theta``, ``omega`` and ``tau2``, by one chain."""
+def sample(
+    rng: Generator, model: Model, draws: int, burn: int = 0, sweep: Sweep[State, Model] = sweep
+) -> Draws:
+    """One chain, which discards ``burn`` sweeps and keeps ``draws``.
+
+    sweep: one of your own, if you like.
+    Returns ``beta``, ``theta``, ``omega`` and ``tau2``, each with a first axis for the draw.
+    """
     return run(rng, sweep, start(rng, model), model, record, draws, burn)
 
 
-def effects(draws: Draws, model: Model) -> Draws:
-    """The ATE, ATT and ATUT at each draw, over the sample's covariates.
+def effects(chain: Draws, model: Model) -> Draws:
+    """The expected gains of people with the sample's covariates, at each draw of the ``chain``.
 
-    With a = w'theta, someone is treated with probability F(a), and E[V_D; treated] is
-    f(a) (nu + a^2) / (nu - 1), where F and f are the cdf and the density of Student's t.
+    With a = w'θ and gain = x'(β_1 - β_0), and for Student's cdf F and density f,
+
+        selection = (ω_1 - ω_0) E[V_D 1(treated)] = (ω_1 - ω_0) f(a) (ν + a²) / (ν - 1),
+        ATT = Σ [F(a) gain + selection] / Σ F(a),
+        ATUT = Σ [(1 - F(a)) gain - selection] / Σ (1 - F(a)).
+
+    Returns ``ATE``, ``ATT`` and ``ATUT``, each (draws,).
     """
-    nu, rows = min(model.nu, 1e12), []
-    height = np.exp(-special.betaln(nu / 2, 0.5)) / np.sqrt(nu)
-    for beta, theta, omega in zip(draws["beta"], draws["theta"], draws["omega"], strict=True):
-        gain, a = model.x @ (beta[1] - beta[0]), model.w @ theta
-        chance, density = t_cdf(nu, a), height * np.exp(-(nu + 1) / 2 * np.log1p(a**2 / nu))
-        ate, share = gain.mean(), chance.mean()
-        selection = (omega[1] - omega[0]) * density * (nu + a**2) / (nu - 1)
-        to_treated = (chance * gain + selection).mean()
-        rows.append([ate, to_treated / share, (ate - to_treated) / (1 - share)])
-    return dict(zip(["ATE", "ATT", "ATUT"], np.transpose(rows), strict=True))
+    nu = min(model.nu, NORMAL_DF)
+    ate = []
+    att = []
+    atut = []
+    for beta, theta, omega in zip(chain["beta"], chain["theta"], chain["omega"], strict=True):
+        gain = model.x @ (beta[1] - beta[0])
+        a = model.w @ theta
+        treated = t_cdf(a, nu)  # the propensity score
+        untreated = 1 - treated
+        f = np.exp(t_log_pdf(a, nu))
+        selection = (omega[1] - omega[0]) * f * (nu + a**2) / (nu - 1)
+        ate.append(gain.mean())
+        att.append(np.sum(treated * gain + selection) / treated.sum())
+        atut.append(np.sum(untreated * gain - selection) / untreated.sum())
+    return {"ATE": np.array(ate), "ATT": np.array(att), "ATUT": np.array(atut)}
 
 
-# To be restricted as in chapter 5, the sampler needs counterfactuals. These two steps supply
-# them. With no projection in between, they are another Gibbs sampler for the same posterior.
+# To be restricted as in chapter 5, the sampler needs counterfactuals. These steps supply them.
+# With no projection in between, they are another Gibbs sampler for the same posterior.
 
 
 def impute(rng: Generator, state: State, model: Model) -> Array:
-    """Fill in the outcome that each person did not get, taking the two to be independent:
+    """For someone seen in state j, draw the outcome in the other state, k:
 
-    Y_k | D*, lambda ~ N(x'beta_k + omega_k V_D, tau_k^2 / lambda).
+        Y_k | D*, λ ~ N(x'β_k + ω_k V_D, τ_k² / λ).
+
+    This takes the two outcomes to be independent given V_D and λ. Returns Y_0 and Y_1, (2, n).
     """
     outcomes = np.array([model.y, model.y], dtype=float)
-    for k, arm in enumerate(model.arms[::-1]):
-        v_d = state.latent[arm.rows] - arm.w @ state.theta
-        mean = arm.x @ state.beta[k] + state.omega[k] * v_d
+    for j, k in [(1, 0), (0, 1)]:
+        arm = model.arms[j]
+        V_D = state.latent[arm.rows] - arm.w @ state.theta
+        mean = arm.x @ state.beta[k] + state.omega[k] * V_D
         outcomes[k, arm.rows] = rng.normal(mean, np.sqrt(state.tau2[k] / state.lam[arm.rows]))
     return outcomes
 
 
 def update(rng: Generator, outcomes: Array, state: State, model: Model) -> State:
-    """The three blocks, with both outcomes as data. With p = 1 + sum omega_j^2 / tau_j^2,
+    """The three blocks, with both ``outcomes``, (2, n), as data. Everybody is then in both arms."""
+    everybody = slice(None)
+    arms = [Arm(everybody, y, model.x, model.w) for y in outcomes]
+    state = draw_covariances(rng, model, arms, state)
+    state = draw_coefficients(rng, model, arms, state)
+    return draw_block_3_given_both(rng, outcomes, state, model)
 
-    V_D ~ N(sum omega_j V_j / (p tau_j^2), 1 / (p lambda)), truncated by D,
-    lambda ~ Gamma((nu + 3)/2, rate (nu + V_D^2 + sum (V_j - omega_j V_D)^2/tau_j^2)/2).
+
+def draw_block_3_given_both(rng: Generator, outcomes: Array, state: State, model: Model) -> State:
+    """D* given λ, and then λ given D*, when both ``outcomes``, (2, n), are known. Summing over j,
+
+    V_D ~ N(Σ ω_j V_j / (P τ_j²), 1 / (P λ)),    P = 1 + Σ ω_j² / τ_j²,
+    λ ~ Gamma((ν + 3)/2, rate (ν + G)/2),    G = V_D² + Σ (V_j - ω_j V_D)² / τ_j².
     """
-    everybody = [Arm(slice(None), y, model.x, model.w) for y in outcomes]
-    state = draw_covariances(rng, model, everybody, state)
-    state = draw_coefficients(rng, model, everybody, state)
-    v, index = outcomes - state.beta @ model.x.T, model.w @ state.theta
-    p = 1 + (state.omega**2 / state.tau2).sum()
-    mean = index + state.omega / (p * state.tau2) @ v
-    latent = truncated_normal(rng, mean, 1 / np.sqrt(p * state.lam), model.d)
+    V = outcomes - state.beta @ model.x.T
+    index = model.w @ state.theta
+    P = 1 + np.sum(state.omega**2 / state.tau2)
+    mean = index + (state.omega / state.tau2) @ V / P
+    latent = truncated_normal(rng, mean, 1 / np.sqrt(P * state.lam), positive=model.d)
     state = state._replace(latent=latent, outcomes=outcomes)
     if np.isinf(model.nu):
         return state
-    v_d = latent - index
-    G = v_d**2 + 1 / state.tau2 @ (v - np.outer(state.omega, v_d)) ** 2
-    return state._replace(lam=rng.chisquare(model.nu + 3, len(G)) / (model.nu + G))
+
+    V_D = latent - index
+    G = V_D**2
+    for j in (0, 1):
+        G += (V[j] - state.omega[j] * V_D) ** 2 / state.tau2[j]
+    rate = (model.nu + G) / 2
+    return state._replace(lam=rng.gamma((model.nu + 3) / 2, size=len(G)) / rate)

@@ -50,7 +50,7 @@ def _evidence(entry: Entry, likewise: bool = False) -> str:
         if likewise:
             text = f"{count} agree likewise"
         else:
-            text = f"{count} agree to the rounding of the print"
+            text = f"{count} agree to the published rounding"
             if entry.basis:
                 text += f" plus {entry.basis}"
         if absent := sum(np.isnan(cell.ours) for cell in entry.cells):

@@ -13,7 +13,7 @@ import pandas as pd
 from scipy import optimize, special
 
 from bayestreat.arrays import Array
-from bayestreat.textbook.gp_mte import kappa
+from bayestreat.models.gp.averages import kappa
 
 from .studies import FOUR
 

@@ -6,7 +6,7 @@ import pandas as pd
 from bayestreat import load
 
 from ..repeats import study
-from . import printed, variants
+from . import reported, variants
 from .paper import Algorithm
 from .studies import resample
 
@@ -21,15 +21,17 @@ def tables(rng: np.random.Generator) -> dict[str, pd.DataFrame]:
     found = {}
     for name, method in {"stated": Algorithm, "package": variants.package}.items():
         found[f"Table 2, {name}"] = _stacked(
-            full=printed.table2_panel(method(oregon), printed.MODE),
-            small=printed.table2_panel(method(small), printed.MODE),
+            full=reported.table2_panel(method(oregon), reported.MODE),
+            small=reported.table2_panel(method(small), reported.MODE),
         )
-        panels = {size: printed.table3_panel(method(counts), rng) for size, counts in sizes.items()}
+        panels = {
+            size: reported.table3_panel(method(counts), rng) for size, counts in sizes.items()
+        }
         found[f"Table 3, {name}"] = _stacked(**panels)
     whole = variants.transposed_block(oregon)
     few = variants.transposed_block(small)
     found["Table 2, transposed"] = _stacked(
-        full=printed.table2_panel(whole, whole.mode), small=printed.table2_panel(few, whole.mode)
+        full=reported.table2_panel(whole, whole.mode), small=reported.table2_panel(few, whole.mode)
     )
     return found
 

@@ -15,7 +15,7 @@ from bayestreat.inputs.cells import Cells, Records
 from bayestreat.inputs.grouping import Roles, read_cells
 from bayestreat.models.gp import HyperPrior, effects
 from bayestreat.models.gp.hyperparameters import Model, full_bayes, posterior_mode
-from bayestreat.models.gp.process import Heckit, Polynomial, SquaredExponential
+from bayestreat.models.gp.kernels import Heckit, Polynomial, SquaredExponential
 from bayestreat.models.gp_mte import classical
 from bayestreat.models.gp_mte.opper import GPFit
 from bayestreat.simulate.gp import RESISTANCE, STEPS, Curves, draw_curves

@@ -10,15 +10,19 @@ from bayestreat.textbook import roy_joint
 from bayestreat.textbook.iv_restricted import RestrictedSweep, Restriction
 
 from ..repeats import Study
-from ..roy_joint.printed import EFFECTS
+from ..roy_joint.reported import EFFECTS
 from ..session import warnings_on_fits
 from .studies import ordinary
 
-ERRORS, METHODS = ("normal", "skewed"), ("posterior", "restricted", "two-step")
-RHO0, RHO1, RHO10 = -0.7, 0.7, -0.1
+ERRORS = ("normal", "skewed")
+METHODS = ("posterior", "restricted", "two-step")
+RHO0 = -0.7
+RHO1 = 0.7
+RHO10 = -0.1
 #: The correlation of the two outcomes' errors given the choice error, in the design.
 PARTIAL = (RHO10 - RHO0 * RHO1) / np.sqrt((1 - RHO0**2) * (1 - RHO1**2))
-_PEOPLE, _BURN = 300, 300
+_PEOPLE = 300
+_BURN = 300
 
 
 def tables(rng: np.random.Generator) -> dict[str, pd.DataFrame]:
@@ -63,7 +67,8 @@ def score(results: pd.DataFrame) -> pd.DataFrame:
 
 def by_partial_correlation(study: Study) -> pd.DataFrame:
     """The posterior's scores for the ATE when only the unseen outcomes are drawn otherwise."""
-    fits, shifts = study["normal posterior"]["ATE"], study["other truths"]["ATE"]
+    fits = study["normal posterior"]["ATE"]
+    shifts = study["other truths"]["ATE"]
     rows = {}
     for partial, shift in {PARTIAL: 0, 0: shifts["zero"], -PARTIAL: shifts["reversed"]}.items():
         rows[partial] = {
@@ -93,8 +98,11 @@ def _summary(draws: Array) -> pd.DataFrame:
 
 def _redrawn(people: pd.DataFrame, partial: float, noise: Array) -> pd.Series:
     """The true effects if the unseen outcomes had this partial correlation with the seen ones."""
-    x, v, treated = people["x"], people["v"], people["d"] == 1
-    mean0, mean1 = 1 + 2 * x + RHO0 * v, 2 + 10 * x + RHO1 * v
+    x = people["x"]
+    v = people["v"]
+    treated = people["d"] == 1
+    mean0 = 1 + 2 * x + RHO0 * v
+    mean1 = 2 + 10 * x + RHO1 * v
     tau = np.sqrt(1 - RHO1**2)  # the same in both states
     seen = people["y"] - mean1.where(treated, mean0)
     unseen = mean0.where(treated, mean1) + partial * seen + tau * np.sqrt(1 - partial**2) * noise

@@ -1,7 +1,6 @@
 """Runs of the textbook sampler that record the counterfactuals which it imputes."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,7 +8,7 @@ import pandas as pd
 from bayestreat.textbook import roy_joint
 from bayestreat.textbook.draws import Array, Sweep, run
 
-from ..roy_joint.printed import EFFECTS
+from ..roy_joint.reported import EFFECTS
 
 _BURN = 500
 
@@ -33,7 +32,7 @@ def describe(model: roy_joint.Model, completed: Array) -> pd.DataFrame:
 
 
 def _watch(
-    model: roy_joint.Model, sweep: Sweep, look: Callable[[roy_joint.State], Any], count: int
+    model: roy_joint.Model, sweep: Sweep, look: Callable[[roy_joint.State], Array], count: int
 ) -> Array:
     rng = np.random.default_rng(1)
     start = roy_joint.start(rng, model)

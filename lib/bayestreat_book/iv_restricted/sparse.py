@@ -9,7 +9,7 @@ from bayestreat.textbook.draws import Sweep
 from bayestreat.textbook.iv_restricted import RestrictedSweep, Restriction
 
 from ..ledger import published
-from ..roy_joint.printed import EFFECTS, named_chain
+from ..roy_joint.reported import EFFECTS, named_chain
 from ..summaries import statistics
 
 INSTRUMENTS = {
@@ -19,14 +19,18 @@ INSTRUMENTS = {
     "9.7.2": ["z12", "z34"],
     "9.7.3": ["z1234"],
 }
-_BURN, _KEPT = 5000, 10_000
+_BURN = 5000
+_KEPT = 10_000
 
 
 def model(section: str, variance: float, scale: list[float]) -> roy_joint.Model:
     """A section's data, with this prior variance of each coefficient and diagonal of S0."""
     people = sparse(200 if section == "9.5" else 20)
-    x, w = np.ones((len(people), 1)), people[INSTRUMENTS[section]].to_numpy(float)
-    y, d, size = people["y"].to_numpy(float), people["d"].to_numpy(), 2 + w.shape[1]
+    x = np.ones((len(people), 1))
+    w = people[INSTRUMENTS[section]].to_numpy(float)
+    y = people["y"].to_numpy(float)
+    d = people["d"].to_numpy()
+    size = 2 + w.shape[1]
     return roy_joint.Model(y, d, x, w, np.zeros(size), np.eye(size) / variance, 12, np.diag(scale))
 
 

@@ -9,7 +9,7 @@ from bayestreat.inputs.selection import read_selection
 from bayestreat.models import classical
 from bayestreat.simulate import prototypical
 
-from ..roy_joint.printed import controls, pseudo_r2
+from ..roy_joint.reported import controls, pseudo_r2
 
 
 def fixed_share(instruments: pd.DataFrame) -> float:
@@ -26,7 +26,8 @@ def two_step(people: pd.DataFrame, treatment: str, theta: Array | None = None) -
     """
     s = read_selection("y ~ 1", treatment, people, None)
     theta = classical.binary_ml(s.w, s.d).coefficients if theta is None else theta
-    index, d = s.w.matrix @ theta, s.d.astype(int)
+    index = s.w.matrix @ theta
+    d = s.d.astype(int)
     control = controls(index, d)
     found = {f"treatment:{name}": value for name, value in zip(s.w.names, theta, strict=True)}
     found["pseudo-R2"] = pseudo_r2(index, d)
@@ -37,7 +38,8 @@ def two_step(people: pd.DataFrame, treatment: str, theta: Array | None = None) -
         slope, level = (
             np.polyfit(control[seen], s.y[seen], 1) if varies else (np.nan, s.y[seen].mean())
         )
-        found[f"y{j}:Intercept"], found[f"omega{j}"] = level, slope
+        found[f"y{j}:Intercept"] = level
+        found[f"omega{j}"] = slope
         completed[j, ~seen] = level + slope * control[~seen]
     gain = completed[1] - completed[0]
     ate = found["y1:Intercept"] - found["y0:Intercept"] if np.isfinite(gain).all() else np.nan

@@ -7,7 +7,7 @@ from bayestreat.simulate import sparse as people
 from bayestreat.textbook import roy_joint
 from bayestreat.textbook.iv_restricted import RestrictedSweep
 
-from ..roy_joint.printed import controls
+from ..roy_joint.reported import controls
 from . import sparse, studies
 
 
@@ -46,9 +46,10 @@ def repeated_quantile(chains: pd.DataFrame) -> pd.DataFrame:
 
 def early_stop(sample: pd.DataFrame, instruments: list[str]) -> pd.Series:
     """The probit stops after three steps of Fisher scoring from zero, and its coefficient on
-    $Z_3 + Z_4$ is printed without the sign.
+    $Z_3 + Z_4$ is published without the sign.
     """
-    w, d = sample[instruments].to_numpy(float), sample["d"].to_numpy()
+    w = sample[instruments].to_numpy(float)
+    d = sample["d"].to_numpy()
     theta = np.zeros(len(instruments))
     for _ in range(3):
         index = w @ theta

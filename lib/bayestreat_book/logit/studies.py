@@ -11,7 +11,7 @@ from scipy.stats import norm
 from bayestreat.arrays import Array, LogDensity
 from bayestreat.inputs.options import check_settings
 from bayestreat.mcmc import engine, tempering
-from bayestreat.mcmc.evidence import Evidence
+from bayestreat.mcmc.evidence import Evidence, log_mean, pareto_k
 from bayestreat.mcmc.mixture import Mixture
 from bayestreat.results.tables import mixing
 from bayestreat.textbook import logit
@@ -26,10 +26,10 @@ def simulate(theta: pd.Series, n: int, rng: np.random.Generator) -> pd.DataFrame
     return w.assign(d=rng.random(n) < expit(w @ theta))
 
 
-def beside(ours: pd.DataFrame, printed: pd.DataFrame) -> pd.DataFrame:
-    """Each printed row under ours."""
-    both = pd.concat({"ours": ours, "printed": printed}).swaplevel()
-    return both.loc[list(printed.index)]
+def beside(ours: pd.DataFrame, reported: pd.DataFrame) -> pd.DataFrame:
+    """Each published row under ours."""
+    both = pd.concat({"ours": ours, "published": reported}).swaplevel()
+    return both.loc[list(reported.index)]
 
 
 def walks(model: logit.Model, start: Array, step: float, rng: np.random.Generator) -> Array:
@@ -45,6 +45,12 @@ def performance(paths: Array) -> dict[str, float]:
     ess = mixing(dict(enumerate(np.moveaxis(paths, -1, 0))))["ess"].min()
     moved = np.diff(paths[..., 0], axis=1) != 0
     return {"acceptance": moved.mean(), "ess": 1000 * ess / paths[..., 0].size}
+
+
+def weights_figures(log_weights: Array) -> dict[str, float]:
+    """Pareto k of some importance weights, and the evidence that they give."""
+    evidence = log_mean(log_weights)
+    return {"k": pareto_k(log_weights), "log evidence": evidence.value, "se": evidence.se}
 
 
 def acceptance_given(sds: Array, steps: Sequence[float], rng: np.random.Generator) -> pd.DataFrame:
@@ -64,19 +70,19 @@ def acceptance_given(sds: Array, steps: Sequence[float], rng: np.random.Generato
 
 
 def two_islands(gap: float) -> LogDensity:
-    """A normalised density: a crescent holding `LEFT_MASS`, and a small peak ``gap`` away."""
+    """A normalised density: a crescent holding `LEFT_MASS`, and a small mode ``gap`` away."""
 
     def log_density(points: Array) -> Array:
         x, y = points.T
         crescent = norm.logpdf(x, -gap / 2) + norm.logpdf(y, (x + gap / 2) ** 2 / 2 - 1, 0.5)
-        peak = norm.logpdf(x, gap / 2, 0.4) + norm.logpdf(y, 1, 0.4)
-        return np.logaddexp(np.log(LEFT_MASS) + crescent, np.log1p(-LEFT_MASS) + peak)
+        mode = norm.logpdf(x, gap / 2, 0.4) + norm.logpdf(y, 1, 0.4)
+        return np.logaddexp(np.log(LEFT_MASS) + crescent, np.log1p(-LEFT_MASS) + mode)
 
     return log_density
 
 
-def by_engine(target: LogDensity, starts: Array, seed: int) -> tuple[Array, Evidence]:
-    """Draws and evidence from the default engine, with its default settings."""
+def by_default_sampler(target: LogDensity, starts: Array, seed: int) -> tuple[Array, Evidence]:
+    """Draws and evidence from adaptive importance resampling, with its default settings."""
     found = engine.sample(target, starts, check_settings("auto", 1000, None, 4, seed, False))
     return found.points, found.evidence
 
@@ -91,7 +97,7 @@ def by_tempering(target: LogDensity, sd: float, seed: int) -> tuple[Array, Evide
 
 
 def bridge_densities(grid: Array, heats: Sequence[float]) -> dict[float, Array]:
-    """Densities on the way from a wide normal to the first chapter's two peaks."""
+    """Densities on the way from a wide normal to the first chapter's two modes."""
     start = norm.logpdf(grid, 0, 7)
     end = np.logaddexp(np.log(0.7) + norm.logpdf(grid, -6), np.log(0.3) + norm.logpdf(grid, 6))
     return {g: softmax((1 - g) * start + g * end) / (grid[1] - grid[0]) for g in heats}

@@ -10,7 +10,7 @@ from bayestreat.simulate import chib_jacobi
 from ..repeats import study
 from ..session import warnings_on_fits
 from . import studies, variants
-from .printed import COLUMNS, PRIOR, SIZES, as_printed
+from .reported import COLUMNS, PRIOR, SIZES, as_printed
 
 
 @study(99)

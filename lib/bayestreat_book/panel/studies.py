@@ -41,7 +41,8 @@ def all_models(data: pd.DataFrame, periods: Iterable[int] = PERIODS, **options: 
 
 def chain_summary(draws: Draws, fit: PanelFit) -> pd.DataFrame:
     """One restricted chain from the textbook file, summarised under a like fit's names."""
-    zeta, G = draws["zeta"], draws["G"]
+    zeta = draws["zeta"]
+    G = draws["G"]
     named = dict(zip(fit.draws, draws["coefficients"].T, strict=False))
     for j in (0, 1):
         named |= {f"sigma{j}": np.exp(zeta[:, j, 0]), f"rho{j}": zeta[:, j, 1]}
@@ -74,7 +75,8 @@ def root_mean_square(values: pd.Series) -> float:
 
 def distances(data: pd.DataFrame, new_units: pd.DataFrame) -> pd.Series:
     """The largest gap between the true and predictive distribution functions of each outcome."""
-    true, predicted = data.groupby("t"), new_units.groupby("period")
+    true = data.groupby("t")
+    predicted = new_units.groupby("period")
     return pd.Series(
         {
             (y, t): stats.ks_2samp(true[y].get_group(t), predicted[y].get_group(t)).statistic
@@ -86,7 +88,8 @@ def distances(data: pd.DataFrame, new_units: pd.DataFrame) -> pd.Series:
 
 def diluted_correlations() -> pd.Series:
     """The correlation of V_D with the whole error of a cross-section, in each period."""
-    t, inflation = np.array(PERIODS), 10 / 8
+    t = np.array(PERIODS)
+    inflation = 10 / 8
     shared = 1.5 + 0.8 + (0.5 + 0.5 * t) ** 2
     return pd.Series(0.4 * np.sqrt(1.5 * inflation / (1.5 * inflation + shared)), t)
 

@@ -16,7 +16,8 @@ from .studies import simulate
 def slides(rng: np.random.Generator) -> dict[str, pd.DataFrame]:
     people = simulate(1000, rng)
     choices = read_choices("d ~ x1 + x2", people, None)
-    ml, names = binary_ml(choices.w, choices.d), list(choices.w.names)
+    ml = binary_ml(choices.w, choices.d)
+    names = list(choices.w.names)
     w = np.column_stack([np.ones(1000), people["x1"], people["x2"]])
     model = probit.Model(people["d"].to_numpy(), w, np.zeros(3), np.eye(3) / 10**2)
     theta = probit.sample(rng, model, draws=5000, burn=200)["theta"]

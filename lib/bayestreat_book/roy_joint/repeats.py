@@ -7,19 +7,19 @@ from bayestreat.simulate import prototypical, sample_effects
 
 from ..repeats import study
 from ..summaries import QUANTILES, statistics
-from . import printed, variants
-from .printed import EFFECTS, RANGE
+from . import reported, variants
+from .reported import EFFECTS, RANGE
 
 
 @study(199)
 def slides(rng: np.random.Generator) -> dict[str, pd.DataFrame]:
     people = prototypical(1000, rng)
-    estimates = printed.two_step(people)
+    estimates = reported.two_step(people)
     return {
         "truth": sample_effects(people).to_frame("value"),
         "two-step": estimates.to_frame("estimate"),
         "two-step at mean x": variants.two_step_at_mean_x(people, estimates).to_frame("estimate"),
-        "stated prior": statistics(printed.gibbs(rng, people, 4, [3, 3, 1], 5000), QUANTILES),
+        "stated prior": statistics(reported.gibbs(rng, people, 4, [3, 3, 1], 5000), QUANTILES),
         "notes' prior": statistics(variants.notes_prior(rng, people, 5000), QUANTILES),
     }
 

@@ -12,7 +12,7 @@ from bayestreat.models.roy import RoyFit, RoyJointPrior, roy_joint
 from bayestreat.simulate import prototypical
 
 from ..session import warnings_on_fits
-from .printed import EFFECTS, MODEL
+from .reported import EFFECTS, MODEL
 
 _LOG_ROOT_2PI = np.log(2 * np.pi) / 2
 
@@ -20,11 +20,16 @@ _LOG_ROOT_2PI = np.log(2 * np.pi) / 2
 def design_effects() -> pd.Series:
     """The standard design's population effects, by quadrature over x and z."""
     nodes, weights = special.roots_sh_legendre(24)
-    x, index = nodes[:, None], nodes[:, None] + nodes - 1
-    weight, p, density = np.outer(weights, weights), norm.cdf(index), norm.pdf(index)
+    x = nodes[:, None]
+    index = nodes[:, None] + nodes - 1
+    weight = np.outer(weights, weights)
+    p = norm.cdf(index)
+    density = norm.pdf(index)
     share = (weight * p).sum()
-    x1, x0 = (weight * p * x).sum() / share, (weight * (1 - p) * x).sum() / (1 - share)
-    v1, v0 = (weight * density).sum() / share, -(weight * density).sum() / (1 - share)
+    x1 = (weight * p * x).sum() / share
+    x0 = (weight * (1 - p) * x).sum() / (1 - share)
+    v1 = (weight * density).sum() / share
+    v0 = -(weight * density).sum() / (1 - share)
     effects = {
         "ATE": 1 + 8 * 0.5,
         "ATT": 1 + 8 * x1 + 1.4 * v1,
@@ -58,28 +63,32 @@ def profile_likelihood(y: Array, d: Array, x: Array, w: Array, rho0: Array) -> p
     x, w = (np.linalg.qr(design)[0] * np.sqrt(len(y)) for design in (x, w))
     beta = x.T @ y / len(y)
     point = np.concatenate([beta, beta, np.zeros(w.shape[1]), [np.log(y.std())] * 2, [-1.0]])
-    heights = []
+    log_likelihoods = []
     for value in rho0:
         found = optimize.minimize(
             _minus_log_likelihood, point, (value, y, d, x, w), "BFGS", jac=True, tol=1e-7
         )
         point = found.x
-        heights.append(-found.fun * len(y))
-    return pd.Series(heights, rho0)
+        log_likelihoods.append(-found.fun * len(y))
+    return pd.Series(log_likelihoods, rho0)
 
 
 def _minus_log_likelihood(
     point: Array, rho0: float, y: Array, d: Array, x: Array, w: Array
 ) -> tuple[float, Array]:
     """The mean over rows, and its gradient in (beta0, beta1, theta, log sigma, atanh rho1)."""
-    k, sign = x.shape[1], 2 * d - 1
-    sigma, rho = np.exp(point[-3:-1])[d], np.array([rho0, np.tanh(point[-1])])[d]
+    k = x.shape[1]
+    sign = 2 * d - 1
+    sigma = np.exp(point[-3:-1])[d]
+    rho = np.array([rho0, np.tanh(point[-1])])[d]
     e = (y - np.where(d, x @ point[k : 2 * k], x @ point[:k])) / sigma
-    index, root = w @ point[2 * k : -3], np.sqrt(1 - rho**2)
+    index = w @ point[2 * k : -3]
+    root = np.sqrt(1 - rho**2)
     a = sign * (index + rho * e) / root
     log_chance = special.log_ndtr(a)
     pull = sign * np.exp(-(a**2) / 2 - _LOG_ROOT_2PI - log_chance) / root
-    slope, arms = e - rho * pull, np.array([1 - d, d])
+    slope = e - rho * pull
+    arms = np.array([1 - d, d])
     gradient = [
         ((arms * slope / sigma) @ x).ravel(),
         pull @ w,

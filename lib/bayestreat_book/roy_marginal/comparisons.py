@@ -1,4 +1,4 @@
-"""The stored studies, set against the notes' printed tables."""
+"""The stored studies, set against the notes' published tables."""
 
 from typing import Any
 
@@ -7,7 +7,7 @@ import pandas as pd
 from ..ledger import Entry, chained, sampled
 from ..repeats import Study
 from . import repeats
-from .printed import SOURCE, renamed
+from .reported import SOURCE, renamed
 
 
 def on_sparse_data(kind: str, chains: Study, **notes: Any) -> Entry:

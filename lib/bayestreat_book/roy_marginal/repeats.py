@@ -6,12 +6,16 @@ from numpy.random import Generator
 from bayestreat import simulate
 
 from ..repeats import study
-from . import printed, variants
-from .printed import Tables
+from . import reported, variants
+from .reported import Tables
 
 SIZE = 1000  # the notes give none; their standard deviations imply this one
-DRAWS, BURN = 2000, 250  # for each simulated sample
-SPARSE_DRAWS, SPARSE_BURN = 10_000, 5000  # as in the notes
+# For each simulated sample.
+DRAWS = 2000
+BURN = 250
+# As in the notes.
+SPARSE_DRAWS = 10_000
+SPARSE_BURN = 5000
 
 
 def _prototypical(rng: Generator) -> pd.DataFrame:
@@ -20,7 +24,7 @@ def _prototypical(rng: Generator) -> pd.DataFrame:
 
 @study(199)
 def prototypical(rng: Generator) -> Tables:
-    return printed.tables(rng, _prototypical(rng), DRAWS, BURN)
+    return reported.tables(rng, _prototypical(rng), DRAWS, BURN)
 
 
 @study(199)
@@ -30,7 +34,7 @@ def prototypical_variant(rng: Generator) -> Tables:
 
 @study(199)
 def high(rng: Generator) -> Tables:
-    return printed.tables(rng, simulate.high_correlation(SIZE, rng), DRAWS, BURN)
+    return reported.tables(rng, simulate.high_correlation(SIZE, rng), DRAWS, BURN)
 
 
 @study(199)
@@ -49,15 +53,15 @@ def one_mended(rng: Generator) -> Tables:
 
 @study(20)
 def sparse(rng: Generator) -> Tables:
-    found = printed.tables(rng, simulate.sparse(), SPARSE_DRAWS, SPARSE_BURN)
+    found = reported.tables(rng, simulate.sparse(), SPARSE_DRAWS, SPARSE_BURN)
     return found | {"effects": found["effects"].assign(LATE=float("nan"))}  # no binary instrument
 
 
 @study(20)
 def sparse_variant(rng: Generator) -> Tables:
-    model = printed.model(simulate.sparse())
+    model = reported.model(simulate.sparse())
     chain = variants.given_covariances(rng, model, SPARSE_DRAWS, BURN)
-    found = printed.parameters(chain, model)
+    found = reported.parameters(chain, model)
     found["covariances"][["omega0", "omega1", "eta0", "eta1"]] = float("nan")  # these went in
     return found | {"effects": variants.zeros_for_others(rng, chain, model)}
 

@@ -78,7 +78,8 @@ def wage_residuals(card: pd.DataFrame) -> pd.Series:
 
 def placebos(outcome: str, treatment: str, card: pd.DataFrame, count: int) -> pd.DataFrame:
     """Fits to wages whose residuals are shuffled among all the men, so that nothing confounds."""
-    residuals, rows = wage_residuals(card), []
+    residuals = wage_residuals(card)
+    rows = []
     for rng in np.random.default_rng(1).spawn(count):
         data = card.assign(lwage=card["lwage"] - residuals + rng.permutation(residuals.to_numpy()))
         with warnings_on_fits():  # the instrument is as weak as in the real data

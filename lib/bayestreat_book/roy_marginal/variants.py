@@ -12,7 +12,7 @@ from bayestreat.textbook import probit, roy_marginal
 from bayestreat.textbook.draws import Draws, truncated_normal
 from bayestreat.textbook.roy_marginal import Model, State
 
-from . import printed
+from . import reported
 
 
 @dataclass(frozen=True)
@@ -66,28 +66,31 @@ def first_stage(rng: Generator, model: Model, draws: int, burn: int) -> Array:
 def all_three(rng: Generator, people: pd.DataFrame, draws: int, burn: int) -> Departures:
     """The departures for a simulated sample, whose true utilities are known."""
     utilities = (people["x"] + people["z"] - 1 + people["v"]).to_numpy()
-    return Departures(first_stage(rng, printed.model(people), draws, burn), True, utilities)
+    return Departures(first_stage(rng, reported.model(people), draws, burn), True, utilities)
 
 
-def three_departures(rng: Generator, people: pd.DataFrame, draws: int, burn: int) -> printed.Tables:
+def three_departures(
+    rng: Generator, people: pd.DataFrame, draws: int, burn: int
+) -> reported.Tables:
     """Block 1 reads the simulation's true utilities, block 2 centres the treatment coefficients
     on a probit's, and block 3 centres the utilities at zero.
     """
-    return printed.tables(rng, people, draws, burn, all_three(rng, people, draws, burn))
+    return reported.tables(rng, people, draws, burn, all_three(rng, people, draws, burn))
 
 
 def all_but(
     rng: Generator, people: pd.DataFrame, draws: int, burn: int, block: int
 ) -> pd.DataFrame:
     """The tables of parameters, side by side, with one block as the text states it."""
-    sweep, model = all_three(rng, people, draws, burn), printed.model(people)
+    sweep = all_three(rng, people, draws, burn)
+    model = reported.model(people)
     mended = {
         1: replace(sweep, utilities=None),
         2: replace(sweep, first_stage=None),
         3: replace(sweep, uncentred=False),
     }
-    chain = printed.sample(rng, model, draws, burn, mended[block])
-    return pd.concat(printed.parameters(chain, model).values(), axis=1)
+    chain = reported.sample(rng, model, draws, burn, mended[block])
+    return pd.concat(reported.parameters(chain, model).values(), axis=1)
 
 
 def late_a_row_low(effects: pd.DataFrame) -> pd.DataFrame:
@@ -106,16 +109,17 @@ def doubled_digit(coefficients: pd.DataFrame) -> pd.DataFrame:
     mean is typed twice, so that 2.58 becomes 2.258.
     """
     mean = coefficients["mean", "alpha1"]
-    first, mistyped = np.floor(mean), coefficients.copy()
+    first = np.floor(mean)
+    mistyped = coefficients.copy()
     mistyped["mean", "alpha1"] = first + first / 10 + (mean - first) / 10
     return mistyped
 
 
 def guessed_utilities(
     rng: Generator, people: pd.DataFrame, draws: int, burn: int
-) -> printed.Tables:
+) -> reported.Tables:
     """The sparse example's mean covariances, under guesses at the utilities that block 1 reads."""
-    model = printed.model(people)
+    model = reported.model(people)
     theta = first_stage(rng, model, draws, burn)
     guesses = {
         "choice": model.d,
@@ -124,20 +128,22 @@ def guessed_utilities(
         "probit": truncated_normal(rng, model.w @ theta, 1.0, model.d),
     }
     chains = {
-        name: printed.sample(rng, model, draws, burn, Departures(theta, True, utilities))
+        name: reported.sample(rng, model, draws, burn, Departures(theta, True, utilities))
         for name, utilities in guesses.items()
     }
-    return {k: printed.parameters(v, model)["covariances"].loc[["mean"]] for k, v in chains.items()}
+    return {
+        k: reported.parameters(v, model)["covariances"].loc[["mean"]] for k, v in chains.items()
+    }
 
 
 def given_covariances(rng: Generator, model: Model, draws: int, burn: int) -> Draws:
     """Block 2 centres the treatment coefficients on a probit's, block 3 centres the utilities at
-    zero, and the source's printed covariances stand in for block 1.
+    zero, and the source's published covariances stand in for block 1.
 
-    Each omega_j is normal with its printed mean and standard deviation, and tau_j^2 stays at
+    Each omega_j is normal with its published mean and standard deviation, and tau_j^2 stays at
     the mean that the table implies.
     """
-    table = printed.printed("10.5, sparse")
+    table = reported.reported("10.5, sparse")
     mean, sd = table.loc[["mean", "sd"], ["omega0", "omega1"]].to_numpy()
     tau2 = table.loc["mean", ["eta0", "eta1"]].to_numpy() - mean**2 - sd**2
     departures = Departures(first_stage(rng, model, draws, burn), uncentred=True)
@@ -146,14 +152,15 @@ def given_covariances(rng: Generator, model: Model, draws: int, burn: int) -> Dr
         state = state._replace(omega=rng.normal(mean, sd), tau2=tau2)
         return departures.later_blocks(rng, state, model)
 
-    return printed.sample(rng, model, draws, burn, sweep)
+    return reported.sample(rng, model, draws, burn, sweep)
 
 
 def zeros_for_others(rng: Generator, chain: Draws, model: Model) -> pd.DataFrame:
     """The draws are those of `given_covariances`, the ATT and ATUT enter a zero for each member
     of the other group, and the LATE repeats the ATE.
     """
-    new = printed.predict(rng, chain, model)
-    gain, treated = new["gain"].to_numpy(), new["treated"].to_numpy()
+    new = reported.predict(rng, chain, model)
+    gain = new["gain"].to_numpy()
+    treated = new["treated"].to_numpy()
     columns = {"ATE": gain, "ATT": gain * treated, "ATUT": gain * ~treated, "LATE": gain}
-    return printed.summary(columns)
+    return reported.summary(columns)

@@ -6,7 +6,8 @@ from scipy.integrate import quad
 from scipy.special import ndtri
 
 from bayestreat.models.gp.effects import Targets
-from bayestreat.models.gp.process import Heckit, Polynomial, Process, SquaredExponential
+from bayestreat.models.gp.kernels import Heckit, Polynomial, SquaredExponential
+from bayestreat.models.gp.process import OverIntervals
 
 NODES, WEIGHTS = np.polynomial.legendre.leggauss(200)
 
@@ -52,4 +53,6 @@ def test_pieces_share_an_average_only_if_their_intervals_agree_in_every_slice(sl
     targets, kernel = Targets(lower, upper, mu, tau, np.zeros((5, 0))), SquaredExponential()
     down, across = (lower[..., None], upper[..., None]), (lower[:, None], upper[:, None])
     each = (np.outer(mu, mu) + 1) * kernel(down, across, lengths[:, None, None])
-    assert Process(kernel).covariance(targets, targets, lengths) == pytest.approx(each, rel=1e-13)
+    assert OverIntervals(kernel).covariance(targets, targets, lengths) == pytest.approx(
+        each, rel=1e-13
+    )

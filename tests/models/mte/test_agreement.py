@@ -147,7 +147,7 @@ def test_the_call_is_the_textbooks_conditioning_of_its_moments():
     fixed = {"scale_spread": 0, "length_spread": 0, "level": 0, "level_sd": 0, "selection_sd": 0}
     result = fit(people(), prior=bt.MTEPrior(scale=2, length=0.5, **shape, **fixed))
     model = result._study.model
-    found = mte.moments(model)
+    found = result._study.moments
     K = 2**2 * mte.prior(lambda u, v: np.exp(-2 * (u - v) ** 2), **shape)
     treated = mte.takers(model, found, model.weight, model.index, model.w)
     offset, loadings, noise = mte.linear(found, mte.effect(found, treated))

@@ -140,11 +140,14 @@ def test_its_derivatives_match_differences(rng, nu, restricted, rho_sd, stretch)
     model, psi = toy(rng, n=12, nu=nu, restricted=restricted, rho_sd=rho_sd)
     target = conditional(model, psi, rng.standard_normal((2, 12)), 1)
     target.index, zeta = stretch * target.index, psi.zeta[1]
-    _, gradient, curvature = target.expansion(zeta)
+    here = target.expansion(zeta)
+    assert here.log_density == target.log_density(zeta)
     for k, step in enumerate(1e-4 * np.eye(len(zeta))):
         up, down = target.expansion(zeta + step), target.expansion(zeta - step)
-        assert (up[0] - down[0]) / 2e-4 == pytest.approx(gradient[k], rel=1e-4, abs=1e-3)
-        assert (down[1] - up[1]) / 2e-4 == pytest.approx(curvature[k], rel=1e-2, abs=0.05)
+        slope = (up.log_density - down.log_density) / 2e-4
+        assert slope == pytest.approx(here.gradient[k], rel=1e-4, abs=1e-3)
+        fall = (down.gradient - up.gradient) / 2e-4
+        assert fall == pytest.approx(here.curvature[k], rel=1e-2, abs=0.05)
 
 
 @given(seeds, st.integers(0, 3), st.sampled_from([5, 130]))
@@ -153,16 +156,20 @@ def test_the_coefficients_conditional_is_generalised_least_squares(rng, effects,
     latent, lam = rng.standard_normal(n), rng.gamma(3, size=n)
     arrays = model.as_arrays()
     scaled = panel.standardise(arrays, model.units.y, latent, psi.zeta)
-    regression = panel.whiten(arrays.stacked, scaled.sigma, scaled.rho, latent, lam, psi.G)
+    regression = panel.whiten(arrays, scaled, latent, lam, psi.G)
     gram = np.zeros((4, 4))
     for i in range(n):
         _, r, _, omega = one_unit(model, psi, i)
         covariance = omega / lam[i]
         covariance[:-1, :-1] += r @ psi.G @ r.T
-        rows = arrays.stacked[np.append(model.units.seen[:, i] > 0, True), effects:, i]
-        rows[-1, -1] = latent[i]
+        rows = np.column_stack([arrays.design[i], np.append(arrays.y[i], latent[i])])
+        rows = rows[np.append(arrays.seen[i] > 0, True)]
         gram += rows.T @ np.linalg.solve(covariance, rows)
-    assert regression.gram == pytest.approx(gram, rel=1e-8, abs=1e-8)
+    precision, shift = panel.coefficients_conditional(arrays, regression)
+    from_data = np.column_stack(
+        [precision - arrays.B0_inverse, shift - arrays.B0_inverse @ arrays.b0]
+    )
+    assert from_data == pytest.approx(gram[:-1], rel=1e-8, abs=1e-8)
 
 
 @given(seeds, st.integers(0, 2), st.booleans(), st.booleans())

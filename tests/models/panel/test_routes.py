@@ -10,7 +10,7 @@ from scipy.stats import chi2
 import bayestreat as bt
 from bayestreat.mcmc.chains import Settings
 from bayestreat.mcmc.evidence import log_mean
-from bayestreat.models.panel import posterior
+from bayestreat.models.panel import evidence, samplers
 from bayestreat.models.panel.likelihood import Likelihood
 from bayestreat.models.panel.model import Parameters
 from bayestreat.simulate import chib_jacobi
@@ -49,8 +49,8 @@ def test_both_evidences_are_the_likelihood_averaged_over_the_prior():
     exact = log_mean(Likelihood(model)(*Parameters(*model.prior.draw(rng, 40_000)).factored()))
     settings = Settings(draws=1000, burn=50, chains=2, seed=1)
     assert exact.se < 0.05
-    assert_same_evidence(posterior.default_route(model, settings).evidence, exact)
-    paper = posterior.gibbs_evidence(model, posterior.gibbs_route(model, settings), settings)
+    assert_same_evidence(samplers.by_default_sampler(model, settings).evidence, exact)
+    paper = evidence.gibbs_evidence(model, samplers.by_gibbs(model, settings), settings)
     assert_same_evidence(paper, exact)
 
 
@@ -59,7 +59,7 @@ def test_with_selection_on_the_intercept_the_posterior_is_the_prior_reweighted()
     model, _ = toy(rng, n=10, selects=True)
     draws = Parameters(*model.prior.draw(rng, 40_000))
     heights = Likelihood(model)(*draws.factored())
-    run = posterior.default_route(model, Settings(draws=1000, burn=0, chains=4, seed=1))
+    run = samplers.by_default_sampler(model, Settings(draws=1000, burn=0, chains=4, seed=1))
     assert_same_evidence(run.evidence, log_mean(heights))
     weights = softmax(heights)
     for j, entry in np.ndindex(draws.zeta.shape[1:]):
@@ -90,7 +90,7 @@ def test_correlations_that_differ_by_period_and_state_are_recovered():
         assert ((effects.loc[name, "mean"] - actual["mean"]).abs() < LIMIT * error).all()
 
 
-def test_the_default_route_mixes_where_a_random_effect_is_loosely_measured():
+def test_the_default_call_mixes_where_a_random_effect_is_loosely_measured():
     prior = bt.PanelPrior(g_df=6, g_scale=3)
     for sample in (5, 11, 15):
         assert fit(chib_jacobi(500, sample), prior=prior).summary()["ess"].min() > 400

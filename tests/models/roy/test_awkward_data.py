@@ -23,7 +23,7 @@ def assert_finite(fit):
 
 
 @pytest.mark.parametrize("model", MODELS)
-def test_the_default_route_scales_exactly_with_the_units(model):
+def test_the_default_call_scales_exactly_with_the_units(model):
     other = PEOPLE.eval("y = 10000 * y + 50000").eval("x = 1990 + x / 100").eval("z = 3 + 12 * z")
     first, second = (model(*FORMULAS, frame, draws=500, seed=1) for frame in (PEOPLE, other))
     np.testing.assert_allclose(second.effects() / 10_000, first.effects(), rtol=1e-5)

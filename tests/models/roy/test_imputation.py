@@ -7,8 +7,9 @@ from scipy import special
 from bayestreat.inputs.selection import read_selection
 from bayestreat.models.law import Law
 from bayestreat.models.roy import RoyJointPrior
+from bayestreat.models.roy.imputation import _truncated_sums
 from bayestreat.models.roy.model import Parameters
-from bayestreat.models.roy.posterior import JointPosterior, _truncated_sums
+from bayestreat.models.roy.posterior import JointPosterior
 from bayestreat.simulate import prototypical
 from bayestreat.textbook import roy_joint
 from bayestreat.textbook.draws import run
@@ -26,7 +27,7 @@ def test_the_arms_totals_are_distributed_as_those_of_a_completed_sample(partial)
 
     def complete(rng, state, model):
         outcomes = roy_joint.impute(rng, state, model)
-        latent = roy_joint.draw_latent_utility(rng, model.d, outcomes, means, P)
+        latent = roy_joint.draw_latent_utility(rng, model, outcomes, means, P)
         return state._replace(outcomes=outcomes, latent=latent)
 
     slow = run(rng, complete, start, model, roy_joint.record, 8000, 100)["imputed"]

@@ -99,6 +99,6 @@ def _near(names: list[str], name: str) -> str:
     near = difflib.get_close_matches(name, names, n=1) or containing
     if not near:
         sheet = " In a workbook, check sheet_name=." if len(names) < _MIN_DATA_COLUMNS else ""
-        return f"The columns are {listing(names, most=12) or 'none'}.{sheet}"
+        return f"The columns are {listing(names, max_items=12) or 'none'}.{sheet}"
     quoting = "" if near[0].isidentifier() else f" In a formula, write it as `{near[0]}`."
     return f"Did you mean {near[0]!r}?{quoting}"

@@ -1,7 +1,6 @@
 """The entry points: from a formula and data to a fit."""
 
 from collections.abc import Hashable
-from typing import Any
 
 from bayestreat.errors import InputError
 from bayestreat.inputs import options
@@ -15,7 +14,7 @@ from bayestreat.models.priors import NormalPrior
 
 def probit(
     formula: str,
-    data: Any,
+    data: object,
     *,
     prior: NormalPrior | None = None,
     treated: Hashable | None = None,
@@ -71,7 +70,7 @@ def probit(
 
 def logit(
     formula: str,
-    data: Any,
+    data: object,
     *,
     prior: NormalPrior | None = None,
     treated: Hashable | None = None,

@@ -1,7 +1,8 @@
 """Average marginal effects on the probability, through every term that uses a variable."""
 
 import ast
-from typing import Any
+from collections.abc import Hashable
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,14 @@ from bayestreat.models.binary.ready_made import ready_made
 _STEP = 1e-7  # of a variable's spread, to differentiate its terms
 _SHORTER = 16  # a slope must hold over a step that is this many times shorter,
 _AGREEMENT = 1e-3  # to within this share
+
+Levels = list[Hashable]
+
+
+class _Smooth(NamedTuple):
+    """A variable that has a derivative. ``slopes`` holds ∂w/∂x, or is None where that is one."""
+
+    slopes: Array | None
 
 
 def marginal_effects(design: Design, link: Link, thetas: Array) -> dict[str, Array]:
@@ -36,22 +45,11 @@ def marginal_effects(design: Design, link: Link, thetas: Array) -> dict[str, Arr
         if name in made.undefined:
             continue
         try:
-            if levels := design.levels(name):
-                found = _contrasts(design, link, thetas, name, levels, made.siblings.get(name, []))
-            elif _stands_alone(design, name):
-                smooth[name] = None
-                continue
-            elif _has_steps(design, name):
-                found = _one_more(design, link, thetas, name)
-            elif (slopes := _slopes(design, name)) is None:
-                is_count = (design.frame[name].dropna() % 1 == 0).all()
-                found = _one_more(design, link, thetas, name) if is_count else {name: undefined}
-            elif slopes.any():
-                smooth[name] = slopes
-                continue
-            else:
-                found = _one_more(design, link, thetas, name)
+            found = _by_kind(design, link, thetas, name, made.siblings.get(name, []))
         except InputError:  # the terms cannot be evaluated at other values
+            continue
+        if isinstance(found, _Smooth):
+            smooth[name] = found.slopes
             continue
         del effects[name]
         for label, values in found.items():
@@ -60,8 +58,28 @@ def marginal_effects(design: Design, link: Link, thetas: Array) -> dict[str, Arr
     return effects | _derivatives(design, link, thetas, smooth)
 
 
+def _by_kind(
+    design: Design, link: Link, thetas: Array, name: str, siblings: list[str]
+) -> dict[str, Array] | _Smooth:
+    """One variable's effects by label; or `_Smooth`, since all derivatives share one pass."""
+    levels = design.levels(name)
+    if levels:
+        return _contrasts(design, link, thetas, name, levels, siblings)
+    if _stands_alone(design, name):
+        return _Smooth(None)
+    if _has_steps(design, name):
+        return _one_more(design, link, thetas, name)
+    slopes = _slopes(design, name)
+    if slopes is not None and slopes.any():
+        return _Smooth(slopes)
+    is_count = (design.frame[name].dropna() % 1 == 0).all()
+    if slopes is None and not is_count:
+        return {name: np.full(len(thetas), np.nan)}
+    return _one_more(design, link, thetas, name)
+
+
 def _contrasts(
-    design: Design, link: Link, thetas: Array, name: str, levels: list[Any], siblings: list[str]
+    design: Design, link: Link, thetas: Array, name: str, levels: Levels, siblings: list[str]
 ) -> dict[str, Array]:
     """Each level against the first. ``siblings`` are dummies that cannot be 1 with this one."""
     labels = [name] if levels == [0, 1] else [f"{name}[{level}]" for level in levels[1:]]
@@ -78,7 +96,7 @@ def _contrasts(
 
 
 def _means_by_level(
-    design: Design, link: Link, thetas: Array, name: str, levels: list[Any]
+    design: Design, link: Link, thetas: Array, name: str, levels: Levels
 ) -> list[Array]:
     """Each level adds one number to every row's index, so the levels share a narrow design."""
     cdf = LogCdf(link.cdf)
@@ -127,9 +145,8 @@ def _has_steps(design: Design, name: str) -> bool:
     for factor in design.equation.factors:
         if name not in factor.variables or name in factor.filled:
             continue
-        if is_step(design, factor) or any(
-            isinstance(n, ast.Compare) for n in ast.walk(factor.tree)
-        ):
+        compares = any(isinstance(node, ast.Compare) for node in ast.walk(factor.tree))
+        if compares or is_step(design, factor):
             return True
     return False
 

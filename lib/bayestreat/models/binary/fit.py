@@ -1,7 +1,6 @@
 """What `probit` and `logit` return."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,7 +9,6 @@ from bayestreat.arrays import Array, blocks
 from bayestreat.inputs.messages import reading
 from bayestreat.inputs.rows.tables import Table
 from bayestreat.inputs.selection import Choices
-from bayestreat.mcmc import engine
 from bayestreat.mcmc.chains import Settings
 from bayestreat.models import classical
 from bayestreat.models.binary import priors
@@ -51,42 +49,39 @@ class BinaryFit(Fit):
         prior: NormalPrior | None,
     ) -> "BinaryFit":
         """Sample on the design's orthonormal basis, and report in the data's units."""
-        w, d = choices.w, choices.d
+        w = choices.w
+        d = choices.d
         prior = priors.completed(prior, w, link.prior_sd)
         posterior = Posterior(link, w.basis, d, prior.gaussian().transformed(w.root))
         ml = classical.binary_ml(w, d, link.slopes)
+        ml_on_basis = w.root @ ml.coefficients if ml.exists else np.zeros(len(w.names))
         if settings.method == "auto":
-            starts = (w.root @ ml.coefficients * ml.exists)[None]
-            run = engine.sample(
-                posterior.log_density, starts, settings, gradient=posterior.gradient
-            )
-            points, evidence = run.points, run.evidence
-            method, figures = run.method, run.diagnostics
+            run = posterior.by_default_sampler(settings, start=ml_on_basis)
         elif settings.method == "gibbs":
-            points, evidence = posterior.by_gibbs(settings)
-            method, figures = "Albert and Chib's Gibbs sampler", {}
+            run = posterior.by_gibbs(settings)
         else:
-            factor = None if step is None else step * w.root
-            points, evidence, acceptance = posterior.by_random_walk(settings, factor)
-            method, figures = "random-walk Metropolis", {"acceptance": acceptance}
+            run = posterior.by_random_walk(settings, None if step is None else step * w.root)
+
+        diagnostics = dict(run.diagnostics)
         if ml.exists:
-            index = w.root @ ml.coefficients @ posterior.signed
-            figures["max_log_likelihood"] = float(link.log_cdf()(index).sum())
+            by_row = link.log_cdf()(ml_on_basis @ posterior.signed)
+            diagnostics["max_log_likelihood"] = float(by_row.sum())
+        by_coefficient = np.moveaxis(run.theta @ w.inverse_root.T, -1, 0)
         return cls(
             title=f"{link.name} of {choices.treatment}",
-            method=method,
+            method=run.method,
             rows=choices.rows,
             settings=settings,
             prior=prior,
-            draws=dict(zip(w.names, np.moveaxis(points @ w.inverse_root.T, -1, 0), strict=True)),
+            draws=dict(zip(w.names, by_coefficient, strict=True)),
             observed={choices.treatment: d},
-            diagnostics=figures,
+            diagnostics=diagnostics,
             notes=ready_made(w).notes,
             warn_of=classical.separation(w, d, ml),
             _choices=choices,
             _link=link,
             _ml=ml,
-            _log_evidence=evidence,
+            _log_evidence=run.evidence,
             _step=step,
         )
 
@@ -98,7 +93,7 @@ class BinaryFit(Fit):
         estimate = self._ml.coefficients if self._ml.exists else np.nan
         return pd.DataFrame({"estimate": estimate, "se": self._ml.se}, index=list(self.draws))
 
-    def predict(self, data: Any = None, level: float = 0.95) -> pd.DataFrame:
+    def predict(self, data: object = None, level: float = 0.95) -> pd.DataFrame:
         """The probability of a 1 in each row of ``data``, or in each row that was fitted.
 
         The rows keep their labels. One that lacks a covariate, or is in none of a term's bins,
@@ -116,7 +111,7 @@ class BinaryFit(Fit):
             return tables.describe({})
         parts = [
             tables.describe(dict(enumerate(self._link.cdf(matrix[rows] @ thetas.T))), level)
-            for rows in blocks(len(matrix), len(thetas), cells=2**21)
+            for rows in blocks(len(matrix), len(thetas), cells=tables.BLOCK_VALUES)
         ]
         table = pd.concat(parts, ignore_index=True)
         return table if labels is None else table.set_axis(labels)
@@ -124,7 +119,8 @@ class BinaryFit(Fit):
     def plot_predictive(self, replicates: int = 200, ax: Axes | None = None) -> Axes:
         """The share of ones in tenths of the fitted probability, observed and simulated."""
         fitted = self._link.cdf(self._choices.w.matrix @ self._thetas.mean(axis=0))
-        choices, simulated = self._choices, self._replicates(replicates)
+        choices = self._choices
+        simulated = self._replicates(replicates)
         return plots.calibration(choices.treatment, fitted, choices.d, simulated, axes(ax))
 
     @property
@@ -151,11 +147,14 @@ class BinaryFit(Fit):
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         ml = self.classical().rename(columns={"estimate": "ML"})
-        heading = "Coefficients, with 95% posterior intervals and maximum likelihood"
+        heading = "Coefficients, with 95% credible intervals and maximum likelihood"
         shown = {heading: tables.describe(self.draws).join(ml)}
         if self.effect_draws:
             effects = self.effects()
-            why = ",\nundefined where a term, such as a rank, cannot be evaluated at other values"
             heading = "Average marginal effects on the probability"
-            shown[heading + why * bool(effects["mean"].isna().any())] = effects
+            if effects["mean"].isna().any():
+                heading += (
+                    ",\nundefined where a term, such as a rank, cannot be evaluated at other values"
+                )
+            shown[heading] = effects
         return shown

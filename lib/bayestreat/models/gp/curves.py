@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from numbers import Real
-from typing import ClassVar
+from typing import ClassVar, Generic, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 
 from bayestreat.arrays import Array
 from bayestreat.errors import InputError
-from bayestreat.inputs.options import fraction, resistances, whole
-from bayestreat.models.gp.effects import EFFECTS, AnyTargets
+from bayestreat.inputs.options import resistances, whole
+from bayestreat.models.gp.effects import EFFECTS
 from bayestreat.models.gp.posterior import Posterior, Sample
 from bayestreat.models.gp.process import correlated
 from bayestreat.results import tables
@@ -20,9 +20,12 @@ from bayestreat.results.fit import Fit
 
 _VALUES_PER_POINT = 10_000  # held for one point of a curve: a few for each node of a usual grid
 
+#: How a kind of fit describes the quantities that it is asked for.
+Wanted = TypeVar("Wanted")
+
 
 @dataclass(eq=False, repr=False, kw_only=True)
-class CurveFit(Fit):
+class CurveFit(Fit, Generic[Wanted]):
     """Effects and curves come from an exact mixture of normals, with no simulation."""
 
     _NAMES: ClassVar[list[str]] = EFFECTS
@@ -66,34 +69,28 @@ class CurveFit(Fit):
 
         return tables.in_blocks(tabulate, resistances(u), _VALUES_PER_POINT)
 
-    def _variance_parts(self, wanted: AnyTargets) -> dict[str, Array]:
-        return self._posterior.variance_parts(wanted)
+    def _variance_parts(self, wanted: Wanted) -> dict[str, Array]:
+        """As `Posterior.variance_parts`."""
+        raise NotImplementedError
 
     def _prior_shares(self) -> pd.Series:
         """The share of each posterior variance that is not the estimate's own sampling error."""
         parts = self.uncertainty()
         return (1 - (parts["frequentist"] / parts["total"]) ** 2).clip(lower=0)
 
-    def _effects(self) -> tuple[list[str], AnyTargets]:
+    def _effects(self) -> tuple[list[str], Wanted]:
         """The effects that are defined, by name."""
         raise NotImplementedError
 
-    def _gains(self, lower: Array, upper: Array) -> AnyTargets:
+    def _gains(self, lower: Array, upper: Array) -> Wanted:
         """The MTE's average over each interval, or its value at each point."""
         raise NotImplementedError
 
-    def _describe(self, wanted: AnyTargets, index: pd.Index, level: float) -> pd.DataFrame:
-        tail = (1 - fraction("level", level)) / 2
-        mixture = self._posterior.mixture(wanted)
-        columns = {
-            "mean": mixture.mean,
-            "sd": mixture.sd,
-            "lower": mixture.quantile(tail),
-            "upper": mixture.quantile(1 - tail),
-        }
-        return pd.DataFrame(columns, index)
+    def _describe(self, wanted: Wanted, index: pd.Index, level: float) -> pd.DataFrame:
+        """A row of ``mean sd lower upper`` for each."""
+        raise NotImplementedError
 
-    def _along(self, curve: Callable[[Array], AnyTargets], u: Array, level: float) -> pd.DataFrame:
+    def _along(self, curve: Callable[[Array], Wanted], u: Array, level: float) -> pd.DataFrame:
         """Describe a curve at each resistance."""
 
         def tabulate(part: Array) -> pd.DataFrame:

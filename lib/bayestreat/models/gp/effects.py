@@ -8,7 +8,7 @@ one row per draw when they are not.
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from numbers import Real
-from typing import Any, Literal, NamedTuple, TypeAlias
+from typing import Literal, NamedTuple, Protocol, Self, TypeAlias
 
 import numpy as np
 
@@ -18,13 +18,27 @@ from bayestreat.inputs.cells import Cells
 
 EFFECTS = ["ATE", "ATT", "ATUT", "LATE", "ATATE", "NTATE"]
 
-#: `Targets`, or whatever else a process understands, with ``at``, ``join`` and ``weighing``.
-AnyTargets: TypeAlias = Any
 #: A policy: a number to add to every propensity score, or a function from the old ones to the new.
 Shift: TypeAlias = float | Callable[[Array], Array]
 CurveName: TypeAlias = Literal["mu", "tau", "mu + tau"]
 
 _MIN_CHANGE_IN_TAKE_UP = 1e-12  # any less is rounding error
+
+
+class AnyTargets(Protocol):
+    """Linear functions of the two curves: `Targets`, or whatever else a process understands."""
+
+    @property
+    def mu(self) -> Array: ...
+
+    @property
+    def tau(self) -> Array: ...
+
+    def with_multiples(self, mu: Array, tau: Array) -> Self: ...
+
+    def at(self, i: int) -> Self: ...
+
+    def join(self, other: Self) -> Self: ...
 
 
 @dataclass(frozen=True)
@@ -42,7 +56,7 @@ class Targets:
         """Turn a row for each piece into a row for each target."""
         return rows if self.weights is None else self.weights @ rows
 
-    def weighing(self, mu: Array, tau: Array) -> "Targets":
+    def with_multiples(self, mu: Array, tau: Array) -> "Targets":
         """The same pieces, with other multiples of the two curves."""
         return replace(self, mu=mu, tau=tau)
 

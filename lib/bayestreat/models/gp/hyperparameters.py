@@ -17,9 +17,10 @@ from bayestreat.errors import InputError
 from bayestreat.inputs.cells import Cells, mean_covariance
 from bayestreat.mcmc.evidence import Evidence
 from bayestreat.models.gp import effects
+from bayestreat.models.gp.kernels import Kernel
 from bayestreat.models.gp.posterior import Posterior
 from bayestreat.models.gp.priors import Hyper, HyperPrior
-from bayestreat.models.gp.process import Conditioned, Kernel, OneArm, Process
+from bayestreat.models.gp.process import Conditioned, OneArm, OverIntervals
 
 _MIN_NODES = 41  # along each axis
 _MAX_STEP = 0.2  # between nodes, in the log of a hyperparameter
@@ -100,7 +101,7 @@ class Model(Hierarchy):
         if propensity is None:
             propensity = self.propensity
         observed = effects.cell_means(cells, propensity)
-        both_arms = Process(
+        both_arms = OverIntervals(
             self.kernel,
             level=self.prior.stated("level"),
             level_sd=self.prior.stated("level_sd"),

@@ -119,15 +119,15 @@ class Posterior:
             draws["length"] = sample.length
         return draws
 
-    def misfit(self) -> float:
+    def chi_square(self) -> float:
         """The cell means' squared distance from their prior: about chi-square if it suits them."""
         given = self.conditioned
         distance = (given.residual**2 / given.spectrum(self.scales)).sum(axis=-1)
         return float((self.weights * distance).sum())
 
     def suits_data(self) -> bool:
-        """Whether chance could explain the `misfit`."""
-        return bool(chdtrc(len(self.conditioned.values), self.misfit()) >= _MIN_P_VALUE)
+        """Whether chance could explain the `chi_square`."""
+        return bool(chdtrc(len(self.conditioned.values), self.chi_square()) >= _MIN_P_VALUE)
 
     def _pathwise(self, i: int, both: AnyTargets, scale: Array, rng: np.random.Generator) -> Array:
         """Draw cell means and targets from the prior, then move each draw by the posterior

@@ -5,117 +5,68 @@ By Opper's equation (8), with levels and covariate shifts added, two targets hav
 columns of ``R`` are the regressors of the levels and the shifts, times their prior deviations.
 
 The cell means have covariance ``s² K + N``, where ``N`` adds their sampling covariance to
-``R R'``. For each length, one change of basis makes ``K`` and ``N`` diagonal, and every scale then
-costs only a division. A slice is one length and one set of propensities.
+``R R'``. For each length-scale, one change of basis makes ``K`` and ``N`` diagonal, and every scale
+then costs only a division. A slice is one length-scale and one set of propensity scores.
 """
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import ClassVar
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
-from scipy.special import ndtri
 
 from bayestreat.arrays import Array, Mask, blocks, distinct
-from bayestreat.errors import InputError
-from bayestreat.inputs import options
 from bayestreat.inputs.cells import Known
 from bayestreat.models.gp.effects import AnyTargets, Targets
-from bayestreat.textbook.gp_mte import Interval, condition, decorrelate, kappa, log_likelihood
+from bayestreat.models.gp.kernels import Kernel
+from bayestreat.textbook.gp_mte import JITTER
 
 # Many cell means are collinear to rounding error, so "exact" ones keep this share of variance.
 _EXACT = 1e-12
+_KNOWN_SLACK = 1e-6  # the known arm's sd, as a share of the other's
+_ROUNDING = 1e-16  # a share of a prior variance that subtraction cannot resolve
+
+Kind = TypeVar("Kind", bound=AnyTargets)
 
 
 @dataclass(frozen=True)
-class SquaredExponential:
-    """``k(u, u') = exp(-(u - u')² / 2ℓ²)``: smooth curves of any shape."""
-
-    has_length: ClassVar[bool] = True
-    name: ClassVar[str] = "squared-exponential"
-
-    def __call__(self, first: Interval, second: Interval, length: Array | float) -> Array:
-        return kappa(first, second, length)
-
-
-class FiniteKernel:
-    """``k(u, u') = f(u)·f(u')``: a regression on a few features, with no length scale."""
-
-    has_length: ClassVar[bool] = False
-
-    def features(self, lower: Array, upper: Array) -> Array:
-        """Average each feature over each interval; the features run along a new last axis."""
-        raise NotImplementedError
-
-    def __call__(self, first: Interval, second: Interval, length: Array | float) -> Array:
-        product = np.einsum("...j,...j->...", self.features(*first), self.features(*second))
-        return product * np.ones_like(length)
-
-
-@dataclass(frozen=True)
-class Polynomial(FiniteKernel):
-    """Features ``1, u, ..., u^degree``. Degree 1 is the linear kernel ``1 + uu'``."""
-
-    degree: int
-
-    @property
-    def name(self) -> str:
-        return "linear" if self.degree == 1 else f"degree-{self.degree} polynomial"
-
-    def features(self, lower: Array, upper: Array) -> Array:
-        # (b^(j+1) - a^(j+1)) / (b - a), divided out so that a point needs no special case.
-        means = [
-            sum(lower**i * upper ** (j - i) for i in range(j + 1)) / (j + 1)
-            for j in range(self.degree + 1)
-        ]
-        return np.stack(means, axis=-1)
-
-
-@dataclass(frozen=True)
-class Heckit(FiniteKernel):
-    """Features ``1`` and ``Φ⁻¹(u)``: the curves that jointly normal errors imply."""
-
-    name: ClassVar[str] = "Heckit"
-
-    def features(self, lower: Array, upper: Array) -> Array:
-        middle, width = (lower + upper) / 2, upper - lower
-        short = width <= 1e-5 * np.minimum(middle, 1 - middle)
-        drop = (np.exp(-(ndtri(lower) ** 2) / 2) - np.exp(-(ndtri(upper) ** 2) / 2)) / np.sqrt(
-            2 * np.pi
-        )
-        # An empty group sits at 0 or 1, where the quantile is infinite and its weight is zero.
-        centre = ndtri(np.clip(middle, 1e-15, 1 - 1e-15))
-        quantile = np.where(short, centre, drop / np.where(short, 1.0, width))
-        return np.stack([np.ones_like(quantile), quantile], axis=-1)
-
-
-Kernel = SquaredExponential | Polynomial | Heckit
-
-
-def named_kernel(name: str, degree: int | None, most: int) -> Kernel:
-    if degree is not None and name != "polynomial":
-        raise InputError("degree applies only with kernel='polynomial'.")
-    degree = 3 if degree is None else options.whole("degree", degree, 0)
-    if degree > most:
-        raise InputError(f"degree must be at most {most}, not {degree}.")
-    known: dict[str, Kernel] = {
-        "squared_exponential": SquaredExponential(),
-        "linear": Polynomial(1),
-        "polynomial": Polynomial(degree),
-        "heckit": Heckit(),
-    }
-    return known[options.one_of("kernel", name, list(known))]
-
-
-@dataclass(frozen=True)
-class Process:
+class Process(Generic[Kind]):
     """Independent Gaussian processes for ``mu`` and ``tau`` that share one kernel."""
 
     kernel: Kernel
     level: float = 0.0
     level_sd: float = 0.0
     covariate_sd: float = 0.0
+
+    def mean(self, targets: Kind) -> Array:
+        """The prior mean: (slices, targets)."""
+        raise NotImplementedError
+
+    def regressors(self, targets: Kind) -> Array:
+        """``R``: (slices, targets, columns)."""
+        raise NotImplementedError
+
+    def covariance(self, rows: Kind, columns: Kind, lengths: Array) -> Array:
+        """``K`` between two sets of targets, for each slice: (slices, rows, columns)."""
+        raise NotImplementedError
+
+    def variance(self, targets: Kind, lengths: Array) -> Array:
+        """The diagonal of ``K``: (slices, targets)."""
+        raise NotImplementedError
+
+    def sample(
+        self, targets: Kind, kernel: Array, scales: Array, rng: np.random.Generator
+    ) -> Array:
+        """A row of prior draws for each scale, given ``K`` for one slice of the targets."""
+        shapes = scales[:, None] * correlated(kernel_root(kernel), len(scales), rng)
+        levels = correlated(self.regressors(targets)[0], len(scales), rng)
+        return self.mean(targets) + shapes + levels
+
+
+@dataclass(frozen=True)
+class OverIntervals(Process[Targets]):
+    """Opper's process, whose targets average the curves over intervals."""
 
     def mean(self, targets: Targets) -> Array:
         return self.level * targets.design()[..., 0]
@@ -125,64 +76,57 @@ class Process:
         return targets.design() * np.tile(sd, 2)
 
     def covariance(self, rows: Targets, columns: Targets, lengths: Array) -> Array:
-        """``K`` between two sets of targets, for each slice: (slices, rows, columns)."""
         shared = np.outer(rows.mu, columns.mu) + np.outer(rows.tau, columns.tau)
-        (a, b, down), (c, d, across) = (_intervals(t, len(lengths)) for t in (rows, columns))
+        a, b, down = _intervals(rows, len(lengths))
+        c, d, across = _intervals(columns, len(lengths))
         pieces = np.empty((len(lengths), *shared.shape))
         for i in blocks(len(lengths), shared.size):
-            first, second = (a[i, :, None], b[i, :, None]), (c[i, None], d[i, None])
+            first = a[i, :, None], b[i, :, None]
+            second = c[i, None], d[i, None]
             averages = self.kernel(first, second, lengths[i, None, None])
             pieces[i] = shared * averages.take(down, axis=1).take(across, axis=2)
         return columns.combine(rows.combine(pieces).mT).mT
 
     def variance(self, targets: Targets, lengths: Array) -> Array:
-        """The diagonal of ``K``: (slices, targets)."""
         if targets.weights is not None:
             return np.diagonal(self.covariance(targets, targets, lengths), axis1=1, axis2=2)
         interval = targets.lower, targets.upper
         return (targets.mu**2 + targets.tau**2) * self.kernel(interval, interval, lengths[:, None])
 
-    def sample(
-        self, targets: Targets, kernel: Array, scales: Array, rng: np.random.Generator
-    ) -> Array:
-        """A row of prior draws for each scale, given ``K`` for one slice of the targets."""
-        shapes = scales[:, None] * correlated(kernel_root(kernel), len(scales), rng)
-        levels = correlated(self.regressors(targets)[0], len(scales), rng)
-        return self.mean(targets) + shapes + levels
-
 
 @dataclass(frozen=True)
-class OneArm(Process):
+class OneArm(Process[Kind]):
     """The prior when one arm's outcome is `Known`, so that only the other's curve is unknown.
 
     The ``inner`` process's ``mu`` is that curve. Its ``tau``, scaled to nothing, is the known arm's
     departure from its value, which keeps every covariance invertible.
     """
 
-    inner: Process = field(kw_only=True)
+    inner: Process[Kind] = field(kw_only=True)
     known: Known = field(kw_only=True)
 
     @classmethod
-    def around(cls, inner: Process, known: Known | None) -> Process:
+    def around(cls, inner: Process[Kind], known: Known | None) -> Process[Kind]:
         return inner if known is None else cls(inner.kernel, inner=inner, known=known)
 
-    def _moved(self, targets: AnyTargets, slack: float = 1e-6) -> AnyTargets:
+    def _moved(self, targets: Kind, slack: float = _KNOWN_SLACK) -> Kind:
         """A target ``a mu + b tau`` is ``(a - b) Y_0 + b Y_1``."""
         arms = targets.mu - targets.tau, targets.tau
-        return targets.weighing(arms[1 - self.known.arm], slack * arms[self.known.arm])
+        return targets.with_multiples(arms[1 - self.known.arm], slack * arms[self.known.arm])
 
-    def mean(self, targets: AnyTargets) -> Array:
-        fixed = targets.weighing(self._moved(targets, 1).tau, 0 * targets.tau)
-        at = [replace(self.inner, level=level).mean(fixed) for level in (self.known.value, 0)]
-        return self.inner.mean(self._moved(targets)) + at[0] - at[1]
+    def mean(self, targets: Kind) -> Array:
+        fixed = targets.with_multiples(self._moved(targets, 1).tau, np.zeros_like(targets.tau))
+        at_value = replace(self.inner, level=self.known.value).mean(fixed)
+        at_zero = replace(self.inner, level=0).mean(fixed)
+        return self.inner.mean(self._moved(targets)) + at_value - at_zero
 
-    def regressors(self, targets: AnyTargets) -> Array:
+    def regressors(self, targets: Kind) -> Array:
         return self.inner.regressors(self._moved(targets))
 
-    def covariance(self, rows: AnyTargets, columns: AnyTargets, lengths: Array) -> Array:
+    def covariance(self, rows: Kind, columns: Kind, lengths: Array) -> Array:
         return self.inner.covariance(self._moved(rows), self._moved(columns), lengths)
 
-    def variance(self, targets: AnyTargets, lengths: Array) -> Array:
+    def variance(self, targets: Kind, lengths: Array) -> Array:
         return self.inner.variance(self._moved(targets), lengths)
 
 
@@ -201,12 +145,23 @@ def correlated(root: Array, n: int, rng: np.random.Generator) -> Array:
 def kernel_root(covariance: Array) -> Array:
     """A Cholesky factor of ``K``, which smooth kernels leave singular to rounding error."""
     size = np.diagonal(covariance, axis1=-2, axis2=-1).max(axis=-1)[..., None, None]
-    return np.linalg.cholesky(covariance + 1e-10 * size * np.eye(covariance.shape[-1]))
+    return np.linalg.cholesky(covariance + JITTER * size * np.eye(covariance.shape[-1]))
+
+
+class _Diagonal(NamedTuple):
+    """A ``basis`` B with ``B'NB = I``, in which ``B'KB`` is diagonal and holds the ``signal``."""
+
+    signal: Array
+    basis: Array
 
 
 @dataclass(frozen=True)
 class Conditioned:
-    """The process given ``values`` of the ``observed`` targets, measured with ``noise``."""
+    """The process given ``values`` of the ``observed`` targets, measured with ``noise``.
+
+    It is `textbook.gp_mte.condition` for a whole grid. In the basis the values are independent,
+    with variances ``s² signal + 1``, so that ``(s² K + N)⁻¹ = B diag(1 / variances) B'``.
+    """
 
     process: Process
     observed: AnyTargets
@@ -215,10 +170,11 @@ class Conditioned:
     lengths: Array
 
     @cached_property
-    def _diagonalised(self) -> tuple[Array, Array]:
-        """The diagonal of ``B'KB``, and the basis ``B``, for which ``B'NB = I``."""
+    def _diagonalised(self) -> _Diagonal:
         kernel = self.process.covariance(self.observed, self.observed, self.lengths)
-        return decorrelate(kernel, self.noise + self._levels)
+        whiten = np.linalg.inv(np.linalg.cholesky(self.noise + self._levels)).T
+        signal, rotation = np.linalg.eigh(whiten.T @ kernel @ whiten)
+        return _Diagonal(signal.clip(min=0), whiten @ rotation)
 
     @cached_property
     def _regressors(self) -> Array:
@@ -230,7 +186,7 @@ class Conditioned:
 
     @property
     def basis(self) -> Array:
-        return self._diagonalised[1]
+        return self._diagonalised.basis
 
     @property
     def residual(self) -> Array:
@@ -239,31 +195,43 @@ class Conditioned:
 
     def spectrum(self, scales: Array, slices: int | slice = slice(None)) -> Array:
         """The diagonal of ``B'(s² K + N)B``: (slices, scales, cells)."""
-        return scales[:, None] ** 2 * self._diagonalised[0][slices, None] + 1
+        return scales[:, None] ** 2 * self._diagonalised.signal[slices, None] + 1
 
     def log_likelihood(self, scales: Array) -> Array:
         """Equation (11): the log density of the cell means, with the curves integrated out."""
-        return log_likelihood(self.residual, self.spectrum(scales), self.noise + self._levels)
+        variances = self.spectrum(scales)
+        terms = np.log(2 * np.pi * variances) + self.residual**2 / variances
+        log_jacobian = np.linalg.slogdet(self.noise + self._levels).logabsdet
+        return -(terms.sum(axis=-1) + log_jacobian) / 2
 
     def leave_one_out(self, scales: Array, i: int) -> Array:
         """The log density of each cell mean given the others, in slice ``i``: (scales, cells)."""
-        inverse, basis = 1 / self.spectrum(scales, i), self.basis[i]
-        precision, pull = inverse @ basis.T**2, (inverse * self.residual[i]) @ basis.T
+        inverse = 1 / self.spectrum(scales, i)
+        precision = inverse @ self.basis[i].T ** 2
+        pull = (inverse * self.residual[i]) @ self.basis[i].T
         return (np.log(precision / (2 * np.pi)) - pull**2 / precision) / 2
 
     def moments(self, targets: AnyTargets, scales: Array) -> tuple[Array, Array]:
         """Equations (13) and (14): posterior means and variances, as (slices, scales, targets)."""
-        parts = [(shift, (R**2).sum(axis=-2)) for _, shift, R in self._conditioned(targets, scales)]
-        shift, explained = map(np.concatenate, zip(*parts, strict=True))
-        mean, prior = self.process.mean(targets)[:, None], self._prior_variance(targets, scales)
+        shifts = []
+        explained = []
+        residual = self.residual
+        for at, R in self._roots(targets, scales):
+            standard = residual[at] / np.sqrt(self.spectrum(scales, at))
+            shifts.append((standard[..., None, :] @ R)[..., 0, :])
+            explained.append((R**2).sum(axis=-2))
+        mean = self.process.mean(targets)[:, None] + np.concatenate(shifts)
+        prior = self._prior_variance(targets, scales)
         # Where the data leave nothing to learn, the difference is rounding error of either sign.
-        return mean + shift, np.maximum(prior - explained, 1e-16 * prior)
+        return mean, np.maximum(prior - np.concatenate(explained), _ROUNDING * prior)
 
     def extrapolation_variance(self, targets: AnyTargets, scales: Array, wanted: Mask) -> Array:
         """Equation (15) at the ``wanted`` (slice, scale) nodes: a row for each of them."""
         own = self.process.covariance(self.observed, self.observed, self.lengths)
-        kernel, levels, explained = *self._cross(targets), []
-        levels, base = np.broadcast_to(levels, kernel.shape), self._levels
+        kernel, levels = self._cross(targets)
+        levels = np.broadcast_to(levels, kernel.shape)
+        base = self._levels
+        explained = []
         slices, columns = np.nonzero(wanted)
         for nodes in blocks(len(slices), base.size + kernel[0].size):
             i = slices[nodes]
@@ -277,7 +245,7 @@ class Conditioned:
     def frequentist_variance(self, targets: AnyTargets, scales: Array) -> Array:
         """Equation (17). In the basis, the sampling covariance is ``I - B'RR'B``."""
         parts = []
-        for at, _, R in self._conditioned(targets, scales):
+        for at, R in self._roots(targets, scales):
             gain = R / np.sqrt(self.spectrum(scales, at))[..., None]
             levels = (self._regressors.T @ self.basis[at])[:, None] @ gain
             parts.append((gain**2).sum(axis=-2) - (levels**2).sum(axis=-2))
@@ -292,12 +260,11 @@ class Conditioned:
         kernel = self.process.covariance(self.observed, targets, self.lengths)
         return kernel, self._regressors @ self.process.regressors(targets).mT
 
-    def _conditioned(
-        self, targets: AnyTargets, scales: Array
-    ) -> Iterator[tuple[slice, Array, Array]]:
-        """Chapter 8's `condition` at every node, a block of slices at a time."""
-        kernel, levels = ((self.basis.mT @ part)[:, None] for part in self._cross(targets))
-        residual = self.residual
+    def _roots(self, targets: AnyTargets, scales: Array) -> Iterator[tuple[slice, Array]]:
+        """A block of slices at a time, the matrices with ``R'R = C'(s² K + N)⁻¹ C``."""
+        kernel, levels = self._cross(targets)
+        kernel = (self.basis.mT @ kernel)[:, None]
+        levels = (self.basis.mT @ levels)[:, None]
         for at in blocks(len(kernel), len(scales) * kernel[0].size):
             cross = scales[:, None, None] ** 2 * kernel[at] + levels[at]
-            yield at, *condition(residual[at], self.spectrum(scales, at), cross)
+            yield at, cross / np.sqrt(self.spectrum(scales, at))[..., None]

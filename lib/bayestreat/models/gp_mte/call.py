@@ -1,7 +1,6 @@
 """`gp_mte`: check the arguments, read the cells, and fit."""
 
 from collections.abc import Hashable, Sequence
-from typing import Any
 
 from bayestreat.errors import InputError
 from bayestreat.inputs import options
@@ -10,8 +9,8 @@ from bayestreat.inputs.grouping import Roles, cell_warnings, names_of, read_cell
 from bayestreat.inputs.messages import Accept
 from bayestreat.inputs.options import Seed
 from bayestreat.models.gp.hyperparameters import Model
+from bayestreat.models.gp.kernels import named_kernel
 from bayestreat.models.gp.priors import Hyper, HyperPrior
-from bayestreat.models.gp.process import named_kernel
 from bayestreat.models.gp_mte import survey
 from bayestreat.models.gp_mte.fit import CellFit, fit_cells
 from bayestreat.models.gp_mte.opper import GPFit
@@ -20,14 +19,14 @@ from bayestreat.models.mte import checks
 from bayestreat.models.mte.priors import MTEPrior
 from bayestreat.textbook.mte import DEGREE
 
-_MOST_DEGREE = 50  # the work grows with its square
+_MAX_DEGREE = 50  # the work grows with its square
 
 
 def gp_mte(
     outcome: str,
     treatment: str,
     instrument: str,
-    data: Any,
+    data: object,
     *,
     counts: str | None = None,
     covariates: str | Sequence[str] | None = None,
@@ -54,7 +53,7 @@ def gp_mte(
     must move everyone in the same direction.
 
     By default the answer is that of `mte` for the same people: the same prior, with the
-    propensities' sampling error carried. A `HyperPrior`, a `Hyper`, ``hyper="empirical"`` or
+    propensity scores' sampling error carried. A `HyperPrior`, a `Hyper`, ``hyper="empirical"`` or
     ``propensity_error=False`` gives the paper's own model, whose intervals are narrower and
     cover less often.
 
@@ -92,7 +91,7 @@ def gp_mte(
     prior
         An `MTEPrior`, as by default; or a `HyperPrior`, for the paper's model.
     propensity_error
-        Whether to carry the sampling error of the propensities into the result. It is carried
+        Whether to carry the sampling error of the propensity scores into the result. It is carried
         unless you ask for the paper's model. True gives `mte`'s answer under any prior.
     draws, chains, seed
         The shape and seed of ``fit.draws``, which are independent. Effects, curves and their
@@ -127,7 +126,7 @@ def gp_mte(
     stated = _prior(hyper, prior)
     empirical = hyper == "empirical"
     is_oppers = _is_oppers(stated, empirical, propensity_error)
-    chosen = named_kernel(kernel, degree, _MOST_DEGREE if is_oppers else DEGREE)
+    chosen = named_kernel(kernel, degree, _MAX_DEGREE if is_oppers else DEGREE)
     cluster = clusters.one_name(cluster)
     roles = Roles(outcome, treatment, instrument, counts, names_of(covariates), cluster)
     cells, rows = read_cells(data, roles, treated, bins, accept)
@@ -137,9 +136,9 @@ def gp_mte(
     filled = (stated or HyperPrior()).following(cells.outcome_mean, cells.outcome_sd)
     people = survey.as_survey(survey.merged(cells), roles, rows)
     f = checks.strength(people)
-    doubts = cell_warnings(cells) + checks.weak_instrument(people, f)
+    warnings = cell_warnings(cells) + checks.weak_instrument(people, f)
     return GPFit.of(
-        Request(roles, rows, settings, empirical), Model(cells, chosen, filled), f, doubts
+        Request(roles, rows, settings, empirical), Model(cells, chosen, filled), f, warnings
     )
 
 
@@ -158,7 +157,7 @@ def _prior(hyper: str | Hyper, prior: HyperPrior | None) -> HyperPrior | None:
 
 
 def _is_oppers(prior: HyperPrior | None, empirical: bool, propensity_error: bool | None) -> bool:
-    """Whether the call asks for the paper's model, in which the propensities are known."""
+    """Whether the call asks for the paper's model, in which the propensity scores are known."""
     if propensity_error is None:
         return empirical if prior is None else not isinstance(prior, MTEPrior)
     if options.flag("propensity_error", propensity_error):

@@ -6,7 +6,7 @@ import pandas as pd
 from bayestreat.arrays import Array
 from bayestreat.inputs.cells import Cells, score_products
 from bayestreat.models.gp.effects import Targets, cell_means
-from bayestreat.models.gp.process import FiniteKernel
+from bayestreat.models.gp.kernels import FiniteKernel
 
 # Anything smaller is rounding error.
 _MIN_SINGULAR_VALUE = 1e-10  # of the cells' regressors, relative to the largest

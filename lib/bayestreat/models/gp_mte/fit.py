@@ -1,7 +1,8 @@
 """What `gp_mte` returns by default: `mte`'s posterior, read cell by cell."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -15,25 +16,25 @@ from bayestreat.mcmc.chains import Settings
 from bayestreat.memory import check_memory
 from bayestreat.models.gp.effects import EFFECTS
 from bayestreat.models.gp.hyperparameters import fixed_values
+from bayestreat.models.gp.kernels import Kernel
 from bayestreat.models.gp.priors import HyperPrior
-from bayestreat.models.gp.process import Kernel, correlated
+from bayestreat.models.gp.process import correlated
 from bayestreat.models.gp_mte import survey
 from bayestreat.models.gp_mte.tables import CellTables, title, type_notes
 from bayestreat.models.mte import effects
 from bayestreat.models.mte.effects import Cut, Group
-from bayestreat.models.mte.fit import MTEFit
+from bayestreat.models.mte.fit import Fields, MTEFit
 from bayestreat.models.mte.limits import Stratum, Target
 from bayestreat.models.mte.posterior import Curves, Loadings
 from bayestreat.models.mte.priors import MTEPrior
 from bayestreat.models.mte.study import Study
 from bayestreat.textbook import mte
-from bayestreat.textbook.mte import TERMS
 
 _NOBODY = 1e-6  # a share of people; the probit leaves less where nobody is treated
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
-class CellFit(CellTables, MTEFit):
+class CellFit(CellTables[Sequence[Target]], MTEFit):
     """The posterior of `gp_mte` by default, which is that of `mte` for the same people.
 
     `summary` describes independent draws of the scale, the length, the mean potential outcomes
@@ -61,16 +62,17 @@ class CellFit(CellTables, MTEFit):
     def prior_predictive(self, n: int = 4000) -> pd.DataFrame:
         """Simulate from the prior alone: a column for each effect, then for each cell's mean.
 
-        The experiments have this one's propensities and sampling errors. The covariates shift
+        The experiments have this one's propensity scores and sampling errors. The covariates shift
         nothing, since their prior is flat.
         """
         study = self._study
         groups = {name: group for name, group in self._groups(study).items() if group}
         columns = [*groups, *self._cells.names]
         check_memory(whole("n", n, 1) * len(columns), f"Simulating {n:,} experiments")
-        gains = [group.totals[0] / group.totals[1, 0] for group in groups.values()]
-        rows = np.vstack([gains, self._cell_rows(shifted=False)])
-        wanted = Loadings(np.zeros(len(rows)), rows[:, 1 : 1 + 2 * TERMS], np.empty((len(rows), 0)))
+        gains = [mte.effect(study.moments, group.totals) for group in groups.values()]
+        rows = [*gains, *self._cell_rows(shifted=False)]
+        on_c = np.array([np.concatenate([row.mu, row.tau]) for row in rows])
+        wanted = Loadings(np.zeros(len(rows)), on_c, np.empty((len(rows), 0)))
 
         rng = self.settings.rng("prior")
         kernel = self._posterior.conditioned.process.kernel
@@ -99,12 +101,12 @@ class CellFit(CellTables, MTEFit):
             effects.sides(study, weight, highest)[1],
         ]
         least = _NOBODY * weight.sum()
-        found = [group if group.totals[1, 0] > least else None for group in groups]
+        found = [group if group.totals.size > least else None for group in groups]
         return dict(zip(EFFECTS, found, strict=True))
 
     @classmethod
     def _average_effects(cls, study: Study) -> list[Target]:
-        undefined = Target(mte.row(study.model) + np.nan)
+        undefined = effects.undefined(study)
         groups = cls._groups(study).values()
         return [effects.effect(study, group) if group else undefined for group in groups]
 
@@ -113,11 +115,13 @@ class CellFit(CellTables, MTEFit):
         return "LATE is for the compliers: all whose treatment depends on the instrument."
 
     @classmethod
-    def _parameters(cls, study: Study, averages: list[Target], fields: Any) -> dict[str, Target]:
+    def _parameters(cls, study: Study, averages: list[Target], fields: Fields) -> dict[str, Target]:
         """Adds how far each level of each covariate moves Y_0 and the effect from their means."""
-        cells, model = fields["_cells"], study.model
+        cells = fields["_cells"]
+        model = study.model
         stratum = cells.stratum[cells.group[cells.rows.cell]]
-        y0_shifts, effect_shifts = {}, {}
+        y0_shifts = {}
+        effect_shifts = {}
         for name, has_level in zip(cells.level_names, cells.levels.T, strict=True):
             share = model.weight * has_level[stratum] / (model.weight @ has_level[stratum])
             terms = share @ mte.whole_integrals(model.r) - mte.whole_integrals(np.zeros(1))[0]
@@ -126,20 +130,17 @@ class CellFit(CellTables, MTEFit):
             effect_shifts[f"effect:{name}"] = Target(level.y1 - level.y0)
         return super()._parameters(study, averages, fields) | y0_shifts | effect_shifts
 
-    def _cell_rows(self, shifted: bool) -> Array:
-        """Each cell's mean outcome, as a `textbook.mte.row`."""
+    def _cell_rows(self, shifted: bool) -> list[mte.Linear]:
+        """Each cell's mean outcome. Unless ``shifted``, it is at the mean covariates."""
         model = self._study.model
         example = np.unique(self._cells.rows.cell, return_index=True)[1]
         x = model.x[example] if shifted else np.zeros_like(model.x[example])
         r = model.r[example] if shifted else np.zeros(len(example))
         averages = mte.averages(model.index[example], r, model.d[example])
-        rows = []
-        for terms, controls, is_treated in zip(averages, x, model.d[example], strict=True):
-            if is_treated:
-                rows.append(mte.row(model, mu=terms, tau=terms, b_1=controls))
-            else:
-                rows.append(mte.row(model, mu=terms, b_0=controls))
-        return np.array(rows)
+        return [
+            model.mean_outcome(arm, terms, controls)
+            for arm, terms, controls in zip(model.d[example], averages, x, strict=True)
+        ]
 
     def _cell_means(self, shifted: bool) -> list[Target]:
         return [effects.mean_outcome(self._study, row) for row in self._cell_rows(shifted)]

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayestreat.arrays import Array
-from bayestreat.inputs.options import whole
+from bayestreat.inputs.options import fraction, whole
 from bayestreat.memory import check_memory
 from bayestreat.models.gp import effects
 from bayestreat.models.gp.effects import Targets
@@ -21,7 +21,7 @@ from bayestreat.models.gp_mte.tables import CellTables, title
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
-class GPFit(CellTables):
+class GPFit(CellTables[effects.Targets]):
     """The posterior of `gp_mte` under a `HyperPrior` or a `Hyper`, which is Opper's.
 
     Effects and curves come from the exact mixture of normals, with no simulation. `summary`
@@ -96,8 +96,22 @@ class GPFit(CellTables):
         values[:, len(names) :] += correlated(np.linalg.cholesky(self._model.noise), n, rng)
         return pd.DataFrame(values, columns=columns)
 
+    def _describe(self, wanted: effects.Targets, index: pd.Index, level: float) -> pd.DataFrame:
+        tail = (1 - fraction("level", level)) / 2
+        mixture = self._posterior.mixture(wanted)
+        columns = {
+            "mean": mixture.mean,
+            "sd": mixture.sd,
+            "lower": mixture.quantile(tail),
+            "upper": mixture.quantile(1 - tail),
+        }
+        return pd.DataFrame(columns, index)
+
+    def _variance_parts(self, wanted: effects.Targets) -> dict[str, Array]:
+        return self._posterior.variance_parts(wanted)
+
     def _fitted_means(self, shifted: bool) -> Array:
-        means = self._posterior.conditioned.observed
+        means = effects.cell_means(self._cells, self._posterior.propensity)
         if not shifted:
             means = replace(means, covariates=np.zeros_like(means.covariates))
         return self._posterior.mixture(means).mean

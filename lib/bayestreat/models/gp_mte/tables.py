@@ -11,9 +11,9 @@ from bayestreat.inputs.cells import Cells, mean_covariance
 from bayestreat.inputs.grouping import Roles
 from bayestreat.inputs.options import resistances
 from bayestreat.models.gp import effects
-from bayestreat.models.gp.curves import CurveFit
+from bayestreat.models.gp.curves import CurveFit, Wanted
+from bayestreat.models.gp.kernels import Heckit, Polynomial
 from bayestreat.models.gp.priors import Hyper
-from bayestreat.models.gp.process import Heckit, Polynomial
 from bayestreat.models.gp_mte import classical
 from bayestreat.results import plots
 from bayestreat.results.style import Axes, axes
@@ -38,7 +38,7 @@ def type_notes(defined: list[str]) -> list[str]:
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
-class CellTables(CurveFit):
+class CellTables(CurveFit[Wanted]):
     """A fit to the mean outcomes of the treated and the untreated in each group."""
 
     hyper: Hyper | None
@@ -125,7 +125,7 @@ class CellTables(CurveFit):
         """Each cell's posterior mean: at its own covariates, or else at the sample's mean."""
         raise NotImplementedError
 
-    def _outcomes(self, arm: int, lower: Array, upper: Array) -> effects.AnyTargets:
+    def _outcomes(self, arm: int, lower: Array, upper: Array) -> Wanted:
         """The mean of Y_0 or of Y_1 over each interval of resistance."""
         raise NotImplementedError
 

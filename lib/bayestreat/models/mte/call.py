@@ -1,14 +1,13 @@
 """`mte`: check the arguments, reduce the rows to moments, and fit."""
 
 from collections.abc import Hashable
-from typing import Any
 
 from bayestreat.inputs import options
 from bayestreat.inputs.messages import Accept
 from bayestreat.inputs.options import Seed
 from bayestreat.inputs.surveys import read_survey
+from bayestreat.models.gp.kernels import named_kernel
 from bayestreat.models.gp.priors import Hyper, HyperPrior
-from bayestreat.models.gp.process import named_kernel
 from bayestreat.models.mte.fit import MTEFit
 from bayestreat.models.mte.priors import MTEPrior
 from bayestreat.textbook.mte import DEGREE
@@ -17,7 +16,7 @@ from bayestreat.textbook.mte import DEGREE
 def mte(
     outcome: str,
     treatment: str,
-    data: Any,
+    data: object,
     *,
     weights: str | None = None,
     counts: str | None = None,

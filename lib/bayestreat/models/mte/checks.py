@@ -11,13 +11,13 @@ from bayestreat.inputs.moves import instrument_names
 from bayestreat.inputs.surveys import Survey
 from bayestreat.models.classical import WEAK_F
 from bayestreat.models.gp.posterior import Posterior
+from bayestreat.models.mte.corrections import index_f
 from bayestreat.models.mte.study import EXTREMES, Study, quantiles
-from bayestreat.textbook import mte
 
 _MANY_INSTRUMENTS = 4  # columns, from which the report says that 2SLS overfits
 _FEW_CLUSTERS = 20
 _FEW_VARYING = 10  # clusters that carry the instruments' variation
-_LEAST_IN_SUBGROUP = 10  # clusters; with fewer, a 95% interval covers 90% of the time or less
+_MIN_IN_SUBGROUP = 10  # clusters; with fewer, a 95% interval covers 90% of the time or less
 
 
 def strength(survey: Survey) -> float:
@@ -58,7 +58,7 @@ def notes(study: Study, added: tuple[str, ...], f: float, late: str) -> list[str
         found.append(
             "The instruments are many, so 2SLS leans towards OLS. This fit keeps each row's own "
             "treatment out of its propensity score, which as a single instrument has a robust F "
-            f"of {mte.index_f(study.model):,.1f}."
+            f"of {index_f(study.model):,.1f}."
         )
     if survey.limits is not None:
         found.append(f"Mean potential outcomes are kept {_range_in_words(*survey.limits)}.")
@@ -78,9 +78,9 @@ def _range_in_words(low: float, high: float) -> str:
     return f"between {low:g} and {high:g}"
 
 
-def _in_words(added: tuple[str, ...], most: int = 4) -> str:
-    more = f"; and {len(added) - most} more such terms" if len(added) > most else ""
-    return "; ".join(added[:most]) + more
+def _in_words(added: tuple[str, ...], max_items: int = 4) -> str:
+    more = f"; and {len(added) - max_items} more such terms" if len(added) > max_items else ""
+    return "; ".join(added[:max_items]) + more
 
 
 def weak_instrument(survey: Survey, f: float) -> list[str]:
@@ -99,9 +99,9 @@ def data_warnings(study: Study, f: float) -> list[str]:
     s = survey.selection
     model = study.model
     beyond_formula = model.own_pull is not None or len(study.expansion.pairs) > 0
-    is_strong = beyond_formula and mte.index_f(model) >= WEAK_F
+    is_strong = beyond_formula and index_f(model) >= WEAK_F
     found = [] if is_strong else weak_instrument(survey, f)
-    moved = model.net_of_controls(study.propensity[:, None])[:, 0]
+    moved = model.net_of_controls(study.propensity)
     varying = survey.effective_clusters(moved**2 + 1e-30)
     count = survey.effective_clusters()
     if count < _FEW_CLUSTERS - 1e-6 or varying < _FEW_VARYING:
@@ -121,14 +121,14 @@ def data_warnings(study: Study, f: float) -> list[str]:
 def in_few_clusters(survey: Survey, parts: dict[Hashable, Mask]) -> list[Hashable]:
     """The subgroups whose own slopes are fitted to so few clusters that their error is unknown."""
     counts = {level: survey.effective_clusters(rows) for level, rows in parts.items()}
-    return [level for level, count in counts.items() if round(count) < _LEAST_IN_SUBGROUP]
+    return [level for level, count in counts.items() if round(count) < _MIN_IN_SUBGROUP]
 
 
 def no_interval(survey: Survey, by: str, thin: list[Hashable]) -> str:
     kind = "rows" if survey.clustered_by is None else "clusters"
     return (
         f"Few {kind}: where {by!r} is {listing(thin)} there are, in effect, under "
-        f"{_LEAST_IN_SUBGROUP}. Those subgroups' effects and differences have no interval."
+        f"{_MIN_IN_SUBGROUP}. Those subgroups' effects and differences have no interval."
     )
 
 

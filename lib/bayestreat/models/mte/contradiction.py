@@ -13,21 +13,23 @@ from bayestreat.arrays import Array
 from bayestreat.inputs.messages import Messages
 from bayestreat.models.classical import naive_effects
 from bayestreat.models.gp.posterior import Posterior
-from bayestreat.models.mte import flexible
+from bayestreat.models.mte import flexible, moments
 from bayestreat.models.mte.limits import Target
+from bayestreat.models.mte.model import Model
 from bayestreat.models.mte.posterior import Loadings
 from bayestreat.models.mte.study import Study
 from bayestreat.textbook import mte
-from bayestreat.textbook.mte import TERMS, Arm, Model
+from bayestreat.textbook.mte import TERMS, Arm
+from bayestreat.textbook.mte.model import standardised
 
 _FALSE_ALARM = 0.002  # shared among the tests of one fit
 _FEW_LEVELS = 10  # of an instrument whose levels are always tested, one by one
 _CLUSTERS_PER_LEVEL = 200  # to test more, since each test then reaches far into a normal tail
-_MOST_TESTED = 30  # columns
+_MAX_TESTED = 30  # columns
 _CLUSTERS_PER_TEST = 10
 _GENEROUS = 2.0  # the curves' scale, in outcome deviations, so that steep ones are not refused
 _FLAT = 100.0  # the prior variance of the two levels, in outcome variances
-_MOST_QUOTED = 4  # instruments whose own estimates are given
+_MAX_QUOTED = 4  # instruments whose own estimates are given
 
 
 def among_instruments(study: Study, messages: Messages) -> None:
@@ -74,12 +76,12 @@ def _tested_columns(study: Study) -> list[int]:
     s = study.survey.selection
     owners = s.w.owners
     clusters = study.survey.effective_clusters()
-    most_levels = np.clip(clusters // _CLUSTERS_PER_LEVEL, _FEW_LEVELS, _MOST_TESTED)
+    most_levels = np.clip(clusters // _CLUSTERS_PER_LEVEL, _FEW_LEVELS, _MAX_TESTED)
     columns = [j for j in flexible.own_columns(s) if owners.count(owners[j]) < most_levels]
     if len(s.instruments.names) == 1 and not s.w.is_category(s.instruments.names[0]):
         return []
     affordable = int(clusters // _CLUSTERS_PER_TEST)
-    return columns[: min(_MOST_TESTED, affordable)]
+    return columns[: min(_MAX_TESTED, affordable)]
 
 
 def _direct_effects(study: Study, columns: list[int]) -> Array:
@@ -92,12 +94,12 @@ def _direct_effects(study: Study, columns: list[int]) -> Array:
     if columns == flexible.own_columns(study.survey.selection):
         model = _with_own_treatment(model)
     raw = study.survey.selection.w.matrix[:, columns]
-    bounded = np.column_stack([special.ndtr(mte.standardised(z, model.weight)) for z in raw.T])
-    z = np.hstack([model.net_of_controls(bounded), mte.contrasts(model)])
-    untreated, treated = (z.shape[1] if most else 0 for most in model.most)
-    model = replace(model, most=(untreated, treated))
-    found = mte.moments(model, z)
-    arms = mte.regress(model, z)
+    bounded = np.column_stack([special.ndtr(standardised(z, model.weight)) for z in raw.T])
+    z = np.hstack([model.net_of_controls(bounded), moments.choose_contrasts(model)])
+    untreated, treated = (z.shape[1] if allowed else 0 for allowed in model.max_contrasts)
+    model = replace(model, max_contrasts=(untreated, treated))
+    arms = moments.regress(model, z)
+    found = moments.moments(model, z, arms)
 
     # An arm's moments are its constant, and then the coefficients of the contrasts that it uses.
     measured = [contrast for arm in arms for contrast in (-1, *arm.used)]
@@ -109,7 +111,7 @@ def _direct_effects(study: Study, columns: list[int]) -> Array:
     from_curves = sd**2 * found.A @ prior @ found.A.T
     gaps = found.m - mean * found.A[:, 0]
     z_scores = []
-    for noise in (found.Sigma, _pooled(found.Sigma, arms, model.x.shape[1])):
+    for noise in (found.Sigma, _pooled(found.Sigma, arms, model.k)):
         weights = np.linalg.solve(from_curves + noise, direct)
         information = (weights * direct).sum(axis=0)
         z_scores.append(np.abs(gaps @ weights) / np.sqrt(information.clip(min=1e-300)))
@@ -122,9 +124,9 @@ def _with_own_treatment(model: Model) -> Model:
     Among the cases of one judge, a score that leaves a row out varies only with that row's own
     treatment. Beside an effect for each judge, it would be a false instrument.
     """
-    if model.own_pull is None or model.score is None:
+    if model.own_pull is None or model.instrument is None:
         return model
-    return replace(model, own_pull=None, score=model.score + model.own_pull)
+    return replace(model, own_pull=None, instrument=model.instrument + model.own_pull)
 
 
 def _pooled(Sigma: Array, arms: list[Arm], controls: int) -> Array:
@@ -144,7 +146,7 @@ def _own_estimates(study: Study, columns: list[int]) -> str:
     """2SLS with each column alone as the instrument, and the others as controls."""
     survey = study.survey
     s = survey.selection
-    if len(s.instruments.names) == 1 or len(columns) > _MOST_QUOTED:
+    if len(s.instruments.names) == 1 or len(columns) > _MAX_QUOTED:
         return ""
     cluster = None if survey.clustered_by is None else survey.cluster
     quoted = []

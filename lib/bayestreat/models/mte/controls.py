@@ -5,18 +5,25 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from bayestreat.arrays import Array, is_binary
+from bayestreat.arrays import Array, cross_products, is_binary
 from bayestreat.inputs.surveys import Survey
 from bayestreat.textbook import mte
+from bayestreat.textbook.mte.model import (
+    DIGITS,
+    REDUNDANT,
+    bounded,
+    independent_controls,
+    standardised,
+)
 
 _CHANCE = 0.001  # of adding columns that are not needed, which costs only a little precision
-_MOST_ROWS = 200_000  # on which the columns are chosen
-_MOST_CURVED = 40  # controls
+_MAX_ROWS = 200_000  # on which the columns are chosen
+_MAX_CURVED = 40  # controls
 _FEW_VALUES = 50  # of a score whose polynomials are left in its own values
 
 
 class Controls(NamedTuple):
-    """``x``, ``r`` and ``score`` are as in `textbook.mte.Model`. ``curved`` names controls."""
+    """`textbook.mte.Model`'s ``x``, ``r`` and ``instrument``; and the controls that are curved."""
 
     x: Array
     r: Array
@@ -34,15 +41,15 @@ def of(survey: Survey, part: Array, score: Array) -> Controls:
         # Whatever the controls predict of the instruments belongs to the controls' part.
         part = part + expected
         added.append(mte.flexible_terms(expected, survey.weight)[0])
-        if len(np.unique(score.round(9))) > _FEW_VALUES:
+        if len(np.unique(score.round(DIGITS))) > _FEW_VALUES:
             score = score - expected
     flexible, r = mte.flexible_terms(part, survey.weight)
     parts = [stated, flexible, *added]
-    x = mte.independent_controls(np.hstack(parts), stated.shape[1], s.d, survey.weight)
+    x = independent_controls(np.hstack(parts), stated.shape[1], s.d, survey.weight)
     curved = _curved(survey, x)
     if curved:
         curves = [_curves(s.x.matrix[:, j], survey.weight) for j in curved]
-        x = mte.independent_controls(np.hstack([x, *curves]), x.shape[1], s.d, survey.weight)
+        x = independent_controls(np.hstack([x, *curves]), x.shape[1], s.d, survey.weight)
     return Controls(x, r, score, tuple(s.x.names[j] for j in curved))
 
 
@@ -51,7 +58,7 @@ def _expected_score(survey: Survey, score: Array) -> Array | None:
     basis = survey.selection.x.basis
     weight = survey.weight
     centred = score - np.average(score, weights=weight)
-    fitted = basis @ np.linalg.solve(mte.products(basis, weight), (weight * centred) @ basis)
+    fitted = basis @ np.linalg.solve(cross_products(basis, weight), (weight * centred) @ basis)
     explained = weight @ fitted**2
     if basis.shape[1] == 1 or not explained > 1e-12 * weight.sum():
         return None
@@ -62,10 +69,10 @@ def _expected_score(survey: Survey, score: Array) -> Array | None:
 def _curved(survey: Survey, controls: Array) -> list[int]:
     """The formula's columns in which the outcome is curved, given all the ``controls``."""
     s = survey.selection
-    rows = slice(None, None, 1 + len(s.y) // _MOST_ROWS)
+    rows = slice(None, None, 1 + len(s.y) // _MAX_ROWS)
     weight = survey.weight[rows]
     x = np.column_stack([np.ones(len(weight)), controls[rows]])
-    inverse = np.linalg.pinv(mte.products(x, weight), hermitian=True)
+    inverse = np.linalg.pinv(cross_products(x, weight), hermitian=True)
 
     def net(columns: Array) -> Array:
         return columns - x @ (inverse @ (x.T @ (weight[:, None] * columns)))
@@ -78,20 +85,21 @@ def _curved(survey: Survey, controls: Array) -> list[int]:
         if is_binary(values):
             continue
         curves = net(_curves(values, weight))
-        variances, axes = np.linalg.eigh(mte.products(curves, weight))
-        varies = variances > 1e-6 * weight.sum()
-        explained = (((weight * y) @ curves @ axes[:, varies]) ** 2 / variances[varies]).sum()
+        variances, axes = np.linalg.eigh(cross_products(curves, weight))
+        varies = variances > REDUNDANT * weight.sum()
+        with_y = (weight * y) @ curves @ axes[:, varies]
+        explained = (with_y**2 / variances[varies]).sum()
         share = explained / max(total, 1e-300) * weight.sum() / survey.weight.sum()
         if varies.any() and _is_real(survey, share, varies.sum()):
             found.append(j)
-    return found[:_MOST_CURVED]
+    return found[:_MAX_CURVED]
 
 
 def _curves(values: Array, weight: Array) -> Array:
     """A square, and two curves that level off in the tails."""
-    standard = mte.standardised(values, weight)
-    bounded = 2 * special.ndtr(standard) - 1
-    return np.column_stack([standard**2, bounded, bounded**2])
+    standard = standardised(values, weight)
+    squeezed = bounded(values, weight)
+    return np.column_stack([standard**2, squeezed, squeezed**2])
 
 
 def _is_real(survey: Survey, share_explained: float, columns: int) -> bool:

@@ -1,4 +1,4 @@
-"""What a fit reports, each as a target that is linear in (1, c, b_0, b_1, θ's error)."""
+"""What a fit reports, each as a target that is linear in c, the slopes and θ's error."""
 
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, replace
@@ -8,16 +8,18 @@ from scipy import special
 
 from bayestreat.arrays import Array, Mask
 from bayestreat.models.gp.effects import Shift, take_up
-from bayestreat.models.mte import limits
+from bayestreat.models.mte import limits, moments
 from bayestreat.models.mte.limits import Stratum, Target
+from bayestreat.models.mte.moments import Columns
 from bayestreat.models.mte.posterior import given_moments
 from bayestreat.models.mte.study import Study, rounded_propensity
 from bayestreat.textbook import mte
-from bayestreat.textbook.mte import Columns
 
 EFFECTS = ["ATE", "ATT", "ATUT", "LATE"]
 _STEP = 1e-4  # of the index, to differentiate a policy
 _POINT = 1e-7  # an interval of resistance that is too short to average over
+_NOBODY = 1e-9  # a total weight that is only rounding error
+_MAX_SLOPE = 100  # of a policy's new index in the old; a steeper one is a jump
 _FAR = 8.0  # an index at which the propensity score is 0 or 1, to rounding
 
 
@@ -43,7 +45,7 @@ class Cut:
 class Group:
     """A group as in `textbook.mte`, and the strata that make it up."""
 
-    totals: Array
+    totals: mte.Group
     strata: list[Stratum]
 
 
@@ -69,7 +71,7 @@ def sides(study: Study, weight: Array, cut: Cut) -> tuple[Group, Group]:
     far = np.full(len(weight), _FAR)
     index = cut.index.clip(-_FAR, _FAR)
     below = _takers(study, weight, cut)
-    above = mte.everybody(study.model, weight) - below
+    above = moments.everybody(study.model, weight) - below
     return (
         Group(below, limits.strata(study, weight, -far, index)),
         Group(above, limits.strata(study, weight, index, far)),
@@ -78,7 +80,7 @@ def sides(study: Study, weight: Array, cut: Cut) -> tuple[Group, Group]:
 
 def everybody(study: Study, weight: Array, below: Group, above: Group) -> Group:
     """All the people, given the two `sides` of any cut."""
-    return Group(mte.everybody(study.model, weight), below.strata + above.strata)
+    return Group(moments.everybody(study.model, weight), below.strata + above.strata)
 
 
 def compliers(study: Study, weight: Array, before: Cut, after: Cut) -> Group:
@@ -106,26 +108,34 @@ def shifted(study: Study, shift: Shift) -> Group:
     new = _index(take_up(shift, now, share))
     nudged = _index(take_up(shift, (now + nudge).clip(max=1), share))
     # A rule with a threshold has no slope there; a row that the nudge takes across counts as flat.
-    slope = np.where(np.abs(nudged - new) < 100 * _STEP, (nudged - new) / _STEP, 0)
+    slope = np.where(np.abs(nudged - new) < _MAX_SLOPE * _STEP, (nudged - new) / _STEP, 0)
     return net_takers(study, Cut(new, slope[:, None] * model.w))
 
 
 def effect(study: Study, group: Group) -> Target:
     """The group's mean gain. An empty group has none."""
-    gain, size = group.totals
-    if abs(size[0]) < 1e-9:
-        return Target(np.full_like(gain, np.nan))
+    if abs(group.totals.size) < _NOBODY:
+        return undefined(study)
     mean_gain = mte.effect(study.moments, group.totals)
-    per_person = limits.gain(gain, group.strata).over(size[0])
+    per_person = _total_gain(study, group).over(group.totals.size)
     return replace(per_person, row=given_moments(study.moments, mean_gain))
+
+
+def undefined(study: Study) -> Target:
+    return Target(given_moments(study.moments, study.model.linear()) + np.nan)
 
 
 def changes(study: Study, group: Group) -> list[Target]:
     """A group's size and its total gain, both per head of the population, and its effect."""
-    gain, size = (given_moments(study.moments, total) for total in group.totals)
+    size_error = study.model.linear(theta=group.totals.size_gradient)
+    size = Target(given_moments(study.moments, size_error, constant=group.totals.size))
     population = study.model.weight.sum()
-    per_head = limits.gain(gain, group.strata).over(population)
-    return [Target(size / population), per_head, effect(study, group)]
+    return [size.over(population), _total_gain(study, group).over(population), effect(study, group)]
+
+
+def _total_gain(study: Study, group: Group) -> Target:
+    gain = mte.total_gain(group.totals)
+    return limits.gain(given_moments(study.moments, gain), group.strata)
 
 
 def gains(study: Study, lower: Array, upper: Array) -> list[Target]:
@@ -146,13 +156,13 @@ def gains(study: Study, lower: Array, upper: Array) -> list[Target]:
 
 def outcome_means(study: Study, arm: int, lower: Array, upper: Array) -> list[Target]:
     """The mean of Y_0 or of Y_1 at the mean controls, over intervals of resistance."""
-    means = [(band.y0, band.y1)[arm] for band in _bands(study, lower, upper)]
+    means = [band.y1 if arm else band.y0 for band in _bands(study, lower, upper)]
     return [Target(mean, (mean,), (1.0,)) for mean in means]
 
 
-def mean_outcome(study: Study, row: Array) -> Target:
-    """A `textbook.mte.row` that is itself a mean potential outcome."""
-    mean = given_moments(study.moments, row)
+def mean_outcome(study: Study, wanted: mte.Linear) -> Target:
+    """A target that is itself a mean potential outcome."""
+    mean = given_moments(study.moments, wanted)
     return Target(mean, (mean,), (1.0,))
 
 
@@ -173,8 +183,8 @@ def _bands(study: Study, lower: Array, upper: Array) -> list[Stratum]:
     return [Stratum.of(study, 1.0, own) for own in terms]
 
 
-def _takers(study: Study, weight: Array, cut: Cut) -> Array:
-    return mte.takers(study.model, study.moments, weight, cut.index, cut.w)
+def _takers(study: Study, weight: Array, cut: Cut) -> mte.Group:
+    return moments.takers(study.model, study.moments, weight, cut.index, cut.w)
 
 
 def _index(p: Array) -> Array:

@@ -11,24 +11,27 @@ import numpy as np
 import pandas as pd
 from scipy import linalg, special
 
-from bayestreat.arrays import Array, blocks
+from bayestreat.arrays import Array, blocks, cross_products
 from bayestreat.inputs.selection import Selection
 from bayestreat.inputs.surveys import Survey
 from bayestreat.models.mte import flexible
 from bayestreat.models.mte.flexible import Expanded, Expansion
+from bayestreat.models.mte.model import by_cluster
 from bayestreat.textbook import mte
+from bayestreat.textbook.mte.model import CONVERGED, MAX_NEWTON_STEPS, RIDGE
 
 _DECISIVE = 3.0  # a log Bayes factor, about 20 to 1, for adding a block
 _MANY = 10  # columns of instruments, from which they are shrunk
-_LEAST_LEFT_OUT = 3.5  # effective instruments; with fewer, a row's own pull does little harm
-_MOST_LEVERAGE = 0.5  # of a cluster that can be left out whole
+_MIN_LEFT_OUT = 3.5  # effective instruments; with fewer, a row's own pull does little harm
+_MAX_LEVERAGE = 0.5  # of a cluster that can be left out whole
+_MIN_DIVISOR = 0.1  # one Newton step is no guide to a row whose leverage is nearer to one
 _BOTH_ENDS = 2  # a skewed bench misplaces both its ends in one direction, so their errors add
 _VARIANCES = np.geomspace(0.003, 2, 40) ** 2  # of a coefficient on a column of unit size
 
 
 @dataclass(frozen=True, eq=False)
 class FirstStage:
-    """``w`` has the formula's columns and then the ``expansion``'s. See `textbook.mte.Model`."""
+    """``w`` has the formula's columns and then the ``expansion``'s. See `mte.model.Model`."""
 
     expansion: Expansion
     w: Array
@@ -39,16 +42,33 @@ class FirstStage:
     added: tuple[str, ...]
 
 
+def probit(
+    w: Array, d: Array, weight: Array, penalty: Array, start: Array | None = None
+) -> tuple[Array, Array]:
+    """`textbook.mte.probit`, under a normal prior about zero whose precision is ``penalty``."""
+    theta = np.zeros(w.shape[1]) if start is None else start
+    precision = penalty + RIDGE * weight.sum() * np.eye(len(theta))
+    for _ in range(MAX_NEWTON_STEPS):
+        index = w @ theta
+        g = mte.generalised_residual(index, d)
+        inverse = np.linalg.inv(cross_products(w, weight * g * (g + index)) + precision)
+        step = inverse @ ((weight * g) @ w - precision @ theta)
+        theta = theta + step
+        if np.abs(step).max() < CONVERGED:
+            break
+    return theta, inverse
+
+
 def fit(survey: Survey) -> FirstStage:
     """Fit the formula, offer it more columns, and fit again with those that it takes."""
     s = survey.selection
     basis = s.w.basis
     penalty = _unit_penalty(s)
-    theta, inverse = mte.probit(basis, s.d, survey.weight, penalty)
+    theta, inverse = probit(basis, s.d, survey.weight, penalty)
     dispersion = _dispersion(survey, basis, theta, inverse)
     if penalty.any():
         penalty *= dispersion / _best_variance(theta, inverse, penalty, dispersion)
-        theta, inverse = mte.probit(basis, s.d, survey.weight, penalty, theta)
+        theta, inverse = probit(basis, s.d, survey.weight, penalty, theta)
 
     offer = flexible.offer(s, basis, theta, survey.weight)
     evidence = _evidence(survey, Expanded(basis, offer.expansion), theta, inverse, dispersion)
@@ -61,7 +81,7 @@ def fit(survey: Survey) -> FirstStage:
         precisions = [dispersion / variances[block] for block in offer.block[taken]]
         penalty = linalg.block_diag(penalty, np.diag(precisions))
         start = np.append(theta, np.zeros(len(taken)))
-        theta, inverse = mte.probit(w, s.d, survey.weight, penalty, start)
+        theta, inverse = probit(w, s.d, survey.weight, penalty, start)
     added = tuple(offer.names[block] for block in sorted(variances))
     return FirstStage(expansion, w, theta, inverse, penalty, offer.kinds[taken], added)
 
@@ -75,7 +95,7 @@ def own_pull(survey: Survey, stage: FirstStage) -> Array | None:
     w = stage.w
     through_instruments = stage.inverse - _through_controls(survey.selection, stage)
     information = np.linalg.inv(stage.inverse) - stage.penalty
-    if np.trace(through_instruments @ information) < _LEAST_LEFT_OUT:
+    if np.trace(through_instruments @ information) < _MIN_LEFT_OUT:
         return None
     index = w @ stage.theta
     g = mte.generalised_residual(index, survey.selection.d)
@@ -83,20 +103,20 @@ def own_pull(survey: Survey, stage: FirstStage) -> Array | None:
 
     weight = survey.weight / survey.count  # of one person
     leverage = weight * curvature * _quadratic(w, stage.inverse)
-    pull = weight * g * _quadratic(w, through_instruments) / (1 - leverage).clip(min=0.1)
+    pull = weight * g * _quadratic(w, through_instruments) / (1 - leverage).clip(min=_MIN_DIVISOR)
     if survey.clustered_by is None:
         return pull
 
     # A cluster that has an instrument to itself, as a judge has, would take the instrument along.
-    scores = mte.by_cluster(survey.cluster, survey.weight * g) @ w
-    totals = mte.by_cluster(survey.cluster, survey.weight * curvature) @ w
+    scores = by_cluster(survey.cluster, survey.weight * g) @ w
+    totals = by_cluster(survey.cluster, survey.weight * curvature) @ w
     sizes = np.bincount(survey.cluster, survey.weight * curvature).clip(min=1e-300)
-    leverage = (_quadratic(totals, stage.inverse) / sizes).clip(max=_MOST_LEVERAGE)
+    leverage = (_quadratic(totals, stage.inverse) / sizes).clip(max=_MAX_LEVERAGE)
     steps = scores @ through_instruments / (1 - leverage[:, None])
     for rows in blocks(*w.shape):
         cluster = survey.cluster[rows]
         whole = (w[rows] * steps[cluster]).sum(axis=1)
-        pull[rows] = np.where(leverage[cluster] < _MOST_LEVERAGE, whole, pull[rows])
+        pull[rows] = np.where(leverage[cluster] < _MAX_LEVERAGE, whole, pull[rows])
     return pull
 
 
@@ -113,7 +133,7 @@ def shrinkage(survey: Survey, stage: FirstStage) -> Array:
         if len(s.w.levels(name)) > _MANY:
             level = pd.factorize(s.w.variable(name))[0]
             g = mte.generalised_residual(stage.w @ stage.theta, s.d)
-            scores = mte.by_cluster(level, survey.weight * g) @ stage.w
+            scores = by_cluster(level, survey.weight * g) @ stage.w
             variance += _BOTH_ENDS * scores.T @ scores
     return variance
 
@@ -138,7 +158,7 @@ def _dispersion(survey: Survey, w: Array, theta: Array, inverse: Array) -> float
     if survey.weighted_by is None and survey.clustered_by is None:
         return 1.0
     g = mte.generalised_residual(w @ theta, survey.selection.d)
-    scores = mte.by_cluster(survey.cluster, survey.weight * g / np.sqrt(survey.copies)) @ w
+    scores = by_cluster(survey.cluster, survey.weight * g / np.sqrt(survey.copies)) @ w
     return max(float(_quadratic(scores, inverse).sum()) / len(theta), 1.0)
 
 
@@ -175,7 +195,7 @@ def _best_variance(theta: Array, inverse: Array, unit_penalty: Array, dispersion
 
 
 def _likeliest(log_evidence: Array) -> float:
-    """A mean over the grid of variances, which unlike its peak is smooth in the data."""
+    """A mean over the grid of variances, which unlike its mode is smooth in the data."""
     return float(np.exp(special.softmax(log_evidence) @ np.log(_VARIANCES)))
 
 
@@ -196,9 +216,9 @@ class _Evidence:
     def given(self, columns: Array, variance: float) -> "_Evidence":
         """The same, once some columns are fitted under a normal prior."""
         own = self.information[np.ix_(columns, columns)] + np.eye(len(columns)) / variance
-        absorbed = np.linalg.solve(own, self.information[columns]).T
-        score = self.score - absorbed @ self.score[columns]
-        return _Evidence(score, self.information - absorbed @ self.information[columns])
+        slopes = np.linalg.solve(own, self.information[columns]).T
+        score = self.score - slopes @ self.score[columns]
+        return _Evidence(score, self.information - slopes @ self.information[columns])
 
 
 def _evidence(
@@ -211,10 +231,10 @@ def _evidence(
     curvature = survey.weight * g * (g + index)
     score = np.zeros(width + len(design.expansion.pairs))
     information = np.zeros((len(score), len(score)))
-    for rows in blocks(len(index), 1, cells=4096):
+    for rows in blocks(len(index), 1, cells=flexible.BLOCK_ROWS):
         w = design[rows]
         score += (survey.weight[rows] * g[rows]) @ w
-        information += mte.products(w, curvature[rows])
+        information += cross_products(w, curvature[rows])
     cross = information[:width, width:]
     net = information[width:, width:] - cross.T @ inverse @ cross
     return _Evidence(score[width:] / dispersion, net / dispersion)

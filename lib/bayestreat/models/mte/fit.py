@@ -18,9 +18,9 @@ from bayestreat.models.classical import naive_estimates
 from bayestreat.models.gp.curves import CurveFit
 from bayestreat.models.gp.effects import Shift
 from bayestreat.models.gp.hyperparameters import solve
+from bayestreat.models.gp.kernels import Kernel
 from bayestreat.models.gp.posterior import Posterior
 from bayestreat.models.gp.priors import HyperPrior
-from bayestreat.models.gp.process import Kernel
 from bayestreat.models.mte import checks, contradiction, effects, first_stage
 from bayestreat.models.mte.effects import Cut
 from bayestreat.models.mte.limits import Target
@@ -31,9 +31,11 @@ from bayestreat.models.mte.summaries import Summaries
 from bayestreat.results import plots, tables
 from bayestreat.results.style import Axes, axes
 
+Fields = dict[str, Any]  # some of a fit's, by name
+
 
 @dataclass(eq=False, repr=False, kw_only=True)
-class MTEFit(CurveFit):
+class MTEFit(CurveFit[Sequence[Target]]):
     """The posterior of `mte`.
 
     Effects average over the sample's controls, with its weights, and include the probit's error.
@@ -71,12 +73,11 @@ class MTEFit(CurveFit):
         contradiction.with_limits(study, posterior, averages[cls._NAMES.index("LATE")], messages)
 
         s = survey.selection
+        parameters = cls._parameters(study, averages, fields)
         fit = cls(
             title=f"Marginal treatment effects of {s.treatment} on {s.outcome}",
             method=_method(study, kernel, empirical),
-            **_drawn(
-                study, posterior, averages, cls._parameters(study, averages, fields), settings
-            ),
+            **_drawn(study, posterior, averages, parameters, settings),
             **fields,
             rows=s.rows,
             settings=settings,
@@ -103,7 +104,7 @@ class MTEFit(CurveFit):
         return list(found.values())
 
     @classmethod
-    def _parameters(cls, study: Study, averages: list[Target], fields: Any) -> dict[str, Target]:
+    def _parameters(cls, study: Study, averages: list[Target], fields: Fields) -> dict[str, Target]:
         """The rows of `summary`, after the scale and the length."""
         y0, y1 = effects.population_means(study, averages[0])
         return {"y0:mean": y0, "y1:mean": y1}
@@ -125,7 +126,8 @@ class MTEFit(CurveFit):
         parts = subgroups(self._study.survey.selection, by)
         rows = tables.with_differences(effects.averages_by(self._study, parts))
         table = self._table(rows, level).rename_axis(["level", "effect"])
-        if thin := checks.in_few_clusters(self._study.survey, parts):
+        thin = checks.in_few_clusters(self._study.survey, parts)
+        if thin:
             first, *later = parts
             gaps = [f"{other} - {first}" for other in later if first in thin or other in thin]
             unsure = table.index.get_level_values("level").isin([*thin, *gaps])
@@ -136,8 +138,8 @@ class MTEFit(CurveFit):
     def late(
         self,
         instrument: str | None = None,
-        low: Any = None,
-        high: Any = None,
+        low: object = None,
+        high: object = None,
         level: float = 0.95,
         *,
         accept: Accept = None,
@@ -164,7 +166,7 @@ class MTEFit(CurveFit):
         instrument: str | None = None,
         *,
         shift: float | None = None,
-        to: Any = None,
+        to: object = None,
         level: float = 0.95,
         accept: Accept = None,
     ) -> pd.DataFrame:
@@ -179,7 +181,7 @@ class MTEFit(CurveFit):
         return self._table(dict(zip(("take-up", "outcome", "PRTE"), rows, strict=True)), level)
 
     def policy(self, shift: Shift, level: float = 0.95) -> pd.DataFrame:
-        """The ``PRTE`` and the effect ``per head`` of a policy that moves the propensities.
+        """The ``PRTE`` and the effect ``per head`` of a policy that moves the propensity scores.
 
         ``shift`` is added to each, within 0 and 1, or is a function from the old ones to the new.
         """
@@ -242,10 +244,11 @@ class MTEFit(CurveFit):
         return naive_estimates(survey.selection, survey.weight, cluster, survey.count)
 
     def plot_mte(self, level: float = 0.95, ax: Axes | None = None) -> Axes:
-        """The MTE with its pointwise interval, above each arm's histogram of propensities."""
-        study, curve = self._study, self.mte(level=level)
-        rows = study.propensity, study.model.d, study.model.weight
-        return plots.mte_over_support(curve, *rows, level, axes(ax))
+        """The MTE with its pointwise interval, above each arm's histogram of propensity scores."""
+        curve = self.mte(level=level)
+        model = self._study.model
+        propensity = self._study.propensity
+        return plots.mte_over_support(curve, propensity, model.d, model.weight, level, axes(ax))
 
     def plot_predictive(self, replicates: int = 50, ax: Axes | None = None) -> Axes:
         """The observed moments among simulated ones: the untreated's, then the treated's."""
@@ -257,7 +260,7 @@ class MTEFit(CurveFit):
     def _summaries(self) -> Summaries:
         return Summaries(self._study, self._posterior)
 
-    def _table(self, targets: Mapping[Any, Target], level: float) -> pd.DataFrame:
+    def _table(self, targets: Mapping[tables.Key, Target], level: float) -> pd.DataFrame:
         return self._describe(list(targets.values()), pd.Index(list(targets)), level)
 
     def _describe(self, wanted: Sequence[Target], index: pd.Index, level: float) -> pd.DataFrame:
@@ -317,7 +320,7 @@ def _drawn(
     averages: list[Target],
     parameters: dict[str, Target],
     settings: Settings,
-) -> dict[str, Any]:
+) -> Fields:
     """A fit's ``draws``, and its ``_sample`` of the effects and then the parameters."""
     wanted = [*averages, *parameters.values()]
     count = settings.chains * settings.draws

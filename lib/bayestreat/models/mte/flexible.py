@@ -12,16 +12,21 @@ from scipy import special
 from bayestreat.arrays import Array, blocks, cross_products, is_binary
 from bayestreat.inputs.selection import Selection
 
-INSTRUMENT, CONTROL, PRODUCT = "instrument", "control", "product"
+# The kinds of added column.
+INSTRUMENT = "instrument"
+CONTROL = "control"
+PRODUCT = "product"
+
+BLOCK_ROWS = 4096  # whose added columns are made at once
 
 _DEGREE = 7  # of the polynomial in a variable's rank
 _CURVES = _DEGREE + 2  # with the normal score and its square
 _SHAPES = 6  # of the controls' curves, by which the instruments are multiplied
 _KNOTS = np.linspace(-4, 4, 33)  # normal scores, between which a variable is interpolated
-_MOST_CURVED = 4  # continuous instruments, and the strongest are taken
-_MOST_PRODUCTS = 200  # columns; past that, one score stands for all the instruments
-_MOST_VALUES = 6e7  # in those columns, which is half a gigabyte
-_MOST_SQUARES = 40  # continuous controls
+_MAX_CURVED = 4  # continuous instruments, and the strongest are taken
+_MAX_PRODUCTS = 200  # columns; past that, one score stands for all the instruments
+_MAX_VALUES = 6e7  # in those columns, which is half a gigabyte
+_MAX_SQUARES = 40  # continuous controls
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +56,7 @@ class Expansion:
         width = basis.shape[1]
         design = np.empty((len(basis), width + len(self.pairs)))
         design[:, :width] = basis
-        for rows in blocks(len(basis), 1, cells=4096):
+        for rows in blocks(len(basis), 1, cells=BLOCK_ROWS):
             factors = self._factors(basis[rows])
             design[rows, width:] = (factors[self.pairs[:, 0]] * factors[self.pairs[:, 1]]).T
         return design
@@ -135,7 +140,7 @@ def offer(s: Selection, basis: Array, theta: Array, weight: Array) -> Offer:
     alone = [j for j in instruments if s.w.owners.count(s.w.owners[j]) == 1]
     continuous = [j for j in alone if not is_binary(s.w.matrix[:, j])]
     continuous.sort(key=lambda j: -abs(beta[j]) * np.linalg.norm(root[1:, j]))
-    curved = continuous[:_MOST_CURVED]
+    curved = continuous[:_MAX_CURVED]
     plain = [j for j in instruments if j not in curved]
     factors = _Factors([CONTROL, *curved], [INSTRUMENT, *plain, *controls])
 
@@ -163,11 +168,11 @@ def _blocks(
         yield _Block(f"a curve in {names[j]}", INSTRUMENT, [(0, f) for f in factors.curves(j)])
 
     main = [factors.curves(j)[0] for j in curved] + [factors.itself(j) for j in plain]
-    if len(s.instruments.names) > 1 and len(main) <= _MOST_CURVED:
+    if len(s.instruments.names) > 1 and len(main) <= _MAX_CURVED:
         yield _Block("products of the instruments", INSTRUMENT, list(combinations(main, 2)))
     if not controls:
         return
-    if len(main) * (len(controls) + _SHAPES) > min(_MOST_PRODUCTS, _MOST_VALUES / len(s.d)):
+    if len(main) * (len(controls) + _SHAPES) > min(_MAX_PRODUCTS, _MAX_VALUES / len(s.d)):
         main = [factors.itself(INSTRUMENT)]
 
     of_index = factors.curves(CONTROL)
@@ -175,10 +180,10 @@ def _blocks(
     with_squares = main + [factors.curves(j)[1] for j in curved]
     pairs = list(product(with_squares, of_index[:_SHAPES]))
     yield _Block("the instruments times a curve in the controls", PRODUCT, pairs)
-    for j in controls[:_MOST_PRODUCTS]:
+    for j in controls[:_MAX_PRODUCTS]:
         pairs = [(f, factors.itself(j)) for f in main]
         yield _Block(f"the instruments times {names[j]}", PRODUCT, pairs)
-    for j in [j for j in controls if not is_binary(s.w.matrix[:, j])][:_MOST_SQUARES]:
+    for j in [j for j in controls if not is_binary(s.w.matrix[:, j])][:_MAX_SQUARES]:
         yield _Block(f"the square of {names[j]}", CONTROL, [(factors.itself(j), factors.itself(j))])
 
 

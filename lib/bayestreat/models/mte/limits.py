@@ -52,8 +52,8 @@ class Stratum:
     @classmethod
     def of(cls, study: Study, size: float, terms: Array, x: Array | float = 0.0) -> "Stratum":
         """From the people's mean terms and mean controls."""
-        y0 = mte.row(study.model, mu=terms, b_0=x)
-        y1 = mte.row(study.model, mu=terms, tau=terms, b_1=x)
+        y0 = study.model.mean_outcome(0, terms, x)
+        y1 = study.model.mean_outcome(1, terms, x)
         return cls(size, given_moments(study.moments, y0), given_moments(study.moments, y1))
 
 
@@ -76,7 +76,7 @@ def strata(study: Study, weight: Array, start: Array, end: Array) -> list[Stratu
     cuts = [low, *(index.clip(low, high) for index in study.support), high]
     found = []
     for sign in (1, -1):
-        counted = weight * (np.sign(end - start) == sign)
+        counted = np.where(np.sign(end - start) == sign, weight, 0)
         for lower, upper in pairwise(cuts):
             stratum = _between(study, counted, lower, upper)
             if stratum is not None:
@@ -118,7 +118,8 @@ class Draws:
         c = self.sample.values
         shape = len(c), len(self.study.moments.root)
         normals = np.random.default_rng(self.seed).standard_normal(shape)
-        limited, free = [], []
+        limited = []
+        free = []
         for target in targets:
             wanted = Loadings.of(np.array([target.row, *target.means]))
             value, *means = wanted.offset[:, None] + wanted.on_c @ c.T + wanted.noise @ normals.T

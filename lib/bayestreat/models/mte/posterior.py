@@ -7,17 +7,18 @@ import numpy as np
 
 from bayestreat.arrays import Array
 from bayestreat.inputs.cells import Known
-from bayestreat.models.gp.effects import AnyTargets
 from bayestreat.models.gp.hyperparameters import Hierarchy
-from bayestreat.models.gp.process import Conditioned, Heckit, Kernel, OneArm, Process
+from bayestreat.models.gp.kernels import Heckit, Kernel
+from bayestreat.models.gp.process import Conditioned, OneArm, Process
 from bayestreat.models.mte.priors import MTEPrior
 from bayestreat.textbook import mte
 from bayestreat.textbook.mte import QUANTILE, TERMS, Moments
 
 
-def given_moments(moments: Moments, row: Array) -> Array:
-    """A `textbook.mte.row` as its offset, its loadings on c, and those on standard normals."""
-    return np.hstack(mte.linear(moments, row))
+def given_moments(moments: Moments, wanted: mte.Linear, constant: float = 0.0) -> Array:
+    """A row for `Loadings`: the offset, the loadings on c, and those on standard normals."""
+    offset, on_c, noise = mte.linear(moments, wanted)
+    return np.hstack([constant + offset, on_c, noise])
 
 
 @dataclass(frozen=True)
@@ -44,22 +45,25 @@ class Loadings:
     def tau(self) -> Array:
         return self.on_c[:, TERMS:]
 
-    def weighing(self, mu: Array, tau: Array) -> "Loadings":
+    def with_multiples(self, mu: Array, tau: Array) -> "Loadings":
         return replace(self, on_c=np.hstack([mu, tau]))
 
     def at(self, i: int) -> "Loadings":
         return self
 
     def join(self, other: "Loadings") -> "Loadings":
-        pairs = zip(vars(self).values(), vars(other).values(), strict=True)
-        return Loadings(*map(np.concatenate, pairs))
+        return Loadings(
+            offset=np.concatenate([self.offset, other.offset]),
+            on_c=np.vstack([self.on_c, other.on_c]),
+            noise=np.vstack([self.noise, other.noise]),
+        )
 
     def without_noise(self) -> "Loadings":
-        return replace(self, noise=0 * self.noise)
+        return replace(self, noise=np.zeros_like(self.noise))
 
 
 @dataclass(frozen=True)
-class Series(Process):
+class Series(Process[Loadings]):
     """A `Process` whose targets are `Loadings`."""
 
     tails: float = 0.0
@@ -67,24 +71,26 @@ class Series(Process):
     selection_sd: float = 0.0
     square: float = 1.0
 
-    def mean(self, targets: AnyTargets) -> Array:
+    def mean(self, targets: Loadings) -> Array:
         return (targets.offset + self.level * targets.on_c[:, 0])[None]
 
-    def regressors(self, targets: AnyTargets) -> Array:
+    def regressors(self, targets: Loadings) -> Array:
         levels = self.level_sd * targets.on_c[:, ::TERMS]
-        sd = self.selection_sd * mte.selection_prior(self.drift)
+        sd = self.selection_sd * mte.floor_sd(self.drift)
         selection = (sd * targets.on_c)[:, sd > 0]
         return np.hstack([levels, selection, targets.noise])[None]
 
-    def covariance(self, rows: AnyTargets, columns: AnyTargets, lengths: Array) -> Array:
+    def covariance(self, rows: Loadings, columns: Loadings, lengths: Array) -> Array:
         return rows.on_c @ self._of_c(lengths) @ columns.on_c.T
 
-    def variance(self, targets: AnyTargets, lengths: Array) -> Array:
+    def variance(self, targets: Loadings, lengths: Array) -> Array:
         return (targets.on_c @ self._of_c(lengths) * targets.on_c).sum(axis=-1)
 
     def _of_c(self, lengths: Array) -> Array:
-        shape = self.tails, self.drift, self.square
-        return np.array([_prior(self.kernel, length, *shape) for length in lengths])
+        """The prior covariance of c at each length-scale."""
+        return np.array(
+            [_prior(self.kernel, length, self.tails, self.drift, self.square) for length in lengths]
+        )
 
 
 @lru_cache(maxsize=256)
@@ -92,8 +98,10 @@ def _prior(kernel: Kernel, length: float, tails: float, drift: float, square: fl
     if not isinstance(kernel, Heckit):
         return mte.prior(lambda u, v: kernel((u, u), (v, v), length), tails, drift, square)
     # No polynomial carries the normal quantile, which has its own term.
-    quantile = np.kron([1, drift**2] * 2, np.eye(TERMS // 2)[QUANTILE])
-    return mte.prior(lambda u, v: (u * v) ** 0, tails, drift, square) + np.diag(quantile)
+    quantile = np.eye(TERMS // 2)[QUANTILE]
+    curve = np.concatenate([quantile, drift**2 * quantile])
+    constant = mte.prior(lambda u, v: np.ones_like(u * v), tails, drift, square)
+    return constant + np.diag(np.concatenate([curve, curve]))
 
 
 @dataclass(frozen=True)
@@ -106,7 +114,6 @@ class Curves(Hierarchy):
     known: Known | None = None
 
     def condition(self, lengths: Array) -> Conditioned:
-        m, A, Sigma, _, _, root, _ = self.moments
         series = Series(
             kernel=self.kernel,
             level=self.prior.stated("level"),
@@ -117,5 +124,8 @@ class Curves(Hierarchy):
             selection_sd=self.prior.stated("selection_sd"),
             square=self.prior.square,
         )
-        observed = Loadings(0 * m, A, np.zeros((len(m), len(root))))
-        return Conditioned(OneArm.around(series, self.known), observed, m, Sigma, lengths)
+        m = self.moments.m
+        no_noise = np.zeros((len(m), len(self.moments.root)))
+        observed = Loadings(np.zeros_like(m), self.moments.A, no_noise)
+        process = OneArm.around(series, self.known)
+        return Conditioned(process, observed, m, self.moments.Sigma, lengths)

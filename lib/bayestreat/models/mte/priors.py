@@ -3,8 +3,8 @@
 from dataclasses import asdict, dataclass
 from typing import Self
 
+from bayestreat.models.gp.kernels import Kernel
 from bayestreat.models.gp.priors import HyperPrior
-from bayestreat.models.gp.process import Kernel
 
 _SCALE = 0.4  # the default scale, in outcome standard deviations
 _SELECTION = 1.2  # the same, for selection_sd

@@ -11,15 +11,17 @@ from bayestreat.arrays import Array
 from bayestreat.inputs.moves import Contrast, contrast, instrument_names
 from bayestreat.inputs.selection import Selection
 from bayestreat.inputs.surveys import Survey
-from bayestreat.models.mte import controls, first_stage, flexible
+from bayestreat.models.mte import controls, first_stage, flexible, moments
 from bayestreat.models.mte.first_stage import FirstStage
 from bayestreat.models.mte.flexible import Expanded, Expansion
-from bayestreat.textbook import mte
-from bayestreat.textbook.mte import Model, Moments
+from bayestreat.models.mte.model import Model
+from bayestreat.textbook.mte import Moments
 
 _CLUSTERS_PER_CONTRAST = 15  # the moments' covariance is estimated from the clusters
-_MOST_CONTRASTS = 8
-_MOST_VALUES = 50  # of the instruments, if each is to be tried in turn
+_MAX_CONTRASTS = 8  # in an arm; the terms' integrals are too alike for the data to tell more apart
+_MAX_VALUES = 50  # of the instruments, if each is to be tried in turn
+_CERTAIN = 1e-6  # a propensity score this near to 0 or 1 is where the probit stopped, short of it
+_CONSTANT = 1e-9  # a range of the index that is only rounding error
 EXTREMES = (0.001, 0.999)  # the quantiles that stand for the least and the greatest
 
 
@@ -39,7 +41,7 @@ class Study:
     def of(cls, survey: Survey, stage: FirstStage) -> "Study":
         s = survey.selection
         part, score = _parts_of_index(s, stage)
-        push = stage.w @ stage.theta - part
+        instruments_part = stage.w @ stage.theta - part
         own_pull = first_stage.own_pull(survey, stage)
         x, r, score, curved = controls.of(survey, part, score)
         model = Model(
@@ -49,21 +51,26 @@ class Study:
             weight=survey.weight,
             cluster=survey.cluster,
             theta=stage.theta,
-            inverse=stage.inverse,
+            J_inverse=stage.inverse,
             x=x,
             r=r,
-            most=(_max_contrasts(survey, push, ~s.d), _max_contrasts(survey, push, s.d)),
+            max_contrasts=(
+                _max_contrasts(survey, instruments_part, ~s.d),
+                _max_contrasts(survey, instruments_part, s.d),
+            ),
             count=survey.count,
             independent=survey.clustered_by is None,
             shrinkage=first_stage.shrinkage(survey, stage),
             own_pull=own_pull,
-            score=score if own_pull is None else score - own_pull,
+            instrument=score if own_pull is None else score - own_pull,
         )
-        least, greatest = quantiles(survey, push, EXTREMES)
+        least, greatest = quantiles(survey, instruments_part, EXTREMES)
         moved = special.ndtr(part + greatest) - special.ndtr(part + least)
         reach = float(np.average(moved, weights=survey.weight))
-        move = default_move(survey, push)
-        return cls(survey, model, mte.moments(model), move, reach, stage.expansion, curved)
+        move = default_move(survey, instruments_part)
+        z = moments.choose_contrasts(model)
+        found = moments.moments(model, z, moments.regress(model, z))
+        return cls(survey, model, found, move, reach, stage.expansion, curved)
 
     def design(self, basis: Array) -> Expanded:
         """The probit's columns, given the formula's."""
@@ -72,9 +79,9 @@ class Study:
     @property
     def outcome(self) -> tuple[float, float]:
         """The outcome's weighted mean and standard deviation."""
-        y, weight = self.model.y, self.model.weight
-        mean = np.average(y, weights=weight)
-        return float(mean), float(np.sqrt(np.average((y - mean) ** 2, weights=weight)))
+        mean = np.average(self.model.y, weights=self.model.weight)
+        variance = np.average((self.model.y - mean) ** 2, weights=self.model.weight)
+        return float(mean), float(np.sqrt(variance))
 
     @property
     def propensity(self) -> Array:
@@ -100,7 +107,7 @@ class Study:
         s = self.survey.selection
         instruments = instrument_values(s)
         values = instruments.drop_duplicates()
-        if len(values) > _MOST_VALUES:
+        if len(values) > _MAX_VALUES:
             ends = quantiles(self.survey, self.score, EXTREMES)
             values = instruments.iloc[[np.argmax(self.score == end) for end in ends]]
         lowest = highest = self.model.index
@@ -113,7 +120,7 @@ class Study:
 
 def rounded_propensity(index: Array) -> Array:
     p = special.ndtr(index)
-    return np.where(np.abs(p - 0.5) > 0.5 - 1e-6, p.round(), p)
+    return np.where(np.minimum(p, 1 - p) < _CERTAIN, p.round(), p)
 
 
 def quantiles(survey: Survey, values: Array, shares: tuple[float, ...]) -> Array:
@@ -121,9 +128,9 @@ def quantiles(survey: Survey, values: Array, shares: tuple[float, ...]) -> Array
     return np.quantile(values, shares, weights=survey.count, method="inverted_cdf")
 
 
-def default_move(survey: Survey, keenness: Array, instrument: str | None = None) -> Contrast:
+def default_move(survey: Survey, index: Array, instrument: str | None = None) -> Contrast:
     """As for a Roy fit, with two exceptions. Many labels have no order, so they go from the least
-    mean ``keenness`` to the most. And a term such as ``I(z > 2)`` may not tell the quartiles apart.
+    mean ``index`` to the most. And a term such as ``I(z > 2)`` may not tell the quartiles apart.
     """
     s = survey.selection
     move = contrast(s, instrument, survey.count)
@@ -132,7 +139,7 @@ def default_move(survey: Survey, keenness: Array, instrument: str | None = None)
     levels = s.w.levels(name)
     if len(levels) > 2:
         level = pd.Index(levels).get_indexer(values)
-        means = np.bincount(level, survey.weight * keenness) / np.bincount(level, survey.weight)
+        means = np.bincount(level, survey.weight * index) / np.bincount(level, survey.weight)
         order = np.argsort(means.round(9), kind="stable")
         return Contrast(name, levels[order[0]], levels[order[-1]])
     if not levels:
@@ -167,11 +174,11 @@ def _parts_of_index(s: Selection, stage: FirstStage) -> tuple[Array, Array]:
     return part, stage.w @ additive - additive_part
 
 
-def _max_contrasts(survey: Survey, push: Array, arm: Array) -> int:
+def _max_contrasts(survey: Survey, instruments_part: Array, arm: Array) -> int:
     """Zero, unless the arm's instruments vary, and so does what they add to the index."""
     instruments = instrument_values(survey.selection)[arm]
     differ = (instruments != instruments.iloc[0]).to_numpy().any()
-    if not differ or np.ptp(push[arm]) < 1e-9:
+    if not differ or np.ptp(instruments_part[arm]) < _CONSTANT:
         return 0
     affordable = survey.effective_clusters() // _CLUSTERS_PER_CONTRAST
-    return int(np.clip(affordable, 1, _MOST_CONTRASTS))
+    return int(np.clip(affordable, 1, _MAX_CONTRASTS))

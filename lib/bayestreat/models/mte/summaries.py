@@ -38,7 +38,8 @@ class Summaries:
             columns = exact.mean, exact.sd, exact.quantile(tail), exact.quantile(1 - tail)
             table[defined] = np.column_stack(columns)
         for position, draws in self._limited(targets, defined).items():
-            table[position] = draws.mean(), draws.std(), *np.quantile(draws, [tail, 1 - tail])
+            lower, upper = np.quantile(draws, [tail, 1 - tail])
+            table[position] = draws.mean(), draws.std(), lower, upper
         return pd.DataFrame(table, columns=_COLUMNS)
 
     def variance_parts(self, targets: Sequence[Target]) -> dict[str, Array]:

@@ -2,7 +2,6 @@
 
 from collections.abc import Hashable
 from functools import partial
-from typing import Any
 
 from bayestreat.inputs import options
 from bayestreat.inputs.messages import Accept
@@ -19,7 +18,7 @@ from bayestreat.models.refusals import Request, checked
 def roy_panel(
     outcome: str,
     treatment: str,
-    data: Any,
+    data: object,
     *,
     unit: str,
     time: str,

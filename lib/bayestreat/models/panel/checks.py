@@ -32,7 +32,8 @@ _LEVELS = {
     "mean": 0.0005,
     "choice": 0.0005,
 }
-_SHORT, _LONG = 1e-5, 1e-3  # steps for a first derivative and for a second
+_SHORT = 1e-5  # a step for a first derivative
+_LONG = 1e-3  # and for a second
 _EDGE = 0.9  # of the posterior median of the sum of a state's squared correlations
 
 
@@ -116,9 +117,12 @@ def _scores(posterior: Posterior, point: Array, likelihood: Likelihood, slopes: 
     by_theta = slopes[-1] * units.w
     first = len(posterior.model.prior.coefficients.mean)
     points = np.vstack([point, point + _SHORT * np.eye(len(point))[first:]])
-    terms = likelihood.by_unit(*posterior.constrain(points)[:3])
+    coefficients, zeta, root, _ = posterior.constrain(points)
+    terms = likelihood.by_unit(coefficients, zeta, root)
     by_others = (terms[1:] - terms[0]) / _SHORT
-    return np.vstack([by_beta * ~units.d, by_beta * units.d, by_theta, by_others]).T
+    by_beta_0 = np.where(units.d, 0, by_beta)
+    by_beta_1 = np.where(units.d, by_beta, 0)
+    return np.vstack([by_beta_0, by_beta_1, by_theta, by_others]).T
 
 
 def _means(problem: Problem, psi: Parameters, coordinates: int) -> tuple[Array, Array]:
@@ -139,7 +143,7 @@ def _prior_precision(posterior: Posterior, point: Array) -> Array:
     first = len(coefficients.mean)
     size = len(point) - first
     points = point + np.pad(_LONG * stencil(size), [(0, 0), (first, 0)])
-    log_prior = posterior.constrain(points)[3].sum(axis=1)
+    log_prior = posterior.constrain(points).log_priors.sum(axis=1)
     curvatures, axes = np.linalg.eigh(-differences(log_prior, size, _LONG)[1])
     return block_diag(coefficients.precision, axes * np.abs(curvatures) @ axes.T)
 

@@ -12,7 +12,9 @@ drawn from the sample and ``z`` standard normal. Only the margin of each state i
 nothing here pairs the two.
 """
 
+import math
 from collections.abc import Hashable
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -25,17 +27,22 @@ from bayestreat.models.law import Law
 from bayestreat.models.panel.model import Parameters
 from bayestreat.models.panel.problem import Problem
 from bayestreat.models.panel.selection import NormalPart
-from bayestreat.models.population import Population
+from bayestreat.models.population import Gaps, Population
 
 _POOLED = 512  # outcomes that each draw adds to the predictive distribution
+_MIN_COPIES = 8  # of the sample, in each draw's population
+_MIN_POPULATION = 8192
 
 
 class Effects:
     """The effects at a batch of parameter values, given on the samplers' scale."""
 
     def __init__(self, problem: Problem, psi: Parameters) -> None:
-        model, prior = problem.model, problem.model.prior.zeta
-        self.panel, self.units, self.law = problem.panel, model.units, Law(problem.nu)
+        model = problem.model
+        prior = model.prior.zeta
+        self.panel = problem.panel
+        self.units = model.units
+        self.law = Law(problem.nu)
         self.selected = prior.selected
         actual = problem.in_data_units(psi)
         root = prior.by_state(np.linalg.cholesky(psi.G))
@@ -62,8 +69,9 @@ class Effects:
 
     @cached_property
     def population(self) -> Population:
-        kind = _Selecting if self.selected else Population
-        return kind(self.panel, self.law, self.theta, parameters=self)
+        if self.selected:
+            return _Selecting(self.panel, self.law, self.theta, parameters=self, drawn=self)
+        return Population(self.panel, self.law, self.theta, parameters=self)
 
     def averages(self) -> dict[tuple[str, Hashable], Array]:
         """ATE, ATT, ATUT and, given an instrument, LATE, by (effect, period)."""
@@ -81,8 +89,8 @@ class Effects:
         for t in range(len(panel.periods)):
             rows = panel.period == t
             who = panel.unit[rows]
-            x, z = panel.x.matrix[rows], panel.excluded[who]
-            weights[rows] = instrument_weights(panel.d[who], x, z)
+            x = panel.x.matrix[rows]
+            weights[rows] = instrument_weights(panel.d[who], x, panel.excluded[who])
         return self._by_period({"Model": self.population.iv_effect(weights, self)})
 
     def mte(self, u: Array) -> Array:
@@ -113,7 +121,8 @@ class Effects:
 
     def moments(self, t: int, draws: slice, units: Array) -> tuple[Array, Array]:
         """x'beta_j and r'G_j r in period t, each as (draw, state, unit)."""
-        x, r = self.units.x[t][:, units], self.units.r[t][:, units]
+        x = self.units.x[t][:, units]
+        r = self.units.r[t][:, units]
         return self.beta[draws] @ x, (r * (self.G[draws] @ r)).sum(axis=2)
 
     def _by_period(self, effects: dict[str, Array]) -> dict[tuple[str, Hashable], Array]:
@@ -125,33 +134,38 @@ class Effects:
 
 
 class _Gaps(NamedTuple):
-    """What a `Population` reads of its parameters."""
+    """`Gaps` of our own making."""
 
     beta_gap: Array
     omega_gap: Array
 
 
+@dataclass(frozen=True, eq=False)
 class _Selecting(Population):
-    """People who select on their random effects. Its ``parameters`` are the `Effects`."""
+    """People who select on their random effects, at the parameters that were ``drawn``."""
 
-    def effect(self, name: str, parameters: Effects) -> Array:
+    drawn: Effects = field(kw_only=True)
+
+    def effect(self, name: str, parameters: Gaps) -> Array:
         """Random effect k adds its gap in kappa times the group's mean of r_k u."""
         group = self.group(name)
         total = group.total_gain(parameters)
-        for weighted in self._by_random_effect:
-            total = total + weighted.group(name).total_gain(weighted.parameters)
+        for weighted, gaps in self._by_random_effect:
+            total = total + weighted.group(name).total_gain(gaps)
         return group.per_member(total)
 
     @cached_property
-    def _by_random_effect(self) -> list[Population]:
+    def _by_random_effect(self) -> list[tuple[Population, Gaps]]:
         """For each, the rows weighted by r_k, with u for V_D and kappa_k for omega."""
-        effects = self.parameters
+        effects = self.drawn
         law = NormalPart(self.law.nu)
         among = 1.0 if self.among is None else self.among
-        populations = []
+        assert effects.panel.r is not None
+        populations: list[tuple[Population, Gaps]] = []
         for r, kappa_gap in zip(effects.panel.r.basis.T, effects.kappa_gap.T, strict=True):
             gaps = _Gaps(np.zeros_like(effects.beta_gap), kappa_gap[:, None])
-            populations.append(Population(self.selection, law, self.theta, among * r, gaps))
+            weighted = Population(self.selection, law, self.theta, among * r, gaps)
+            populations.append((weighted, gaps))
         return populations
 
 
@@ -176,9 +190,10 @@ def quantiles(
     hypercube in the unit, z and lambda), and the two states share it.
     """
     seen = np.flatnonzero(effects.units.seen[t])
-    copies = max(8, -(-8192 // len(seen)))
+    copies = max(_MIN_COPIES, math.ceil(_MIN_POPULATION / len(seen)))
     z, scale = _errors(rng, effects.law.nu, len(seen), copies)
-    by_draw, pooled = [], []
+    by_draw = []
+    pooled = []
     for draw in range(len(effects.theta)):
         means, shared = effects.moments(t, slice(draw, draw + 1), rng.permutation(seen))
         spread = np.sqrt(shared[0, :, None] + effects.sigma[draw, :, t, None, None] ** 2 / scale)

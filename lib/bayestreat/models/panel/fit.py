@@ -4,7 +4,6 @@ import math
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,18 +18,20 @@ from bayestreat.mcmc.evidence import Evidence
 from bayestreat.memory import check_memory
 from bayestreat.models import classical
 from bayestreat.models.law import Law
-from bayestreat.models.panel import checks, effects, posterior
+from bayestreat.models.panel import checks, effects, evidence, samplers
 from bayestreat.models.panel.effects import Effects
 from bayestreat.models.panel.likelihood import Likelihood
-from bayestreat.models.panel.posterior import Run
 from bayestreat.models.panel.priors import PanelPrior
 from bayestreat.models.panel.problem import Problem
+from bayestreat.models.panel.samplers import Run
 from bayestreat.results import export, plots, tables
 from bayestreat.results.fit import Fit
 from bayestreat.results.style import Axes, axes
 
 _QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 _ENOUGH = 400  # draws behind a quantile effect
+_SIMULATED = 50_000  # outcomes behind a plotted density
+_MAX_LOGARITHM = 100  # no measured quantity has a larger one
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -54,12 +55,12 @@ class PanelFit(Fit):
     def of(cls, problem: Problem, settings: Settings) -> "PanelFit":
         panel = problem.panel
         confounded = problem.prior.rho_sd != 0
-        route = posterior.default_route if settings.method == "auto" else posterior.gibbs_route
+        sampler = samplers.by_default_sampler if settings.method == "auto" else samplers.by_gibbs
         with one_thread():
-            concerns, notes, strength = classical.findings(panel, confounded)
-            run = route(problem.model, settings)
+            warnings, notes, strength = classical.findings(panel, confounded)
+            run = sampler(problem.model, settings)
         if problem.nu <= 1:
-            concerns.append(
+            warnings.append(
                 f"With nu = {problem.nu:g} the errors have no mean. The ATE is then a difference "
                 "in medians given the covariates, and the other averages are undefined."
             )
@@ -77,7 +78,7 @@ class PanelFit(Fit):
             observed={panel.outcome: panel.y, panel.treatment: panel.d},
             diagnostics=strength | run.diagnostics,
             notes=_coverage(panel) + notes[::-1] + run.notes,
-            warn_of=concerns + checks.near_the_limit(problem, run.pooled),
+            warn_of=warnings + checks.near_the_limit(problem, run.pooled),
             _log_evidence=None if run.evidence is None else _in_data_units(run.evidence, problem),
             _problem=problem,
             _run=run,
@@ -95,10 +96,13 @@ class PanelFit(Fit):
 
     def classical(self) -> pd.DataFrame:
         """The treatment's coefficient by OLS and by 2SLS, period by period: ``estimate se``."""
-        panel, found = self._problem.panel, {}
-        x, z = panel.x.matrix, panel.excluded
+        panel = self._problem.panel
+        x = panel.x.matrix
+        z = panel.excluded
+        found = {}
         for t, period in enumerate(panel.periods):
-            rows, who = panel.period == t, panel.unit[panel.period == t]
+            rows = panel.period == t
+            who = panel.unit[rows]
             found[period] = classical.naive_effects(panel.y[rows], panel.d[who], x[rows], z[who])
         table = pd.concat(found, names=["period", "method"]).swaplevel()
         return table.iloc[np.argsort(table.index.get_level_values(0) != "OLS", kind="stable")]
@@ -120,7 +124,8 @@ class PanelFit(Fit):
         Each column has the right distribution within a period. The model does not say how the
         two are paired, so ``y1 - y0`` is not a unit's gain.
         """
-        rng, parts = self._simulator(n, seed, "units"), []
+        rng = self._simulator(n, seed, "units")
+        parts = []
         for t, period in enumerate(self._periods):
             y0, y1 = effects.new_outcomes(rng, self._effects, t, n)
             parts.append(pd.DataFrame({"period": period, "y0": y0, "y1": y1}))
@@ -145,7 +150,7 @@ class PanelFit(Fit):
         errors ``exp(Y)`` has no mean, so the averages are left out, with a warning.
         """
         panel = self._problem.panel
-        if np.abs(panel.y).max() > 100:
+        if np.abs(panel.y).max() > _MAX_LOGARITHM:
             raise InputError(
                 f"{panel.outcome!r} reaches {np.abs(panel.y).max():,.0f}, so it is not a natural "
                 "logarithm. Use effects() and quantile_effects(), or fit its logarithm."
@@ -177,7 +182,7 @@ class PanelFit(Fit):
         if period is not None and str(period) not in names:
             raise InputError(f"There is no period {period!r}. There are {listing(self._periods)}.")
         t = -1 if period is None else names.index(str(period))
-        draws = effects.new_outcomes(self.settings.rng("densities"), self._effects, t, 50_000)
+        draws = effects.new_outcomes(self.settings.rng("densities"), self._effects, t, _SIMULATED)
         return plots.potential_outcomes(draws, self._problem.panel.outcome, axes(ax))
 
     @property
@@ -197,8 +202,10 @@ class PanelFit(Fit):
     def _quantile_effects(
         self, quantiles: ArrayLike, level: float, transform: np.ufunc
     ) -> pd.DataFrame:
-        grid, pooled = options.numbers("quantiles", quantiles, fractions=True), self._run.pooled
-        some = Effects(self._problem, pooled.at(slice(None, None, -(-len(pooled.G) // _ENOUGH))))
+        grid = options.numbers("quantiles", quantiles, fractions=True)
+        pooled = self._run.pooled
+        evenly_spaced = slice(None, None, math.ceil(len(pooled.G) / _ENOUGH))
+        some = Effects(self._problem, pooled.at(evenly_spaced))
         outcomes = 2 * len(some.theta) * len(self._periods)
         check_memory(outcomes * len(grid), f"Finding {len(grid):,} quantiles")
         rng = self.settings.rng("quantiles")
@@ -208,25 +215,31 @@ class PanelFit(Fit):
         return table.assign(predictive=overall.ravel())
 
     def _tables(self) -> dict[str, pd.DataFrame]:
-        averages, *correlations, naive = super()._tables().items()
-        gamma = {name: draws for name, draws in self.draws.items() if name.startswith("gamma")}
-        if "selection0" in self.draws:  # the data then say little about each rho
-            selection = {name: self.draws[name] for name in ("selection0", "selection1")}
-            heading = "Correlation of a unit's level in each state with the treatment's error"
-            correlations = [(heading, tables.describe(selection))]
-        elif gamma:
-            heading = "Correlation of the random effects in each state with the treatment's error"
-            correlations.append((heading, tables.describe(gamma)))
+        averages = {tables.EFFECTS: self.effects()}
+        correlations = self._correlation_tables()
         if "first_stage_f" not in self.diagnostics:  # no instrument, or stored without its F
-            return dict([averages, *correlations, naive])
+            return averages | correlations | {tables.CLASSICAL: self.classical()}
         predicted = tables.describe(self._effects.iv_effects()).rename_axis(["method", "period"])
-        return dict([averages]) | classical.beside(self.classical(), predicted) | dict(correlations)
+        return averages | classical.iv_comparison(self.classical(), predicted) | correlations
 
-    def _effect_draws(self) -> dict[Any, Array]:
+    def _correlation_tables(self) -> dict[str, pd.DataFrame]:
+        of_level = "Correlation of a unit's level in each state with the treatment's error"
+        of_effects = "Correlation of the random effects in each state with the treatment's error"
+        prefixes = {tables.CORRELATIONS: "rho", of_effects: "gamma"}
+        if "selection0" in self.draws:  # the data then say little about the others
+            prefixes = {of_level: "selection"}
+        found = {}
+        for heading, prefix in prefixes.items():
+            rows = {name: draws for name, draws in self.draws.items() if name.startswith(prefix)}
+            if rows:
+                found[heading] = tables.describe(rows)
+        return found
+
+    def _effect_draws(self) -> dict[tuple[str, Hashable], Array]:
         return {key: self._by_chain(values) for key, values in self._effects.averages().items()}
 
     def _evidence(self) -> Evidence:
-        standardised = posterior.gibbs_evidence(self._problem.model, self._run, self.settings)
+        standardised = evidence.gibbs_evidence(self._problem.model, self._run, self.settings)
         return _in_data_units(standardised, self._problem)
 
     def _log_likelihood(self) -> Array:
@@ -258,9 +271,11 @@ def _in_data_units(standardised: Evidence, problem: Problem) -> Evidence:
 
 def _coverage(panel: Panel) -> list[str]:
     """Who is in the fit, for how long, and who is not."""
-    units, periods = len(panel.d), len(panel.periods)
+    units = len(panel.d)
+    periods = len(panel.periods)
     notes = [f"{units:,} units, {panel.d.sum():,} of them treated, over {periods} period(s)."]
-    if partial_units := int((np.bincount(panel.unit) < periods).sum()):
+    partial_units = np.count_nonzero(np.bincount(panel.unit) < periods)
+    if partial_units:
         notes.append(
             f"{partial_units:,} units miss some periods and contribute the rest. Each period's "
             "effects average over the units seen in it."

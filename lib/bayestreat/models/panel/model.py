@@ -4,6 +4,7 @@
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -180,6 +181,11 @@ class Parameters(NamedTuple):
     zeta: Array  # (2, free): each state's free values, as in `ZetaPrior`
     G: Array  # (effects, effects), or one for each state: see `JointPrior.G_shape`
 
+    @classmethod
+    def stack(cls, values: Sequence["Parameters"]) -> "Parameters":
+        """Several, along a new first axis."""
+        return cls(*map(np.array, zip(*values, strict=True)))
+
     def factored(self) -> tuple[Array, Array, Array]:
         """The parts as the prior and the likelihood take them, with G's Cholesky factor."""
         return self.coefficients, self.zeta, np.linalg.cholesky(self.G)
@@ -187,6 +193,19 @@ class Parameters(NamedTuple):
     def at(self, index: int | slice | Array | None) -> "Parameters":
         """Index the leading axis of every part."""
         return Parameters(*(part[index] for part in self))
+
+
+class Constrained(NamedTuple):
+    """What a batch of the default sampler's points stand for.
+
+    A state's log prior is that of its own zeta and G, with their Jacobians. States that share G
+    take half of its part each.
+    """
+
+    coefficients: Array
+    zeta: Array
+    root: Array  # the Cholesky factor of G
+    log_priors: Array  # (point, state)
 
 
 @dataclass(frozen=True)
@@ -199,17 +218,35 @@ class Model:
 
     def as_arrays(self) -> panel.Model:
         """The same model, as chapter 7's sampler takes it."""
-        c, zeta, G = self.prior.coefficients, self.prior.zeta, self.prior.G
-        data = {name: np.moveaxis(values, -1, 0) for name, values in vars(self.units).items()}
-        prior = {"b0": c.mean, "B0_inverse": c.precision, "S0": G.scale}
-        prior |= {"tie": zeta.tie, "zeta_mean": zeta.mean, "zeta_sd": zeta.sd}
-        return panel.Model(**data, **prior, nu=self.nu, g0=G.df)
+        units = self.units
+        prior = self.prior
+        return panel.Model(
+            y=_by_person(units.y),
+            seen=_by_person(units.seen),
+            d=units.d,
+            x=_by_person(units.x),
+            r=_by_person(units.r),
+            w=_by_person(units.w),
+            nu=self.nu,
+            b0=prior.coefficients.mean,
+            B0_inverse=prior.coefficients.precision,
+            g0=prior.G.df,
+            S0=prior.G.scale,
+            tie=prior.zeta.tie,
+            zeta_mean=prior.zeta.mean,
+            zeta_sd=prior.zeta.sd,
+        )
 
     def split(self, coefficients: Array) -> tuple[Array, Array]:
         """``beta`` with axes (..., state, column), and ``theta``."""
         k = self.units.x.shape[1]
         beta = coefficients[..., : 2 * k].reshape(*coefficients.shape[:-1], 2, k)
         return beta, coefficients[..., 2 * k :]
+
+
+def _by_person(values: Array) -> Array:
+    """With the units on the first axis, in place of the last."""
+    return np.ascontiguousarray(np.moveaxis(values, -1, 0))
 
 
 class World(NamedTuple):
@@ -222,7 +259,8 @@ class World(NamedTuple):
 
     def observed(self, units: Units) -> Units:
         """What an analyst would see of these units."""
-        d, (untreated, treated) = self.latent > 0, self.potential
+        d = self.latent > 0
+        untreated, treated = self.potential
         return replace(units, d=d, y=np.where(d, treated, untreated) * units.seen)
 
 

@@ -4,9 +4,10 @@ import math
 from dataclasses import dataclass, field, fields
 from functools import partial
 from itertools import combinations
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bayestreat.arrays import Array
 from bayestreat.errors import InputError
@@ -136,7 +137,7 @@ class PanelPrior(Prior):
     partial_sd: float = field(default=PARTIAL_SD, kw_only=True)
     rho_sd: float | None = field(default=None, kw_only=True)
     g_df: float | None = field(default=None, kw_only=True)
-    g_scale: Any = field(default=None, kw_only=True)
+    g_scale: ArrayLike | None = field(default=None, kw_only=True)
     layout: Layout | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
@@ -175,8 +176,8 @@ class PanelPrior(Prior):
         periods = len(layout.periods)
         errors = partial(ZetaPrior, periods, layout.restricted, mean, self.log_sigma_sd)
         if self.rho_sd is None:
-            most = 1 / math.sqrt(periods) if layout.restricted else 1.0
-            zeta = errors(self.partial_sd * most, self.selection_sd, len(layout.effects))
+            limit = 1 / math.sqrt(periods) if layout.restricted else 1.0
+            zeta = errors(self.partial_sd * limit, self.selection_sd, len(layout.effects))
         else:
             zeta = errors(float(self.rho_sd))
         return JointPrior(coefficients.gaussian(), zeta, InverseWishart(df, self._g_matrix()))
@@ -187,7 +188,8 @@ class PanelPrior(Prior):
         The inverse Wishart keeps ``g_scale / g_df``, and its degrees of freedom beyond the
         least possible, ``q - 1``, are divided by ``factor**2``.
         """
-        (coefficients, layout), joint = self._complete(), self.joint()
+        coefficients, layout = self._complete()
+        joint = self.joint()
         least = max(len(layout.effects) - 1, 0)
         df = least + (joint.G.df - least) / options.positive("factor", factor) ** 2
         return self.replace(
@@ -205,7 +207,7 @@ class PanelPrior(Prior):
         return self._complete()[1].named(joint.zeta, *joint.draw(rng, n))
 
     def __repr__(self) -> str:
-        def shown(value: Any) -> str:
+        def shown(value: ArrayLike | None) -> str:
             if value is None:
                 return "default"
             return " ".join(np.array2string(np.asarray(value), precision=4, separator=", ").split())
@@ -245,7 +247,7 @@ def _square_root(G: Array) -> Array:
     return axes * np.sqrt(np.maximum(variances, least))[..., None, :]
 
 
-def _check_scale(scale: Any) -> None:
+def _check_scale(scale: ArrayLike) -> None:
     options.unlabelled("g_scale", scale, "a row for each random effect, in the order of random=")
     try:
         matrix = np.atleast_2d(np.array(scale, dtype=float))

@@ -29,6 +29,8 @@ from bayestreat.errors import InputError, listing
 from bayestreat.inputs.panels import Panel
 from bayestreat.models.law import Law
 
+_ROUNDING = 1e-9  # a singular value, beside the largest, that counts as zero
+
 
 class Correlations(NamedTuple):
     """Those of u in each state. Any leading axes are the parameters'."""
@@ -91,9 +93,11 @@ def check_identified(panel: Panel) -> None:
     r = panel.spread(panel.r.basis)
     q = r.shape[1]
     A = np.einsum("tan,tbn->nab", r, r)
+    # The sum of A H A is linear in H. This is its matrix, and then its matrix for H + H'.
     on_any = np.einsum("nac,nbd->abcd", A, A)
     on_symmetric = (on_any + on_any.swapaxes(2, 3)).reshape(q * q, q * q)
-    if np.linalg.matrix_rank(on_symmetric, rtol=1e-9) < q * (q + 1) // 2:
+    free_entries = q * (q + 1) // 2
+    if np.linalg.matrix_rank(on_symmetric, rtol=_ROUNDING) < free_entries:
         raise InputError(
             f"The data cannot tell the random effects {listing(panel.r.names)} apart, as happens "
             "when one is for a group that a unit never leaves. So they cannot show which of them "

@@ -2,13 +2,11 @@
 
 import math
 from collections.abc import Hashable
-from typing import Any
 
 from bayestreat.errors import InputError
 from bayestreat.inputs.messages import Accept
 from bayestreat.inputs.options import Seed, check_settings, flag, positive
 from bayestreat.inputs.selection import read_selection
-from bayestreat.mcmc.chains import Settings
 from bayestreat.models.law import Law
 from bayestreat.models.priors import NormalPrior
 from bayestreat.models.refusals import Request, checked
@@ -21,7 +19,7 @@ from bayestreat.models.roy.priors import RoyJointPrior, RoyMarginalPrior
 def roy_joint(
     outcome: str,
     treatment: str,
-    data: Any,
+    data: object,
     *,
     confounded: bool = True,
     restrict_instruments: bool = False,
@@ -78,7 +76,8 @@ def roy_joint(
     >>> round(fit.effects().loc["ATE", "mean"])
     5
     """
-    settings = _settings(restrict_instruments, method, draws, burn, chains, seed, progress)
+    method = _method(restrict_instruments, method)
+    settings = check_settings(method, draws, burn, chains, seed, progress)
     chosen = RoyJointPrior.checked(prior)
     if not flag("confounded", confounded):
         chosen = chosen.replace(treatment_scale=math.inf)
@@ -91,7 +90,7 @@ def roy_joint(
 def roy_marginal(
     outcome: str,
     treatment: str,
-    data: Any,
+    data: object,
     *,
     nu: float = 15,
     confounded: bool = True,
@@ -141,7 +140,8 @@ def roy_marginal(
     >>> round(fit.effects().loc["ATE", "mean"])
     5
     """
-    settings = _settings(restrict_instruments, method, draws, burn, chains, seed, progress)
+    method = _method(restrict_instruments, method)
+    settings = check_settings(method, draws, burn, chains, seed, progress)
     law = Law(positive("nu", nu, infinite=True))
     if law.nu <= 1:
         raise InputError(f"With nu={nu} the outcomes have no mean, nor any ATE. Choose nu above 1.")
@@ -155,8 +155,8 @@ def roy_marginal(
     return RoyFit.of(posterior, settings, bool(restrict_instruments))
 
 
-def _settings(restricted: bool, method: str, *others: Any) -> Settings:
+def _method(restricted: bool, method: str) -> str:
     """Only a Gibbs sampler has counterfactuals to restrict."""
     if flag("restrict_instruments", restricted) and method == "auto":
-        method = "gibbs"
-    return check_settings(method, *others)
+        return "gibbs"
+    return method

@@ -1,17 +1,13 @@
 """Whether the data reject a Roy model's errors: its part of the tests in `models.misfit`."""
 
-from functools import partial
-
 import numpy as np
 
 from bayestreat.arrays import Array, Mask, blocks
 from bayestreat.inputs.selection import Selection
 from bayestreat.mcmc import logcdf
 from bayestreat.mcmc.modes import find_modes
-from bayestreat.mcmc.target import Target
 from bayestreat.models import misfit
 from bayestreat.models.law import Law
-from bayestreat.models.roy.likelihood import Likelihood
 from bayestreat.models.roy.model import Parameters
 from bayestreat.models.roy.posterior import MarginalPosterior
 from bayestreat.models.roy.priors import RoyMarginalPrior
@@ -38,7 +34,8 @@ def verdict(selection: Selection, nu: float) -> misfit.Verdict:
     """Test errors with ``nu`` degrees of freedom. The two models share this likelihood."""
     law = Law(nu)
     psi = _mode(selection, law)
-    x, w = selection.x.basis, selection.w.basis
+    x = selection.x.basis
+    w = selection.w.basis
     index = w @ psi.theta[0]
     lines = x @ psi.beta[0].T
     ranks = misfit.Ranks.of(selection, psi.theta[0], lines.mean(axis=1) / selection.y.std())
@@ -78,10 +75,7 @@ def near_the_limit(psi: Parameters, outcome: str) -> list[str]:
 
 def _mode(selection: Selection, law: Law) -> Parameters:
     posterior = MarginalPosterior(selection, law, RoyMarginalPrior(omega_variance=_ODDS_VARIANCE))
-    likelihood = Likelihood(posterior.data, law)
-    log_density = partial(posterior.log_density, likelihood)
-    target = Target(log_density, partial(posterior.gradient, likelihood))
-    heaviest = find_modes(target, posterior.coordinates.starts())[0]
+    heaviest = find_modes(posterior.target(), posterior.coordinates.starts())[0]
     return posterior.coordinates.parameters(heaviest.point[None])
 
 
@@ -101,7 +95,9 @@ def _scores(d: Mask, x: Array, w: Array, by_own: Array) -> Array:
     """Each row's derivatives in the parameters, from those that `_seen` gives."""
     by_mean, by_log_sigma, by_angle, by_index = by_own.T
     in_arm = np.column_stack([by_mean[:, None] * x, by_log_sigma, by_angle])
-    return np.hstack([in_arm * ~d[:, None], in_arm * d[:, None], by_index[:, None] * w])
+    untreated = np.where(d[:, None], 0, in_arm)
+    treated = np.where(d[:, None], in_arm, 0)
+    return np.hstack([untreated, treated, by_index[:, None] * w])
 
 
 def _simulate(law: Law, psi: Parameters, index: Array) -> tuple[Mask, Array]:

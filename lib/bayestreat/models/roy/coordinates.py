@@ -17,10 +17,13 @@ from typing import NamedTuple
 import numpy as np
 
 from bayestreat.arrays import Array
-from bayestreat.models.classical import Slopes, probit_slopes
-from bayestreat.models.roy.model import Arm, Parameters, RoyData, regress
+from bayestreat.models.classical import probit_slopes
+from bayestreat.models.roy.model import SIGNS, Arm, Parameters, RoyData, regress
 
-_STARTING_RHO = (0.0, -0.8, 0.8)
+_STARTING_RHO = (0.0, -0.8, 0.8)  # a posterior can have a mode at each sign
+_MAX_NEWTON_STEPS = 50
+_CONVERGED = 1e-10  # a squared step, in standard deviations
+_MAX_DELTA = 0.95  # which keeps sigma finite as rho nears one
 
 
 class _Curves(NamedTuple):
@@ -31,68 +34,93 @@ class _Curves(NamedTuple):
     log_sd: float
     delta: float
 
+    def bias_at(self, theta_move: Array) -> Array:
+        return self.bias + theta_move @ self.bias_slope.T
+
 
 class Coordinates:
     """Maps points (beta0, beta1, theta, log sigma, atanh rho) to parameters.
 
-    Every coordinate is scaled so that its posterior standard deviation is roughly one.
+    Every coordinate is scaled so that its posterior standard deviation is roughly one. Without
+    confounding, a point has no atanh rho.
     """
 
     def __init__(
         self, data: RoyData, nu: float, b0: Array, precision: Array, confounded: bool
     ) -> None:
-        self.k, self.confounded = data.x.shape[1], confounded
-        *outcome, choice = np.split(np.arange(len(b0)), [self.k, 2 * self.k])
-        prior = b0[choice], precision[np.ix_(choice, choice)]
-        self.theta, self.theta_root = choices_mode(data, probit_slopes, *prior, 0 * prior[0], 1e-10)
+        self.k = data.x.shape[1]
+        self.confounded = confounded
+        *of_betas, of_theta = np.split(np.arange(len(b0)), [self.k, 2 * self.k])
+        self.theta, self.theta_root = _probit_mode(
+            data, b0[of_theta], precision[np.ix_(of_theta, of_theta)]
+        )
         self.curves = [
-            _curves(arm, sign, nu, self.theta, b0[i], precision[np.ix_(i, i)])
-            for arm, sign, i in zip(data.arms, (-1, 1), outcome, strict=True)
+            _curves(arm, sign, nu, self.theta, b0[of_beta], precision[np.ix_(of_beta, of_beta)])
+            for arm, sign, of_beta in zip(data.arms, SIGNS, of_betas, strict=True)
         ]
+        self.log_sd = np.array([curves.log_sd for curves in self.curves])
+        self.delta = np.array([curves.delta for curves in self.curves])
+
+        # A row tells log sigma with precision 2, and atanh rho with perhaps a sixteenth.
         sizes = np.array([len(arm.y) for arm in data.arms])
-        self.sigma_step, self.rho_step = 1 / np.sqrt(2 * sizes), 1 / np.sqrt(4 + sizes / 16)
-        self.size = len(b0) + 2 + 2 * confounded
-        roots = [self.theta_root, *(curves.root for curves in self.curves)]
-        steps = [*map(np.diag, roots), self.sigma_step, self.rho_step**confounded]
+        self.sigma_step = 1 / np.sqrt(2 * sizes)
+        self.rho_step = 1 / np.sqrt(4 + sizes / 16)
+        steps = [np.diag(self.theta_root), *(np.diag(c.root) for c in self.curves), self.sigma_step]
+        if confounded:
+            steps.append(self.rho_step)
+        self.size = sum(map(len, steps))
         self.log_volume = float(np.log(np.concatenate(steps)).sum())
 
     def parameters(self, points: Array) -> Parameters:
-        k, p = self.k, len(self.theta)
-        *lines, choice, spread, angle = np.split(points, np.cumsum([k, k, p, 2]), axis=1)
+        ends = np.cumsum([self.k, self.k, len(self.theta), 2])
+        *lines, choice, spread, angle = np.split(points, ends, axis=1)
         angle = angle * self.rho_step if self.confounded else np.zeros_like(spread)
-        rho, move = np.tanh(angle), choice @ self.theta_root.T
-        log_sd, delta = np.array([(curves.log_sd, curves.delta) for curves in self.curves]).T
-        sigma = np.exp(log_sd + spread * self.sigma_step) / np.sqrt(1 - delta * rho**2)
+        rho = np.tanh(angle)
+        sigma = np.exp(self.log_sd + spread * self.sigma_step) / np.sqrt(1 - self.delta * rho**2)
         omega = rho * sigma
+        theta_move = choice @ self.theta_root.T
         beta = [
-            c.line + lines[j] @ c.root.T - omega[:, [j]] * (c.bias + move @ c.bias_slope.T)
+            c.line + lines[j] @ c.root.T - omega[:, [j]] * c.bias_at(theta_move)
             for j, c in enumerate(self.curves)
         ]
-        tau = sigma / np.cosh(angle)
-        return Parameters(np.stack(beta, 1), self.theta + move, omega, tau, np.zeros(len(points)))
+        return Parameters(
+            beta=np.stack(beta, axis=1),
+            theta=self.theta + theta_move,
+            omega=omega,
+            tau=sigma / np.cosh(angle),
+            partial=np.zeros(len(points)),
+        )
 
-    def gradient(self, parameters: Parameters, by: Parameters) -> Array:
+    def gradient(self, psi: Parameters, by: Parameters) -> Array:
         """From a function's derivatives ``by`` the parameters to those at their points.
 
         The derivatives of `log_jacobian` are added.
         """
-        omega, tau, rho = parameters.omega, parameters.tau, parameters.rho
-        move, by_theta, by_omega = parameters.theta - self.theta, by.theta.copy(), by.omega.copy()
-        for j, c in enumerate(self.curves):
-            by_omega[:, j] -= (by.beta[:, j] * (c.bias + move @ c.bias_slope.T)).sum(1)
-            by_theta -= omega[:, [j]] * by.beta[:, j] @ c.bias_slope
-        by_log_tau, delta = by.tau * tau + 2, np.array([c.delta for c in self.curves])
-        by_log_sigma = by_omega * omega + by_log_tau + self.confounded
-        lines = [by.beta[:, j] @ c.root for j, c in enumerate(self.curves)]
-        parts = [*lines, by_theta @ self.theta_root, by_log_sigma * self.sigma_step]
-        by_rho = by_omega * parameters.sigma + by_log_sigma * delta * rho / (1 - delta * rho**2)
-        by_angle = by_rho * (1 - rho**2) - by_log_tau * rho
-        return np.hstack(parts + [by_angle * self.rho_step] * self.confounded)
+        by_theta = by.theta.copy()
+        by_omega = by.omega.copy()
+        for j, c in enumerate(self.curves):  # beta_j moves with both
+            by_omega[:, j] -= (by.beta[:, j] * c.bias_at(psi.theta - self.theta)).sum(axis=1)
+            by_theta -= psi.omega[:, [j]] * by.beta[:, j] @ c.bias_slope
+        by_log_tau = by.tau * psi.tau + 2  # the Jacobian has tau squared,
+        by_log_sigma = by_omega * psi.omega + by_log_tau
+        if self.confounded:
+            by_log_sigma += 1  # and then sigma too
+        by_lines = [by.beta[:, j] @ c.root for j, c in enumerate(self.curves)]
+        parts = [*by_lines, by_theta @ self.theta_root, by_log_sigma * self.sigma_step]
+        if self.confounded:
+            rho = psi.rho
+            log_sigma_slope = self.delta * rho / (1 - self.delta * rho**2)
+            by_rho = by_omega * psi.sigma + by_log_sigma * log_sigma_slope
+            by_angle = by_rho * (1 - rho**2) - by_log_tau * rho
+            parts.append(by_angle * self.rho_step)
+        return np.hstack(parts)
 
-    def log_jacobian(self, parameters: Parameters) -> Array:
+    def log_jacobian(self, psi: Parameters) -> Array:
         """log |d(beta, theta, tau^2, omega) / d point|; omega is absent without confounding."""
-        each_state = 2 * parameters.tau**2 * parameters.sigma**self.confounded
-        return self.log_volume + np.log(each_state).sum(1)
+        each_state = 2 * psi.tau**2
+        if self.confounded:
+            each_state *= psi.sigma
+        return self.log_volume + np.log(each_state).sum(axis=1)
 
     def on_curves(self, rho: Array) -> Array:
         """The points that match the observed lines and spreads at each pair (rho0, rho1)."""
@@ -107,17 +135,16 @@ class Coordinates:
         return self.on_curves(rho if self.confounded else rho[:1])
 
 
-def choices_mode(
-    data: RoyData, slopes: Slopes, b0: Array, precision: Array, theta: Array, tolerance: float
-) -> tuple[Array, Array]:
-    """Climb from ``theta`` to its mode given the choices alone; also a root of its covariance."""
-    for _ in range(50):
-        ratio, weight = slopes(data.sign * (data.w @ theta))
+def _probit_mode(data: RoyData, b0: Array, precision: Array) -> tuple[Array, Array]:
+    """The mode of theta given the choices alone, and a root of its covariance."""
+    theta = np.zeros_like(b0)
+    for _ in range(_MAX_NEWTON_STEPS):
+        ratio, weight = probit_slopes(data.sign * (data.w @ theta))
         curvature = precision + (data.w.T * weight) @ data.w
         score = data.w.T @ (data.sign * ratio) - precision @ (theta - b0)
         step = np.linalg.solve(curvature, score)
         theta = theta + step
-        if step @ score < tolerance:
+        if step @ score < _CONVERGED:
             break
     return theta, np.linalg.cholesky(np.linalg.inv(curvature))
 
@@ -128,11 +155,12 @@ def _curves(arm: Arm, sign: int, nu: float, theta: Array, b0: Array, precision: 
     covariance = np.linalg.inv(precision + weighted @ arm.x)
     ratio, shrinkage = probit_slopes(sign * (arm.w @ theta))  # |E[V_D | D]|, 1 - Var(V_D | D)
     bias = covariance @ (weighted @ (sign * ratio))
+    delta = np.mean(shrinkage - (sign * ratio - arm.x @ bias) ** 2)
     return _Curves(
         line=covariance @ (precision @ b0 + weighted @ arm.y),
         bias=bias,
         bias_slope=-covariance @ ((weighted * shrinkage) @ arm.w),
         root=np.linalg.cholesky(covariance),
         log_sd=np.log(variance) / 2,
-        delta=float(np.clip(np.mean(shrinkage - (sign * ratio - arm.x @ bias) ** 2), 0, 0.95)),
+        delta=float(np.clip(delta, 0, _MAX_DELTA)),
     )

@@ -13,15 +13,15 @@ from bayestreat.models.law import Law
 from bayestreat.models.population import Population
 from bayestreat.models.roy.model import Parameters
 
-_MOST_CENTRES = 512
-PARTIALS = np.cos(np.linspace(0, np.pi, 17))
+_MAX_CENTRES = 512
+PARTIALS = np.cos(np.linspace(0, np.pi, 17))  # values of `Parameters.partial` that span its range
 
 
 class Mixture:
     """The distribution of x'b + scale * error over the rows x, for each row b of ``slopes``."""
 
     def __init__(self, slopes: Array, x: Array, law: Law) -> None:
-        edges = np.linspace(0, len(x), min(len(x), _MOST_CENTRES) + 1).round().astype(int)
+        edges = np.linspace(0, len(x), min(len(x), _MAX_CENTRES) + 1).round().astype(int)
         sizes = np.diff(edges)
         self.centres = np.array([np.add.reduceat(np.sort(x @ b), edges[:-1]) for b in slopes])
         self.centres /= sizes
@@ -72,7 +72,8 @@ def new_people(
     rng: np.random.Generator, parameters: Parameters, x: Array, law: Law
 ) -> tuple[Array, Array]:
     """(Y0, Y1) and V_D of one new person for each draw and matching row of ``x``."""
-    size, r = len(parameters), parameters.partial
+    size = len(parameters)
+    r = parameters.partial
     v, first, second = rng.standard_normal((3, size)) / np.sqrt(law.draw_scales(rng, size))
     own = np.column_stack([first, r * first + np.sqrt(1 - r**2) * second])
     expected = np.einsum("ijk,ik->ij", parameters.beta, x)
@@ -83,32 +84,45 @@ def simulate(
     rng: np.random.Generator, population: Population, parameters: Parameters
 ) -> pd.DataFrame:
     """One new person for each row of ``parameters``, with a random row's covariates."""
-    x, w, law = population.selection.x.basis, population.selection.w.basis, population.law
+    x = population.selection.x.basis
+    w = population.selection.w.basis
+    law = population.law
     rows = rng.integers(len(x), size=len(parameters))
     y, v = new_people(rng, parameters, x[rows], law)
-    takes = [(design[rows] * parameters.theta).sum(1) + v > 0 for design in (w, *population.moved)]
+
+    def takes_treatment(design: Array) -> Array:
+        return (design[rows] * parameters.theta).sum(axis=1) + v > 0
+
     people = pd.DataFrame({"y0": y[:, 0], "y1": y[:, 1], "gain": y[:, 1] - y[:, 0]})
-    people["treated"], people["u"] = takes[0], law.cdf(-v)
+    people["treated"] = takes_treatment(w)
+    people["u"] = law.cdf(-v)
     if "LATE" in population.names:
-        people["complier"] = takes[1] != takes[2]
+        before, after = population.moved
+        people["complier"] = takes_treatment(before) != takes_treatment(after)
     return people
 
 
 def weights(population: Population, u: Array) -> pd.DataFrame:
     """Each group's density of resistance, averaged over the population's rows of ``theta``.
 
-    A group is those whose resistance lies between two propensities of their own.
+    A group is those whose resistance lies between two propensity scores of their own.
     """
-    designs, total = [population.selection.w.basis, *population.moved], 0.0 * u
+    moved = population.moved
+    total = np.zeros((len(population.names), len(u)))
     for theta in population.theta:
-        p, *pair = (population.law.cdf(design @ theta) for design in designs)
-        everybody, treated = np.append(u < 1, 1), _takers(p, u)
-        groups = [everybody, treated, everybody - treated]
-        groups += [_takers(np.maximum(*pair), u) - _takers(np.minimum(*pair), u)] if pair else []
-        total = total + np.array([group[:-1] / group[-1] for group in groups])
+        p = population.law.cdf(population.selection.w.basis @ theta)
+        ranges = [(np.zeros(1), np.ones(1)), (np.zeros(1), p), (p, np.ones(1))]
+        if moved:
+            before, after = (population.law.cdf(design @ theta) for design in moved)
+            ranges.append((np.minimum(before, after), np.maximum(before, after)))
+        total += [_density_between(low, high, u) for low, high in ranges]
     return pd.DataFrame(total.T / len(population.theta), pd.Index(u, name="u"), population.names)
 
 
-def _takers(p: Array, u: Array) -> Array:
-    """The share treated at each resistance, given the propensities, and then the share in all."""
-    return np.append(1 - np.searchsorted(np.sort(p), u, "right") / len(p), p.mean())
+def _density_between(low: Array, high: Array, u: Array) -> Array:
+    """The density at ``u`` of resistance, among those for whom it lies between low and high."""
+    return (_share_above(high, u) - _share_above(low, u)) / (high.mean() - low.mean())
+
+
+def _share_above(p: Array, u: Array) -> Array:
+    return 1 - np.searchsorted(np.sort(p), u, "right") / len(p)

@@ -1,8 +1,7 @@
 """What `roy_joint` and `roy_marginal` return."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,11 +16,13 @@ from bayestreat.mcmc.chains import Settings, one_thread
 from bayestreat.mcmc.evidence import Evidence
 from bayestreat.models import classical
 from bayestreat.models.classical import naive_estimates
+from bayestreat.models.law import Law
 from bayestreat.models.population import Population
 from bayestreat.models.roy import checks, effects, likelihood
 from bayestreat.models.roy.model import Parameters
 from bayestreat.models.roy.posterior import Posterior, Restriction, Run
-from bayestreat.results import plots, tables
+from bayestreat.models.roy.priors import RoyPrior
+from bayestreat.results import convergence, plots, tables
 from bayestreat.results.fit import Fit
 from bayestreat.results.style import Axes, axes
 
@@ -32,6 +33,8 @@ _NOT_A_POSTERIOR = (
 )
 _NO_EVIDENCE = "A fit with restrict_instruments is no posterior, and has no evidence."
 _ENOUGH = 1000  # draws behind a distribution function
+_ENOUGH_FOR_A_MEAN = 200  # behind a curve that has no interval
+_DIGITS = 10  # of an imputed effect; without the rest, one that is pinned down is constant
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -43,23 +46,30 @@ class RoyFit(Fit):
     those of `imputed_effects`, and everything else still follows from the parameters.
     """
 
+    prior: RoyPrior
     _posterior: Posterior
     _run: Run
     _restricted: bool
 
     @classmethod
     def of(cls, posterior: Posterior, settings: Settings, restricted: bool) -> "RoyFit":
-        s, shape = posterior.selection, (settings.chains, settings.draws)
+        s = posterior.selection
         confounded = posterior.prior.confounded
         with one_thread():
-            concerns, notes, strength = classical.findings(s, confounded)
+            warnings, notes, diagnostics = classical.findings(s, confounded)
             if settings.method == "auto":
-                run = posterior.by_default_route(settings)
+                run = posterior.by_default_sampler(settings)
             else:
                 restriction = Restriction(posterior.data) if restricted else None
                 run = posterior.by_gibbs(settings, restriction)
-            if confounded and not restricted:
-                concerns += checks.near_the_limit(run.parameters, s.outcome)
+        if restricted:
+            warnings.append(_NOT_A_POSTERIOR)
+        elif confounded:
+            warnings += checks.near_the_limit(run.parameters, s.outcome)
+        if run.sampled:
+            notes += run.sampled.notes
+            diagnostics |= run.sampled.diagnostics
+        shape = settings.chains, settings.draws
         return cls(
             title=f"{'Joint' if posterior.joint else 'Marginal'} Roy model of the effect of "
             f"{s.treatment} on {s.outcome}, with {posterior.law.describe(confounded)}",
@@ -69,9 +79,9 @@ class RoyFit(Fit):
             prior=posterior.prior,
             draws={name: v.reshape(shape) for name, v in posterior.by_name(run.parameters).items()},
             observed={s.outcome: s.y, s.treatment: s.d},
-            diagnostics=strength | (run.sampled.diagnostics if run.sampled else {}),
-            notes=notes + (run.sampled.notes if run.sampled else []),
-            warn_of=concerns + [_NOT_A_POSTERIOR] * restricted,
+            diagnostics=diagnostics,
+            notes=notes,
+            warn_of=warnings,
             _log_evidence=run.sampled.evidence if run.sampled else None,
             _posterior=posterior,
             _run=run,
@@ -107,15 +117,14 @@ class RoyFit(Fit):
         kept = self._run.imputed
         if kept is None:
             kept = self._posterior.impute(self.settings.rng("counterfactuals"), self._psi)
-        # Without the last few digits, an effect that the restrictions pin down is constant.
-        kept = kept.round(10 - int(np.log10(np.abs(self._posterior.data.y).max())))
+        kept = kept.round(_DIGITS - int(np.log10(np.abs(self._posterior.data.y).max())))
         return dict(zip(("ATE", "ATT", "ATUT"), map(self._by_chain, kept.T), strict=True))
 
     def late(
         self,
         instrument: str | None = None,
-        low: Any = None,
-        high: Any = None,
+        low: object = None,
+        high: object = None,
         level: float = 0.95,
         *,
         accept: Accept = None,
@@ -135,7 +144,7 @@ class RoyFit(Fit):
         instrument: str | None = None,
         *,
         shift: float | None = None,
-        to: Any = None,
+        to: object = None,
         level: float = 0.95,
         accept: Accept = None,
     ) -> pd.DataFrame:
@@ -173,12 +182,14 @@ class RoyFit(Fit):
         An effect is the integral of its weights times ``mte(among=effect)``. With the plain
         `mte`, the integral leaves out selection on the covariates.
         """
-        s, theta = self._posterior.selection, self._psi.thinned(200).theta
-        return effects.weights(Population(s, self._posterior.law, theta), options.resistances(u))
+        theta = self._psi.thinned(_ENOUGH_FOR_A_MEAN).theta
+        population = Population(self._posterior.selection, self._posterior.law, theta)
+        return effects.weights(population, options.resistances(u))
 
     def propensity(self) -> pd.Series:
         """The posterior mean probability of treatment for each row that was used, by its label."""
-        w, thetas = self._posterior.selection.w.basis, self._psi.thinned(200).theta
+        w = self._posterior.selection.w.basis
+        thetas = self._psi.thinned(_ENOUGH_FOR_A_MEAN).theta
         total = sum(self._posterior.law.cdf(w @ theta) for theta in thetas)
         return pd.Series(total / len(thetas), self.rows.labels, name="propensity")
 
@@ -215,8 +226,9 @@ class RoyFit(Fit):
 
         The bounds come from the data. The middle row, which `roy_marginal` lacks, does not.
         """
-        losers = effects.gain_cdf(*self._for_distributions, np.zeros(1))
-        return tables.describe(self._labelled(list(1 - losers[::-1, :, 0])), level)
+        fewest_losers, losers, most_losers = effects.gain_cdf(*self._for_distributions, np.zeros(1))
+        winners = [1 - share[:, 0] for share in (most_losers, losers, fewest_losers)]
+        return tables.describe(self._labelled(winners), level)
 
     def gain_distribution(self, gains: ArrayLike | None = None) -> pd.DataFrame:
         """The posterior mean of Pr(Y1 - Y0 <= gain), with the bounds of `share_who_benefit`."""
@@ -226,7 +238,7 @@ class RoyFit(Fit):
             low, high = np.quantile(x @ some.beta_gap.mean(0), [0.05, 0.95])
             gains = np.linspace(low - reach, high + reach, 41)
         grid = options.numbers("gains", gains)
-        few = some.thinned(200)
+        few = some.thinned(_ENOUGH_FOR_A_MEAN)
 
         def tabulate(part: Array) -> pd.DataFrame:
             means = effects.gain_cdf(few, x, law, part).mean(axis=1)
@@ -235,7 +247,7 @@ class RoyFit(Fit):
         return tables.in_blocks(tabulate, grid, width=len(few) * len(effects.PARTIALS))
 
     def plot_mte(self, level: float = 0.95, ax: Axes | None = None) -> Axes:
-        """The MTE curve. Outside the marked range of propensities it is an extrapolation."""
+        """The MTE curve. Outside the marked range of propensity scores it is an extrapolation."""
         return plots.roy_mte(self.mte(level=level), self.propensity(), level, axes(ax))
 
     def plot_weights(self, ax: Axes | None = None) -> Axes:
@@ -243,7 +255,7 @@ class RoyFit(Fit):
         return plots.curves(self.mte_weights(), plots.RESISTANCE, "Weight", axes(ax))
 
     def plot_overlap(self, ax: Axes | None = None) -> Axes:
-        """Histograms of the propensities of the treated and the untreated."""
+        """Histograms of the propensity scores of the treated and the untreated."""
         return plots.overlap(self.propensity().to_numpy(), self._posterior.selection.d, axes(ax))
 
     def plot_gains(self, ax: Axes | None = None) -> Axes:
@@ -265,27 +277,27 @@ class RoyFit(Fit):
 
     @cached_property
     def _population(self) -> Population:
-        s, law = self._posterior.selection, self._posterior.law
-        return Population(s, law, self._psi.theta, parameters=self._psi)
+        posterior = self._posterior
+        return Population(posterior.selection, posterior.law, self._psi.theta, parameters=self._psi)
 
     @property
-    def _for_distributions(self) -> tuple[Parameters, Array, Any]:
+    def _for_distributions(self) -> tuple[Parameters, Array, Law]:
         return self._psi.thinned(_ENOUGH), self._posterior.data.x, self._posterior.law
 
     def _labelled(self, three: list[Array]) -> dict[str, Array]:
         named = dict(zip(("lower bound", "under the prior", "upper bound"), three, strict=True))
         return {name: v for name, v in named.items() if self._posterior.joint or "bound" in name}
 
-    def _effect_draws(self) -> dict[Any, Array]:
+    def _effect_draws(self) -> dict[str, Array]:
         found = {name: self._by_chain(v) for name, v in self._population.effects(self._psi).items()}
         return found | self.imputed_draws if self._restricted else found
 
     def _evidence(self) -> Evidence:
-        """Both routes have one posterior, so a Gibbs fit takes the default route's estimate."""
+        """Both samplers have one posterior, so a Gibbs fit takes the default one's estimate."""
         if self._restricted:
             raise InputError(_NO_EVIDENCE)
-        settings = self.settings.derive("evidence", method="auto", draws=1000, burn=0, chains=4)
-        sampled = self._posterior.by_default_route(settings).sampled
+        settings = replace(self.settings.derive("evidence"), draws=1000, burn=0, chains=4)
+        sampled = self._posterior.by_default_sampler(settings).sampled
         assert sampled is not None
         return sampled.evidence
 
@@ -298,31 +310,33 @@ class RoyFit(Fit):
         return self._by_chain(likelihood.pointwise(posterior.data, posterior.law, self._psi))
 
     def _replicate(self, rng: np.random.Generator, chain: int, draw: int) -> Array:
-        data, law = self._posterior.data, self._posterior.law
+        data = self._posterior.data
         same = self._psi[np.full(len(data), chain * self.settings.draws + draw)]
-        y, v = effects.new_people(rng, same, data.x, law)
+        y, v = effects.new_people(rng, same, data.x, self._posterior.law)
         return np.where(data.w @ same.theta[0] + v > 0, y[:, 1], y[:, 0])
 
-    def _refit(self, prior: Any) -> "RoyFit":
+    def _refit(self, prior: RoyPrior) -> "RoyFit":
         old = self._posterior
         return self.of(type(old)(old.selection, old.law, prior), self.settings, self._restricted)
 
     def _tables(self) -> dict[str, pd.DataFrame]:
-        (heading, averages), *others = super()._tables().items()
+        heading = tables.EFFECTS
         if self._restricted:
             heading = "Average effects, with the middle 95% of the draws (not a posterior)"
+        averages = {heading: self.effects()}
+        rho = {name: self.draws[name] for name in ("rho0", "rho1") if name in self.draws}
+        correlations = {tables.CORRELATIONS: tables.describe(rho)} if rho else {}
         if "first_stage_f" not in self.diagnostics:  # no instrument, or stored without its F
-            return {heading: averages} | dict(others)
+            return averages | correlations | {tables.CLASSICAL: self.classical()}
         s = self._posterior.selection
         weights = classical.instrument_weights(s.d, s.x.basis, s.excluded)
         predicted = tables.describe({"Model": self._population.iv_effect(weights, self._psi)})
-        return (
-            {heading: averages} | classical.beside(self.classical(), predicted) | dict(others[:-1])
-        )
+        return averages | classical.iv_comparison(self.classical(), predicted) | correlations
 
     def _mixing_warnings(self) -> list[str]:
-        method = "auto" if self._restricted else self.settings.method
-        return tables.mixing_warnings(self._mixing, method)
+        if self._restricted:  # only a Gibbs sampler can be, so no other method is advised
+            return convergence.chain_warnings(self._mixing, "auto")
+        return super()._mixing_warnings()
 
 
 def _by_value(name: str, grid: Array, draws: Array, level: float) -> pd.DataFrame:

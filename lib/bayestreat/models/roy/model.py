@@ -9,6 +9,8 @@ import numpy as np
 from bayestreat.arrays import Array, cross_products
 from bayestreat.textbook.roy_marginal import Arm
 
+_REWEIGHTINGS = 12  # after which the scale has settled to within its own sampling error
+
 
 def regress(arm: Arm, nu: float) -> tuple[Array, float]:
     """Regress y on x as if nobody had chosen: each row's weight, and the squared scale.
@@ -16,12 +18,15 @@ def regress(arm: Arm, nu: float) -> tuple[Array, float]:
     For Student-t errors a few rounds of reweighting keep outliers from setting the scale.
     """
     weight = np.ones(len(arm.y))
-    for _ in range(1 if math.isinf(nu) else 12):
+    for _ in range(1 if math.isinf(nu) else _REWEIGHTINGS):
         slope = np.linalg.lstsq(cross_products(arm.x, weight), (weight * arm.y) @ arm.x)[0]
         squares = (arm.y - arm.x @ slope) ** 2
         variance = np.average(squares, weights=weight)
         weight = (1 + 1 / nu) / (1 + squares / (nu * variance))
     return weight, float(variance)
+
+
+SIGNS = (-1, 1)  # of the latent utility, for the untreated and the treated
 
 
 @dataclass(frozen=True)
@@ -40,7 +45,8 @@ class RoyData:
     @classmethod
     def by_arm(cls, y: Array, d: Array, x: Array, w: Array) -> "RoyData":
         order = np.argsort(d, kind="stable")
-        x, w = np.asfortranarray(x[order]), np.asfortranarray(w[order])
+        x = np.asfortranarray(x[order])
+        w = np.asfortranarray(w[order])
         return cls(y[order], d[order].astype(bool), x, w, order)
 
     def __len__(self) -> int:
@@ -77,8 +83,9 @@ class Parameters:
     @classmethod
     def from_rows(cls, rows: Array, k: int) -> "Parameters":
         """Split rows of (beta0, beta1, theta, omega, tau, partial), with k columns in x."""
-        beta = rows[:, : 2 * k].reshape(len(rows), 2, k)
-        return cls(beta, rows[:, 2 * k : -5], rows[:, -5:-3], rows[:, -3:-1], rows[:, -1])
+        coefficients, omega, tau, partial = np.split(rows, [-5, -3, -1], axis=1)
+        beta, theta = np.split(coefficients, [2 * k], axis=1)
+        return cls(beta.reshape(len(rows), 2, k), theta, omega, tau, partial[:, 0])
 
     @classmethod
     def from_covariance(cls, b: Array, Sigma: Array, k: int) -> "Parameters":
@@ -134,6 +141,6 @@ class Parameters:
         gap = self.tau[:, 1] - self.tau[:, 0]
         return np.sqrt(self.omega_gap**2 + gap**2 + 2 * (1 - partial) * self.tau.prod(1))
 
-    def thinned(self, most: int) -> "Parameters":
+    def thinned(self, max_draws: int) -> "Parameters":
         """At most this many draws, evenly spaced."""
-        return self[:: -(-len(self) // most)]
+        return self[:: math.ceil(len(self) / max_draws)]

@@ -56,9 +56,11 @@ def _log_scaled_bessel(m: int, c: Array) -> Array:
     The recurrence K_{p+1} = K_{p-1} + (2p / c) K_p runs on ratios, which cannot overflow.
     """
     if m % 2:
-        first, ratio = np.sqrt(np.pi / (2 * c)), 1 + 1 / c
+        first = np.sqrt(np.pi / (2 * c))
+        ratio = 1 + 1 / c
     else:
-        first, ratio = special.k0e(c), special.k1e(c) / special.k0e(c)
+        first = special.k0e(c)
+        ratio = special.k1e(c) / first
     factors = [first]
     for p in np.arange(1 + m % 2 / 2, m / 2 + 1):
         factors.append(ratio)
@@ -78,13 +80,14 @@ def _draw_component(rng: np.random.Generator, p: Array, c: Array, log_bessel: Ar
 
     waiting = np.arange(len(c))
     mode = np.arcsinh(p / c)
-    log_height = log_density(mode, waiting)
+    log_at_mode = log_density(mode, waiting)
     s = mode.copy()
-    while n := len(waiting):
+    while len(waiting):
+        n = len(waiting)
         flat = rng.uniform(-2, 2, n)
-        tail = rng.exponential(size=n) * (np.abs(flat) > 1)
+        tail = np.where(np.abs(flat) > 1, rng.exponential(size=n), 0)
         step = np.clip(flat, -1, 1) + np.sign(flat) * tail
-        s[waiting] = mode[waiting] + step * np.exp(-log_height[waiting])
-        log_ratio = log_density(s[waiting], waiting) - log_height[waiting] + tail
+        s[waiting] = mode[waiting] + step * np.exp(-log_at_mode[waiting])
+        log_ratio = log_density(s[waiting], waiting) - log_at_mode[waiting] + tail
         waiting = waiting[log_ratio < -rng.exponential(size=n)]
     return s

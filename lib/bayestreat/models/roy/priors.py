@@ -4,9 +4,10 @@ import math
 import textwrap
 from abc import abstractmethod
 from dataclasses import dataclass, fields
-from typing import Any, ClassVar, Self
+from typing import Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import special
 
 from bayestreat.arrays import Array
@@ -16,6 +17,10 @@ from bayestreat.inputs.selection import Selection
 from bayestreat.models.priors import Gaussian, NormalPrior, Prior, side_by_side
 from bayestreat.models.roy.model import Parameters
 from bayestreat.models.roy.partial import PartialCorrelation
+
+# The default sds of coefficients on orthonormal covariates, which leave the data in charge.
+_TREATMENT_SD = 2.5
+_OUTCOME_SD = 5  # in the outcome's standard deviations
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -27,10 +32,7 @@ class RoyPrior(Prior):
 
     treatment: NormalPrior | None = None
     outcome: NormalPrior | None = None
-    outcome_scale: Any = None
-
-    # The default scale is worth df less this many rows, so that more df is firmer, not smaller.
-    _lost: ClassVar[int]
+    outcome_scale: ArrayLike | None = None
 
     def __post_init__(self) -> None:
         for name in ("treatment", "outcome"):
@@ -40,20 +42,26 @@ class RoyPrior(Prior):
             object.__setattr__(self, "outcome_scale", tuple(scales))
 
     @classmethod
-    def checked(cls, prior: Any) -> Self:
+    def checked(cls, prior: object) -> Self:
         """A caller's ``prior=``. A `NormalPrior` applies to every equation's coefficients."""
         options.optional("prior", prior, cls, NormalPrior)
-        return prior if isinstance(prior, cls) else cls(treatment=prior, outcome=prior)
+        if isinstance(prior, cls):
+            return prior
+        if isinstance(prior, NormalPrior):
+            return cls(treatment=prior, outcome=prior)
+        return cls()
 
-    def completed(self: Any, selection: Selection, variances: Array) -> Any:
+    def completed(self, selection: Selection, variances: Array) -> Self:
         """Fill in the defaults, given each arm's residual variance."""
-        x, w, y = selection.x, selection.w, selection.y
-        treatment = self.treatment or NormalPrior.following(w, 2.5)
-        outcome = self.outcome or NormalPrior.following(x, 5 * y.std(), y.mean())
+        y = selection.y
+        treatment = self.treatment or NormalPrior.following(selection.w, _TREATMENT_SD)
+        outcome = self.outcome or NormalPrior.following(
+            selection.x, _OUTCOME_SD * y.std(), y.mean()
+        )
         return self.replace(
-            treatment=treatment.named(w.names),
-            outcome=outcome.named(x.names),
-            outcome_scale=self.outcome_scale or variances * max(1, self.df - self._lost),
+            treatment=treatment.named(selection.w.names),
+            outcome=outcome.named(selection.x.names),
+            outcome_scale=self.outcome_scale or variances * max(1, self._scale_rows),
         )
 
     def coefficients(self) -> Gaussian:
@@ -67,7 +75,7 @@ class RoyPrior(Prior):
         return self.replace(
             treatment=treatment.scaled(factor),
             outcome=outcome.scaled(factor),
-            outcome_scale=np.divide(self.outcome_scale, factor**2),
+            outcome_scale=self.scales / factor**2,
         )
 
     def _draw(self, rng: np.random.Generator, n: int) -> dict[str, Array]:
@@ -103,6 +111,16 @@ class RoyPrior(Prior):
         return "\n".join(lines)
 
     @property
+    def scales(self) -> Array:
+        """``outcome_scale`` for each state, once it is set."""
+        return np.array(self.outcome_scale)
+
+    @property
+    @abstractmethod
+    def _scale_rows(self) -> float:
+        """The rows that the default scale is worth, so that more df is firmer and not smaller."""
+
+    @property
     @abstractmethod
     def confounded(self) -> bool:
         """Whether the outcomes' errors may be correlated with the treatment's."""
@@ -115,7 +133,7 @@ class RoyPrior(Prior):
     def log_density_of_errors(self, parameters: Parameters) -> Array:
         """The normalised log density of (tau_0^2, tau_1^2) and, if confounded, of omega."""
 
-    def _pair(self, name: str) -> list[Any]:
+    def _pair(self, name: str) -> list[float]:
         options.unlabelled(name, getattr(self, name), "untreated, then treated")
         values = np.ravel(np.array(getattr(self, name), dtype=object)).tolist()
         if len(values) not in (1, 2):
@@ -165,7 +183,6 @@ class RoyJointPrior(RoyPrior):
 
     df: int = 3
     treatment_scale: float = 0.5
-    _lost = 2
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -176,6 +193,15 @@ class RoyJointPrior(RoyPrior):
     def confounded(self) -> bool:
         return math.isfinite(self.treatment_scale)
 
+    @property
+    def _scale_rows(self) -> float:
+        return self.df - 2
+
+    @property
+    def _power_of_cosh(self) -> int:
+        """The m of `roy.partial`. The normal density of omega adds one to it."""
+        return self.df + 2 if self.confounded else self.df + 1
+
     def by_name(self, parameters: Parameters) -> dict[str, Array]:
         return super().by_name(parameters) | {"rho10": parameters.rho10(parameters.partial)}
 
@@ -183,28 +209,28 @@ class RoyJointPrior(RoyPrior):
         """Var(V_0, V_1 | V_D) = T is inverse Wishart, and omega | T ~ N(0, T / treatment_scale)."""
         from scipy.stats import invwishart  # slow to import, and no fit needs it
 
-        T = invwishart.rvs(self.df, np.diag(self.outcome_scale), n, rng).reshape(n, 2, 2)
+        T = invwishart.rvs(self.df, np.diag(self.scales), n, rng).reshape(n, 2, 2)
         omega = np.linalg.cholesky(T) @ rng.standard_normal((n, 2, 1))
         tau = np.sqrt(np.diagonal(T, axis1=1, axis2=2))
         return omega[:, :, 0] / math.sqrt(self.treatment_scale), tau, T[:, 0, 1] / tau.prod(1)
 
     def log_density_of_errors(self, parameters: Parameters) -> Array:
         """The density of `draw_errors`, with T's correlation integrated out."""
-        constant = self.df / 2 * np.log(np.divide(self.outcome_scale, 2)).sum()
+        constant = self.df / 2 * np.log(self.scales / 2).sum()
         constant -= special.multigammaln(self.df / 2, 2)
         if self.confounded:
             constant += math.log(self.treatment_scale / (2 * math.pi))
-        power = (self.df + 2 + self.confounded) * np.log(parameters.tau).sum(1)
+        power = (self._power_of_cosh + 1) * np.log(parameters.tau).sum(1)
         return constant - power + self.partial_given(parameters).log_integral()
 
     def partial_given(self, parameters: Parameters) -> PartialCorrelation:
         """The distribution of T's correlation given every other parameter."""
-        minus = plus = (self.outcome_scale / parameters.tau**2).sum(1)
+        minus = plus = (self.scales / parameters.tau**2).sum(1)
         if self.confounded:
             first, second = (parameters.omega / parameters.tau).T
             minus = minus + self.treatment_scale * (first - second) ** 2
             plus = plus + self.treatment_scale * (first + second) ** 2
-        return PartialCorrelation(self.df + 1 + self.confounded, minus, plus)
+        return PartialCorrelation(self._power_of_cosh, minus, plus)
 
     def scaled(self, factor: float) -> Self:
         return super().scaled(factor).replace(treatment_scale=self.treatment_scale / factor**2)
@@ -248,9 +274,8 @@ class RoyMarginalPrior(RoyPrior):
     """
 
     df: float = 2.0
-    omega_mean: Any = 0.0
+    omega_mean: ArrayLike = 0.0
     omega_variance: float = 2.0
-    _lost = 1
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -264,19 +289,24 @@ class RoyMarginalPrior(RoyPrior):
     def confounded(self) -> bool:
         return bool(self.omega_variance > 0)
 
+    @property
+    def _scale_rows(self) -> float:
+        return self.df - 1
+
     def draw_errors(self, rng: np.random.Generator, n: int) -> tuple[Array, Array, Array]:
         """Independent draws of omega and tau; ``partial`` is not part of this model."""
-        tau = np.sqrt(self.outcome_scale / rng.chisquare(self.df, (n, 2)))
-        return rng.normal(self.omega_mean, math.sqrt(self.omega_variance) * tau), tau, np.zeros(n)
+        tau = np.sqrt(self.scales / rng.chisquare(self.df, (n, 2)))
+        omega = rng.normal(np.array(self.omega_mean), math.sqrt(self.omega_variance) * tau)
+        return omega, tau, np.zeros(n)
 
     def log_density_of_errors(self, parameters: Parameters) -> Array:
         """The density of `draw_errors`."""
         tau2 = parameters.tau**2
-        ratio = self.outcome_scale / (2 * tau2)
+        ratio = self.scales / (2 * tau2)
         terms = self.df / 2 * np.log(ratio) - ratio - np.log(tau2) - math.lgamma(self.df / 2)
         if self.confounded:
             variance = self.omega_variance * tau2
-            squares = (parameters.omega - self.omega_mean) ** 2 / variance
+            squares = (parameters.omega - np.array(self.omega_mean)) ** 2 / variance
             terms -= (squares + np.log(2 * math.pi * variance)) / 2
         return terms.sum(1)
 

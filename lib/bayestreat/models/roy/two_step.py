@@ -1,8 +1,8 @@
 """`heckman`: the classical two-step estimate of the normal Roy model."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -23,12 +23,13 @@ from bayestreat.results import tables
 from bayestreat.results.saving import Savable
 
 _NUDGE = 1e-4  # in standard errors
+_COLLINEAR = 1e-8  # the share of the Mills ratio's length that the covariates must leave
 
 
 def heckman(
     outcome: str,
     treatment: str,
-    data: Any,
+    data: object,
     *,
     treated: Hashable | None = None,
     accept: Accept = None,
@@ -114,7 +115,9 @@ class HeckmanFit(Savable):
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
         """Each coefficient. ``omega0`` and ``omega1`` are those of the inverse Mills ratios."""
-        x, w, psi = self._selection.x, self._selection.w, self._psi
+        x = self._selection.x
+        w = self._selection.w
+        psi = self._psi
         names = [f"treatment:{name}" for name in w.names]
         names += [f"y{j}:{name}" for j in (0, 1) for name in x.names]
         betas = (psi.beta @ x.inverse_root.T).reshape(len(psi), -1)
@@ -123,7 +126,7 @@ class HeckmanFit(Savable):
 
     def effects(self, level: float = 0.95, *, by: str | None = None) -> pd.DataFrame:
         """ATE, ATT, ATUT and, given an instrument, LATE; ``by`` a control, for each subgroup."""
-        found: dict[Any, Array]
+        found: Mapping[str, Array] | Mapping[Hashable, Array]
         if by is None:
             found = self._population.effects(self._psi)
         else:
@@ -146,54 +149,79 @@ class HeckmanFit(Savable):
         return classical.naive_estimates(self._selection)
 
 
+class _Step(NamedTuple):
+    """An estimate, and each row's share of its error."""
+
+    estimate: Array
+    influence: Array
+
+
 def _both_steps(s: Selection) -> tuple[Array, Array]:
     """(beta0, beta1, theta, omega0, omega1), and a square root of their covariance."""
-    theta, error = _probit(s)  # each step gives an estimate, and each row's share of its error
-    (b0, i0), (b1, i1) = (_control_function(s, theta, error, state) for state in (0, 1))
-    estimate = np.concatenate([b0[:-1], b1[:-1], theta, b0[-1:], b1[-1:]])
-    influence = np.hstack([i0[:, :-1], i1[:, :-1], error, i0[:, -1:], i1[:, -1:]])
+    probit = _probit(s)
+    untreated = _control_function(s, probit, state=0)
+    treated = _control_function(s, probit, state=1)
+    estimate = _in_order(untreated.estimate, treated.estimate, probit.estimate)
+    influence = _in_order(untreated.influence, treated.influence, probit.influence)
     return estimate, np.transpose(np.linalg.qr(influence, mode="r"))
 
 
-def _probit(s: Selection) -> tuple[Array, Array]:
+def _in_order(untreated: Array, treated: Array, theta: Array) -> Array:
+    """Along the last axis, where each arm has its beta and then its omega."""
+    beta_0, omega_0 = np.split(untreated, [-1], axis=-1)
+    beta_1, omega_1 = np.split(treated, [-1], axis=-1)
+    return np.concatenate([beta_0, beta_1, theta, omega_0, omega_1], axis=-1)
+
+
+def _probit(s: Selection) -> _Step:
     ml = classical.binary_ml(s.w, s.d)
-    if causes := classical.separation(s.w, s.d, ml):
+    causes = classical.separation(s.w, s.d, ml)
+    if causes:
         raise InputError(
             f"Heckman's first step has no solution. {causes[0].split('. The maximum')[0]}. "
             "Drop that term, or use roy_joint, whose prior keeps the coefficients finite."
         )
-    theta, signed = s.w.root @ ml.coefficients, s.w.basis * np.where(s.d, 1, -1)[:, None]
+    theta = s.w.root @ ml.coefficients
+    signed = s.w.basis * np.where(s.d, 1, -1)[:, None]
     score, curvature = classical.probit_slopes(signed @ theta)
-    return theta, score[:, None] * signed @ np.linalg.inv((signed.T * curvature) @ signed)
+    information = (signed.T * curvature) @ signed
+    return _Step(theta, score[:, None] * signed @ np.linalg.inv(information))
 
 
-def _control_function(s: Selection, theta: Array, error: Array, state: int) -> tuple[Array, Array]:
+def _control_function(s: Selection, probit: _Step, state: int) -> _Step:
     """Least squares on x and E[V_D | D] in one arm, with the first step's error passed on."""
-    rows, sign = s.d == state, 2 * state - 1
-    y, x, w = s.y[rows], s.x.basis[rows], s.w.basis[rows]
-    ratio, curvature = classical.probit_slopes(sign * (w @ theta))
-    if np.linalg.norm(residuals(ratio, x)) < 1e-8 * np.linalg.norm(ratio):
+    rows = s.d == state
+    sign = 2 * state - 1
+    y = s.y[rows]
+    x = s.x.basis[rows]
+    w = s.w.basis[rows]
+    ratio, curvature = classical.probit_slopes(sign * (w @ probit.estimate))
+    if np.linalg.norm(residuals(ratio, x)) < _COLLINEAR * np.linalg.norm(ratio):
         raise InputError(
             f"Heckman's second step is singular among the {('untreated', 'treated')[state]}: "
             "their inverse Mills ratio is constant, or a combination of the outcome's covariates, "
             f"so selection cannot be told from the level of y{state}. It needs an instrument that "
             "moves the probability of treatment within that arm."
         )
-    X, slope = np.column_stack([x, sign * ratio]), -curvature[:, None] * w
+    X = np.column_stack([x, sign * ratio])
     solver = np.linalg.pinv(X)
     estimate = solver @ y
     residual = y - X @ estimate
-    # How the estimate moves with theta: through the fitted values, and through the regressor.
-    moves = -estimate[-1] * solver @ slope + np.outer(solver @ solver[-1], residual @ slope)
-    influence = error @ moves.T
+
+    # How the estimate moves with theta, whose slope in the last regressor is this.
+    slope = -curvature[:, None] * w
+    through_fitted_values = -estimate[-1] * solver @ slope
+    through_regressor = np.outer(solver @ solver[-1], residual @ slope)
+    influence = probit.influence @ (through_fitted_values + through_regressor).T
     influence[rows] += residual[:, None] * solver.T
-    return estimate, influence
+    return _Step(estimate, influence)
 
 
 def _table(index: pd.Index, values: Array, level: float) -> pd.DataFrame:
     """Estimates and standard errors, from the values at the estimate and at each step."""
     up, down = np.split(values[1:], 2)
-    estimate, se = values[0], np.linalg.norm(up - down, axis=0) / (2 * _NUDGE)
+    estimate = values[0]
+    se = np.linalg.norm(up - down, axis=0) / (2 * _NUDGE)
     reach = special.ndtri((1 + options.fraction("level", level)) / 2) * se
     columns = {"mean": estimate, "sd": se, "lower": estimate - reach, "upper": estimate + reach}
     return pd.DataFrame(columns, index)

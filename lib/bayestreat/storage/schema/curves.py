@@ -2,15 +2,9 @@
 
 from bayestreat.inputs.cells import Known
 from bayestreat.models.gp.curves import CurveFit
+from bayestreat.models.gp.kernels import Heckit, Kernel, Polynomial, SquaredExponential
 from bayestreat.models.gp.posterior import Posterior, Sample
-from bayestreat.models.gp.process import (
-    Conditioned,
-    Heckit,
-    Kernel,
-    OneArm,
-    Polynomial,
-    SquaredExponential,
-)
+from bayestreat.models.gp.process import Conditioned, OneArm
 from bayestreat.storage.schema import common
 from bayestreat.storage.schema.records import Record, Stored
 

@@ -9,11 +9,12 @@ from bayestreat.inputs.surveys import Survey
 from bayestreat.models.mte.fit import MTEFit
 from bayestreat.models.mte.flexible import Expansion
 from bayestreat.models.mte.limits import Target
+from bayestreat.models.mte.model import Model
 from bayestreat.models.mte.posterior import Curves, Loadings
 from bayestreat.models.mte.study import Study
 from bayestreat.storage.schema import common, curves, designs, priors
 from bayestreat.storage.schema.records import Record
-from bayestreat.textbook.mte import Model, Moments
+from bayestreat.textbook.mte import Moments
 
 
 def write(fit: MTEFit) -> Record:
@@ -65,7 +66,7 @@ def _write_study(study: Study) -> Record:
         **_write_survey(study.survey),
         "probit": _write_probit(study.model, study.expansion),
         "controls": {"matrix": study.model.x, "rank": study.model.r},
-        "max_contrasts": list(study.model.most),
+        "max_contrasts": list(study.model.max_contrasts),
         "moments": _write_moments(study.moments),
         "late": {
             "instrument": study.move.instrument,
@@ -77,7 +78,7 @@ def _write_study(study: Study) -> Record:
 
 
 def _write_probit(model: Model, expansion: Expansion) -> Record:
-    record: Record = {"theta": model.theta, "inverse_information": model.inverse}
+    record: Record = {"theta": model.theta, "inverse_information": model.J_inverse}
     if len(expansion.pairs):
         record["expansion"] = {
             "linear": expansion.linear,
@@ -107,10 +108,10 @@ def _read_study(record: Record) -> Study:
         weight=survey.weight,
         cluster=survey.cluster,
         theta=record["probit"]["theta"],
-        inverse=record["probit"]["inverse_information"],
+        J_inverse=record["probit"]["inverse_information"],
         x=record["controls"]["matrix"],
         r=record["controls"]["rank"],
-        most=tuple(record["max_contrasts"]),
+        max_contrasts=tuple(record["max_contrasts"]),
         own_pull=record["probit"].get("own_pull"),
     )
     late = record["late"]

@@ -5,8 +5,8 @@ import pandas as pd
 from bayestreat.inputs.panels import Panel
 from bayestreat.models.panel.fit import PanelFit
 from bayestreat.models.panel.model import Parameters
-from bayestreat.models.panel.posterior import Run
-from bayestreat.models.panel.problem import Problem
+from bayestreat.models.panel.problem import Problem, RoughFit
+from bayestreat.models.panel.samplers import Run
 from bayestreat.storage.schema import common, designs, priors
 from bayestreat.storage.schema.records import Record, labels
 
@@ -33,7 +33,7 @@ def read(record: Record) -> PanelFit:
     problem = Problem(_read_panel(record), record["restricted"], record["nu"], prior)
     # The parameters are relative to this, so it must not be estimated again.
     standardisation = record["standardisation"]
-    vars(problem)["_rough_fit"] = standardisation["slopes"], standardisation["scale"]
+    vars(problem)["_rough_fit"] = RoughFit(standardisation["slopes"], standardisation["scale"])
     parameters = record["parameters"]
     run = Run(
         psi=Parameters(parameters["coefficients"], parameters["zeta"], parameters["G"]),

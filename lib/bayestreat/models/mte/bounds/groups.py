@@ -9,7 +9,7 @@ from bayestreat.arrays import Array, Mask
 from bayestreat.inputs.surveys import Survey
 from bayestreat.models.mte.study import Study, instrument_values
 
-_MOST_GROUPS = 10
+_MAX_GROUPS = 10
 _PEOPLE_PER_COEFFICIENT = 10  # in a group's regression on the controls
 _FOLDS = 5  # so that a judge is ranked on four fifths of the cases
 _SHRINKAGE = 10  # imaginary average cases, which keep a judge with few from ranking at either end
@@ -47,7 +47,7 @@ def grouped(study: Study) -> Sample:
     sample = Sample(survey, s.y - centre, centre, s.d, study.model.x, study.model.r, value)
 
     sizes = np.bincount(value, survey.count)
-    are_few_and_common = len(sizes) <= _MOST_GROUPS and sizes.min() >= sample.least_group
+    are_few_and_common = len(sizes) <= _MAX_GROUPS and sizes.min() >= sample.least_group
     if len(sizes) == 2 or are_few_and_common:
         if instruments.shape[1] > 1:
             return sample
@@ -57,10 +57,12 @@ def grouped(study: Study) -> Sample:
 
     # More bins reach more extreme take-up, but with more error. The cube root lets both improve.
     wanted = np.cbrt(survey.people / (_PEOPLE_PER_COEFFICIENT * len(s.x.names)))
-    bins = int(np.clip(min(wanted, survey.people / sample.least_group), 2, _MOST_GROUPS))
+    bins = int(np.clip(min(wanted, survey.people / sample.least_group), 2, _MAX_GROUPS))
     labels = instruments[[name for name in instruments if s.w.levels(name)]]
-    if labels.shape[1] and (judge := _numbered(labels)).max() >= _MOST_GROUPS:
-        return _by_leniency(sample, judge, bins)
+    if labels.shape[1]:
+        judge = _numbered(labels)
+        if judge.max() >= _MAX_GROUPS:
+            return _by_leniency(sample, judge, bins)
     return replace(sample, group=binned(study.score, survey.count, bins))
 
 

@@ -23,8 +23,8 @@ from bayestreat.models.mte.bounds.means import Means
 
 _CURVES = {"y0": [0], "y1": [1], "mte": [0, 1]}  # with the arms whose means each one bounds
 _DIRECTIONS = ["increasing", "decreasing"]
-_LEAST_STRATA = 3  # fewer would leave much of the controls' variation inside each
-_MOST_STRATA = 10
+_MIN_STRATA = 3  # fewer would leave much of the controls' variation inside each
+_MAX_STRATA = 10
 _STRONG = 4  # standard errors of a rise in take-up, from which a ratio to it is nearly normal
 _AMPLE = 8  # the same, in a typical stratum, so that few fall short of `_STRONG`
 
@@ -73,9 +73,9 @@ def stratified(sample: Sample, groups: list[Means]) -> list[Stratum]:
     chosen = order[np.unique([0, len(order) // 2, len(order) - 1])]
     rise = groups[chosen[-1]].take_up - groups[chosen[0]].take_up
     error = rise.standard_error(survey)
-    by_strength = (rise.value / (_AMPLE * error)) ** 2 if error else _MOST_STRATA
+    by_strength = (rise.value / (_AMPLE * error)) ** 2 if error else _MAX_STRATA
     by_size = np.bincount(sample.group, survey.count)[chosen].min() / sample.least_group
-    count = int(np.clip(min(by_strength, by_size), _LEAST_STRATA, _MOST_STRATA))
+    count = int(np.clip(min(by_strength, by_size), _MIN_STRATA, _MAX_STRATA))
     stratum = binned(sample.r, survey.count, count)
     masks = (stratum == number for number in range(stratum.max() + 1))
     return [
@@ -119,13 +119,18 @@ def slack(survey: Survey, strata: list[Stratum], curve: str, direction: str) -> 
     """
     rises = ZERO
     for stratum in strata:
-        low, middle, high = stratum.groups[0], stratum.groups[1], stratum.groups[-1]
+        low = stratum.groups[0]
+        middle = stratum.groups[1]
+        high = stratum.groups[-1]
         if curve == "mte" and _are_apart(survey, low, middle) and _are_apart(survey, middle, high):
-            first, second = _stretch(low, middle, curve), _stretch(middle, high, curve)
+            first = _stretch(low, middle, curve)
+            second = _stretch(middle, high, curve)
         elif curve == "y0" and _are_apart(survey, low, high):
-            first, second = _stretch(low, high, curve), _Stretch(high.totals[0], high.shares[0])
+            first = _stretch(low, high, curve)
+            second = _Stretch(high.totals[0], high.shares[0])
         elif curve == "y1" and _are_apart(survey, low, high):
-            first, second = _Stretch(low.totals[1], low.shares[1]), _stretch(low, high, curve)
+            first = _Stretch(low.totals[1], low.shares[1])
+            second = _stretch(low, high, curve)
         else:
             continue
         rises += stratum.share * (second.area * first.width - first.area * second.width)
@@ -153,11 +158,11 @@ def _curve_mean(low: Means, high: Means, curve: str) -> Estimate:
     return area / width
 
 
-def _extended(end: Means, arm: int, curve: str, height: Estimate) -> Estimate:
-    """E[Y_j], if the curve stayed at ``height`` for those whom ``end`` leaves in the other arm."""
+def _extended(end: Means, arm: int, curve: str, value: Estimate) -> Estimate:
+    """E[Y_j], if the curve stayed at ``value`` for those whom ``end`` leaves in the other arm."""
     if curve != "mte":
-        return end.totals[arm] + end.shares[1 - arm] * height
-    return end.outcome + (Estimate(arm) - end.take_up) * height
+        return end.totals[arm] + end.shares[1 - arm] * value
+    return end.outcome + (Estimate(arm) - end.take_up) * value
 
 
 def _are_apart(survey: Survey, low: Means, high: Means) -> bool:

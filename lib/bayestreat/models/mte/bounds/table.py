@@ -166,7 +166,8 @@ def _averages(
     def margin(candidate: Candidate) -> float:
         return candidate.bound.margin(survey, tail / candidate.choices)
 
-    below, above = effects(is_upper=False), effects(is_upper=True)
+    below = effects(is_upper=False)
+    above = effects(is_upper=True)
     return {
         name: Row(
             lower=max(c.bound.value - margin(c) for c in below[name]),

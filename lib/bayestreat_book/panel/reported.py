@@ -28,7 +28,7 @@ LABELS = {
     **{f"y{j}:Intercept": rf"$\beta_{j}$, constant" for j in (0, 1)},
     **{f"y{j}:v{k}": rf"$\beta_{j}$, $v_{k}$" for j in (0, 1) for k in (1, 2)},
 }
-Columns = Mapping[str, tuple[Hashable, int]]  # each printed column's model and sample size
+Columns = Mapping[str, tuple[Hashable, int]]  # each published column's model and sample size
 COLUMNS: dict[str, Columns] = {
     "Table 1": {f"{m} {n}": (m, n) for m in ("restricted", "unrestricted") for n in SIZES},
     "Table 2": {str(t): (t, 1000) for t in range(1, 5)},
@@ -40,19 +40,23 @@ def as_printed(item: str, fits: Mapping[int, Fits]) -> pd.DataFrame:
     ours = {}
     for name, (model, n) in COLUMNS[item].items():
         for quantity, draws in fits[n][model].draws.items():
-            ours[quantity, f"{name} mean"], ours[quantity, f"{name} sd"] = draws.mean(), draws.std()
+            ours[quantity, f"{name} mean"] = draws.mean()
+            ours[quantity, f"{name} sd"] = draws.std()
     return pd.Series(ours).unstack().reindex_like(published(SOURCE, item))
 
 
 def beside(entry: Entry, columns: Mapping[str, str]) -> pd.DataFrame:
-    """Cells "mean (sd)", ours and printed, under new headings; bold marks a difference."""
+    """Cells "mean (sd)", ours and published, under new headings; bold marks a difference."""
     cells = {(cell.row, cell.column): cell for cell in entry.cells}
     text: dict[tuple[str, str], dict[str, str]] = {}
     for name, heading in columns.items():
         for row in (row for row, column in cells if column == f"{name} mean"):
             pair = cells[row, f"{name} mean"], cells[row, f"{name} sd"]
             ours = [num(c.ours, 2) if c.agrees else f"**{num(c.ours, 2)}**" for c in pair]
-            for side, (mean, sd) in {"ours": ours, "printed": [c.printed for c in pair]}.items():
+            for side, (mean, sd) in {
+                "ours": ours,
+                "published": [c.published for c in pair],
+            }.items():
                 text.setdefault((heading, side), {})[row] = f"{mean}\N{NO-BREAK SPACE}({sd})"
     table = pd.DataFrame(text)
     table.insert(0, ("truth", ""), [num(TRUTH.get(row, 0.4), 1) for row in table.index])

@@ -1,9 +1,8 @@
 """What the sources report of the joint Roy model, for any sample of their design."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import special
 from scipy.stats import norm
 
@@ -52,7 +51,7 @@ def named_chain(
     }
 
 
-def _record(state: roy_joint.State, model: roy_joint.Model) -> dict[str, Any]:
+def _record(state: roy_joint.State, model: roy_joint.Model) -> dict[str, ArrayLike]:
     """Adds the notes' averages of the MTE: the mean gain in each hundredth of resistance."""
     bins = (100 * special.ndtr(model.means(state.b)[2] - state.latent)).astype(int)
     mte = np.bincount(bins, state.outcomes[1] - state.outcomes[0])[bins] / np.bincount(bins)[bins]

@@ -1,11 +1,12 @@
-"""The notes' prior and tables, and the draws of a chain laid out as the notes print them."""
+"""The notes' prior and tables, and the draws of a chain laid out as the notes report them."""
 
 from collections.abc import Mapping
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 from numpy.random import Generator
+from numpy.typing import ArrayLike
 
 from bayestreat.arrays import Array
 from bayestreat.models.roy import RoyFit
@@ -15,14 +16,15 @@ from bayestreat.textbook.draws import Draws, Sweep, run
 from .. import summaries
 from ..ledger import published
 
-SOURCE, NU = "notes-10", 15
+SOURCE = "notes-10"
+NU = 15
 ROWS = ["mean", "median", "sd", "0.01", "0.05", "0.10", "0.25", "0.75", "0.90", "0.95", "0.99"]
 SHOWN = ["mean", "median", "sd", "0.05", "0.95"]
-NEW_PEOPLE = 10_000  # behind each printed table of gains
+NEW_PEOPLE = 10_000  # behind each published table of gains
 
 Tables: TypeAlias = dict[str, pd.DataFrame]
 
-# The printed column for each of a fit's coefficients.
+# The published column for each of a fit's coefficients.
 SPARSE = {
     "y0:Intercept": "beta0",
     "y1:Intercept": "beta1",
@@ -61,7 +63,8 @@ def covariances(fit: RoyFit) -> dict[str, Array]:
 
 def gains(people: pd.DataFrame) -> dict[str, Array]:
     """The simulated gains of everybody, the treated, the untreated and the compliers."""
-    gain, treated = people["gain"].to_numpy(), people["treated"].to_numpy()
+    gain = people["gain"].to_numpy()
+    treated = people["treated"].to_numpy()
     complier = people["complier"].to_numpy()
     return {"ATE": gain, "ATT": gain[treated], "ATUT": gain[~treated], "LATE": gain[complier]}
 
@@ -74,15 +77,20 @@ def model(people: pd.DataFrame) -> roy_marginal.Model:
         w = np.c_[x, people["z"]]
     else:
         w = people[["z1", "z2", "z3", "z4"]].to_numpy(float)
-    y, d, size = people["y"].to_numpy(float), people["d"].to_numpy(), 2 * x.shape[1] + w.shape[1]
-    b0, B0_inverse, scale, m = np.zeros(size), np.eye(size) / 20, np.full(2, 2.22), np.zeros(2)
+    y = people["y"].to_numpy(float)
+    d = people["d"].to_numpy()
+    size = 2 * x.shape[1] + w.shape[1]
+    b0 = np.zeros(size)
+    B0_inverse = np.eye(size) / 20
+    scale = np.full(2, 2.22)
+    m = np.zeros(2)
     return roy_marginal.Model(y, d, x, w, NU, b0, B0_inverse, df=4.22, scale=scale, m=m, M=10)
 
 
 def tables(
     rng: Generator, people: pd.DataFrame, draws: int, burn: int, sweep: Sweep = roy_marginal.sweep
 ) -> Tables:
-    """Run a chain, and summarise it in the three tables that the notes print for an example."""
+    """Run a chain, and summarise it in the three tables that the notes report for an example."""
     example = model(people)
     chain = sample(rng, example, draws, burn, sweep)
     return parameters(chain, example) | {"effects": summary(gains(predict(rng, chain, example)))}
@@ -91,7 +99,7 @@ def tables(
 def sample(rng: Generator, model: roy_marginal.Model, draws: int, burn: int, sweep: Sweep) -> Draws:
     """The textbook's chain, keeping everybody's lambda as well."""
 
-    def record(state: roy_marginal.State, model: roy_marginal.Model) -> dict[str, Any]:
+    def record(state: roy_marginal.State, model: roy_marginal.Model) -> dict[str, ArrayLike]:
         return roy_marginal.record(state, model) | {"lam": state.lam}
 
     return run(rng, sweep, roy_marginal.start(rng, model), model, record, draws, burn)
@@ -120,7 +128,8 @@ def predict(rng: Generator, chain: Draws, model: roy_marginal.Model) -> pd.DataF
     draw = np.arange(NEW_PEOPLE) % len(chain["theta"])
     beta, theta, omega, tau2 = (chain[name][draw] for name in ("beta", "theta", "omega", "tau2"))
     row = rng.integers(len(model.y), size=NEW_PEOPLE)
-    x, w = model.x[row], model.w[row]
+    x = model.x[row]
+    w = model.w[row]
     v_d, *own = rng.standard_normal((3, NEW_PEOPLE)) / np.sqrt(rng.chisquare(NU, NEW_PEOPLE) / NU)
     y0, y1 = (
         np.vecdot(x, beta[:, j]) + omega[:, j] * v_d + np.sqrt(tau2[:, j]) * own[j] for j in (0, 1)
@@ -132,25 +141,25 @@ def predict(rng: Generator, chain: Draws, model: roy_marginal.Model) -> pd.DataF
 
 
 def summary(draws: Mapping[str, Array]) -> pd.DataFrame:
-    """The printed statistics, for columns of unequal length."""
+    """The published statistics, for columns of unequal length."""
     return pd.concat([summaries.statistics({name: v}, ROWS) for name, v in draws.items()], axis=1)
 
 
-def printed(example: str) -> pd.DataFrame:
-    """An example's printed coefficients and covariances, under the library's names."""
+def reported(example: str) -> pd.DataFrame:
+    """An example's published coefficients and covariances, under the library's names."""
     both = [published(SOURCE, f"{example} {kind}") for kind in ("coefficients", "covariances")]
     return renamed(pd.concat(both, axis=1))
 
 
 def renamed(table: pd.DataFrame) -> pd.DataFrame:
-    """Give the library's names to a table's printed columns."""
+    """Give the library's names to a table's published columns."""
     names = SIMULATED if "alpha0" in table else SPARSE
     return table.rename(columns={theirs: name for name, theirs in names.items()})
 
 
 def beside(example: str, fit: RoyFit) -> pd.DataFrame:
-    """A fit's posterior means and standard deviations, and the printed ones."""
+    """A fit's posterior means and standard deviations, and the published ones."""
     draws = {name: v for name, v in fit.draws.items() if ":" in name} | covariances(fit)
     ours = summaries.statistics(draws, ["mean", "sd"]).T.rename(columns={"mean": "ours"})
-    theirs = printed(example).loc[["mean", "sd"]].set_axis(["printed", "printed s.d."]).T
+    theirs = reported(example).loc[["mean", "sd"]].set_axis(["published", "published s.d."]).T
     return ours.join(theirs).loc[theirs.index.drop(["lambda0", "lambda1"])]

@@ -1,4 +1,4 @@
-"""Targets with an arm that neither the mode search nor the pilot's probes would find."""
+"""Targets with a tail that neither the mode search nor the pilot's probes would find."""
 
 import math
 
@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from bayestreat.mcmc import arms, engine
+from bayestreat.mcmc import engine, tails
 from bayestreat.mcmc.chains import Settings
 from tests.support.agreement import assert_mean, assert_same_evidence
 
@@ -26,7 +26,7 @@ def cross(k, share, width):
 
 @pytest.mark.parametrize("seed", [1, 2, 3])
 @pytest.mark.parametrize(("k", "share", "width"), [(2, 0.2, 0.02), (2, 0.05, 0.1), (6, 0.3, 0.03)])
-def test_both_arms_of_a_cross_have_their_mass(k, share, width, seed):
+def test_both_bars_of_a_cross_have_their_mass(k, share, width, seed):
     run = engine.sample(*cross(k, share, width), Settings(burn=50, seed=seed))
     squares = (run.points[..., 0] - run.points[..., 1]) ** 2 / 2
     assert_mean(squares, (1 - share) * width**2 + share * 4)
@@ -43,6 +43,6 @@ def test_a_search_that_finds_nothing_changes_no_draw_and_costs_little(seed, monk
 
     arguments = skewed, np.full((1, 8), 3.0), Settings(burn=50, seed=seed)
     searched, cost = engine.sample(*arguments), sum(evaluations)
-    monkeypatch.setattr(arms, "widen", lambda *_: None)
+    monkeypatch.setattr(tails, "widen", lambda *_: None)
     np.testing.assert_array_equal(engine.sample(*arguments).points, searched.points)
     assert cost < 1.05 * (sum(evaluations) - cost)
