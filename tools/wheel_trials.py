@@ -61,7 +61,7 @@ def alone() -> None:
     assert not [name for name in BOOK_ONLY if importlib.util.find_spec(name)]
     assert all(len(bt.load(name)) for name in DATA)
     functions = {name for name in bt.__all__ if not isinstance(getattr(bt, name), type)}
-    models = functions - {"load", "load_fit", "load_pickle", "compare", "table"}
+    models = functions - {"load", "load_fit", "load_pickle", "compare", "table", "mixing"}
     assert models == set(MODELS), "MODELS lacks a model"
 
 
